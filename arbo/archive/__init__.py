@@ -1,0 +1,1 @@
+"""Every version of every observation: what was known on a given day."""

@@ -1,0 +1,93 @@
+"""Array helpers that treat NaN as missing. Time is always the last axis."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+@contextmanager
+def missing_is_expected() -> Iterator[None]:
+    """Silence NumPy where an all-missing slice should simply give NaN."""
+    with warnings.catch_warnings(), np.errstate(invalid="ignore", divide="ignore"):
+        warnings.simplefilter("ignore", RuntimeWarning)
+        yield
+
+
+def mean(values: Array, axis: int = -1) -> Array:
+    known = np.isfinite(values)
+    count = known.sum(axis)
+    return np.where(count > 0, np.where(known, values, 0).sum(axis) / np.maximum(count, 1), np.nan)
+
+
+def quantile(values: Array, levels: Any) -> Array:
+    """[..., n] -> [..., levels]. `np.nanquantile` loops over rows in Python; this does not."""
+    ordered = np.sort(values, axis=-1)
+    last = np.maximum(np.isfinite(values).sum(-1, keepdims=True) - 1, 0)
+    position = last * np.atleast_1d(levels)
+    below = np.floor(position).astype(int)
+    low = np.take_along_axis(ordered, below, -1)
+    high = np.take_along_axis(ordered, np.minimum(below + 1, last), -1)
+    return np.asarray(low + (high - low) * (position - below))
+
+
+def median(values: Array) -> Array:
+    return quantile(values, 0.5)[..., 0]
+
+
+def last_known(values: Array) -> Array:
+    """For each position, the index of the latest value at or before it; -1 where there is none."""
+    return np.maximum.accumulate(np.where(np.isnan(values), -1, np.arange(values.shape[-1])), axis=-1)
+
+
+def carry_forward(values: Array) -> Array:
+    return np.take_along_axis(values, last_known(values).clip(min=0), axis=-1)
+
+
+def fill_gaps(values: Array) -> Array:
+    """Carry values forward, and the first one back to the start."""
+    return carry_forward(carry_forward(values)[..., ::-1])[..., ::-1]
+
+
+def shift(values: Array, steps: int) -> Array:
+    """Position t of the result holds position t - steps of `values`."""
+    out = np.full(values.shape, np.nan)
+    length = values.shape[-1]
+    if 0 <= steps < length:
+        out[..., steps:] = values[..., : length - steps]
+    elif -length < steps < 0:
+        out[..., :steps] = values[..., -steps:]
+    return out
+
+
+def trailing_sum(values: Array, width: int) -> Array:
+    total = np.nancumsum(values, axis=-1, dtype=float)
+    return np.asarray(total - np.nan_to_num(shift(total, width)))
+
+
+def trailing_mean(values: Array, width: int) -> Array:
+    count = trailing_sum(np.isfinite(values), width)
+    return np.where(count > 0, trailing_sum(values, width) / np.maximum(count, 1), np.nan)
+
+
+def centred_mean(values: Array, reach: int) -> Array:
+    padding = np.full((*values.shape[:-1], reach), np.nan)
+    return trailing_mean(np.concatenate([values, padding], axis=-1), 2 * reach + 1)[..., reach:]
+
+
+def tail(values: Array, length: int) -> Array:
+    """The last `length` positions, with NaN in front where there are fewer."""
+    padding = np.full((*values.shape[:-1], max(length - values.shape[-1], 0)), np.nan)
+    return np.concatenate([padding, values[..., -length:]], axis=-1)
+
+
+def windows(values: Array, rows: Array, ends: Array, offsets: Array) -> Array:
+    """`values[row, end + offset]` for each pair of row and end, and NaN outside the array."""
+    columns = ends[:, None] + offsets
+    inside = (columns >= 0) & (columns < values.shape[1])
+    return np.where(inside, values[rows[:, None], columns.clip(0, values.shape[1] - 1)], np.nan)

@@ -1,0 +1,37 @@
+"""The flat forecast that every other model is measured against."""
+
+import numpy as np
+
+from arbo.arrays import Array, carry_forward, quantile, shift
+from arbo.models.base import State
+from arbo.panel import Panel
+from arbo.quantiles import HORIZON, LEVELS, NORMAL_SCORES, to_cases, widen
+
+_MEMORY = 156
+_FEWEST_CHANGES = 12
+
+
+class Baseline:
+    """The last value, spread by the last three years' changes in ln(1 + cases), taken with both signs."""
+
+    def __init__(self) -> None:
+        self.state: State = {}
+
+    def fit(self, panel: Panel) -> None:
+        """Nothing is kept: the spread comes from the panel being forecast."""
+
+    def predict(self, panel: Panel, horizon: int = HORIZON) -> Array:
+        logged = np.log1p(panel.cases[:, -_MEMORY - horizon :])
+        spreads = []
+        for step in range(1, horizon + 1):
+            changes = np.abs(logged - shift(logged, step))[:, -_MEMORY:]
+            spread = quantile(np.concatenate([changes, -changes], axis=1), LEVELS)
+            # A few weeks of history cannot show how far a series may move.
+            vague = 0.5 * np.sqrt(step) * NORMAL_SCORES
+            spreads.append(np.where(np.isfinite(changes).sum(1, keepdims=True) < _FEWEST_CHANGES, vague, spread))
+        last = np.log1p(carry_forward(panel.cases)[:, -1])
+        quantiles = last[:, None, None] + np.stack(spreads, axis=1)
+        return to_cases(widen(quantiles, panel.uncertainty[:, -1:]), panel.ceiling)
+
+    def parameters(self) -> dict[str, float | int | str]:
+        return {"memory_weeks": _MEMORY}

@@ -1,0 +1,115 @@
+"""The eRG and SIR forecasters: a curve fitted to the wave under way, with intervals from past errors.
+
+A curve's own covariance is far too confident, so `fit` replays the curve at earlier weeks and keeps
+the quantiles of its misses.
+"""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from arbo.arrays import Array, mean, median, tail, trailing_mean, trailing_sum, windows
+from arbo.methods import erg, sir, temperature
+from arbo.methods.waves import LONGEST_WAVE, current_wave
+from arbo.models.base import CannotFitError, State
+from arbo.panel import Panel
+from arbo.quantiles import HORIZON, LEVELS, NORMAL_SCORES, to_cases, widen
+from arbo.weeks import WEEKS_IN_YEAR
+
+_REPLAYS = 1200
+_FEWEST_WEEKS = 10
+_COUNT_CLASSES = np.log1p([1, 10, 100])  # errors on the log scale depend on how large counts are
+_PRIOR_MISSES = 20
+
+
+def typical_wave_size(cases: Array, rows: Array, ends: Array) -> Array:
+    """The median yearly total over the five years before the present wave; NaN without an earlier year."""
+    totals = np.where(trailing_sum(np.isfinite(cases), 52) >= 40, trailing_sum(cases, 52), np.nan)
+    return median(windows(totals, rows, ends, -np.round(26 + WEEKS_IN_YEAR * np.arange(5)).astype(int)))
+
+
+class _CurveModel(ABC):
+    def __init__(self) -> None:
+        self.state: State = {}
+
+    @abstractmethod
+    def curve(self, panel: Panel, rows: Array, ends: Array, wave: Array) -> Array:
+        """[examples, LONGEST_WAVE + HORIZON] fitted and projected cases; NaN where it cannot be fitted."""
+
+    def _medians(self, panel: Panel, rows: Array, ends: Array) -> tuple[Array, Array]:
+        """Point forecasts of ln(1 + cases), and the count class of each."""
+        wave = current_wave(windows(panel.cases, rows, ends, np.arange(1 - LONGEST_WAVE, 1)), _FEWEST_WEEKS)
+        curve = np.log1p(self.curve(panel, rows, ends, wave))
+        # The curve gives the shape; the level is that of the last two weeks, where a fit may be off.
+        latest = mean(np.log1p(wave[:, -2:]))
+        medians = curve[:, -HORIZON:] + (latest - curve[:, LONGEST_WAVE - 2 : LONGEST_WAVE].mean(axis=1))[:, None]
+        medians[np.isfinite(wave).sum(axis=1) < _FEWEST_WEEKS - 2] = np.nan
+        return medians.clip(min=0), np.searchsorted(_COUNT_CLASSES, np.nan_to_num(latest))
+
+    def fit(self, panel: Panel) -> None:
+        usable = trailing_mean(np.isfinite(panel.cases), _FEWEST_WEEKS) == 1
+        usable[:, : _FEWEST_WEEKS - 1] = usable[:, : -5 * 52] = usable[:, -1] = False
+        rows, ends = np.nonzero(usable)
+        if not len(rows):
+            raise CannotFitError(f"it needs {_FEWEST_WEEKS + 1} consecutive weeks of data")
+        chosen = np.random.default_rng(0).permutation(len(rows))[:_REPLAYS]
+        medians, classes = self._medians(panel, rows[chosen], ends[chosen])
+        misses = np.log1p(windows(panel.cases, rows[chosen], ends[chosen], np.arange(1, HORIZON + 1))) - medians
+        errors = np.empty((len(_COUNT_CLASSES) + 1, HORIZON, len(LEVELS)))
+        for kind, step in np.ndindex(errors.shape[:2]):
+            seen = misses[classes == kind, step]
+            seen = seen[np.isfinite(seen)]
+            weight = len(seen) / (len(seen) + _PRIOR_MISSES)
+            errors[kind, step] = (1 - weight) * 0.5 * np.sqrt(step + 1) * NORMAL_SCORES
+            errors[kind, step] += weight * np.quantile(seen, LEVELS) if len(seen) else 0
+        self.state |= {"errors": errors, "replays": np.array(len(chosen))}
+
+    def predict(self, panel: Panel, horizon: int = HORIZON) -> Array:
+        rows = np.arange(len(panel.locations))
+        medians, classes = self._medians(panel, rows, np.full(len(rows), len(panel.weeks) - 1))
+        quantiles = widen(medians[..., None] + self.state["errors"][classes], panel.uncertainty[:, -1:])
+        return to_cases(quantiles, panel.ceiling)[:, :horizon]
+
+    def parameters(self) -> dict[str, float | int | str]:
+        return {"longest_wave_weeks": LONGEST_WAVE, "replays": int(self.state["replays"])}
+
+
+class Erg(_CurveModel):
+    def wave_parameters(self, panel: Panel, rows: Array, ends: Array, wave: Array) -> Array:
+        """[examples, 3]; NaN without a population, since the curve is defined per million people."""
+        population = panel.population[rows, ends]
+        stand_in = np.nan_to_num(population, nan=1e6)
+        typical = np.log(typical_wave_size(panel.cases, rows, ends) / stand_in * 1e6 + np.e)
+        return np.where(np.isnan(population)[:, None], np.nan, erg.fit_unfinished(wave, stand_in, typical))
+
+    def curve(self, panel: Panel, rows: Array, ends: Array, wave: Array) -> Array:
+        per_million = erg.cumulative(self.wave_parameters(panel, rows, ends, wave), np.arange(-LONGEST_WAVE, HORIZON + 1))
+        return np.asarray(np.diff(per_million, axis=1) * panel.population[rows, ends, None] / 1e6)
+
+
+class Sir(_CurveModel):
+    """Without temperature it is the plain SIR model."""
+
+    def __init__(self, recovery_rate: float = sir.RECOVERY_RATE) -> None:
+        self.state = {"gamma0": np.array(recovery_rate)}
+
+    def curve(self, panel: Panel, rows: Array, ends: Array, wave: Array) -> Array:
+        return self.project(panel, rows, ends, wave, HORIZON)[0]
+
+    def project(self, panel: Panel, rows: Array, ends: Array, wave: Array, ahead: int) -> tuple[Array, Array]:
+        """The curve to `ahead` weeks past each end, and the fitted parameters."""
+        places, rows_here = np.unique(rows, return_inverse=True)
+        readings = panel.temperature[places]
+        forecast = tail(panel.temperature_ahead[places, ::-1], ahead)[:, ::-1]
+        offsets = np.arange(-2 - LONGEST_WAVE, ahead + 1)
+        given = windows(temperature.expected(readings, panel.weeks, forecast), rows_here, ends, offsets)
+        # A replayed week must not know the weather that followed it.
+        usual = windows(temperature.sinusoids(readings, panel.weeks, ahead), rows_here, ends, offsets)
+        replayed = (ends < len(panel.weeks) - 1)[:, None] & (offsets > 0)
+        felt = temperature.felt(np.where(replayed, usual, given))[:, 3:]
+        anomaly = np.nan_to_num(felt - mean(readings)[rows_here, None])
+        typical = typical_wave_size(panel.cases, rows, ends)
+        return sir.project_unfinished(wave, anomaly, typical, float(self.state["gamma0"]))
+
+    def parameters(self) -> dict[str, float | int | str]:
+        return super().parameters() | {"gamma0": float(self.state["gamma0"]), "k_gamma": 0.0}

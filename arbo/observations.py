@@ -1,0 +1,52 @@
+"""The long table that every source returns and the archive stores."""
+
+import pandas as pd
+
+DISEASES = ("dengue", "chikungunya", "zika")
+TEMPERATURES = ["temp_min", "temp_mean", "temp_max"]
+ESTIMATES = ["cases_est", "cases_est_low", "cases_est_high"]
+NUMBERS = ["cases", "population", *TEMPERATURES, *ESTIMATES]
+LABELS = ["name", "case_definition", "date_basis", "source"]
+KEY = ["location", "disease", "week_start"]
+PRINTED = [
+    "location", "name", "disease", "week_start", "month_start", "cases", "population", *TEMPERATURES,
+    "as_of", *ESTIMATES, "case_definition", "date_basis",
+]  # fmt: skip
+
+# Values of `source`. The latest weeks of the first three are known to be incomplete.
+INFODENGUE, SINAN, TABNET, SIMULATED = "InfoDengue", "SINAN", "TabNet", "simulated"
+LAGGING_SOURCES = (INFODENGUE, SINAN, TABNET)
+
+
+def period_column(table: pd.DataFrame) -> str:
+    return "month_start" if "month_start" in table else "week_start"
+
+
+def key_columns(table: pd.DataFrame) -> list[str]:
+    return [column for column in ("location", "disease", period_column(table)) if column in table]
+
+
+def latest_versions(table: pd.DataFrame) -> pd.DataFrame:
+    """Each period once, in its latest version, sorted by place, disease and date."""
+    key = key_columns(table)
+    if "as_of" in table:
+        table = table.sort_values("as_of", kind="stable", na_position="first")
+    # `last` skips blanks, so a version without temperature keeps the one known before it.
+    return table.groupby(key, dropna=False, as_index=False).last()
+
+
+def mixed_definitions(table: pd.DataFrame) -> list[str]:
+    """A warning for each way in which series join counts that mean different things."""
+    warnings = []
+    for column in ("case_definition", "date_basis"):
+        if column not in table or "disease" not in table or table[column].nunique() < 2:
+            continue
+        kinds = table[["location", "disease", column]].dropna().drop_duplicates()
+        mixed = kinds[kinds.duplicated(["location", "disease"], keep=False)]
+        if len(mixed):
+            places = sorted(mixed["location"].unique())
+            warnings.append(
+                f"{' and '.join(sorted(mixed[column].unique()))} counts are joined in one series for "
+                f"{len(places)} place(s) ({', '.join(places[:5])}): a step where they meet is not real."
+            )
+    return warnings
