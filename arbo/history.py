@@ -39,7 +39,7 @@ class Snapshot:
 
 class History:
     def __init__(self, versions: pd.DataFrame, disease: str) -> None:
-        self.disease = disease
+        self.disease, self._versions = disease, versions
         counted = versions[(versions["disease"] == disease) & versions["cases"].notna()]
         self._locations = np.array(sorted(counted["location"].unique()), dtype=object)
         self._first = as_days(counted["week_start"]).min()
@@ -50,6 +50,11 @@ class History:
         middle = context["temp_mean"].fillna((context["temp_min"] + context["temp_max"]) / 2)
         self._temperature = self._index(context.assign(value=middle)[middle.notna()], ["value"])
         self._population = self._index(context[context["population"].notna()], ["population"])
+
+    def only(self, locations: Array) -> "History":
+        if len(locations) in (0, len(self._locations)):
+            return self
+        return History(self._versions[self._versions["location"].isin(locations)], self.disease)
 
     def _index(self, rows: pd.DataFrame, columns: list[str]) -> dict[str, Array]:
         """Columns as arrays in order of becoming known, so that later versions overwrite earlier."""
@@ -85,6 +90,8 @@ class History:
             return None
         first = int(counts["column"][visible].min())
         last = self._column(reference) if reference else int(counts["column"][visible].max())
+        if last < first:
+            return None
         cases = self._grid(counts, counts["cases"], visible, first, last)
         rows = np.flatnonzero(np.isfinite(cases).any(axis=1))
 

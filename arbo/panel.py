@@ -11,6 +11,7 @@ from arbo.arrays import Array
 
 # The latest weeks, whose counts may be estimates. Models read the same number of weeks as input.
 RECENT = 16
+_SETTLED = 0.12
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,17 @@ class Panel:
         """[places]: a weekly count beyond anything plausible, which no forecast exceeds."""
         record = np.nan_to_num(self.cases).max(axis=1)
         return np.asarray(np.fmin(50 * record + 500, np.maximum(self.population[:, -1] / 5, 2 * record)))
+
+    @property
+    def is_provisional(self) -> bool:
+        """Whether the latest count is an estimate in most places."""
+        return bool(np.mean(self.uncertainty[:, -1] > 0) > 0.5)
+
+    def settled(self) -> Array:
+        """Cases, without the weeks that are still too uncertain to judge a forecast by."""
+        cases = self.cases.copy()
+        cases[:, -RECENT:][self.uncertainty[:, -cases.shape[1] :] > _SETTLED] = np.nan
+        return cases
 
     def select(self, rows: Array) -> Self:
         return replace(

@@ -32,6 +32,15 @@ class Nowcast:
     silent_weeks: Array  # [places], weeks since the last believable count
     method: Array  # [places]: "settled", "default" or "learned"
 
+    @classmethod
+    def of_settled(cls, panel: Panel) -> "Nowcast":
+        quantiles = np.repeat(tail(panel.cases, NOWCAST_WEEKS)[..., None], len(LEVELS), axis=2)
+        return cls(panel, panel.cases, quantiles, silent_weeks(panel.cases), np.full(len(quantiles), "settled"))
+
+    def select(self, rows: Array) -> "Nowcast":
+        parts = self.reported, self.quantiles, self.silent_weeks, self.method
+        return Nowcast(self.panel.select(rows), *(part[rows] for part in parts))
+
 
 @dataclass(frozen=True)
 class _Look:

@@ -1,0 +1,117 @@
+"""One disease's weekly cycle: look, fit, judge, forecast. A run goes round once; a backtest, many times."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from datetime import date
+
+import numpy as np
+
+from arbo.arrays import Array
+from arbo.evaluation.champion import Decision, choose
+from arbo.evaluation.record import Entry, Record
+from arbo.evaluation.scores import Scored
+from arbo.history import History
+from arbo.models.catalogue import BASELINE, ENSEMBLE, MEMBERS
+from arbo.models.ensemble import Ensemble
+from arbo.nowcast.correction import Nowcast, nowcast
+from arbo.panel import Panel
+from arbo.quantiles import MEDIAN
+from arbo.settings import Settings
+from arbo.weeks import WEEK
+
+JUDGED_WEEKS = 52
+LONGEST_SILENCE = 26  # weeks without data after which a place gets no forecast at all
+_REMEMBERED_WEEKS = 156
+_REHEARSED_PLACES = 300
+
+
+@dataclass(frozen=True)
+class Forecasts:
+    """Every model's forecast for one reference week."""
+
+    now: Nowcast
+    quantiles: dict[str, Array]  # by model, [places, HORIZONS, levels]
+    fallbacks: dict[str, Array]  # by model, [places]: the baseline stood in
+    champion: Decision
+
+
+def finish(ahead: Array, baseline: Array, now: Nowcast) -> Array:
+    """A model's answer as it is published: after the nowcast, in whole cases, the baseline filling gaps."""
+    quantiles = np.concatenate([now.quantiles, np.where(np.isnan(ahead), baseline, ahead)], axis=1).round()
+    return np.where((now.silent_weeks > LONGEST_SILENCE)[:, None, None], np.nan, quantiles)
+
+
+class Replay:
+    def __init__(
+        self,
+        history: History,
+        settings: Settings,
+        members: Iterable[str] = MEMBERS,
+        progress: Callable[[str], None] = lambda step: None,
+    ) -> None:
+        self.history, self.settings, self.progress = history, settings, progress
+        self.ensemble = Ensemble(members)
+        if "sir" in self.ensemble.members:
+            self.ensemble.members["sir"].state["gamma0"] = np.array(settings.rates_of(history.disease).recovery)
+        self.record = Record()
+        self.champion = ENSEMBLE
+        self.scores: dict[str, Scored] = {}
+
+    def look(self, day: date, reference: date) -> Nowcast | None:
+        snapshot = self.history.as_of(day, reference)
+        return snapshot and nowcast(snapshot, self.settings.data.nowcast)
+
+    def rehearse(self, now: Nowcast, day: date) -> None:
+        """Start the record: train on data up to a year ago, and forecast every second week since."""
+        present = now.panel.select(_sample(now, self.settings.watch.companions))
+        history = self.history.only(present.locations)
+        span = min(JUDGED_WEEKS, len(present.weeks) // 3)
+        weeks = [present.reference - back * WEEK for back in range(span - span % 2, 1, -2)]
+        if not weeks or not len(present.locations):
+            return
+        # Trained for counts as uncertain as today's, like the models that it stands in for.
+        self.fit(replace(present.until(weeks[0]), uncertainty=present.uncertainty), "testing on past weeks: ")
+        for week in weeks:
+            self.progress(f"testing on past weeks: {week}")
+            then = min(day, week + WEEK)
+            snapshot = history.as_of(then) if history.newest_week(then) == week else None
+            if snapshot:
+                past = nowcast(snapshot, self.settings.data.nowcast if snapshot.exports else "never")
+            else:  # the archive does not reach back to that day
+                past = Nowcast.of_settled(present.until(week))
+            self._forecast(past)
+
+    def fit(self, panel: Panel, stage: str = "") -> None:
+        self.ensemble.fit(panel, lambda name: self.progress(f"{stage}fitting {name}"))
+
+    def forecast(self, now: Nowcast) -> Forecasts:
+        recent = self.record.since(now.panel.reference - JUDGED_WEEKS * WEEK)
+        self.scores = recent.scored(now.panel, tuple(self.settings.watch.companions))
+        quantiles, fallbacks = self._forecast(now)
+        decision = choose(self.scores, self.champion, self.settings.models.champion_margin, tuple(self.ensemble.failures))
+        self.champion = decision.model
+        return Forecasts(now, quantiles, fallbacks, decision)
+
+    def _forecast(self, now: Nowcast) -> tuple[dict[str, Array], dict[str, Array]]:
+        panel = now.panel
+        self.record = self.record.since(panel.reference - _REMEMBERED_WEEKS * WEEK)
+        self.ensemble.learn(panel, self.record.lessons(panel))
+        members = self.ensemble.ask(panel)
+        answers = members | {ENSEMBLE: self.ensemble.combine(members, panel)}
+        quantiles = {name: finish(answer, members[BASELINE], now) for name, answer in answers.items()}
+        kept = _sample(now, self.settings.watch.companions)
+        logged = np.log1p(np.stack([answer[kept] for answer in members.values()]), dtype=np.float32)
+        remembered = {name: values[kept].astype(np.float32) for name, values in quantiles.items()}
+        self.record.entries.append(Entry(panel.reference, panel.locations[kept], remembered, logged, panel.is_provisional))
+        return quantiles, {name: np.isnan(answer[:, 0, MEDIAN]) for name, answer in answers.items()}
+
+
+def _sample(now: Nowcast, companions: list[str]) -> Array:
+    """Rows of the places that are reporting; of a large panel, an even spread from quiet to busy."""
+    rows = np.flatnonzero(now.silent_weeks < 2)
+    if len(rows) <= _REHEARSED_PLACES + len(companions):
+        return rows
+    activity = 0.15 + np.log1p(np.nan_to_num(now.panel.cases[rows, -156:-JUDGED_WEEKS])).sum(axis=1) / 104
+    order = np.argsort(activity, kind="stable")
+    marks = (np.arange(_REHEARSED_PLACES) + 0.5) / _REHEARSED_PLACES * activity.sum()
+    return np.unique(rows[order[np.searchsorted(np.cumsum(activity[order]), marks)]])

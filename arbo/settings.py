@@ -1,0 +1,234 @@
+"""arbo.toml. Any value can be overridden from the environment: ARBO_MAIL__HOST sets `host` in [mail]."""
+
+import re
+import tomllib
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Any, Literal
+from zoneinfo import ZoneInfo
+
+from cronsim import CronSim, CronSimError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, field_validator
+from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, SettingsConfigDict, SettingsError
+
+from arbo.errors import InputError
+
+Disease = Literal["dengue", "chikungunya", "zika"]
+Language = Literal["pt-BR", "en"]
+CaseDefinition = Literal["notified", "probable", "confirmed"]
+Positive = Annotated[float, Field(gt=0)]
+Probability = Annotated[float, Field(gt=0, le=1)]
+
+
+def check_address(text: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9.!#$%&'*+/=?^_`{|}~-]+@[A-Za-z0-9.-]+", text):
+        raise ValueError(f"{text!r} is not an e-mail address")
+    return text
+
+
+Address = Annotated[str, AfterValidator(check_address)]
+
+
+class _Section(BaseModel):
+    # A misspelt threshold must not be ignored in silence.
+    model_config = ConfigDict(extra="forbid", coerce_numbers_to_str=True, frozen=True)
+
+
+class Data(_Section):
+    cases: list[str] = []
+    weather: list[str] = []
+    places: str | None = None
+    boundaries: str | None = None
+    disease: Disease | None = None
+    location: str | None = None
+    year: int | None = None
+    date_order: Literal["day-first", "month-first"] | None = None
+    case_definition: CaseDefinition | None = None
+    nowcast: Literal["auto", "always", "never"] = "auto"
+    stations: dict[str, list[str]] = {}
+    station_km: Positive = 100
+    add_up: list[Literal["health_region", "state"]] = []
+
+
+class Watch(_Section):
+    places: list[str] = []
+    companions: list[str] = []
+    diseases: list[Disease] = ["dengue", "chikungunya", "zika"]
+    source: Literal["infodengue", "sinan"] = "infodengue"
+    first_year: int = Field(2014, ge=2000)
+    open_meteo: bool = False
+
+
+class Services(_Section):
+    infodengue: str = "https://info.dengue.mat.br/api"
+    sinan: str = "https://s3.sa-east-1.amazonaws.com/ckan.saude.gov.br/SINAN"
+    open_meteo_archive: str = "https://archive-api.open-meteo.com/v1/archive"
+    open_meteo_forecast: str = "https://api.open-meteo.com/v1/forecast"
+    ibge: str = "https://servicodados.ibge.gov.br/api/v3"
+    timeout_seconds: Positive = 60
+    attempts: int = Field(4, ge=1)
+    pause_seconds: float = Field(0.2, ge=0)
+
+
+class Rates(_Section):
+    """Per week. The first two are Massad et al.'s (2001) for dengue."""
+
+    recovery: Positive = 0.6364
+    mosquito_mortality: Positive = 0.2287
+    generation_weeks: Positive = 2.0
+    generation_sd: Positive = 1.0
+
+
+class IncidenceRule(_Section):
+    moderate: Positive = 100
+    high: Positive = 300
+    probability: Probability = 0.5
+    weeks_ahead: int = Field(4, ge=0, le=8)
+
+
+class SurgeRule(_Section):
+    incidence: Positive = 100
+    probability: Probability = 0.4
+
+
+class ChannelRule(_Section):
+    years: int = Field(10, ge=3)
+    neighbouring_weeks: int = Field(2, ge=0, le=6)
+    upper: Literal["third_quartile", "mean_plus_2sd"] = "third_quartile"
+    skip_epidemic_years: bool = False
+    probability: Probability = 0.5
+    least_incidence: float = Field(10, ge=0)
+
+
+class TransmissionRule(_Section):
+    probability: Probability = 0.95
+    least_incidence: float = Field(10, ge=0)
+
+
+class NoDataRule(_Section):
+    silent_weeks: int = Field(2, ge=1)
+    late_weeks: int = Field(3, ge=1)
+
+
+class Alerts(_Section):
+    fewest_cases: int = Field(10, ge=0)
+    hold_weeks: int = Field(3, ge=1)
+    reminder_weeks: int = Field(4, ge=1)
+    incidence: IncidenceRule = IncidenceRule()
+    surge: SurgeRule = SurgeRule()
+    channel: ChannelRule = ChannelRule()
+    transmission: TransmissionRule = TransmissionRule()
+    no_data: NoDataRule = NoDataRule()
+
+
+class Team(_Section):
+    name: str = ""
+    to: list[Address] = Field(min_length=1)
+    places: list[str] = []
+    regions: list[str] = []
+    diseases: list[Disease] = []
+    lowest_level: Literal["watch", "warning", "severe"] = "watch"
+    language: Language | None = None
+    digest: bool = False
+
+
+class Mail(_Section):
+    host: str | None = None
+    port: int | None = None
+    security: Literal["starttls", "tls", "none"] = "starttls"
+    username: str | None = None
+    ca_file: str | None = None
+    sender: Address = "arbo@localhost"
+    operator: list[Address] = []
+
+
+class Bulletin(_Section):
+    title: str | None = None
+    language: Language | None = None
+    url: str | None = Field(None, pattern=r"^https?://\S+$")
+
+
+class Schedule(_Section):
+    cron: str = "0 6 * * 2"
+    timezone: str = "America/Sao_Paulo"
+    retry_hours: int = Field(6, ge=1, le=24)
+
+    @field_validator("cron")
+    @classmethod
+    def _valid_cron(cls, cron: str) -> str:
+        try:
+            CronSim(cron, datetime.now())
+        except CronSimError as error:
+            raise ValueError(f"not a cron line: {error}") from error
+        return cron
+
+    @field_validator("timezone")
+    @classmethod
+    def _valid_zone(cls, zone: str) -> str:
+        try:
+            ZoneInfo(zone)
+        except (KeyError, OSError) as error:
+            raise ValueError("not a time zone such as America/Sao_Paulo") from error
+        return zone
+
+
+class Models(_Section):
+    tracking_uri: str | None = None
+    champion_margin: float = Field(0.1, ge=0, lt=1)
+
+
+class Keep(_Section):
+    bulletins: int = Field(52, ge=1)
+    model_runs: int = Field(26, ge=2)
+
+
+class Compute(_Section):
+    dask_address: str | None = None
+    chunk_places: int = Field(400, ge=1)
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="ARBO_", env_nested_delimiter="__", extra="forbid")
+
+    data: Data = Data()
+    watch: Watch = Watch()
+    services: Services = Services()
+    rates: dict[Disease, Rates] = {}
+    alerts: Alerts = Alerts()
+    teams: list[Team] = []
+    mail: Mail = Mail()
+    bulletin: Bulletin = Bulletin()
+    schedule: Schedule = Schedule()
+    models: Models = Models()
+    keep: Keep = Keep()
+    compute: Compute = Compute()
+
+    @classmethod
+    def settings_customise_sources(
+        cls,
+        settings_cls: type[BaseSettings],
+        init_settings: PydanticBaseSettingsSource,
+        env_settings: PydanticBaseSettingsSource,
+        dotenv_settings: PydanticBaseSettingsSource,
+        file_secret_settings: PydanticBaseSettingsSource,
+    ) -> tuple[PydanticBaseSettingsSource, ...]:
+        return env_settings, init_settings
+
+    def rates_of(self, disease: str) -> Rates:
+        return next((rates for name, rates in self.rates.items() if name == disease), Rates())
+
+
+def load_settings(path: Path) -> Settings:
+    """The settings in `path`, or the defaults if there is no such file."""
+    try:
+        values: dict[str, Any] = tomllib.loads(path.read_text("utf-8-sig")) if path.exists() else {}
+        return Settings(**values)
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError, SettingsError) as error:
+        raise InputError(f"{path} cannot be read: {error}") from error
+    except ValidationError as error:
+        faults = [
+            f"{'.'.join(map(str, fault['loc']))}: "
+            + ("no such setting" if fault["type"] == "extra_forbidden" else fault["msg"])
+            for fault in error.errors()
+        ]
+        raise InputError(f"{path} has wrong settings. " + "; ".join(faults)) from None
