@@ -4,12 +4,13 @@ import pandas as pd
 
 DISEASES = ("dengue", "chikungunya", "zika")
 TEMPERATURES = ["temp_min", "temp_mean", "temp_max"]
+PLAUSIBLE_TEMPERATURE = (-40.0, 50.0)
 ESTIMATES = ["cases_est", "cases_est_low", "cases_est_high"]
 NUMBERS = ["cases", "population", *TEMPERATURES, *ESTIMATES]
 LABELS = ["name", "case_definition", "date_basis", "source"]
 KEY = ["location", "disease", "week_start"]
 PRINTED = [
-    "location", "name", "disease", "week_start", "month_start", "cases", "population", *TEMPERATURES,
+    "location", "name", "disease", "week_start", "month_start", "year_start", "cases", "population", *TEMPERATURES,
     "as_of", *ESTIMATES, "case_definition", "date_basis",
 ]  # fmt: skip
 
@@ -19,7 +20,7 @@ LAGGING_SOURCES = (INFODENGUE, SINAN, TABNET)
 
 
 def period_column(table: pd.DataFrame) -> str:
-    return "month_start" if "month_start" in table else "week_start"
+    return next((column for column in ("month_start", "year_start") if column in table), "week_start")
 
 
 def key_columns(table: pd.DataFrame) -> list[str]:

@@ -40,14 +40,18 @@ def integrate(beta: Array, gamma: Array, infected: Array, steps: int = 4) -> tup
     return susceptible, ill, recovered
 
 
-def weekly_cases(point: Array, anomaly: Array, transmission: Array | float = 1.0, clock: Array | float = 1.0, steps: int = 4) -> Array:
-    """New cases for parameters [..., 6]: ln beta0, k_beta, ln I0, ln N, ln gamma0, k_gamma."""
-    log_beta, k_beta, log_infected, log_size, log_gamma, k_gamma = (point[..., index, None] for index in range(6))
+def _run(point: Array, anomaly: Array, transmission: Array | float, clock: Array | float, steps: int) -> tuple[Array, Array, Array]:
+    log_beta, k_beta, log_infected, _, log_gamma, k_gamma = (point[..., index, None] for index in range(6))
     beta, gamma = np.exp(log_beta + k_beta * anomaly) * transmission, np.exp(log_gamma + k_gamma * anomaly)
     # Slowing both rates alike, where they are too fast to integrate, keeps their ratio.
     pace = clock * np.minimum(1, min(_FASTEST, 2.0 * steps) / np.maximum(beta, gamma))
-    susceptible = integrate(beta * pace, gamma * pace, np.exp(log_infected[..., 0]), steps)[0]
-    return np.asarray((-np.diff(susceptible, axis=-1) * np.exp(log_size)).clip(min=0))
+    return integrate(beta * pace, gamma * pace, np.exp(log_infected[..., 0]), steps)
+
+
+def weekly_cases(point: Array, anomaly: Array, transmission: Array | float = 1.0, clock: Array | float = 1.0, steps: int = 4) -> Array:
+    """New cases for parameters [..., 6]: ln beta0, k_beta, ln I0, ln N, ln gamma0, k_gamma."""
+    susceptible = _run(point, anomaly, transmission, clock, steps)[0]
+    return np.asarray((-np.diff(susceptible, axis=-1) * np.exp(point[..., 3, None])).clip(min=0))
 
 
 @dataclass(frozen=True)
@@ -74,6 +78,10 @@ class Season:
         """Weekly cases, with transmission cut by the share `cut` from the week of that index on."""
         transmission = np.where(np.arange(len(self.anomaly)) >= from_week, 1 - cut, 1.0)
         return weekly_cases(self.point, self.anomaly, transmission, steps=8)
+
+    def compartments(self) -> list[Array]:
+        """S, I and R at the end of each week, as shares of the effective population."""
+        return [shares[1:] for shares in _run(self.point, self.anomaly, 1.0, 1.0, 8)]
 
     def warmer(self, degrees: float) -> Self:
         return replace(self, anomaly=self.anomaly + degrees)

@@ -1,0 +1,90 @@
+"""The temperature-driven SIR for each series of a table, with its scenarios."""
+
+from dataclasses import replace
+from datetime import date
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from arbo.arrays import Array, mean
+from arbo.errors import InputError
+from arbo.fitting.series import Fit, Row, Series, fit_each
+from arbo.methods import sir, temperature
+from arbo.methods.waves import find_waves
+from arbo.settings import Rates
+from arbo.weeks import as_days, sundays
+
+
+def fit_sir(
+    table: pd.DataFrame, *, first: date | None = None, last: date | None = None, population: float | None = None,
+    preset: Literal["default", "paper"] = "default", k_beta: float | None = None, k_gamma: float | None = 0.0,
+    weeks_ahead: int = 8, cut_percent: float | None = None, cut_from: date | None = None, warmer: float | None = None,
+    rates: dict[str, Rates] | None = None,
+) -> Fit:  # fmt: skip
+    """Fit the period given, or else the latest wave. A sensitivity of None is fitted.
+
+    Scenarios cover the fitted weeks and `weeks_ahead` more: a campaign that cuts transmission by
+    `cut_percent` from the week of `cut_from`, and a season `warmer` by so many degrees.
+    """
+    if (cut_percent is None) != (cut_from is None) or not 0 <= (cut_percent or 0) <= 100:
+        raise InputError("A campaign needs both --cut, a percentage from 0 to 100, and --cut-from, a date.")
+    if preset == "paper":
+        k_beta = k_gamma = 1.0
+
+    def fit_one(given: Series, notes: list[str]) -> list[Row]:
+        given.need_periods("The SIR fit", 12)
+        span = given.span(first, last)
+        if first is None and (waves := find_waves(given.cases[span], given.periods_per_year)):
+            span = slice(waves[-1][0], waves[-1][1] + 1)
+            notes.append("the latest wave is fitted; choose another period with --from and --to")
+        series, chosen = _weekly(given, span, notes)
+        cases, starts = series.cases[chosen], series.starts[chosen.start] + 7 * np.arange(chosen.stop - chosen.start + weeks_ahead)
+        felt = _felt(series, chosen, weeks_ahead, smooth=preset == "paper")
+        if np.isnan(felt).all():
+            if warmer or preset == "paper":
+                raise InputError("This needs temperature. Add a temp_mean column, or give --weather.")
+            notes.append("there is no temperature, so this is the plain SIR model")
+        gamma0 = (rates or {}).get(series.disease, Rates()).recovery
+        season = sir.fit_season(cases, np.nan_to_num(felt - mean(felt[: len(cases)])), series.population[chosen.stop - 1], gamma0, k_beta, k_gamma)
+        curve = season.cases()
+        fitted = curve[: len(cases)]
+        if season.r2 < 0.5:
+            notes.append(f"the curve explains little of this period (R² {season.r2:.2f}); do not rely on its parameters")
+        row: Row = {"first": starts[0], "last": starts[len(cases) - 1], **season.parameters, "r2": season.r2}
+        row |= {"peak_week": starts[fitted.argmax()], "observed": cases, "fitted": fitted, "projected": curve[len(cases) :]}
+        row |= dict(zip(("susceptible", "infected", "recovered"), season.compartments(), strict=True))
+        if cut_percent is not None and cut_from:
+            week = int((sundays([cut_from])[0] - starts[0]).astype(int) // 7)
+            if not 0 <= week < len(starts):
+                raise InputError(f"--cut-from must lie between {starts[0]} and {starts[-1]}.")
+            campaign = season.cases(cut_percent / 100, week)
+            row |= {"scenario_campaign": campaign, "cases_averted": curve.sum() - campaign.sum()}
+        if warmer is not None:
+            warm = season.warmer(warmer).cases()
+            row |= {"scenario_warmer": warm, "cases_added": warm.sum() - curve.sum()}
+        return [row]
+
+    return fit_each("sir", table, population, fit_one)
+
+
+def _felt(series: Series, span: slice, ahead: int, smooth: bool) -> Array:
+    """Temperature for the fitted weeks and those ahead. Nothing after the period is used."""
+    readings, weeks = series.temperature[None, : span.stop], series.starts[: span.stop]
+    if smooth:
+        return np.asarray(temperature.sinusoids(readings, weeks, ahead)[0, span.start :])
+    return np.asarray(temperature.felt(temperature.expected(readings, weeks, np.full((1, ahead), np.nan)))[0, span.start :])
+
+
+def _weekly(series: Series, span: slice, notes: list[str]) -> tuple[Series, slice]:
+    """The model's rates are weekly, so each month's cases are spread evenly over its days."""
+    if series.periods_per_year == 52:
+        return series, span
+    notes.append("monthly counts are spread evenly over their weeks")
+    months = series.starts.astype("datetime64[M]")
+    ends = as_days(months + 1)
+    weeks = np.arange(sundays(series.starts[:1] + 3)[0], ends[-1] - 3, 7)
+    month = np.searchsorted(series.starts, weeks + 3, "right") - 1
+    cases = series.cases[month] / np.bincount(month)[month]
+    weekly = replace(series, periods_per_year=52, starts=weeks, cases=cases, population=series.population[month], temperature=series.temperature[month])
+    return weekly, slice(*map(int, np.searchsorted(month, [span.start, span.stop])))

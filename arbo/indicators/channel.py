@@ -1,0 +1,39 @@
+"""The endemic channel (diagrama de controle): what each week of the year usually brings."""
+
+import numpy as np
+
+from arbo.arrays import Array, mean, median, missing_is_expected, quantile, shift, trailing_sum
+from arbo.panel import Panel
+from arbo.settings import ChannelRule
+from arbo.weeks import WEEKS_IN_YEAR
+
+_FEWEST_YEARS = 3
+_EPIDEMIC = 3.0  # times the median year
+
+
+def channel(panel: Panel, rule: ChannelRule, back: int, ahead: int) -> Array:
+    """[places, back + ahead, 3]: lower limit, median and upper limit, in cases at today's population.
+
+    It covers the last `back` weeks and the next `ahead`, each from the years before it.
+    """
+    cases = panel.cases * np.nan_to_num(panel.population[:, -1:] / panel.population, nan=1.0)
+    cases = np.pad(cases, ((0, 0), (back, ahead)), constant_values=np.nan)
+    lags = [round(year * WEEKS_IN_YEAR) for year in range(1, rule.years + 1)]
+
+    def earlier(values: Array, offset: int = 0) -> Array:
+        """[places, weeks, years]"""
+        columns = np.arange(values.shape[1] - back - ahead, values.shape[1])[:, None] - lags + offset
+        return np.where(columns >= 0, values[:, columns.clip(min=0)], np.nan)
+
+    reach = range(-rule.neighbouring_weeks, rule.neighbouring_weeks + 1)
+    values = np.stack([earlier(cases, offset) for offset in reach], axis=-1)
+    if rule.skip_epidemic_years:
+        totals = np.where(np.isfinite(earlier(cases)), earlier(shift(trailing_sum(cases, 52), -26)), np.nan)
+        values[totals > _EPIDEMIC * median(totals)[..., None].clip(min=1)] = np.nan
+    enough = np.isfinite(values).any(axis=-1).sum(axis=-1) >= _FEWEST_YEARS
+    values = values.reshape(*values.shape[:2], -1)
+    limits = quantile(values, [0.25, 0.5, 0.75])
+    if rule.upper == "mean_plus_2sd":
+        with missing_is_expected():
+            limits[..., 2] = np.maximum(mean(values) + 1.96 * np.nanstd(values, axis=-1, ddof=1), limits[..., 1])
+    return np.where(enough[..., None], limits, np.nan)

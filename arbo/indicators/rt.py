@@ -1,0 +1,49 @@
+"""The effective reproduction number of Cori et al. (2013)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammainc, gammaincc, gammaincinv
+
+from arbo.arrays import Array, shift
+from arbo.settings import Rates
+
+WINDOW = 3
+FEWEST_CASES = 11  # under this the prior, whose mean is 5, shows through
+_PRIOR_SHAPE, _PRIOR_SCALE = 1.0, 5.0
+
+
+@dataclass(frozen=True)
+class Rt:
+    """Arrays like the cases. NaN where there is no estimate."""
+
+    mean: Array
+    low: Array
+    high: Array
+    above_one: Array
+
+
+def generation_weights(rates: Rates) -> Array:
+    """The share of secondary cases one, two, ... weeks later, from a gamma distribution."""
+    shape = (rates.generation_weeks / rates.generation_sd) ** 2
+    longest = int(np.ceil(rates.generation_weeks + 4 * rates.generation_sd))
+    weights = np.diff(gammainc(shape, (np.arange(longest) + 1.5) * shape / rates.generation_weeks), prepend=0)
+    return np.asarray(weights / weights.sum())
+
+
+def estimate(cases: Array, rates: Rates, blur: Array | None = None) -> Rt:
+    """Rt over the three weeks up to each week. `blur` is a nowcast's error in each week's log count."""
+
+    def over_window(values: Array) -> Array:
+        return np.sum([shift(values, lag) for lag in range(WINDOW)], axis=0)  # type: ignore[no-any-return]
+
+    pressure = over_window(np.sum([weight * shift(cases, lag) for lag, weight in enumerate(generation_weights(rates), 1)], axis=0))
+    total = over_window(cases)
+    total = np.where((total >= FEWEST_CASES) & (pressure >= 1), total, np.nan)
+    shape = _PRIOR_SHAPE + total
+    mean = shape / (1 / _PRIOR_SCALE + pressure)
+    if blur is not None:
+        # The same mean, with the variance of the uncertain counts added to the posterior's.
+        shape = 1 / (1 / shape + (over_window(cases * blur) / total) ** 2)
+    low, high = (gammaincinv(shape, level) * mean / shape for level in (0.025, 0.975))
+    return Rt(mean, low, high, gammaincc(shape, shape / mean))

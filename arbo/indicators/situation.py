@@ -1,0 +1,100 @@
+"""All that is known of a set of places this week. Alert rules and pages read the same figures from here."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from arbo.arrays import Array, tail
+from arbo.indicators import growth, paths, rt, season
+from arbo.indicators.channel import channel
+from arbo.indicators.incidence import PER
+from arbo.nowcast.correction import Nowcast
+from arbo.panel import Panel
+from arbo.quantiles import HORIZON, HORIZONS, NOWCAST_WEEKS
+from arbo.settings import Settings
+from arbo.weeks import years_and_numbers
+
+SHOWN_WEEKS = 30
+
+
+@dataclass(frozen=True)
+class Situation:
+    """Each figure is worked out when first asked for. Axis 0 is the place."""
+
+    now: Nowcast
+    quantiles: Array  # the published forecast, [places, HORIZONS, levels]
+    settings: Settings
+    weeks_late: int = 0  # complete weeks since the reference week, for which nothing has come
+
+    @property
+    def panel(self) -> Panel:
+        return self.now.panel
+
+    @property
+    def population(self) -> Array:
+        return self.panel.population[:, -1]
+
+    def cases_at(self, incidence: float) -> Array:
+        """An incidence as a count, but never so few that a handful in a village would reach it."""
+        return np.asarray(np.maximum(incidence * self.population / PER, self.settings.alerts.fewest_cases))
+
+    @cached_property
+    def paths(self) -> Array:
+        return paths.draw(self.quantiles, self.panel.ceiling)
+
+    @cached_property
+    def last_four(self) -> Array:
+        """Estimated cases in the four weeks up to the reference week."""
+        return np.asarray(np.nansum(tail(self.panel.cases, 4).round(), axis=1))
+
+    @cached_property
+    def next_four(self) -> Array:
+        """[places, draws]"""
+        return np.asarray(self.paths[:, NOWCAST_WEEKS : NOWCAST_WEEKS + 4].sum(axis=1))
+
+    @cached_property
+    def years(self) -> Array:
+        """The epidemiological year of each of the panel's weeks."""
+        return years_and_numbers(self.panel.weeks)[0]
+
+    @cached_property
+    def year_reported(self) -> Array:
+        return np.asarray(np.nansum(self.now.reported[:, self.years == self.years[-1]], axis=1))
+
+    def year_total(self, weeks_ahead: int) -> Array:
+        """[places, draws]: the year's cases by then, with those that are still to be reported."""
+        earlier = np.where(self.years == self.years[-1], self.panel.cases, 0)[:, :-NOWCAST_WEEKS]
+        drawn = (years_and_numbers(self.panel.weeks[-1] + 7 * HORIZONS)[0] == self.years[-1]) & (HORIZONS <= weeks_ahead)
+        return np.asarray(np.nansum(earlier, axis=1)[:, None] + np.nansum(self.paths[:, drawn], axis=1))
+
+    def _blur(self, weeks: int) -> Array:
+        return np.nan_to_num(tail(self.panel.uncertainty, weeks))
+
+    @cached_property
+    def rt(self) -> rt.Rt:
+        """Over the last SHOWN_WEEKS."""
+        span = 2 * SHOWN_WEEKS
+        whole = rt.estimate(tail(self.panel.cases, span), self.settings.rates_of(self.panel.disease), self._blur(span))
+        return rt.Rt(*(values[:, -SHOWN_WEEKS:] for values in vars(whole).values()))
+
+    @cached_property
+    def latest_growth(self) -> growth.Growth:
+        return growth.fit(tail(self.panel.cases, growth.WINDOW), self._blur(growth.WINDOW))
+
+    @cached_property
+    def season_growth(self) -> tuple[growth.Growth, Array]:
+        """The season's surest fast growth, and how many weeks before the reference week it ended."""
+        span = season.LENGTH + growth.WINDOW
+        allowed = np.arange(span)[::-1] < season.elapsed_weeks(self.panel)[:, None]
+        found, ends = growth.steepest(tail(self.panel.cases, span), allowed, self._blur(span))
+        return found, span - 1 - ends
+
+    @cached_property
+    def channel(self) -> Array:
+        """[places, SHOWN_WEEKS + HORIZON, 3]"""
+        return channel(self.panel, self.settings.alerts.channel, SHOWN_WEEKS, HORIZON)
+
+    @cached_property
+    def outlook(self) -> season.Outlook:
+        return season.outlook(self.panel, self.paths)

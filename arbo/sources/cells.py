@@ -1,0 +1,57 @@
+"""Numbers as people write them. A column is read as a whole, since its other cells settle what one means."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_MISSING = {"", "na", "n/a", "#n/a", "#n/d", "nan", "null", "none", "nd", "n/d", "s/i", "...", "..", "…", "-9999", "?"}
+_DASHES = {"-", "–", "—"}
+
+
+def by_value(column: pd.Series, convert: Callable[[Any], Any], dtype: Any = None) -> pd.Series:
+    """Convert each distinct value once: columns have millions of cells but few values."""
+    codes, values = pd.factorize(column, use_na_sentinel=False)
+    converted = pd.Series([convert(value) for value in values], dtype=dtype)
+    return converted.take(codes).set_axis(column.index)
+
+
+def is_blank(cell: str) -> bool:
+    return cell.lower() in _MISSING or cell in _DASHES
+
+
+def _grouped(mark: str) -> str:
+    return rf"-?[1-9]\d{{0,2}}(?:{re.escape(mark)}\d{{3}})+"
+
+
+def numbers(column: pd.Series, large: bool = False, dash: float = np.nan) -> tuple[pd.Series, pd.Series]:
+    """The values, and which cells hold something that is not a number.
+
+    In a `large` column, of counts or people, 1.234 and 1,234 are thousands unless another cell shows
+    that the same mark sets off decimals.
+    """
+    if pd.api.types.is_numeric_dtype(column):
+        return column.astype(float), np.isinf(column.astype(float))
+    cells = [str(cell) for cell in column.unique()]
+    decimal = {
+        mark: not large or any(re.fullmatch(rf"-?\d*{re.escape(mark)}\d+", cell) and not re.fullmatch(_grouped(mark), cell) for cell in cells)
+        for mark in ".,"
+    }
+
+    def convert(cell: str) -> float:
+        if is_blank(cell):
+            return dash if cell in _DASHES else np.nan
+        cell = re.sub(r"^'|\s*[°º]\s*C?$", "", cell).replace("−", "-")
+        for mark, other in (".,", ",.", " ,", " .", "'."):
+            if re.fullmatch(rf"{_grouped(mark)}(?:{re.escape(other)}\d+)?", cell):
+                if not decimal.get(mark) or other in cell or cell.count(mark) > 1:
+                    cell = cell.replace(mark, "")
+                break
+        if not re.fullmatch(r"[-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][-+]?[0-9]{1,2})?", cell):
+            return np.inf
+        return float(cell.replace(",", "."))
+
+    values = by_value(column, convert, float)
+    return values.where(np.isfinite(values) & (values != -9999)), np.isinf(values)

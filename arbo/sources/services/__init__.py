@@ -1,0 +1,1 @@
+"""Clients of outside services. A bad answer raises `ServiceError`, and never becomes data."""

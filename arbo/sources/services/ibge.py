@@ -1,0 +1,69 @@
+"""Names, populations and boundaries from IBGE, kept in the home folder and renewed once a year."""
+
+import json
+import re
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import httpx
+import numpy as np
+import pandas as pd
+
+from arbo.errors import ServiceError
+from arbo.places import Gazetteer, is_municipality, state_of
+from arbo.sources.place_files import read_boundaries, read_places
+from arbo.sources.services.web import Web, body_of, json_of
+from arbo.storage import write_bytes
+
+PLACES, MUNICIPALITIES, STATES = "ibge-places.csv", "ibge-municipalities.geojson", "ibge-states.geojson"
+_FRESH_SECONDS = 365 * 86400
+
+
+def gazetteer(web: Web, cache: Path) -> Gazetteer:
+    """Every municipality. Coordinates are the middles of the boundaries, if those can be had."""
+    _renew(cache / PLACES, lambda: web.get(f"{web.settings.ibge}/agregados/6579/periodos/-1/variaveis/9324", _places, {"localidades": "N6[all]"}))
+    table = read_places(cache / PLACES).table
+    try:
+        for name, level in ((MUNICIPALITIES, "municipio"), (STATES, "UF")):
+            query = {"intrarregiao": level, "qualidade": "minima", "formato": "application/vnd.geo+json"}
+            _renew(cache / name, lambda query=query: web.get(f"{web.settings.ibge}/malhas/paises/BR", _shapes, query))  # type: ignore[misc]
+    except ServiceError:
+        return Gazetteer(table)  # only the map and Open-Meteo need them, and the next run asks again
+    shapes = read_boundaries(cache / MUNICIPALITIES) | read_boundaries(cache / STATES)
+    middles = {code: np.mean(max(rings, key=len), axis=0) for code, rings in shapes.items()}
+    found = pd.DataFrame(middles, ["longitude", "latitude"]).T
+    return Gazetteer(table.assign(longitude=found["longitude"], latitude=found["latitude"]))
+
+
+def _renew(path: Path, download: Callable[[], bytes]) -> None:
+    if path.exists() and time.time() - path.stat().st_mtime < _FRESH_SECONDS:
+        return
+    try:
+        write_bytes(path, download())
+    except ServiceError as error:
+        if not path.exists():
+            raise ServiceError(f"IBGE failed: {error}") from error
+
+
+def _places(response: httpx.Response) -> bytes:
+    answer = json_of(body_of(response))
+    try:
+        rows = [
+            (place["id"], re.sub(r" (?:- \w\w|\(\w\w\))$", "", place["nome"]), state_of(place["id"]), list(series["serie"].values())[-1])
+            for series in answer[0]["resultados"][0]["series"]
+            if is_municipality((place := series["localidade"])["id"])
+        ]
+    except (KeyError, IndexError, TypeError, AttributeError) as error:
+        raise ServiceError("the answer is not a table of populations") from error
+    if not rows:
+        raise ServiceError("the answer lists no municipality")
+    table = pd.DataFrame(rows, columns=["location", "name", "state", "population"])
+    return str(table.assign(population=pd.to_numeric(table["population"], errors="coerce")).to_csv(index=False)).encode()
+
+
+def _shapes(response: httpx.Response) -> bytes:
+    answer = json_of(body_of(response))
+    if not isinstance(answer, dict) or not answer.get("features"):
+        raise ServiceError("the answer holds no boundaries")
+    return json.dumps(answer, separators=(",", ":")).encode()

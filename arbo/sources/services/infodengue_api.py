@@ -1,0 +1,73 @@
+"""InfoDengue's `alertcity` route: one municipality and disease a call."""
+
+from collections.abc import Callable
+from datetime import date
+from functools import partial
+
+import httpx
+import pandas as pd
+from epiweeks import Week
+
+from arbo.errors import InputError, ServiceError
+from arbo.observations import INFODENGUE
+from arbo.sources.files import read_content
+from arbo.sources.reading import Options, Reading
+from arbo.sources.services.web import Web, body_of, json_of
+from arbo.text import listed, one_line
+from arbo.weeks import WEEK
+
+_REVISED_WEEKS = 56  # each of its runs rewrites about a year
+_FAILURES_IN_A_ROW = 3
+
+
+def fetch(
+    web: Web,
+    series: list[tuple[str, str]],
+    newest: dict[tuple[str, str], date],
+    first_year: int,
+    case_definition: str | None = None,
+    progress: Callable[[str], None] = lambda step: None,
+) -> tuple[Reading | None, list[str]]:
+    """What is new or may have been revised for each (location, disease), and what could not be had."""
+    tables, failures, empty, in_a_row = [], [], [], 0
+    for index, (location, disease) in enumerate(series):
+        progress(f"InfoDengue: {index + 1} of {len(series)} series")
+        held = newest.get((location, disease))
+        start = Week.fromdate(held - _REVISED_WEEKS * WEEK) if held else Week(first_year, 1)
+        query = {
+            "geocode": location, "disease": disease, "format": "json", "ew_start": start.week, "ey_start": start.year,
+            "ew_end": 53, "ey_end": date.today().year + 1,
+        }  # fmt: skip
+        options = Options(disease=disease, location=location, case_definition=case_definition)
+        try:
+            table = web.get(f"{web.settings.infodengue.rstrip('/')}/alertcity", partial(_parse, options), query)
+        except ServiceError as error:
+            failures.append(f"InfoDengue failed for {disease} in {location}: {error}")
+            if (in_a_row := in_a_row + 1) == _FAILURES_IN_A_ROW:
+                failures = [f"{failures[-1]}. It seems to be down; {len(series) - len(tables) - len(empty)} series were not updated"]
+                break
+            continue
+        in_a_row = 0
+        if table is None:
+            empty.append((f"{disease} in {location}", held))
+        else:
+            tables.append(table)
+    if lost := [name for name, held in empty if held or not tables]:
+        failures.append(f"InfoDengue sent no rows for {listed(lost)}")
+    notes = [f"it has no rows for {listed([name for name, _ in empty])}"] if empty else []
+    return Reading(INFODENGUE, pd.concat(tables, ignore_index=True), notes) if tables else None, failures[:10]
+
+
+def _parse(options: Options, response: httpx.Response) -> pd.DataFrame | None:
+    content = body_of(response)
+    if b"error_message" in content[:100]:
+        raise ServiceError(one_line(content[:160].decode(errors="replace")))
+    if json_of(content) == []:
+        return None
+    try:
+        reading = next(read_content(INFODENGUE, content, options))
+    except InputError as error:
+        raise ServiceError(f"the answer cannot be read: {error}") from error
+    if not isinstance(reading, Reading) or "cases" not in reading.table or reading.table["cases"].isna().all():
+        raise ServiceError("the answer holds no counts")
+    return reading.table

@@ -1,0 +1,92 @@
+"""SINAN's national files, one for each disease and year. Only their counts are kept."""
+
+import json
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import date
+from functools import partial
+from pathlib import Path
+
+import httpx
+import pandas as pd
+
+from arbo.errors import InputError, ServiceError
+from arbo.sources import sinan
+from arbo.sources.dates import DAY
+from arbo.sources.files import parts_of
+from arbo.sources.reading import Options, Reading
+from arbo.sources.services.web import RefusedError, Web
+from arbo.sources.unpack import MOST_BYTES
+from arbo.storage import replacing
+
+_FILES = {"dengue": "Dengue/csv/DENGBR", "chikungunya": "Chikungunya/csv/CHIKBR", "zika": "Zikavirus/csv/ZIKABR"}
+_FIRST_YEAR = {"dengue": 2000, "chikungunya": 2015, "zika": 2016}
+
+
+def fetch(
+    web: Web, locations: list[str], diseases: list[str], first_year: int, case_definition: str | None, cache: Path,
+    progress: Callable[[str], None] = lambda step: None,
+) -> tuple[list[Reading], list[str]]:  # fmt: skip
+    """A file is downloaded again only when the server says that it has changed."""
+    readings, failures, this_year = [], [], date.today().year
+    for disease in diseases:
+        tallies = []
+        for year in range(max(first_year, _FIRST_YEAR[disease]), this_year + 1):
+            progress(f"SINAN: {disease} {year}")
+            kept = cache / f"sinan-{disease}-{year}-{case_definition or 'probable'}.parquet"
+            url = f"{web.settings.sinan}/{_FILES[disease]}{year % 100:02d}.csv.zip"
+            conditions = _load(kept)[1] if kept.exists() else {}
+            try:
+                web.get(url, partial(_count, kept, Options(disease=disease, case_definition=case_definition)), headers=conditions)
+            except ServiceError as error:
+                # A new year's file appears some weeks into it.
+                if not (isinstance(error, RefusedError) and year == this_year and date.today().month == 1):
+                    failures.append(f"SINAN's file of {disease} for {year} failed: {error}")
+            if kept.exists():
+                tallies.append(_for_places(_load(kept)[0], locations, disease))
+        readings += sinan.to_readings(tallies)
+    return readings, failures
+
+
+def _for_places(tally: sinan.Tally, locations: list[str], disease: str) -> sinan.Tally:
+    """The file is national, so a watched place that it never mentions had no cases."""
+    counts = tally.counts[tally.counts["location"].isin(locations)]
+    day = tally.covered[0] if tally.counts["as_of"].notna().any() else pd.NaT
+    none = pd.DataFrame({"location": locations, "disease": disease, "week_start": tally.covered[0], "as_of": day, "cases": 0.0})
+    return replace(tally, counts=pd.concat([counts, none]).astype({"week_start": DAY, "as_of": DAY}))
+
+
+def _count(kept: Path, options: Options, response: httpx.Response) -> None:
+    if response.status_code == httpx.codes.NOT_MODIFIED:
+        return
+    # A zip is read from its end, so it has to lie on disk while it is counted, and no longer.
+    download = kept.with_name("download.zip")
+    download.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        download.touch(mode=0o600)
+        with download.open("wb") as file:
+            for piece in response.iter_bytes():
+                if file.write(piece) + file.tell() > MOST_BYTES:
+                    raise RefusedError("the file is too large")
+        tally = next((part for part in parts_of(download, options) if isinstance(part, sinan.Tally)), None)
+    except InputError as error:
+        raise ServiceError(str(error)) from error
+    finally:
+        download.unlink(missing_ok=True)
+    if tally is None:
+        raise ServiceError("the answer is not a line list")
+    marks = {"If-None-Match": response.headers.get("ETag"), "If-Modified-Since": response.headers.get("Last-Modified")}
+    facts = {
+        "days": [str(day) for day in (*tally.covered, tally.last_day)], "labels": tally.labels, "notes": tally.notes,
+        "conditions": {name: mark for name, mark in marks.items() if mark},
+    }  # fmt: skip
+    tally.counts.attrs["facts"] = json.dumps(facts)
+    with replacing(kept) as draft:
+        tally.counts.to_parquet(draft, index=False)
+
+
+def _load(kept: Path) -> tuple[sinan.Tally, dict[str, str]]:
+    counts = pd.read_parquet(kept)
+    facts = json.loads(counts.attrs.pop("facts"))
+    first, last, last_day = map(pd.Timestamp, facts["days"])
+    return sinan.Tally(kept.stem, counts, (first, last), last_day, facts["labels"], facts["notes"]), facts["conditions"]
