@@ -32,7 +32,9 @@ def read(
 ) -> pd.DataFrame:  # fmt: skip
     """The table that `arbo read` prints. What it would note on standard error comes as warnings."""
     gazetteer = read_places(Path(places)) if places else Gazetteer()
-    table, notes = read_table(map(Path, files), Options(disease, location, year, date_order, case_definition, gazetteer), Data())
+    table, notes = read_table(
+        map(Path, files), Options(disease, location, year, date_order, case_definition, gazetteer), Data()
+    )
     for note in notes:
         warnings.warn(note, stacklevel=2)
     return table

@@ -113,7 +113,9 @@ class History:
             uncertainty=np.zeros((len(rows), RECENT)),
         )
         # A source's own date says when it was extracted; failing that, the day of loading does.
-        own_date = counts["dated"] | (counts["seen_on"] < counts["loaded_on"]) & np.isfinite(counts["cases_est"])
+        own_date = counts["dated"] | (counts["seen_on"] < counts["loaded_on"]) & np.isfinite(
+            counts["cases_est"]
+        )
         extracted = np.where(own_date, counts["seen_on"], counts["loaded_on"])
         waited = (extracted - self._first).astype(int) // 7 - last - 1
         return Snapshot(
@@ -135,7 +137,9 @@ class History:
         anchor = min(np.datetime64(day), real[-1] + 6)
         exports: dict[int, Export] = {}
         for then in anchor - 7 * np.arange(_EXPORTS_KEPT, 0, -1):
-            seen = (counts["seen_on"] <= then) & (counts["column"] <= self._column(last_complete_week(then.item())))
+            seen = (counts["seen_on"] <= then) & (
+                counts["column"] <= self._column(last_complete_week(then.item()))
+            )
             if not seen.any() or not ((real > then - 7) & (real <= then)).any():
                 continue
             end = int(counts["column"][seen].max())

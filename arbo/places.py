@@ -46,7 +46,11 @@ def complete_code(six: str) -> str:
 
 
 def is_municipality(location: str) -> bool:
-    return bool(re.fullmatch(r"[0-9]{7}", location)) and location[:2] in STATE_BY_NUMBER and location[2:6] != "0000"
+    return (
+        bool(re.fullmatch(r"[0-9]{7}", location))
+        and location[:2] in STATE_BY_NUMBER
+        and location[2:6] != "0000"
+    )
 
 
 def is_brazilian(location: str) -> bool:
@@ -110,9 +114,16 @@ class Gazetteer:
         if len(found) == 1:
             return found[0]
         if found:
-            choices = "\n".join(f"  {code}  {self.table.at[code, 'name']}, {state_of(code)}" for code in found)
-            raise InputError(f"Several places are called {text!r}. Give the code, or add the state:\n{choices}")
+            choices = "\n".join(
+                f"  {code}  {self.table.at[code, 'name']}, {state_of(code)}" for code in found
+            )
+            raise InputError(
+                f"Several places are called {text!r}. Give the code, or add the state:\n{choices}"
+            )
         if whole_state := as_state(text):
             return whole_state
-        near = [self.table.at[self._by_name[key][0], "name"] for key in get_close_matches(fold(text), self._by_name)]
+        near = [
+            self.table.at[self._by_name[key][0], "name"]
+            for key in get_close_matches(fold(text), self._by_name)
+        ]
         raise InputError(f"No place is called {text!r}." + (f" Did you mean {listed(near)}?" if near else ""))

@@ -4,11 +4,19 @@ import re
 import tomllib
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
 from cronsim import CronSim, CronSimError
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, field_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, SettingsConfigDict, SettingsError
 
 from arbo.errors import InputError
@@ -131,6 +139,11 @@ class Team(_Section):
     language: Language | None = None
     digest: bool = False
 
+    @property
+    def key(self) -> str:
+        """What the ledger knows the team by."""
+        return self.name or " ".join(sorted(self.to))
+
 
 class Mail(_Section):
     host: str | None = None
@@ -140,6 +153,12 @@ class Mail(_Section):
     ca_file: str | None = None
     sender: Address = "arbo@localhost"
     operator: list[Address] = []
+
+    @model_validator(mode="after")
+    def _password_stays_secret(self) -> Self:
+        if self.username and self.security == "none":
+            raise ValueError("a password is only sent encrypted, so `username` needs starttls or tls")
+        return self
 
 
 class Bulletin(_Section):
@@ -213,6 +232,13 @@ class Settings(BaseSettings):
         file_secret_settings: PydanticBaseSettingsSource,
     ) -> tuple[PydanticBaseSettingsSource, ...]:
         return env_settings, init_settings
+
+    @field_validator("teams")
+    @classmethod
+    def _distinct_teams(cls, teams: list[Team]) -> list[Team]:
+        if len({team.key for team in teams}) < len(teams):
+            raise ValueError("each team needs a name of its own")
+        return teams
 
     def rates_of(self, disease: str) -> Rates:
         return next((rates for name, rates in self.rates.items() if name == disease), Rates())

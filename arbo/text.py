@@ -6,7 +6,9 @@ import unicodedata
 
 def fold(text: object) -> str:
     """Lower case, no accents, and single spaces for everything that is not a letter or digit."""
-    plain = "".join(char for char in unicodedata.normalize("NFKD", str(text)) if not unicodedata.combining(char))
+    plain = "".join(
+        char for char in unicodedata.normalize("NFKD", str(text)) if not unicodedata.combining(char)
+    )
     return re.sub(r"[\W_]+", " ", plain.casefold()).strip()
 
 

@@ -25,7 +25,11 @@ def add_up(versions: pd.DataFrame, gazetteer: Gazetteer, level: str) -> pd.DataF
         whole = members["health_region_code"].dropna()
         names = dict(zip(whole, members["health_region"][whole.index], strict=True))
     weight = members["population"].astype(float).fillna(1.0)
-    parts = parts.assign(whole=parts["location"].map(whole)).dropna(subset="whole").sort_values("known_on", kind="stable")
+    parts = (
+        parts.assign(whole=parts["location"].map(whole))
+        .dropna(subset="whole")
+        .sort_values("known_on", kind="stable")
+    )
     parts = parts[~parts["whole"].isin(versions["location"].unique())]
     share = parts["location"].map(weight / weight.groupby(whole).transform("sum"))
     summed = ["cases", "population", "cases_est", "share", "warmth", "measured"]

@@ -1,0 +1,1 @@
+"""MLflow: tracking of scores, packaging of models, and the champion alias."""

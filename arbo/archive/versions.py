@@ -25,7 +25,10 @@ def new_versions(stored: pd.DataFrame | None, table: pd.DataFrame, day: date) ->
         stored = _stamp(rows.iloc[:0], rows["as_of"].iloc[:0], dated=True)
     undated = rows[rows["as_of"].isna()].drop_duplicates(KEY, keep="last")
     dated = rows[rows["as_of"].notna()].drop_duplicates([*KEY, "as_of"], keep="last")
-    parts = [_from_dated(stored, dated.sort_values("as_of", kind="stable")), _from_undated(stored, undated, day)]
+    parts = [
+        _from_dated(stored, dated.sort_values("as_of", kind="stable")),
+        _from_undated(stored, undated, day),
+    ]
     return pd.concat(parts, ignore_index=True)
 
 

@@ -4,10 +4,8 @@ from collections.abc import Iterator
 from datetime import date
 
 from arbo.errors import InputError
-from arbo.evaluation.replay import Forecasts, Replay
+from arbo.evaluation.replay import Forecasts, Replay, look
 from arbo.weeks import WEEK, sunday_of
-
-REFIT_WEEKS = 26
 
 
 def reference_weeks(first: date, last: date, every: int = 1) -> list[date]:
@@ -17,11 +15,11 @@ def reference_weeks(first: date, last: date, every: int = 1) -> list[date]:
     return [start + step * WEEK for step in range(0, (sunday_of(last) - start).days // 7 + 1, every)]
 
 
-def replay_weeks(replay: Replay, weeks: list[date], refit: int = REFIT_WEEKS) -> Iterator[Forecasts]:
+def replay_weeks(replay: Replay, weeks: list[date], refit: int = 13) -> Iterator[Forecasts]:
     """Week W sees what a run on the Sunday after W would see. Weeks with no data yet are skipped."""
     fitted: date | None = None
     for week in weeks:
-        now = replay.look(week + WEEK, week)
+        now = look(replay.history, replay.settings, week + WEEK, week)
         if now is None:
             continue
         if fitted is None:

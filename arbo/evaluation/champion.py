@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from arbo.evaluation.scores import Scored, covered, log_wis
-from arbo.models.catalogue import ENSEMBLE
+from arbo.models.catalogue import BASELINE, CHAMPION, ENSEMBLE
 
 _FEWEST_WEEKS = 10
 _FEWEST_TARGETS = 80
+_FEWEST_PUBLISHED_WEEKS = 8
+_CLEARLY_WORSE = 1.05
 _WEEKS_WON = 0.75
 _LEAST_COVERAGE = 0.9
 _RETURN_MARGIN = 0.01  # the ensemble is the safe choice, so it needs less to come back
@@ -29,14 +31,20 @@ def choose(scores: dict[str, Scored], holder: str, margin: float, failed: tuple[
     recent = {name: scored.headline() for name, scored in scores.items() if name not in failed}
     weeks, week_of = np.unique(recent[holder].week, return_inverse=True)
     if len(weeks) < _FEWEST_WEEKS or len(week_of) < _FEWEST_TARGETS:
-        return Decision(holder, f"only {len(week_of)} forecasts over {len(weeks)} weeks are scored, too few to judge")
-    losses = {name: np.bincount(week_of, log_wis(one.quantiles, one.observed)) for name, one in recent.items()}
+        return Decision(
+            holder, f"only {len(week_of)} forecasts over {len(weeks)} weeks are scored, too few to judge"
+        )
+    losses = {
+        name: np.bincount(week_of, log_wis(one.quantiles, one.observed)) for name, one in recent.items()
+    }
     held = losses.pop(holder)
     for name in sorted(losses, key=lambda name: losses[name].sum()):
         gain = 1 - losses[name].sum() / max(held.sum(), 1e-9)
         won = np.mean(losses[name] < held)
         coverage = covered(recent[name].quantiles, recent[name].observed, 0.95).mean()
-        clear = gain >= min(margin, _RETURN_MARGIN) if name == ENSEMBLE else gain >= margin and won >= _WEEKS_WON
+        clear = (
+            gain >= min(margin, _RETURN_MARGIN) if name == ENSEMBLE else gain >= margin and won >= _WEEKS_WON
+        )
         if clear and won > 0 and coverage >= _LEAST_COVERAGE:
             return Decision(
                 name,
@@ -44,3 +52,17 @@ def choose(scores: dict[str, Scored], holder: str, margin: float, failed: tuple[
                 f"its 95% interval held {coverage:.0%}",
             )
     return Decision(holder, f"no model beat it by {margin:.0%} with sound coverage over {len(weeks)} weeks")
+
+
+def lags_baseline(published: dict[str, Scored]) -> float | None:
+    """The ratio of the champion's WIS to that of the baselines of the same days, if it is clearly above 1."""
+    if (
+        CHAMPION not in published
+        or len(np.unique(published[CHAMPION].headline().week)) < _FEWEST_PUBLISHED_WEEKS
+    ):
+        return None
+    ours, flat = (
+        log_wis(one.quantiles, one.observed).sum()
+        for one in (published[name].headline() for name in (CHAMPION, BASELINE))
+    )
+    return float(ours / flat) if ours > _CLEARLY_WORSE * flat > 0 else None

@@ -47,15 +47,23 @@ class Record:
             first = next(iter(entry.quantiles.values()))
             horizons = np.arange(HORIZON + 1 - first.shape[1], HORIZON + 1)
             observed = _outcomes(entry, panel, settled, horizons)
-            known = np.isfinite(observed) & np.isfinite(first[..., 0]) & ~np.isin(entry.locations, leave_out)[:, None]
+            known = (
+                np.isfinite(observed)
+                & np.isfinite(first[..., 0])
+                & ~np.isin(entry.locations, leave_out)[:, None]
+            )
             if not known.any() or entry.week < panel.weeks[0]:
                 continue
             yardstick = np.full((*observed.shape, len(LEVELS)), np.nan)
-            yardstick[:, -HORIZON:] = Baseline().predict(panel.select(panel.rows_of(entry.locations)).until(entry.week))
+            yardstick[:, -HORIZON:] = Baseline().predict(
+                panel.select(panel.rows_of(entry.locations)).until(entry.week)
+            )
             rows, steps = np.nonzero(known)
             target = entry.locations[rows], np.full(len(rows), np.datetime64(entry.week)), horizons[steps]
             for name, quantiles in entry.quantiles.items():
-                parts.setdefault(name, []).append((*target, quantiles[known], observed[known], yardstick[known]))
+                parts.setdefault(name, []).append(
+                    (*target, quantiles[known], observed[known], yardstick[known])
+                )
         return {name: Scored(*map(np.concatenate, zip(*rows, strict=True))) for name, rows in parts.items()}
 
     def lessons(self, panel: Panel) -> Lessons | None:
@@ -80,6 +88,13 @@ class Record:
         # Drawing by relevance bounds the work; the draws then count alike.
         chosen = np.arange(len(weights))
         if len(weights) > _MOST_LESSONS:
-            chosen = np.searchsorted(np.cumsum(weights), (np.arange(_MOST_LESSONS) + 0.5) / _MOST_LESSONS * weights.sum())
+            chosen = np.searchsorted(
+                np.cumsum(weights), (np.arange(_MOST_LESSONS) + 0.5) / _MOST_LESSONS * weights.sum()
+            )
             weights = np.ones(len(weights))
-        return Lessons(np.concatenate(forecasts, axis=1)[:, chosen], np.concatenate(outcomes)[chosen], weights[chosen], evidence)
+        return Lessons(
+            np.concatenate(forecasts, axis=1)[:, chosen],
+            np.concatenate(outcomes)[chosen],
+            weights[chosen],
+            evidence,
+        )

@@ -11,6 +11,8 @@ from arbo.evaluation.champion import Decision, choose
 from arbo.evaluation.record import Entry, Record
 from arbo.evaluation.scores import Scored
 from arbo.history import History
+from arbo.models.base import Forecaster
+from arbo.models.baseline import Baseline
 from arbo.models.catalogue import BASELINE, ENSEMBLE, MEMBERS
 from arbo.models.ensemble import Ensemble
 from arbo.nowcast.correction import Nowcast, nowcast
@@ -35,10 +37,22 @@ class Forecasts:
     champion: Decision
 
 
+def look(history: History, settings: Settings, day: date, reference: date) -> Nowcast | None:
+    snapshot = history.as_of(day, reference)
+    return nowcast(snapshot, settings.data.nowcast) if snapshot else None
+
+
 def finish(ahead: Array, baseline: Array, now: Nowcast) -> Array:
     """A model's answer as it is published: after the nowcast, in whole cases, the baseline filling gaps."""
     quantiles = np.concatenate([now.quantiles, np.where(np.isnan(ahead), baseline, ahead)], axis=1).round()
     return np.where((now.silent_weeks > LONGEST_SILENCE)[:, None, None], np.nan, quantiles)
+
+
+def publishable(model: Forecaster, now: Nowcast) -> tuple[Array, Array]:
+    """A stored model's forecast as it is published, and the places for which the baseline stood in."""
+    ahead = model.predict(now.panel)
+    ahead[~np.isfinite(ahead).all(axis=(1, 2))] = np.nan
+    return finish(ahead, Baseline().predict(now.panel), now), np.isnan(ahead[:, 0, MEDIAN])
 
 
 class Replay:
@@ -52,14 +66,12 @@ class Replay:
         self.history, self.settings, self.progress = history, settings, progress
         self.ensemble = Ensemble(members)
         if "sir" in self.ensemble.members:
-            self.ensemble.members["sir"].state["gamma0"] = np.array(settings.rates_of(history.disease).recovery)
+            self.ensemble.members["sir"].state["gamma0"] = np.array(
+                settings.rates_of(history.disease).recovery
+            )
         self.record = Record()
         self.champion = ENSEMBLE
         self.scores: dict[str, Scored] = {}
-
-    def look(self, day: date, reference: date) -> Nowcast | None:
-        snapshot = self.history.as_of(day, reference)
-        return snapshot and nowcast(snapshot, self.settings.data.nowcast)
 
     def rehearse(self, now: Nowcast, day: date) -> None:
         """Start the record: train on data up to a year ago, and forecast every second week since."""
@@ -88,7 +100,9 @@ class Replay:
         recent = self.record.since(now.panel.reference - JUDGED_WEEKS * WEEK)
         self.scores = recent.scored(now.panel, tuple(self.settings.watch.companions))
         quantiles, fallbacks = self._forecast(now)
-        decision = choose(self.scores, self.champion, self.settings.models.champion_margin, tuple(self.ensemble.failures))
+        decision = choose(
+            self.scores, self.champion, self.settings.models.champion_margin, tuple(self.ensemble.failures)
+        )
         self.champion = decision.model
         return Forecasts(now, quantiles, fallbacks, decision)
 
@@ -102,7 +116,9 @@ class Replay:
         kept = _sample(now, self.settings.watch.companions)
         logged = np.log1p(np.stack([answer[kept] for answer in members.values()]), dtype=np.float32)
         remembered = {name: values[kept].astype(np.float32) for name, values in quantiles.items()}
-        self.record.entries.append(Entry(panel.reference, panel.locations[kept], remembered, logged, panel.is_provisional))
+        self.record.entries.append(
+            Entry(panel.reference, panel.locations[kept], remembered, logged, panel.is_provisional)
+        )
         return quantiles, {name: np.isnan(answer[:, 0, MEDIAN]) for name, answer in answers.items()}
 
 

@@ -33,7 +33,11 @@ def fit_erg(
             rows = [_wave(series.cut(series.span(*wave)), notes) for wave in given]
         else:
             rows = _found_waves(series.cut(series.span(first, last)), notes)
-        rise = erg_climate.warming(series.temperature, series.periods_per_year) if warming_percent is None else warming_percent / 100
+        rise = (
+            erg_climate.warming(series.temperature, series.periods_per_year)
+            if warming_percent is None
+            else warming_percent / 100
+        )
         latest = next((row for row in reversed(rows) if row["final_size"] is not None), None)
         if latest and rise is not None:
             scenario = erg_climate.next_season(latest["a"], rise, latest["population"], latest["a_err"])
@@ -54,7 +58,9 @@ def _found_waves(series: Series, notes: list[str]) -> list[Row]:
         except InputError as error:
             notes.append(f"the wave from {series.starts[first]} is left out. {error}")
     if not rows:
-        raise InputError("No wave was found: one needs a rise, 30 cases and 4 periods. Fix its dates with --from and --to.")
+        raise InputError(
+            "No wave was found: one needs a rise, 30 cases and 4 periods. Fix its dates with --from and --to."
+        )
     return rows
 
 
@@ -84,11 +90,15 @@ def _add_correlations(rows: list[Row]) -> None:
 
     def pair(waves: list[Row], name: str) -> tuple[Array, Array]:
         finished = [wave for wave in waves if wave["final_size"] is not None]
-        return np.array([wave[name] for wave in finished], float), np.array([wave["temperature"] for wave in finished], float)
+        return np.array([wave[name] for wave in finished], float), np.array(
+            [wave["temperature"] for wave in finished], float
+        )
 
     for name in ("a", "gamma"):
         for (_, disease), waves in groups.items():
-            pooled = erg_climate.correlation([pair(others, name) for key, others in groups.items() if key[1] == disease])
+            pooled = erg_climate.correlation(
+                [pair(others, name) for key, others in groups.items() if key[1] == disease]
+            )
             own = erg_climate.correlation([pair(waves, name)])
             for wave in waves:
                 wave |= {f"rho_{name}": plain(own), f"pooled_rho_{name}": plain(pooled)}

@@ -14,7 +14,13 @@ from arbo.settings import Rates
 from arbo.weeks import week_start, years_and_numbers
 
 
-def fit_incidence(table: pd.DataFrame, *, first: date | None = None, last: date | None = None, population: float | None = None) -> Fit:
+def fit_incidence(
+    table: pd.DataFrame,
+    *,
+    first: date | None = None,
+    last: date | None = None,
+    population: float | None = None,
+) -> Fit:
     """Cases, incidence per 100,000, class and index for each year, with the peak of the season that crested in it."""
 
     def fit_one(series: Series, notes: list[str]) -> list[Row]:
@@ -83,7 +89,13 @@ def fit_r0(
     return fit_each("r0", table, None, fit_one)
 
 
-def fit_rt(table: pd.DataFrame, *, first: date | None = None, last: date | None = None, rates: dict[str, Rates] | None = None) -> Fit:
+def fit_rt(
+    table: pd.DataFrame,
+    *,
+    first: date | None = None,
+    last: date | None = None,
+    rates: dict[str, Rates] | None = None,
+) -> Fit:
     """Rt for each week, with its 95% interval and the probability that it is above 1."""
 
     def fit_one(series: Series, notes: list[str]) -> list[Row]:
@@ -94,7 +106,9 @@ def fit_rt(table: pd.DataFrame, *, first: date | None = None, last: date | None 
         if np.isnan(found.mean[span]).all():
             raise InputError(f"Rt {needed}.")
         if last is None and tail(found.mean, 1)[0] < 0.7:
-            notes.append("the latest weeks are taken as complete; if cases are still coming in, their Rt is too low")
+            notes.append(
+                "the latest weeks are taken as complete; if cases are still coming in, their Rt is too low"
+            )
         return [
             {
                 "week_start": series.starts[at], "cases": series.cases[at], "rt": found.mean[at], "rt_low": found.low[at],

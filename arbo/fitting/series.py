@@ -43,19 +43,31 @@ class Series:
     def span(self, first: date | None, last: date | None) -> slice:
         """From the period that holds `first` to the one that holds `last`."""
         if first:
-            first = {52: sunday_of(first), 12: first.replace(day=1), 1: date(first.year, 1, 1)}[self.periods_per_year]
+            first = {52: sunday_of(first), 12: first.replace(day=1), 1: date(first.year, 1, 1)}[
+                self.periods_per_year
+            ]
         start = int(np.searchsorted(self.starts, np.datetime64(first))) if first else 0
         stop = int(np.searchsorted(self.starts, np.datetime64(last), "right")) if last else len(self.starts)
         if start >= stop:
-            raise InputError(f"No data lie in the period asked for; they run from {self.starts[0]} to {self.starts[-1]}.")
+            raise InputError(
+                f"No data lie in the period asked for; they run from {self.starts[0]} to {self.starts[-1]}."
+            )
         return slice(start, stop)
 
     def cut(self, span: slice) -> Self:
-        return replace(self, starts=self.starts[span], cases=self.cases[span], population=self.population[span], temperature=self.temperature[span])
+        return replace(
+            self,
+            starts=self.starts[span],
+            cases=self.cases[span],
+            population=self.population[span],
+            temperature=self.temperature[span],
+        )
 
     def need_population(self, method: str) -> None:
         if not (self.population > 0).all():
-            raise InputError(f"{method} needs the population. Give it with --population or --places, or add a population column.")
+            raise InputError(
+                f"{method} needs the population. Give it with --population or --places, or add a population column."
+            )
 
     def need_periods(self, method: str, per_year: int) -> None:
         if self.periods_per_year < per_year:
@@ -86,25 +98,51 @@ def each_series(table: pd.DataFrame, population: float | None) -> Iterator[Serie
         raise InputError("--population must be above zero.")
     table = table.assign(**{period: pd.to_datetime(table[period])}, disease=table.get("disease", "dengue"))
     if (table["cases"] < 0).any() or (period == "week_start" and (table[period].dt.day_of_week != 6).any()):
-        raise InputError("Cases cannot be negative, and weeks start on Sundays. `arbo.api.read` prepares a table.")
+        raise InputError(
+            "Cases cannot be negative, and weeks start on Sundays. `arbo.api.read` prepares a table."
+        )
     for (location, disease), rows in latest_versions(table).groupby(["location", "disease"]):
         counted = rows.loc[rows["cases"].notna(), period]
         if len(counted):
             calendar = pd.date_range(counted.min(), counted.max(), freq=_STEPS[period][0])
-            rows = rows.set_index(period).reindex(index=calendar, columns=["cases", "population", "temp_mean", "temp_min", "temp_max"]).astype(float)
-            people = np.full(len(rows), float(population)) if population else fill_gaps(rows["population"].to_numpy())
+            rows = (
+                rows.set_index(period)
+                .reindex(index=calendar, columns=["cases", "population", "temp_mean", "temp_min", "temp_max"])
+                .astype(float)
+            )
+            people = (
+                np.full(len(rows), float(population))
+                if population
+                else fill_gaps(rows["population"].to_numpy())
+            )
             temperature = rows["temp_mean"].fillna((rows["temp_min"] + rows["temp_max"]) / 2).to_numpy()
-            yield Series(str(location), disease, _STEPS[period][1], as_days(calendar), rows["cases"].to_numpy(), people, temperature)
+            yield Series(
+                str(location),
+                disease,
+                _STEPS[period][1],
+                as_days(calendar),
+                rows["cases"].to_numpy(),
+                people,
+                temperature,
+            )
 
 
-def fit_each(method: str, table: pd.DataFrame, population: float | None, fit_one: Callable[[Series, list[str]], list[Row]]) -> Fit:
+def fit_each(
+    method: str,
+    table: pd.DataFrame,
+    population: float | None,
+    fit_one: Callable[[Series, list[str]], list[Row]],
+) -> Fit:
     """A series that cannot be fitted gets a note. If none can be, that is an error."""
     result, failures = Fit(method), []
     for series in each_series(table, population):
         notes: list[str] = []
         name = f"{series.location}, {series.disease}"
         try:
-            result.rows += [series.key | {key: plain(value) for key, value in row.items()} for row in fit_one(series, notes)]
+            result.rows += [
+                series.key | {key: plain(value) for key, value in row.items()}
+                for row in fit_one(series, notes)
+            ]
             result._series.append(series)
         except InputError as error:
             failures.append(f"{name}: {error}")

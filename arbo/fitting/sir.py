@@ -39,20 +39,37 @@ def fit_sir(
             span = slice(waves[-1][0], waves[-1][1] + 1)
             notes.append("the latest wave is fitted; choose another period with --from and --to")
         series, chosen = _weekly(given, span, notes)
-        cases, starts = series.cases[chosen], series.starts[chosen.start] + 7 * np.arange(chosen.stop - chosen.start + weeks_ahead)
+        cases, starts = (
+            series.cases[chosen],
+            series.starts[chosen.start] + 7 * np.arange(chosen.stop - chosen.start + weeks_ahead),
+        )
         felt = _felt(series, chosen, weeks_ahead, smooth=preset == "paper")
         if np.isnan(felt).all():
             if warmer or preset == "paper":
                 raise InputError("This needs temperature. Add a temp_mean column, or give --weather.")
             notes.append("there is no temperature, so this is the plain SIR model")
         gamma0 = (rates or {}).get(series.disease, Rates()).recovery
-        season = sir.fit_season(cases, np.nan_to_num(felt - mean(felt[: len(cases)])), series.population[chosen.stop - 1], gamma0, k_beta, k_gamma)
+        season = sir.fit_season(
+            cases,
+            np.nan_to_num(felt - mean(felt[: len(cases)])),
+            series.population[chosen.stop - 1],
+            gamma0,
+            k_beta,
+            k_gamma,
+        )
         curve = season.cases()
         fitted = curve[: len(cases)]
         if season.r2 < 0.5:
-            notes.append(f"the curve explains little of this period (R² {season.r2:.2f}); do not rely on its parameters")
+            notes.append(
+                f"the curve explains little of this period (R² {season.r2:.2f}); do not rely on its parameters"
+            )
         row: Row = {"first": starts[0], "last": starts[len(cases) - 1], **season.parameters, "r2": season.r2}
-        row |= {"peak_week": starts[fitted.argmax()], "observed": cases, "fitted": fitted, "projected": curve[len(cases) :]}
+        row |= {
+            "peak_week": starts[fitted.argmax()],
+            "observed": cases,
+            "fitted": fitted,
+            "projected": curve[len(cases) :],
+        }
         row |= dict(zip(("susceptible", "infected", "recovered"), season.compartments(), strict=True))
         if cut_percent is not None and cut_from:
             week = int((sundays([cut_from])[0] - starts[0]).astype(int) // 7)
@@ -73,7 +90,9 @@ def _felt(series: Series, span: slice, ahead: int, smooth: bool) -> Array:
     readings, weeks = series.temperature[None, : span.stop], series.starts[: span.stop]
     if smooth:
         return np.asarray(temperature.sinusoids(readings, weeks, ahead)[0, span.start :])
-    return np.asarray(temperature.felt(temperature.expected(readings, weeks, np.full((1, ahead), np.nan)))[0, span.start :])
+    return np.asarray(
+        temperature.felt(temperature.expected(readings, weeks, np.full((1, ahead), np.nan)))[0, span.start :]
+    )
 
 
 def _weekly(series: Series, span: slice, notes: list[str]) -> tuple[Series, slice]:
@@ -86,5 +105,12 @@ def _weekly(series: Series, span: slice, notes: list[str]) -> tuple[Series, slic
     weeks = np.arange(sundays(series.starts[:1] + 3)[0], ends[-1] - 3, 7)
     month = np.searchsorted(series.starts, weeks + 3, "right") - 1
     cases = series.cases[month] / np.bincount(month)[month]
-    weekly = replace(series, periods_per_year=52, starts=weeks, cases=cases, population=series.population[month], temperature=series.temperature[month])
+    weekly = replace(
+        series,
+        periods_per_year=52,
+        starts=weeks,
+        cases=cases,
+        population=series.population[month],
+        temperature=series.temperature[month],
+    )
     return weekly, slice(*map(int, np.searchsorted(month, [span.start, span.stop])))

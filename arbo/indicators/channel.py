@@ -35,5 +35,7 @@ def channel(panel: Panel, rule: ChannelRule, back: int, ahead: int) -> Array:
     limits = quantile(values, [0.25, 0.5, 0.75])
     if rule.upper == "mean_plus_2sd":
         with missing_is_expected():
-            limits[..., 2] = np.maximum(mean(values) + 1.96 * np.nanstd(values, axis=-1, ddof=1), limits[..., 1])
+            limits[..., 2] = np.maximum(
+                mean(values) + 1.96 * np.nanstd(values, axis=-1, ddof=1), limits[..., 1]
+            )
     return np.where(enough[..., None], limits, np.nan)

@@ -32,7 +32,10 @@ class Growth:
     def r0(self, rates: Rates) -> tuple[Array, Array, Array]:
         """R0 and its 95% interval; NaN where growth is not well defined."""
         margin = stdtrit(WINDOW - 2, 0.975) * self.error
-        r0, low, high = (np.where(self.reason == "", reproduction_number(self.rate + side * margin, rates), np.nan) for side in (0, -1, 1))
+        r0, low, high = (
+            np.where(self.reason == "", reproduction_number(self.rate + side * margin, rates), np.nan)
+            for side in (0, -1, 1)
+        )
         return r0, low, high
 
     def probability_of_growth(self) -> Array:
@@ -41,7 +44,9 @@ class Growth:
 
 
 def reproduction_number(rate: Array, rates: Rates) -> Array:
-    return np.asarray((1 + rate / rates.recovery).clip(min=0) * (1 + rate / rates.mosquito_mortality).clip(min=0))
+    return np.asarray(
+        (1 + rate / rates.recovery).clip(min=0) * (1 + rate / rates.mosquito_mortality).clip(min=0)
+    )
 
 
 def fit(cases: Array, blur: Array | None = None) -> Growth:
@@ -57,7 +62,13 @@ def fit(cases: Array, blur: Array | None = None) -> Growth:
     variance = unexplained / (WINDOW - 2) / (time @ time)
     if blur is not None:
         variance = variance + (blur @ slope) ** 2  # a nowcast errs the same way in all its weeks
-    tests = [np.isnan(cases).any(axis=-1), cases.sum(axis=-1) < _FEWEST_CASES, np.isnan(rate), rate <= 1e-12, r2 < _LEAST_R2]
+    tests = [
+        np.isnan(cases).any(axis=-1),
+        cases.sum(axis=-1) < _FEWEST_CASES,
+        np.isnan(rate),
+        rate <= 1e-12,
+        r2 < _LEAST_R2,
+    ]
     return Growth(rate, np.sqrt(variance), r2, np.select(tests, list(REASONS), ""))
 
 
@@ -69,9 +80,13 @@ def steepest(cases: Array, allowed: Array, blur: Array | None = None) -> tuple[G
     """
 
     def slide(values: Array, padding: float) -> Array:
-        return sliding_window_view(np.pad(values, ((0, 0), (WINDOW - 1, 0)), constant_values=padding), WINDOW, axis=1)
+        return sliding_window_view(
+            np.pad(values, ((0, 0), (WINDOW - 1, 0)), constant_values=padding), WINDOW, axis=1
+        )
 
     every = fit(slide(cases, np.nan), None if blur is None else slide(blur, 0))
-    rank = np.where(every.reason == "", 10 + every.rate - 2.5 * every.error, np.linspace(0, 1, cases.shape[1]))
+    rank = np.where(
+        every.reason == "", 10 + every.rate - 2.5 * every.error, np.linspace(0, 1, cases.shape[1])
+    )
     ends = np.where(allowed, rank, -1).argmax(axis=1)
     return Growth(*(values[np.arange(len(cases)), ends] for values in vars(every).values())), ends

@@ -37,7 +37,11 @@ def estimate(cases: Array, rates: Rates, blur: Array | None = None) -> Rt:
     def over_window(values: Array) -> Array:
         return np.sum([shift(values, lag) for lag in range(WINDOW)], axis=0)  # type: ignore[no-any-return]
 
-    pressure = over_window(np.sum([weight * shift(cases, lag) for lag, weight in enumerate(generation_weights(rates), 1)], axis=0))
+    pressure = over_window(
+        np.sum(
+            [weight * shift(cases, lag) for lag, weight in enumerate(generation_weights(rates), 1)], axis=0
+        )
+    )
     total = over_window(cases)
     total = np.where((total >= FEWEST_CASES) & (pressure >= 1), total, np.nan)
     shape = _PRIOR_SHAPE + total

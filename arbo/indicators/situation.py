@@ -65,7 +65,9 @@ class Situation:
     def year_total(self, weeks_ahead: int) -> Array:
         """[places, draws]: the year's cases by then, with those that are still to be reported."""
         earlier = np.where(self.years == self.years[-1], self.panel.cases, 0)[:, :-NOWCAST_WEEKS]
-        drawn = (years_and_numbers(self.panel.weeks[-1] + 7 * HORIZONS)[0] == self.years[-1]) & (HORIZONS <= weeks_ahead)
+        drawn = (years_and_numbers(self.panel.weeks[-1] + 7 * HORIZONS)[0] == self.years[-1]) & (
+            weeks_ahead >= HORIZONS
+        )
         return np.asarray(np.nansum(earlier, axis=1)[:, None] + np.nansum(self.paths[:, drawn], axis=1))
 
     def _blur(self, weeks: int) -> Array:
@@ -75,7 +77,9 @@ class Situation:
     def rt(self) -> rt.Rt:
         """Over the last SHOWN_WEEKS."""
         span = 2 * SHOWN_WEEKS
-        whole = rt.estimate(tail(self.panel.cases, span), self.settings.rates_of(self.panel.disease), self._blur(span))
+        whole = rt.estimate(
+            tail(self.panel.cases, span), self.settings.rates_of(self.panel.disease), self._blur(span)
+        )
         return rt.Rt(*(values[:, -SHOWN_WEEKS:] for values in vars(whole).values()))
 
     @cached_property

@@ -67,16 +67,23 @@ class Wave:
         time = np.arange(self.periods + 1)
         fitted, slopes = jacobian(lambda point: cumulative(point, time), self.parameters[None])
         bands = []
-        for curve, slope in ((fitted[0, 1:], slopes[0, 1:]), (np.diff(fitted[0]), np.diff(slopes[0], axis=0))):
+        for curve, slope in (
+            (fitted[0, 1:], slopes[0, 1:]),
+            (np.diff(fitted[0]), np.diff(slopes[0], axis=0)),
+        ):
             margin = 1.96 * np.sqrt(((slope @ self.covariance) * slope).sum(axis=1).clip(min=0))
-            bands.append(np.stack([curve - margin, curve, curve + margin]).clip(min=0) * self.population / 1e6)
+            bands.append(
+                np.stack([curve - margin, curve, curve + margin]).clip(min=0) * self.population / 1e6
+            )
         return bands[0], bands[1]
 
 
 def fit_wave(cases: Array, population: float) -> Wave:
     """The paper's fit: unweighted least squares on I, with the first period at t = 1 and the point (0, 0)."""
     if len(cases) < FEWEST_PERIODS:
-        raise InputError(f"An eRG wave needs at least {FEWEST_PERIODS} periods of data; this has {len(cases)}.")
+        raise InputError(
+            f"An eRG wave needs at least {FEWEST_PERIODS} periods of data; this has {len(cases)}."
+        )
     observed = np.concatenate([[0], np.nancumsum(cases)]) / population * 1e6
     if observed[-1] <= np.e:
         raise InputError("An eRG wave needs at least 3 cases per million people; this period has fewer.")
@@ -86,8 +93,12 @@ def fit_wave(cases: Array, population: float) -> Wave:
         return np.asarray((cumulative(point, time) - observed) / observed[-1])
 
     a, half = np.log(observed[-1]), np.searchsorted(observed, observed[-1] / 2)
-    starts = np.array([_through(a + more, speed / len(cases), half) for more in (0, 0.7) for speed in (3, 6, 12, 24)])
-    points, costs = solve(residuals, starts, (np.array([0.1, -10, 1e-3]), np.array([MOST_A, 60, 10])), rounds=120)
+    starts = np.array(
+        [_through(a + more, speed / len(cases), half) for more in (0, 0.7) for speed in (3, 6, 12, 24)]
+    )
+    points, costs = solve(
+        residuals, starts, (np.array([0.1, -10, 1e-3]), np.array([MOST_A, 60, 10])), rounds=120
+    )
     best = points[costs.argmin()]
     slopes = jacobian(residuals, best[None])[1][0]
     covariance = np.linalg.pinv(slopes.T @ slopes, rcond=1e-15) * costs.min() / (len(observed) - 3)
@@ -119,7 +130,10 @@ def fit_unfinished(cases: Array, population: Array, typical_a: Array) -> Array:
         return np.concatenate([(np.log1p(new) - logged) * weights, *restraint], axis=-1)
 
     ones = np.ones(len(cases))
-    bounds = np.column_stack([so_far - 0.3, -40 * ones, 0.02 * ones]), np.column_stack([(usual_a + 2).clip(max=MOST_A), 10 * ones, ones])
+    bounds = (
+        np.column_stack([so_far - 0.3, -40 * ones, 0.02 * ones]),
+        np.column_stack([(usual_a + 2).clip(max=MOST_A), 10 * ones, ones]),
+    )
     (rising, rising_cost), (falling, falling_cost) = (
         solve(residuals, _through(usual_a, 0.12, peak), bounds, rounds=12) for peak in (8, -10)
     )

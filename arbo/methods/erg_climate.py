@@ -57,5 +57,7 @@ def next_season(
     """a' = a (1 + rho * rise), where `rise` is the relative change of mean temperature in °C."""
     projected = a * (1 + rho * rise)
     error = float(np.hypot(a_err * (1 + rho * rise), a * rise * rho_err))
-    cases, low, high = (min(float(np.exp(projected + side * error)) / 1e6, 1) * population for side in (0, -1, 1))
+    cases, low, high = (
+        min(float(np.exp(projected + side * error)) / 1e6, 1) * population for side in (0, -1, 1)
+    )
     return NextSeason(projected, error, cases, low, high)

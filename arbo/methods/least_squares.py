@@ -23,7 +23,9 @@ def jacobian(residuals: Residuals, point: Array) -> tuple[Array, Array]:
     return values[0], ((values[1:] - values[0]) / _STEP).transpose(1, 2, 0)
 
 
-def solve(residuals: Residuals, start: Array, bounds: tuple[Array, Array], rounds: int) -> tuple[Array, Array]:
+def solve(
+    residuals: Residuals, start: Array, bounds: tuple[Array, Array], rounds: int
+) -> tuple[Array, Array]:
     """The best parameters found for each problem, and its sum of squares."""
     point = start.clip(*bounds)
     values, slopes = jacobian(residuals, point)
@@ -39,7 +41,9 @@ def solve(residuals: Residuals, start: Array, bounds: tuple[Array, Array], round
         size = np.diagonal(curvature, axis1=1, axis2=2)
         floor = 1e-10 * size.max(axis=1, keepdims=True) + 1e-12
         system = curvature + (damping[:, None] * size + floor)[..., None] * identity
-        trial = (point - np.linalg.solve(system, (gradient * ~held)[..., None])[..., 0].clip(-2, 2)).clip(*bounds)
+        trial = (point - np.linalg.solve(system, (gradient * ~held)[..., None])[..., 0].clip(-2, 2)).clip(
+            *bounds
+        )
         trial_values, trial_slopes = jacobian(residuals, trial)
         trial_cost = (trial_values**2).sum(axis=1)
         better = trial_cost < cost

@@ -72,7 +72,9 @@ def one_step_forecasts(cases: Array, split: int) -> tuple[Array, int]:
     network = _Network()
     checks = _Once((series[None, max(split - held - _PIECE, 0) : split], held))
     stopping = EarlyStopping("loss", patience=_PATIENCE)
-    training.train(network, _Once(pieces), checks, max_epochs=MOST_EPOCHS, gradient_clip_val=1.0, callbacks=[stopping])
+    training.train(
+        network, _Once(pieces), checks, max_epochs=MOST_EPOCHS, gradient_clip_val=1.0, callbacks=[stopping]
+    )
     network.load_state_dict(network.best[1])
     with torch.no_grad():
         forecasts = network(series[None, :-1])[0, split - 1 :].numpy()

@@ -20,7 +20,9 @@ _FASTEST = 12.0  # per week; bounds the rates so that the steps below stay stabl
 
 def integrate(beta: Array, gamma: Array, infected: Array, steps: int = 4) -> tuple[Array, Array, Array]:
     """S, I and R [..., weeks + 1] by fourth-order Runge-Kutta. Rates [..., weeks] hold for a week each."""
-    betas, gammas = (np.ascontiguousarray(np.moveaxis(rate / steps, -1, 0)) for rate in np.broadcast_arrays(beta, gamma))
+    betas, gammas = (
+        np.ascontiguousarray(np.moveaxis(rate / steps, -1, 0)) for rate in np.broadcast_arrays(beta, gamma)
+    )
     i = np.broadcast_to(infected, betas.shape[1:]).astype(float)
     s, r = 1 - i, np.zeros_like(i)
     path = [(s, i, r)]
@@ -40,7 +42,9 @@ def integrate(beta: Array, gamma: Array, infected: Array, steps: int = 4) -> tup
     return susceptible, ill, recovered
 
 
-def _run(point: Array, anomaly: Array, transmission: Array | float, clock: Array | float, steps: int) -> tuple[Array, Array, Array]:
+def _run(
+    point: Array, anomaly: Array, transmission: Array | float, clock: Array | float, steps: int
+) -> tuple[Array, Array, Array]:
     log_beta, k_beta, log_infected, _, log_gamma, k_gamma = (point[..., index, None] for index in range(6))
     beta, gamma = np.exp(log_beta + k_beta * anomaly) * transmission, np.exp(log_gamma + k_gamma * anomaly)
     # Slowing both rates alike, where they are too fast to integrate, keeps their ratio.
@@ -48,7 +52,13 @@ def _run(point: Array, anomaly: Array, transmission: Array | float, clock: Array
     return integrate(beta * pace, gamma * pace, np.exp(log_infected[..., 0]), steps)
 
 
-def weekly_cases(point: Array, anomaly: Array, transmission: Array | float = 1.0, clock: Array | float = 1.0, steps: int = 4) -> Array:
+def weekly_cases(
+    point: Array,
+    anomaly: Array,
+    transmission: Array | float = 1.0,
+    clock: Array | float = 1.0,
+    steps: int = 4,
+) -> Array:
     """New cases for parameters [..., 6]: ln beta0, k_beta, ln I0, ln N, ln gamma0, k_gamma."""
     susceptible = _run(point, anomaly, transmission, clock, steps)[0]
     return np.asarray((-np.diff(susceptible, axis=-1) * np.exp(point[..., 3, None])).clip(min=0))
@@ -128,7 +138,9 @@ def fit_season(
     return replace(season, r2=float(1 - unexplained / spread) if spread else 0.0)
 
 
-def project_unfinished(cases: Array, anomaly: Array, typical_size: Array, gamma0: float) -> tuple[Array, Array]:
+def project_unfinished(
+    cases: Array, anomaly: Array, typical_size: Array, gamma0: float
+) -> tuple[Array, Array]:
     """Fit waves under way and run them on: `cases` [places, weeks] end now, with NaN before the start.
 
     `anomaly` covers those weeks and the ones ahead. The effective population is drawn towards what past
@@ -136,7 +148,9 @@ def project_unfinished(cases: Array, anomaly: Array, typical_size: Array, gamma0
     """
     weeks, known = cases.shape[1], np.isfinite(cases)
     # The clock stands still before a place's wave starts, so all places share one integration.
-    clock = np.pad(np.cumsum(known, axis=1) > 0, ((0, 0), (0, anomaly.shape[1] - weeks)), constant_values=True)
+    clock = np.pad(
+        np.cumsum(known, axis=1) > 0, ((0, 0), (0, anomaly.shape[1] - weeks)), constant_values=True
+    )
     counts = np.nan_to_num(cases)
     weights = known * 0.92 ** np.arange(weeks)[::-1] / np.sqrt(0.2**2 + 1 / (counts + 1))
     size = np.log(2.5 * np.fmax(typical_size, counts.sum(axis=1)) + 10)
@@ -147,7 +161,9 @@ def project_unfinished(cases: Array, anomaly: Array, typical_size: Array, gamma0
 
     def curve(point: Array, length: int) -> Array:
         fixed = np.broadcast_to([np.log(gamma0), 0.0], (*point.shape[:-1], 2))
-        return weekly_cases(np.concatenate([point, fixed], -1), anomaly[:, :length], clock=clock[:, :length], steps=1)
+        return weekly_cases(
+            np.concatenate([point, fixed], -1), anomaly[:, :length], clock=clock[:, :length], steps=1
+        )
 
     def residuals(point: Array) -> Array:
         misfit = (np.log1p(curve(point, weeks)) - np.log1p(counts)) * weights

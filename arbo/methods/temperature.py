@@ -19,7 +19,9 @@ def sinusoids(temperature: Array, weeks: Array, ahead: int = 0) -> Array:
     With under 40 weeks of readings the yearly cycle is unknown, and only the mean is fitted.
     """
     angle = year_angle(weeks[0] + 7 * np.arange(len(weeks) + ahead))
-    terms = np.column_stack([np.ones_like(angle), *(wave(angle * k) for k in (1, 2) for wave in (np.sin, np.cos))])
+    terms = np.column_stack(
+        [np.ones_like(angle), *(wave(angle * k) for k in (1, 2) for wave in (np.sin, np.cos))]
+    )
     known, past = np.isfinite(temperature), terms[: len(weeks)]
     normal = (known @ (past[:, :, None] * past[:, None, :]).reshape(len(weeks), -1)).reshape(-1, 5, 5)
     sums = np.nan_to_num(temperature) @ past

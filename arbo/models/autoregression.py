@@ -45,9 +45,13 @@ class Autoregression:
 
     def predict(self, panel: Panel, horizon: int = HORIZON) -> Array:
         examples, usable = for_prediction(panel)
-        centre = np.column_stack([_inputs(examples, step) @ self.state["centre"][step] for step in range(horizon)])
+        centre = np.column_stack(
+            [_inputs(examples, step) @ self.state["centre"][step] for step in range(horizon)]
+        )
         scale = (_size_inputs(examples) @ self.state["scale"][:horizon].T).clip(min=0.05)
-        quantiles = (examples.anchor[:, None] + centre)[..., None] + scale[..., None] * self.state["shape"][:horizon]
+        quantiles = (examples.anchor[:, None] + centre)[..., None] + scale[..., None] * self.state["shape"][
+            :horizon
+        ]
         quantiles = to_cases(add_unlearned_blur(quantiles, examples, self.state["blur"]), panel.ceiling)
         return np.where(usable[:, None, None], quantiles, np.nan)
 
@@ -63,7 +67,9 @@ def _chance(examples: Examples) -> Array:
 def _inputs(examples: Examples, step: int) -> Array:
     recent, anchor = examples.recent, examples.anchor
     chance = _chance(examples)
-    gaps = [anchor - recent[:, start:stop].mean(axis=1) for start, stop in ((-2, -1), (-4, -2), (-8, -4), (0, -8))]
+    gaps = [
+        anchor - recent[:, start:stop].mean(axis=1) for start, stop in ((-2, -1), (-4, -2), (-8, -4), (0, -8))
+    ]
     ahead = slice(RECENT, RECENT + step + 1)
     season = [np.sin(examples.angle), np.cos(examples.angle)]
     columns = [

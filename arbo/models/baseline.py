@@ -28,7 +28,9 @@ class Baseline:
             spread = quantile(np.concatenate([changes, -changes], axis=1), LEVELS)
             # A few weeks of history cannot show how far a series may move.
             vague = 0.5 * np.sqrt(step) * NORMAL_SCORES
-            spreads.append(np.where(np.isfinite(changes).sum(1, keepdims=True) < _FEWEST_CHANGES, vague, spread))
+            spreads.append(
+                np.where(np.isfinite(changes).sum(1, keepdims=True) < _FEWEST_CHANGES, vague, spread)
+            )
         last = np.log1p(carry_forward(panel.cases)[:, -1])
         quantiles = last[:, None, None] + np.stack(spreads, axis=1)
         return to_cases(widen(quantiles, panel.uncertainty[:, -1:]), panel.ceiling)

@@ -34,7 +34,9 @@ def prior_weights(names: list[str], panel: Panel) -> Array:
     """The network needs many series. Without them, the simple models take its place."""
     weeks = np.isfinite(panel.cases).sum()
     network = 0.9 * weeks / (weeks + _NETWORK_WEEKS)
-    weights = np.array([network if name == "lstm" else (1 - network) * _SIMPLE.get(name, 0.1) for name in names])
+    weights = np.array(
+        [network if name == "lstm" else (1 - network) * _SIMPLE.get(name, 0.1) for name in names]
+    )
     return np.asarray(weights / weights.sum())
 
 
@@ -42,7 +44,9 @@ def blend(logged: Array, weights: Array) -> Array:
     """[members, places, ...] -> [places, ...], over the members that have an answer for each place."""
     shares = np.isfinite(logged[:, :, 0, 0]) * (weights[:, None] + 1e-6)
     total = shares.sum(axis=0)
-    return np.asarray(np.einsum("mp,mphl->phl", shares / np.where(total > 0, total, np.nan), np.nan_to_num(logged)))
+    return np.asarray(
+        np.einsum("mp,mphl->phl", shares / np.where(total > 0, total, np.nan), np.nan_to_num(logged))
+    )
 
 
 def stretch(logged: Array, factors: Array) -> Array:
@@ -76,12 +80,18 @@ def learn_stretch(lessons: Lessons | None, weights: Array) -> Array:
     importance = np.isfinite(lessons.outcomes) * lessons.relevance[:, None]
     outcomes = np.nan_to_num(lessons.outcomes)[..., None]
     trust = lessons.evidence / (lessons.evidence + _WIDTH_EVIDENCE)
-    nearby = 0.5 ** np.abs(np.subtract.outer(np.arange(HORIZON), np.arange(HORIZON))) / np.arange(1, HORIZON + 1)
+    nearby = 0.5 ** np.abs(np.subtract.outer(np.arange(HORIZON), np.arange(HORIZON))) / np.arange(
+        1, HORIZON + 1
+    )
     best = []
     for levels in (_INNER, _OUTER):
         centre = logged[..., MEDIAN, None]
-        errors = outcomes - (centre + (logged[..., levels] - centre) * _STRETCHES[:, None, None, None]).clip(min=0)
+        errors = outcomes - (centre + (logged[..., levels] - centre) * _STRETCHES[:, None, None, None]).clip(
+            min=0
+        )
         losses = ((errors * (LEVELS[levels] - (errors < 0))).sum(axis=-1) * importance).sum(axis=1)
-        best.append(_STRETCHES[(losses @ nearby.T).argmin(axis=0)] ** trust * _UNTESTED_STRETCH ** (1 - trust))
+        best.append(
+            _STRETCHES[(losses @ nearby.T).argmin(axis=0)] ** trust * _UNTESTED_STRETCH ** (1 - trust)
+        )
     outward = ((np.abs(NORMAL_SCORES) - 0.7) / 1.2).clip(0, 1)
     return np.asarray(best[0][:, None] ** (1 - outward) * best[1][:, None] ** outward)

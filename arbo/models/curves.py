@@ -42,7 +42,9 @@ class _CurveModel(ABC):
         curve = np.log1p(self.curve(panel, rows, ends, wave))
         # The curve gives the shape; the level is that of the last two weeks, where a fit may be off.
         latest = mean(np.log1p(wave[:, -2:]))
-        medians = curve[:, -HORIZON:] + (latest - curve[:, LONGEST_WAVE - 2 : LONGEST_WAVE].mean(axis=1))[:, None]
+        medians = (
+            curve[:, -HORIZON:] + (latest - curve[:, LONGEST_WAVE - 2 : LONGEST_WAVE].mean(axis=1))[:, None]
+        )
         medians[np.isfinite(wave).sum(axis=1) < _FEWEST_WEEKS - 2] = np.nan
         return medians.clip(min=0), np.searchsorted(_COUNT_CLASSES, np.nan_to_num(latest))
 
@@ -54,7 +56,9 @@ class _CurveModel(ABC):
             raise CannotFitError(f"it needs {_FEWEST_WEEKS + 1} consecutive weeks of data")
         chosen = np.random.default_rng(0).permutation(len(rows))[:_REPLAYS]
         medians, classes = self._medians(panel, rows[chosen], ends[chosen])
-        misses = np.log1p(windows(panel.cases, rows[chosen], ends[chosen], np.arange(1, HORIZON + 1))) - medians
+        misses = (
+            np.log1p(windows(panel.cases, rows[chosen], ends[chosen], np.arange(1, HORIZON + 1))) - medians
+        )
         errors = np.empty((len(_COUNT_CLASSES) + 1, HORIZON, len(LEVELS)))
         for kind, step in np.ndindex(errors.shape[:2]):
             seen = misses[classes == kind, step]
@@ -83,7 +87,9 @@ class Erg(_CurveModel):
         return np.where(np.isnan(population)[:, None], np.nan, erg.fit_unfinished(wave, stand_in, typical))
 
     def curve(self, panel: Panel, rows: Array, ends: Array, wave: Array) -> Array:
-        per_million = erg.cumulative(self.wave_parameters(panel, rows, ends, wave), np.arange(-LONGEST_WAVE, HORIZON + 1))
+        per_million = erg.cumulative(
+            self.wave_parameters(panel, rows, ends, wave), np.arange(-LONGEST_WAVE, HORIZON + 1)
+        )
         return np.asarray(np.diff(per_million, axis=1) * panel.population[rows, ends, None] / 1e6)
 
 

@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from arbo.arrays import Array
+from arbo.arrays import Array, tail
 from arbo.models.base import CannotFitError, Forecaster, State
 from arbo.models.blending import Lessons, blend, learn_stretch, learn_weights, prior_weights, stretch
 from arbo.models.catalogue import MEMBERS, create
-from arbo.panel import Panel
+from arbo.panel import RECENT, Panel
 from arbo.quantiles import HORIZON, LEVELS, to_cases
 
 
@@ -18,6 +18,7 @@ class Ensemble:
     def __init__(self, names: Iterable[str] = MEMBERS) -> None:
         self.members: dict[str, Forecaster] = {name: create(name) for name in names}
         self.failures: dict[str, str] = {}
+        self.broken: set[str] = set()  # failures that are faults, not a lack of data
         self.weights = np.full(len(self.members), 1 / len(self.members))
         self.stretch = np.ones((HORIZON, len(LEVELS)))
 
@@ -26,7 +27,9 @@ class Ensemble:
         own = {"names": np.array(list(self.members)), "weights": self.weights, "stretch": self.stretch}
         own["failed"] = np.array([name in self.failures for name in self.members])
         return own | {
-            f"{name}.{key}": value for name, member in self.members.items() for key, value in member.state.items()
+            f"{name}.{key}": value
+            for name, member in self.members.items()
+            for key, value in member.state.items()
         }
 
     @state.setter
@@ -39,11 +42,13 @@ class Ensemble:
             member.state = {key.removeprefix(prefix): state[key] for key in state if key.startswith(prefix)}
 
     def fit(self, panel: Panel, starting: Callable[[str], None] = lambda name: None) -> None:
-        self.failures = {}
+        self.failures, self.broken = {}, set()
         for name, member in self.members.items():
             starting(name)
             try:
                 member.fit(panel)
+                if not all(np.isfinite(values).all() for values in member.state.values()):
+                    raise FloatingPointError("its parameters are not numbers")
             except Exception as error:
                 self._fail(name, error)
         self.weights = prior_weights(list(self.members), panel)
@@ -65,6 +70,12 @@ class Ensemble:
                     answer = member.predict(panel)
                     sound = np.isfinite(answer).all(axis=(1, 2))
                     answers[name][sound] = answer[sound]
+                    # With a population and a full recent record, every model has what it needs.
+                    able = np.isfinite(tail(panel.cases, RECENT)).all(axis=1) & np.isfinite(
+                        panel.population[:, -1]
+                    )
+                    if able.any() and not sound.any():
+                        raise FloatingPointError("its forecasts are not numbers")
                 except Exception as error:
                     self._fail(name, error)
         return answers
@@ -84,4 +95,5 @@ class Ensemble:
 
     def _fail(self, name: str, error: Exception) -> None:
         expected = isinstance(error, CannotFitError)
+        self.broken |= set() if expected else {name}
         self.failures[name] = str(error) if expected else f"it raised {type(error).__name__}: {error}"

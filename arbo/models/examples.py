@@ -76,7 +76,13 @@ def for_training(panel: Panel, most: int, fewest: int, seed: int) -> Examples:
     copies = int(np.clip(most // len(rows), 1, 6))
     rows, ends = np.tile(rows, copies), np.tile(ends, copies)
     strength = random.lognormal(0, 0.3, len(rows)) * (random.random(len(rows)) > 0.1)
-    return _build(panel, rows, ends, estimated[random.integers(len(estimated), size=len(rows))] * strength[:, None], random)
+    return _build(
+        panel,
+        rows,
+        ends,
+        estimated[random.integers(len(estimated), size=len(rows))] * strength[:, None],
+        random,
+    )
 
 
 def add_unlearned_blur(quantiles: Array, examples: Examples, learned: Array) -> Array:
@@ -100,11 +106,15 @@ def _regional(values: Array, locations: Array, weights: Array) -> Array:
 def _errors(blur: Array, random: np.random.Generator) -> Array:
     errors = random.standard_normal(blur.shape)
     for week in range(1, RECENT):
-        errors[:, week] = _ERROR_PERSISTENCE * errors[:, week - 1] + np.sqrt(1 - _ERROR_PERSISTENCE**2) * errors[:, week]
+        errors[:, week] = (
+            _ERROR_PERSISTENCE * errors[:, week - 1] + np.sqrt(1 - _ERROR_PERSISTENCE**2) * errors[:, week]
+        )
     return np.asarray(errors * blur * np.sqrt(4 / random.chisquare(6, (len(blur), 1))))
 
 
-def _build(panel: Panel, rows: Array, ends: Array, blur: Array, random: np.random.Generator | None) -> Examples:
+def _build(
+    panel: Panel, rows: Array, ends: Array, blur: Array, random: np.random.Generator | None
+) -> Examples:
     def around(values: Array, offsets: Array) -> Array:
         return windows(values, rows, ends, offsets)
 

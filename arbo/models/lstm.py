@@ -30,7 +30,9 @@ class Lstm:
         centre, scale = features.mean(axis=0), features.std(axis=0) + 0.05
         # Errors grow with the horizon; without the weights the far weeks would take all the attention.
         weight = np.isfinite(examples.target) / np.sqrt(np.arange(1, HORIZON + 1))
-        tensors = _tensors(sequence, (features - centre) / scale, examples.anchor, np.nan_to_num(examples.target), weight)
+        tensors = _tensors(
+            sequence, (features - centre) / scale, examples.anchor, np.nan_to_num(examples.target), weight
+        )
         distinct = len(np.unique(examples.rows * len(panel.weeks) + examples.ends))
         steps = int(np.clip(_EPOCHS * distinct / _BATCH, 40, _MOST_STEPS))
         chance = 0.5 ** ((len(panel.weeks) - examples.ends) / _HALF_LIFE)
@@ -56,7 +58,9 @@ class Lstm:
         sequence, features = _inputs(examples, float(self.state["blur"]))
         training.prepare(_SEED)
         module = network.QuantileNetwork(sequence.shape[2], features.shape[1]).eval()
-        module.load_state_dict({name: torch.tensor(self.state[f"weights.{name}"]) for name in module.state_dict()})
+        module.load_state_dict(
+            {name: torch.tensor(self.state[f"weights.{name}"]) for name in module.state_dict()}
+        )
         with torch.no_grad():
             standard = ((features - self.state["centre"]) / self.state["scale"]).clip(-6, 6)
             change = module(*_tensors(sequence, standard)).mean(dim=0).numpy()
@@ -81,7 +85,12 @@ def _inputs(examples: Examples, most_blur: float) -> tuple[Array, Array]:
     """The LSTM's [examples, weeks, channels], and the [examples, features] that go straight to the heads."""
     recent, anchor = examples.recent, examples.anchor[:, None]
     changes = np.diff(recent, axis=1, prepend=recent[:, :1])
-    channels = [recent - anchor, 2 * changes, 3 * examples.region_changes, 3 * examples.region_usual_changes[:, :RECENT]]
+    channels = [
+        recent - anchor,
+        2 * changes,
+        3 * examples.region_changes,
+        3 * examples.region_usual_changes[:, :RECENT],
+    ]
     size = np.nan_to_num(examples.size)[:, None]
     # Temperature acts weeks later, and live feeds lack the latest ones anyway.
     spans = (slice(0, 8), slice(8, 13))

@@ -35,7 +35,16 @@ class Nowcast:
     @classmethod
     def of_settled(cls, panel: Panel) -> "Nowcast":
         quantiles = np.repeat(tail(panel.cases, NOWCAST_WEEKS)[..., None], len(LEVELS), axis=2)
-        return cls(panel, panel.cases, quantiles, silent_weeks(panel.cases), np.full(len(quantiles), "settled"))
+        return cls(
+            panel, panel.cases, quantiles, silent_weeks(panel.cases), np.full(len(quantiles), "settled")
+        )
+
+    def as_truth(self) -> Panel:
+        """The counts as reported, without stalled weeks: what forecasts are scored against."""
+        stalled = np.isnan(self.panel.cases) | (
+            np.arange(self.reported.shape[1])[::-1] < self.silent_weeks[:, None]
+        )
+        return replace(self.panel, cases=np.where(stalled, np.nan, self.reported))
 
     def select(self, rows: Array) -> "Nowcast":
         parts = self.reported, self.quantiles, self.silent_weeks, self.method
@@ -93,7 +102,9 @@ def nowcast(snapshot: Snapshot, mode: Mode = "auto") -> Nowcast:
     trailing = np.arange(RECENT)[::-1] < silent[:, None]
     cases = believed.copy()
     cases[:, -RECENT:] = np.where(np.isfinite(counts) | trailing, medians, np.nan)[:, -cases.shape[1] :]
-    panel = replace(snapshot.panel, cases=cases, uncertainty=np.where(np.isfinite(counts) | trailing, deviation, 0))
+    panel = replace(
+        snapshot.panel, cases=cases, uncertainty=np.where(np.isfinite(counts) | trailing, deviation, 0)
+    )
     last = np.s_[:, -NOWCAST_WEEKS:, None]
     spread = to_cases(np.log1p(medians[last]) + deviation[last] * _ERROR_SHAPE, panel.ceiling)
     quantiles = np.where(exact[last], counts[last], np.maximum(spread, floor[last]))
@@ -117,7 +128,9 @@ def _lagging_places(snapshot: Snapshot, pairs: list[tuple[Array, Array]], mode: 
 
 def _look(export: Export, factor: Array, drift: Array, earlier: list[_Look], lagging: Array) -> _Look:
     # Half a case is expected behind a zero, as far as the week is still to be reported.
-    estimate = np.log1p(export.cases * factor + 0.3 * (factor - 1) * np.minimum(mean(export.cases), 1)[:, None])
+    estimate = np.log1p(
+        export.cases * factor + 0.3 * (factor - 1) * np.minimum(mean(export.cases), 1)[:, None]
+    )
     count_variance = (1 - 1 / factor) / (np.nan_to_num(export.cases) + 1)
     error = _delay_error(estimate, factor, export.end, earlier)
     source = np.where(lagging[:, None] & np.isfinite(export.cases), np.log1p(export.estimate), np.nan)
@@ -130,7 +143,9 @@ def _look(export: Export, factor: Array, drift: Array, earlier: list[_Look], lag
 
 def _aligned(values: Array, weeks_later: int) -> Array:
     """A later export's [places, RECENT] values in the columns of an earlier export."""
-    return tail(values[:, : max(RECENT - weeks_later, 0)], RECENT) if weeks_later < RECENT else values * np.nan
+    return (
+        tail(values[:, : max(RECENT - weeks_later, 0)], RECENT) if weeks_later < RECENT else values * np.nan
+    )
 
 
 def _delay_error(estimate: Array, factor: Array, end: int, earlier: list[_Look]) -> Array:
@@ -168,7 +183,9 @@ def _inputs(look: _Look, previous: _Look | None, column: int) -> Array:
             np.full_like(centre, np.nan_to_num(mean(surprise[:, -1]))),
             np.full_like(centre, 0.3),
         ]
-    return np.asarray(np.nan_to_num(np.column_stack(columns)).clip(-2, 2) * deviation.clip(max=0.6)[:, None] / 0.3)
+    return np.asarray(
+        np.nan_to_num(np.column_stack(columns)).clip(-2, 2) * deviation.clip(max=0.6)[:, None] / 0.3
+    )
 
 
 def _corrected(looks: list[_Look], believed: Array, lagging: Array) -> tuple[Array, Array]:
@@ -180,11 +197,15 @@ def _corrected(looks: list[_Look], believed: Array, lagging: Array) -> tuple[Arr
     outcome = np.log1p(believed)
     outcome[:, -RECENT:] = now.ladder[:, -outcome.shape[1] :]
     outcome[:, -_JUDGED_FROM_AGE:] = np.nan
-    busiest = np.argsort(-np.nansum(believed[:, -52:], axis=1) * lagging)[: min(lagging.sum(), _TEACHING_PLACES)]
+    busiest = np.argsort(-np.nansum(believed[:, -52:], axis=1) * lagging)[
+        : min(lagging.sum(), _TEACHING_PLACES)
+    ]
     neighbours = list(zip(looks, [None, *looks], strict=False))
     for column in range(RECENT - _CORRECTED_AGES, RECENT):
         inputs = np.stack([_inputs(*pair, column) for pair in neighbours])
-        misses = np.stack([tail(outcome[:, : look.end + 1], RECENT)[:, column] - look.mean[:, column] for look in looks])
+        misses = np.stack(
+            [tail(outcome[:, : look.end + 1], RECENT)[:, column] - look.mean[:, column] for look in looks]
+        )
         claimed = np.stack([look.deviation[:, column] for look in looks])[:, busiest]
         judged = np.isfinite(misses[:, busiest]) & (claimed > 0.005)
         past, miss, claimed = inputs[:, busiest][judged], misses[:, busiest][judged], claimed[judged]

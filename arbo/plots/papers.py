@@ -37,9 +37,15 @@ def _from(series: Series, first: str, length: int) -> slice:
 def _incidence(rows: list[Row], series: Series, left: Axes, right: Axes) -> None:
     for row in rows[-10:]:
         cases = series.cases[series.years == row["year"]]
-        left.plot(np.arange(1, len(cases) + 1), cases, label=str(row["year"]), marker="." if len(cases) < 13 else "")
+        left.plot(
+            np.arange(1, len(cases) + 1), cases, label=str(row["year"]), marker="." if len(cases) < 13 else ""
+        )
     left.set(title="cases through each year", xlabel="Week" if series.periods_per_year == 52 else "Month")
-    right.bar(_column(rows, "year"), _column(rows, "index"), color=[BLUE if row["complete"] else GREY for row in rows])
+    right.bar(
+        _column(rows, "year"),
+        _column(rows, "index"),
+        color=[BLUE if row["complete"] else GREY for row in rows],
+    )
     for name, colour, line in (("100", GREEN, "--"), ("300", ORANGE, "-")):
         if (level := rows[0][f"index_at_{name}"]) is not None:
             right.axhline(level, color=colour, linestyle=line, label=f"{name} per 100,000")
@@ -56,7 +62,9 @@ def _r0(rows: list[Row], series: Series, left: Axes, right: Axes) -> None:
     left.set(title="weekly cases, and windows of growth", yscale="symlog", ylim=(0, None))
     left.yaxis.set_major_formatter("{x:,.0f}")
     r0, years = _column(rows, "r0"), _column(rows, "year")
-    right.errorbar(years, r0, [r0 - _column(rows, "r0_low"), _column(rows, "r0_high") - r0], fmt="o", color=ORANGE)
+    right.errorbar(
+        years, r0, [r0 - _column(rows, "r0_low"), _column(rows, "r0_high") - r0], fmt="o", color=ORANGE
+    )
     right.axhline(1, color=INK, linewidth=1)
     right.set(title="R0 with its 95% interval", xlim=(years[0] - 1, years[-1] + 1))
     right.locator_params(axis="x", integer=True)
@@ -66,7 +74,9 @@ def _rt(rows: list[Row], series: Series, left: Axes, right: Axes) -> None:
     weeks = series.starts[_from(series, rows[0]["week_start"], len(rows))]
     left.plot(weeks, _column(rows, "cases"), color=INK)
     left.set(title="weekly cases")
-    right.fill_between(weeks, _column(rows, "rt_low"), _column(rows, "rt_high"), color=BLUE, alpha=0.25, linewidth=0)
+    right.fill_between(
+        weeks, _column(rows, "rt_low"), _column(rows, "rt_high"), color=BLUE, alpha=0.25, linewidth=0
+    )
     right.plot(weeks, _column(rows, "rt"), color=BLUE)
     right.axhline(1, color=INK, linewidth=1)
     right.set(title="Rt with its 95% interval")

@@ -15,7 +15,9 @@ def comparison(scores: dict[str, Scored], title: str) -> bytes:
     skill, calibration = drawn.subplots(1, 2)
     horizons = np.arange(1, HORIZON + 1)
     for name, scored in scores.items():
-        values = [scored.where(scored.horizon == step).metrics().get("relative_wis", np.nan) for step in horizons]
+        values = [
+            scored.where(scored.horizon == step).metrics().get("relative_wis", np.nan) for step in horizons
+        ]
         skill.plot(horizons, values, marker=".", label=name, linestyle=":" if name == "champion" else "-")
         _calibration(calibration, scored, name)
     skill.axhline(1, color=GREY, linewidth=1)
@@ -31,7 +33,9 @@ def one_model(scored: Scored, title: str) -> bytes:
     busiest = pd.Series(scored.observed).groupby(scored.location).sum().idxmax()
     shown = scored.where((scored.location == busiest) & (scored.horizon == 2))
     weeks = shown.week + 14
-    series.fill_between(weeks, *interval(shown.quantiles, 0.95), color=BLUE, alpha=0.2, linewidth=0, label="95% interval")
+    series.fill_between(
+        weeks, *interval(shown.quantiles, 0.95), color=BLUE, alpha=0.2, linewidth=0, label="95% interval"
+    )
     series.plot(weeks, shown.quantiles[:, MEDIAN], color=BLUE, label="Median")
     series.plot(weeks, shown.observed, ".", color=INK, label="Observed")
     series.set(title=f"{title}: two weeks ahead in {busiest}", ylabel="Weekly cases")
@@ -44,4 +48,6 @@ def _calibration(axes: Axes, scored: Scored, label: str) -> None:
     axes.plot([0, 1], [0, 1], color=GREY, linewidth=1)
     if len((near := scored.headline()).observed):
         axes.plot(LEVELS, near.shares_below(), label=label, linestyle=":" if label == "champion" else "-")
-    axes.set(title="Calibration, 1 to 4 weeks ahead", xlabel="Quantile level", ylabel="Share of outcomes below it")
+    axes.set(
+        title="Calibration, 1 to 4 weeks ahead", xlabel="Quantile level", ylabel="Share of outcomes below it"
+    )

@@ -7,7 +7,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-_MISSING = {"", "na", "n/a", "#n/a", "#n/d", "nan", "null", "none", "nd", "n/d", "s/i", "...", "..", "…", "-9999", "?"}
+_MISSING = {
+    "",
+    "na",
+    "n/a",
+    "#n/a",
+    "#n/d",
+    "nan",
+    "null",
+    "none",
+    "nd",
+    "n/d",
+    "s/i",
+    "...",
+    "..",
+    "…",
+    "-9999",
+    "?",
+}
 _DASHES = {"-", "–", "—"}
 
 
@@ -36,7 +53,11 @@ def numbers(column: pd.Series, large: bool = False, dash: float = np.nan) -> tup
         return column.astype(float), np.isinf(column.astype(float))
     cells = [str(cell) for cell in column.unique()]
     decimal = {
-        mark: not large or any(re.fullmatch(rf"-?\d*{re.escape(mark)}\d+", cell) and not re.fullmatch(_grouped(mark), cell) for cell in cells)
+        mark: not large
+        or any(
+            re.fullmatch(rf"-?\d*{re.escape(mark)}\d+", cell) and not re.fullmatch(_grouped(mark), cell)
+            for cell in cells
+        )
         for mark in ".,"
     }
 

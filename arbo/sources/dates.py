@@ -18,7 +18,9 @@ _MONTHS = [
 ]  # fmt: skip
 MONTH_NUMBERS = {name: number for number, names in enumerate(_MONTHS, 1) for name in names.split()}
 _TIME = r"(?:[T ,]+\d{1,2}:\d\d.*)?"
-_YEAR_FIRST = re.compile(rf"(\d{{4}})[-/.](\d\d?)[-/.](\d\d?)(?:/\d{{4}}-\d\d-\d\d)?{_TIME}|(\d{{4}})(\d\d)(\d\d)(?:\.0)?", re.I)
+_YEAR_FIRST = re.compile(
+    rf"(\d{{4}})[-/.](\d\d?)[-/.](\d\d?)(?:/\d{{4}}-\d\d-\d\d)?{_TIME}|(\d{{4}})(\d\d)(\d\d)(?:\.0)?", re.I
+)
 _YEAR_LAST = re.compile(rf"(\d\d?)[-/.](\d\d?)[-/.](\d{{4}}|\d\d){_TIME}")
 YEAR = r"(?:19|20)\d\d"
 _WEEK_WORD = r"(?:se|s|sem|semana|semana epidemiologica|w|wk|week|ew|epiweek|sunw)"
@@ -45,7 +47,9 @@ def parse_date(cell: str, day_first: bool = True) -> date | None:
         return date(1970, 1, 1) + timedelta(milliseconds=int(cell))
     words = [word for word in fold(cell).split() if word not in ("de", "of")][-3:]
     months = [MONTH_NUMBERS[word] for word in words if word in MONTH_NUMBERS]
-    digits = [int(number[1]) for word in words if (number := re.fullmatch(r"([0-9]{1,4})(?:st|nd|rd|th|o)?", word))]
+    digits = [
+        int(number[1]) for word in words if (number := re.fullmatch(r"([0-9]{1,4})(?:st|nd|rd|th|o)?", word))
+    ]
     if len(months) == 1 and len(digits) == 2:
         day, year = digits[::-1] if digits[0] > 31 else digits
         return _date(year, months[0], day)
@@ -87,7 +91,9 @@ def _is_regular(days: list[date]) -> bool:
 def parse_week(cell: str) -> tuple[int | None, int] | None:
     """The year, if given, and number in 202410, 2024-W10, 10/2024, `Semana 10` or 10."""
     text = fold(re.sub(r"[.,]0+$", "", cell))
-    if found := re.fullmatch(rf"(?:{_WEEK_WORD} ?)?({YEAR})(?:(\d\d)| ?{_WEEK_WORD} ?(\d\d?)| (\d\d?))", text):
+    if found := re.fullmatch(
+        rf"(?:{_WEEK_WORD} ?)?({YEAR})(?:(\d\d)| ?{_WEEK_WORD} ?(\d\d?)| (\d\d?))", text
+    ):
         return int(found[1]), int(found[2] or found[3] or found[4])
     if found := re.fullmatch(rf"(?:{_WEEK_WORD} ?)?(\d\d?)a?(?: (?:de )?({YEAR}))?", text):
         return int(found[2]) if found[2] else None, int(found[1])

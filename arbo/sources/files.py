@@ -12,7 +12,7 @@ from arbo.places import as_location, as_state
 from arbo.sources import infodengue, inmet, line_list, long_table, sinan, unpack, who, wide_table
 from arbo.sources.cells import by_value
 from arbo.sources.grid import as_text, grids
-from arbo.sources.reading import Options, Reading
+from arbo.sources.reading import Options, Reading, add_place_facts
 from arbo.sources.sheet import Sheet, split
 from arbo.text import fold, listed, one_line
 from arbo.weeks import years_and_numbers
@@ -30,7 +30,11 @@ def read_files(paths: Iterable[Path], options: Options) -> list[Reading]:
         *sinan.to_readings([part for part in parts if isinstance(part, sinan.Tally)]),
         *inmet.to_readings([part for part in parts if isinstance(part, inmet.Station)]),
     ]
-    held = [f"{reading.name} holds {_contents(reading.table)}" for reading in readings] if options.disease or options.location or options.year else []
+    held = (
+        [f"{reading.name} holds {_contents(reading.table)}" for reading in readings]
+        if options.disease or options.location or options.year
+        else []
+    )
     for reading in readings:
         _select(reading, options)
     readings = [reading for reading in readings if len(reading.table)]
@@ -107,7 +111,9 @@ def _parquet(name: str, content: bytes, options: Options) -> Part:
         if columns := line_list.needed(header):
             names = {header[index]: role for index, role in columns.items()}
             batches = file.iter_batches(columns=list(names))
-            return sinan.tally(name, (batch.to_pandas().rename(columns=names).apply(_as_text) for batch in batches), options)
+            return sinan.tally(
+                name, (batch.to_pandas().rename(columns=names).apply(_as_text) for batch in batches), options
+            )
         body = file.read().to_pandas(ignore_metadata=True)
     except (OSError, pyarrow.ArrowException) as error:
         raise InputError("the Parquet file is damaged or was cut short.") from error
@@ -153,14 +159,8 @@ def _select(reading: Reading, options: Options) -> None:
         days = table[period_column(table)]
         years = years_and_numbers(days.to_numpy())[0] if "week_start" in table else days.dt.year
         table = table[(years == options.year) | days.isna()]
-    if len(known := options.gazetteer.table):
-        for column in ("name", "population"):
-            if "cases" in table:
-                given = table["location"].map(known[column]).astype("str" if column == "name" else float)
-                # A file's own population stands, also for its rows that leave it blank.
-                stated = table.groupby("location")[column].transform("count") > 0 if column in table else False
-                table = table.assign(**{column: given if stated is False else table[column].where(stated, given)})
     reading.table = table
+    add_place_facts(reading, options.gazetteer)
 
 
 def _is_place(table: pd.DataFrame, wanted: str, options: Options) -> pd.Series:
@@ -171,5 +171,7 @@ def _is_place(table: pd.DataFrame, wanted: str, options: Options) -> pd.Series:
     for column in table.columns.intersection(["location", "name"]):
         found |= by_value(table[column], lambda cell: fold(cell) == fold(wanted), bool)
     if table["location"][found].nunique() > 1:
-        raise InputError(f"Several places are called {wanted!r}: {listed(sorted(table['location'][found].unique()))}. Give --location a code.")
+        raise InputError(
+            f"Several places are called {wanted!r}: {listed(sorted(table['location'][found].unique()))}. Give --location a code."
+        )
     return found if found.any() else table["location"] == as_state(wanted)

@@ -96,7 +96,9 @@ def _delimited(text: str) -> pd.DataFrame:
             na_filter=False, skip_blank_lines=False, skipinitialspace=True, quoting=csv.QUOTE_MINIMAL,
         ).iloc[1:]  # fmt: skip
     except (pd.errors.ParserError, pd.errors.EmptyDataError) as error:
-        raise InputError("a quotation mark is opened and never closed, so the rows cannot be told apart.") from error
+        raise InputError(
+            "a quotation mark is opened and never closed, so the rows cannot be told apart."
+        ) from error
     for column in cells:
         merged = by_value(cells[column], lambda cell: "\n" in cell and cell.count(mark) >= max(width - 1, 1))
         if merged.any():
@@ -105,7 +107,12 @@ def _delimited(text: str) -> pd.DataFrame:
 
 
 def _tidy(column: pd.Series) -> pd.Series:
-    codes, values = pd.factorize(np.array([one_line(cell) for cell in column.cat.categories] + [""], dtype=object))
+    codes, values = pd.factorize(
+        np.array(
+            [re.sub("^'(?=[=+@-])", "", one_line(cell)) for cell in column.cat.categories] + [""],
+            dtype=object,
+        )
+    )
     return pd.Series(pd.Categorical.from_codes(codes[column.cat.codes], values), column.index)
 
 
@@ -114,7 +121,11 @@ def _json(text: str) -> pd.DataFrame:
         records = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError("the JSON is broken or was cut short.") from error
-    if not records or not isinstance(records, list) or not all(isinstance(record, dict) for record in records):
+    if (
+        not records
+        or not isinstance(records, list)
+        or not all(isinstance(record, dict) for record in records)
+    ):
         raise InputError("the JSON is not a list of records.")
     keys = list(dict.fromkeys(key for record in records for key in record))
     return _from_rows([keys, *([record.get(key) for key in keys] for record in records)])
@@ -127,13 +138,18 @@ def _workbook(content: bytes) -> dict[str, pd.DataFrame]:
         if content.startswith(b"PK"):
             check_zip(zipfile.ZipFile(io.BytesIO(content)), MOST_TABLE_BYTES)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        return {name: _from_rows(book.get_sheet_by_name(name).to_python(skip_empty_area=False)) for name in book.sheet_names}
+        return {
+            name: _from_rows(book.get_sheet_by_name(name).to_python(skip_empty_area=False))
+            for name in book.sheet_names
+        }
     except (CalamineError, zipfile.BadZipFile) as error:
         raise InputError("the workbook is damaged, or locked with a password.") from error
 
 
 def _from_rows(rows: list[list[Any]]) -> pd.DataFrame:
-    return pd.DataFrame([[as_text(cell) for cell in row] for row in rows], range(1, len(rows) + 1), dtype=object)
+    return pd.DataFrame(
+        [[as_text(cell) for cell in row] for row in rows], range(1, len(rows) + 1), dtype=object
+    )
 
 
 def as_text(cell: object) -> str:

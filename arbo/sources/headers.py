@@ -4,7 +4,11 @@ import re
 
 from arbo.text import fold
 
-_DISEASES = {"dengue": r"dengue|denv|a9[01]|a97", "chikungunya": r"chik\w*|a92 ?0", "zika": r"zi[kc]av?|zikavirus|a92 ?[58]"}
+_DISEASES = {
+    "dengue": r"dengue|denv|a9[01]|a97",
+    "chikungunya": r"chik\w*|a92 ?0",
+    "zika": r"zi[kc]av?|zikavirus|a92 ?[58]",
+}
 _ILL = r"(?: (?:de|of|por))?(?: (?:dengue|chikungunya|zika))?"
 _COUNT = r"(?:(?:n|no|nr|num|numero|number|total|qtd|qtde|quantidade|cantidad|weekly|monthly|daily|new|disease|dengue|chikungunya|zika)(?: de| of)? )*"
 _CASES = rf"{_COUNT}(?:casos?|cases?)"
@@ -41,9 +45,11 @@ _ROLES = {
     "population": r"pop|(?:total )?(?:population|populacao|poblacion)(?: total| estimada| residente| \d{4})?|habitantes|total pop",
     "temp_min": _temperature("min|minima|minimum"),
     "temp_max": _temperature("max|maxima|maximum"),
-    "temp_mean": _temperature("mean|med|media|promedio|avg|average") + rf"|(?:temp|temperatura|temperature){_UNIT}",
+    "temp_mean": _temperature("mean|med|media|promedio|avg|average")
+    + rf"|(?:temp|temperatura|temperature){_UNIT}",
     "disease": r"disease|doenca|enfermedad|agravo|arbovirose|evento",
     "case_definition": r"case definition",
+    "source": r"source",
     "date_basis": r"date basis",
     "code": rf"location|location (?:id|code)|(?:municipio )?geocod\w*|(?:cod|codigo|code|cd|id|co){_OF} (?:ibge|mun\w*)(?: \w+)?|ibge(?: code)?|iso3|org ?unit",
     "town": rf"(?:nome{_OF} )?(?:municipio|municipality|mun|cidade|city|ciudad|town|localidade?|local|lugar|place|ubicacion|localizacao|distrito|district|comuna|canton)(?: nome| name)?{_HOME}|.* municip\w*{_HOME}",

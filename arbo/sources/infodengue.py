@@ -38,14 +38,22 @@ def read(sheet: Sheet, options: Options) -> Reading:
     table = reading.table.drop(columns=ESTIMATES, errors="ignore") if probable else reading.table
     if "population" in table:
         table["population"] = table["population"].where(table["population"] > 0)
-    reading.table = table.assign(source=INFODENGUE, case_definition="probable" if probable else "notified", date_basis="onset")
+    reading.table = table.assign(
+        source=INFODENGUE, case_definition="probable" if probable else "notified", date_basis="onset"
+    )
     return reading
 
 
 def _order(sheet: Sheet) -> str | None:
     starts = sheet.column("week_start")
-    parts = [str(cell).replace("-", "/").replace(".", "/").split("/") for cell in ([] if starts is None else starts)]
+    parts = [
+        str(cell).replace("-", "/").replace(".", "/").split("/")
+        for cell in ([] if starts is None else starts)
+    ]
     for index, order in enumerate(("day-first", "month-first")):
-        if any(len(part) == 3 and len(part[0]) <= 2 and part[index].isdigit() and int(part[index]) > 12 for part in parts):
+        if any(
+            len(part) == 3 and len(part[0]) <= 2 and part[index].isdigit() and int(part[index]) > 12
+            for part in parts
+        ):
             return order
     return None

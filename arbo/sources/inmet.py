@@ -62,10 +62,15 @@ def read(name: str, grid: pd.DataFrame, at: int, options: Options) -> Station:
     time = dates(columns["date"], options.date_order or _order(columns["date"]))
     step = "month" if fold(facts.get("periodicidade da medicao", "")) == "mensal" else "day"
     if "hour" in columns:
-        step, time = "hour", time + pd.to_timedelta(by_value(columns["hour"], _hour, float) - _HOURS_BEHIND_UTC, unit="h")
+        step, time = (
+            "hour",
+            time + pd.to_timedelta(by_value(columns["hour"], _hour, float) - _HOURS_BEHIND_UTC, unit="h"),
+        )
     elif periods.from_dates(time, [])[0] == periods.MONTHLY:
         step = "month"
-    readings = pd.DataFrame({role: numbers(columns[role])[0] for role in TEMPERATURES if role in columns}, body.index)
+    readings = pd.DataFrame(
+        {role: numbers(columns[role])[0] for role in TEMPERATURES if role in columns}, body.index
+    )
     readings = readings.where((readings > -30) & (readings < 55)).reindex(columns=TEMPERATURES)
     readings = readings.assign(time=time).dropna(subset="time").dropna(subset=TEMPERATURES, how="all")
     if readings.empty:
@@ -83,7 +88,9 @@ def _order(cells: pd.Series) -> str | None:
 
 
 def _hour(cell: str) -> float:
-    found = re.fullmatch(r"(\d\d?):\d\d(?::\d\d)?(?: ?utc)?|(\d{0,2}?)(?:00|0)(?:[.,]0)?(?: ?utc)?", cell.lower())
+    found = re.fullmatch(
+        r"(\d\d?):\d\d(?::\d\d)?(?: ?utc)?|(\d{0,2}?)(?:00|0)(?:[.,]0)?(?: ?utc)?", cell.lower()
+    )
     if re.fullmatch(r"\d\d?", cell) and int(cell) < 24:
         return float(cell)
     return float(found[1] or found[2] or 0) if found else np.nan
@@ -94,23 +101,33 @@ def to_readings(stations: list[Station]) -> list[Reading]:
     readings = []
     for step in dict.fromkeys(station.step for station in stations):
         alike = [station for station in stations if station.step == step]
-        rows = pd.concat([station.readings for station in alike]).drop_duplicates(["location", "time"], keep="last")
+        rows = pd.concat([station.readings for station in alike]).drop_duplicates(
+            ["location", "time"], keep="last"
+        )
         where = rows.groupby("location")[["latitude", "longitude"]].last()
         rows["day"] = rows["time"].dt.normalize()
         groups = rows.groupby(["location", "day"])
         days = groups.agg({"temp_min": "min", "temp_mean": "mean", "temp_max": "max"})
-        days = days.where(groups[TEMPERATURES].count() >= (_FEWEST_HOURS if step == "hour" else 1)).reset_index()
+        days = days.where(
+            groups[TEMPERATURES].count() >= (_FEWEST_HOURS if step == "hour" else 1)
+        ).reset_index()
         name = alike[0].name + (f" and {len(alike) - 1} more" if len(alike) > 1 else "")
         reading = Reading(name, days.assign(row=0))
         if step == "month":
-            reading.table[periods.MONTHLY] = periods.from_dates(reading.table.pop("day"), [], periods.MONTHLY)[1]
+            reading.table[periods.MONTHLY] = periods.from_dates(
+                reading.table.pop("day"), [], periods.MONTHLY
+            )[1]
         else:
             periods.days_to_weeks(reading)
         table = reading.table.dropna(subset=TEMPERATURES, how="all").dropna(axis=1, how="all")
         if table.empty:
-            raise InputError(f"{name}: no week has the {periods.FEWEST_DAYS} full days of temperature that a mean needs.")
+            raise InputError(
+                f"{name}: no week has the {periods.FEWEST_DAYS} full days of temperature that a mean needs."
+            )
         if len(table) < len(reading.table):
-            reading.notes.append(f"{len(reading.table) - len(table)} week(s) have too few readings and are left missing")
+            reading.notes.append(
+                f"{len(reading.table) - len(table)} week(s) have too few readings and are left missing"
+            )
         reading.table = table.join(where, on="location").assign(source=SOURCE)
         readings.append(reading)
     return readings

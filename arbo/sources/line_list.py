@@ -66,7 +66,9 @@ def in_grid(grid: pd.DataFrame) -> Iterator[pd.DataFrame] | None:
     return None
 
 
-def _delimited(text: io.TextIOWrapper, mark: str, width: int, columns: dict[int, str], wrapped: bool) -> Iterator[pd.DataFrame]:
+def _delimited(
+    text: io.TextIOWrapper, mark: str, width: int, columns: dict[int, str], wrapped: bool
+) -> Iterator[pd.DataFrame]:
     def parse(lines: list[str], quoting: int) -> pd.DataFrame:
         block = mark * (width - 1) + " \n" + "".join(lines)
         return pd.read_csv(
@@ -89,7 +91,9 @@ def _delimited(text: io.TextIOWrapper, mark: str, width: int, columns: dict[int,
 
 def _dbf(stream: io.BufferedReader) -> Iterator[pd.DataFrame]:
     start = stream.read(32)
-    remaining, header_size, record_size = (int.from_bytes(start[a:b], "little") for a, b in ((4, 8), (8, 10), (10, 12)))
+    remaining, header_size, record_size = (
+        int.from_bytes(start[a:b], "little") for a, b in ((4, 8), (8, 10), (10, 12))
+    )
     described = stream.read(max(header_size - 32, 0))
     fields = [described[at : at + 32] for at in range(0, len(described) - 31, 32)]
     fields = fields[: next((index for index, field in enumerate(fields) if field[0] == 0x0D), len(fields))]
@@ -101,13 +105,17 @@ def _dbf(stream: io.BufferedReader) -> Iterator[pd.DataFrame]:
         count = min(remaining, _CHUNK_ROWS, 2**26 // record_size)
         block = stream.read(count * record_size)
         if len(block) < count * record_size:
-            raise InputError("the file was cut short: it holds fewer records than it declares. Download it again.")
+            raise InputError(
+                "the file was cut short: it holds fewer records than it declares. Download it again."
+            )
         remaining -= count
         records = np.frombuffer(block, np.uint8).reshape(count, record_size)
         records = records[records[:, 0] != ord("*")]  # deleted
         table = {}
         for index, role in columns.items():
-            cells = np.ascontiguousarray(records[:, offsets[index] : offsets[index + 1]]).view(f"S{fields[index][16]}")
+            cells = np.ascontiguousarray(records[:, offsets[index] : offsets[index + 1]]).view(
+                f"S{fields[index][16]}"
+            )
             values, codes = np.unique(cells.ravel(), return_inverse=True)
             table[role] = pd.Categorical.from_codes(codes, [value.decode("latin-1") for value in values])
         yield pd.DataFrame(table)

@@ -51,10 +51,16 @@ def of_rows(sheet: Sheet, options: Options, position: int | None = None) -> pd.D
     spellings: dict[str, str] = {}
     for spelling in location.value_counts().index:
         spellings.setdefault(spelling.casefold(), spelling)
-    location = by_value(location, lambda cell: spellings[cell.casefold()] if isinstance(cell, str) else None, "str")
+    location = by_value(
+        location, lambda cell: spellings[cell.casefold()] if isinstance(cell, str) else None, "str"
+    )
     if role in ("town", "name", None):
         states = sheet.column("state")
-        within = pd.Series("", cells.index) if states is None else by_value(states, lambda cell: as_state(str(cell)) or str(cell))
+        within = (
+            pd.Series("", cells.index)
+            if states is None
+            else by_value(states, lambda cell: as_state(str(cell)) or str(cell))
+        )
         coded = _coded(location, within, options)
         location, name = coded, name.fillna(location.where(coded != location))
     return pd.DataFrame({"location": location, "name": name})

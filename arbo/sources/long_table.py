@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from arbo.errors import InputError
-from arbo.observations import ESTIMATES, TABNET, TEMPERATURES
+from arbo.observations import ESTIMATES, SIMULATED, TABNET, TEMPERATURES
 from arbo.sources import locations, periods
 from arbo.sources.cells import by_value, is_blank, numbers
 from arbo.sources.dates import dates
@@ -22,7 +22,9 @@ def read(sheet: Sheet, options: Options) -> Reading:
     counted = _count_columns(sheet, options)
     if not counted and not sheet.positions(*TEMPERATURES):
         raise InputError("it has no column of cases (such as cases or casos) or of temperature.")
-    parts = [_read_column(sheet, position, options) for position in counted] or [_read_column(sheet, None, options)]
+    parts = [_read_column(sheet, position, options) for position in counted] or [
+        _read_column(sheet, None, options)
+    ]
     notes = list(dict.fromkeys(note for part in parts for note in part.notes))
     table = pd.concat([part.table for part in parts], ignore_index=True)
     return Reading("", table, notes, [row for part in parts for row in part.set_aside])
@@ -34,14 +36,22 @@ def _count_columns(sheet: Sheet, options: Options) -> list[int]:
     order: tuple[str, ...] = COUNTS
     if wanted and sheet.positions(wanted):
         order = (wanted,)
-    elif wanted and sheet.positions(*_DEFINITIONS) and not (wanted == "probable" and sheet.positions("discarded")):
+    elif (
+        wanted
+        and sheet.positions(*_DEFINITIONS)
+        and not (wanted == "probable" and sheet.positions("discarded"))
+    ):
         order = ("cases",)
         if not sheet.positions("cases"):
             raise InputError(f"it has no column of {wanted} cases. Choose another --case-definition.")
     chosen: dict[str | None, int] = {}
     for position in sheet.positions(*order):
         rival = chosen.setdefault(disease_in(sheet.header[position]), position)
-        if rival != position and sheet.roles[rival] == sheet.roles[position] and not sheet.body[rival].astype(str).equals(sheet.body[position].astype(str)):
+        if (
+            rival != position
+            and sheet.roles[rival] == sheet.roles[position]
+            and not sheet.body[rival].astype(str).equals(sheet.body[position].astype(str))
+        ):
             raise InputError(f"columns {rival + 1} and {position + 1} both hold cases. Remove or rename one.")
     return [position for disease, position in chosen.items() if disease or len(chosen) == 1]
 
@@ -57,7 +67,9 @@ def _without_totals(sheet: Sheet, position: int | None, notes: list[str]) -> She
     if position is not None and (totals | unplaced).any():
         cases = numbers(sheet.body[position], large=True)[0]
         if totals.sum() == 1 and abs(cases[totals].iloc[0] - cases[~totals].sum()) > 0.5:
-            raise InputError(f"row {totals.idxmax()} gives a total of {cases[totals].sum():.0f}, but the rows add up to {cases[~totals].sum():.0f}.")
+            raise InputError(
+                f"row {totals.idxmax()} gives a total of {cases[totals].sum():.0f}, but the rows add up to {cases[~totals].sum():.0f}."
+            )
         if lost := cases[unplaced & ~totals].sum():
             notes.append(f"{lost:.0f} cases of unknown place or date are left out")
     return replace(sheet, body=sheet.body[~totals & ~unplaced])
@@ -96,7 +108,12 @@ def _read_column(sheet: Sheet, position: int | None, options: Options) -> Readin
     if kind == periods.DAILY:
         reading.drop_faults()
         periods.days_to_weeks(reading)
-    elif kind != periods.YEARLY and position is not None and (sheet.is_tabnet or sheet.positions("stratum")) and "as_of" not in reading.table:
+    elif (
+        kind != periods.YEARLY
+        and position is not None
+        and (sheet.is_tabnet or sheet.positions("stratum"))
+        and "as_of" not in reading.table
+    ):
         reading.drop_faults()
         reading.table = periods.fill_zeros(reading.table, kind)
     return reading
@@ -109,7 +126,9 @@ def _flag_cells(reading: Reading, wrong: pd.Series, cells: pd.Series, cause: str
 
 def _add_cases(reading: Reading, sheet: Sheet, position: int, options: Options) -> None:
     cells, role = sheet.body[position], sheet.roles[position]
-    cases, wrong = numbers(cells, large=True, dash=0 if sheet.is_tabnet or sheet.positions("stratum") else np.nan)
+    cases, wrong = numbers(
+        cells, large=True, dash=0 if sheet.is_tabnet or sheet.positions("stratum") else np.nan
+    )
     _flag_cells(reading, wrong, cells, "is not a number of cases")
     labels: dict[str, str | pd.Series] = dict(sheet.stated())
     if role in _DEFINITIONS:
@@ -131,6 +150,10 @@ def _add_cases(reading: Reading, sheet: Sheet, position: int, options: Options) 
         _flag_cells(reading, unknown, column, "is not a disease that arbo knows (dengue, chikungunya, zika)")
     if sheet.is_tabnet:
         labels["source"] = TABNET
+    elif (column := sheet.column("source")) is not None:
+        labels["source"] = by_value(
+            column, lambda cell: SIMULATED if fold(cell) == SIMULATED else None, "str"
+        )
     reading.table = reading.table.assign(cases=cases, **labels)
 
 
@@ -141,6 +164,8 @@ def _sum_strata(reading: Reading, kind: str) -> None:
     groups = reading.table.groupby(key, dropna=False)
     table = groups.first().assign(cases=groups["cases"].sum(min_count=1))
     if "population" in table:  # either the place's, repeated, or each group's own
-        table["population"] = table["population"].where(groups["population"].nunique() <= 1, groups["population"].sum())
+        table["population"] = table["population"].where(
+            groups["population"].nunique() <= 1, groups["population"].sum()
+        )
     reading.table = table.reset_index()
     reading.notes.append("counts split by age, sex or other groups are summed")

@@ -6,7 +6,15 @@ from pathlib import Path
 import pandas as pd
 
 from arbo.errors import InputError
-from arbo.observations import PLAUSIBLE_TEMPERATURE, PRINTED, TEMPERATURES, key_columns, latest_versions, mixed_definitions, period_column
+from arbo.observations import (
+    PLAUSIBLE_TEMPERATURE,
+    PRINTED,
+    TEMPERATURES,
+    key_columns,
+    latest_versions,
+    mixed_definitions,
+    period_column,
+)
 from arbo.settings import Data
 from arbo.sources import stations
 from arbo.sources.files import read_files
@@ -35,7 +43,9 @@ def _screen(reading: Reading) -> None:
     """The checks that no use can do without. A weekly run has Great Expectations for these and more."""
     drop_repeats(reading)
     table = reading.table
-    reading.flag(table.duplicated(version_key(table), keep=False), "the period appears twice with different values")
+    reading.flag(
+        table.duplicated(version_key(table), keep=False), "the period appears twice with different values"
+    )
     if "cases" in table:
         reading.flag(table["cases"] < 0, "cases are negative")
         reading.flag(table["cases"] % 1 > 0, "cases are not a whole number")
@@ -44,13 +54,22 @@ def _screen(reading: Reading) -> None:
         values = reading.table[column]
         if (absurd := values.notna() & ~values.between(*PLAUSIBLE_TEMPERATURE)).any():
             reading.table = reading.table.assign(**{column: values.mask(absurd)})
-            reading.notes.append(f"{absurd.sum()} values of {column} are not plausible in °C and are left out")
+            reading.notes.append(
+                f"{absurd.sum()} values of {column} are not plausible in °C and are left out"
+            )
 
 
 def read_table(paths: Iterable[Path], options: Options, data: Data) -> tuple[pd.DataFrame, list[str]]:
     """Each place, disease and period once, and what the user should know about how it was read."""
     readings = read_files(paths, options)
-    places = sorted({place for one in readings if "cases" in one.table for place in one.table["location"].dropna().unique()})
+    places = sorted(
+        {
+            place
+            for one in readings
+            if "cases" in one.table
+            for place in one.table["location"].dropna().unique()
+        }
+    )
     for reading in readings:
         _screen(reading)
         if places:
@@ -63,20 +82,28 @@ def read_table(paths: Iterable[Path], options: Options, data: Data) -> tuple[pd.
     joined = pd.concat(counted or weather, ignore_index=True)
     joined["partial"] = is_partial(joined)
     whole = joined[~joined["partial"]].set_index(key_columns(joined)).index
-    table = latest_versions(joined[~(joined["partial"] & joined.set_index(key_columns(joined)).index.isin(whole))])
+    table = latest_versions(
+        joined[~(joined["partial"] & joined.set_index(key_columns(joined)).index.isin(whole))]
+    )
     if (partial := table["partial"]).any():
-        notes.append(f"{table.loc[partial, period_column(table)].nunique()} week(s) at the edges are covered only in part; a weekly run leaves them out.")
+        notes.append(
+            f"{table.loc[partial, period_column(table)].nunique()} week(s) at the edges are covered only in part; a weekly run leaves them out."
+        )
     if counted and weather:
         key = ["location", period_column(table)]
         measured = table[key].merge(latest_versions(pd.concat(weather)), on=key, how="left")
         for column in measured.columns.intersection(TEMPERATURES):
             table[column] = measured[column].fillna(table[column]) if column in table else measured[column]
-    kept = [column for column in PRINTED if column in table and (column == "cases" or table[column].notna().any())]
+    kept = [
+        column for column in PRINTED if column in table and (column == "cases" or table[column].notna().any())
+    ]
     return table[kept], notes + mixed_definitions(joined) + overlaps(readings)
 
 
 def overlaps(readings: list[Reading]) -> list[str]:
-    undated = [reading.table for reading in readings if "cases" in reading.table and "as_of" not in reading.table]
+    undated = [
+        reading.table for reading in readings if "cases" in reading.table and "as_of" not in reading.table
+    ]
     if len(undated) < 2:
         return []
     rows = pd.concat(undated).dropna(subset="cases")

@@ -26,9 +26,13 @@ def _iso_week(year: int, number: int) -> date:
     return date.fromisocalendar(year, number, 1) - timedelta(days=1)
 
 
-def numbered(cells: pd.Series, kind: str, years: Callable[[], pd.Series | int], iso: bool = False) -> pd.Series:
+def numbered(
+    cells: pd.Series, kind: str, years: Callable[[], pd.Series | int], iso: bool = False
+) -> pd.Series:
     """Weeks or months given by number; NaT for one that does not exist. `years` is asked only if needed."""
-    parsed = by_value(cells, lambda cell: (parse_week if kind == WEEKLY else parse_month)(str(cell)) or (None, 0), object)
+    parsed = by_value(
+        cells, lambda cell: (parse_week if kind == WEEKLY else parse_month)(str(cell)) or (None, 0), object
+    )
     year, number = (by_value(parsed, lambda pair, side=side: pair[side], float) for side in (0, 1))  # type: ignore[misc]
     if (year.isna() & (number > 0)).sum() > year.notna().sum():
         year = year.fillna(years())
@@ -36,7 +40,9 @@ def numbered(cells: pd.Series, kind: str, years: Callable[[], pd.Series | int], 
     def start(key: float) -> date | None:
         try:
             year, number = divmod(int(key), 100)
-            return date(year, number, 1) if kind == MONTHLY else (_iso_week if iso else week_start)(year, number)
+            return (
+                date(year, number, 1) if kind == MONTHLY else (_iso_week if iso else week_start)(year, number)
+            )
         except ValueError:
             return None
 
@@ -48,7 +54,9 @@ def from_dates(days: pd.Series, notes: list[str], kind: str | None = None) -> tu
     distinct = pd.Series(days.dropna().unique()).sort_values()
     if distinct.empty:
         return kind or WEEKLY, days
-    by_month = (distinct.dt.is_month_start | distinct.dt.is_month_end).all() and distinct.diff().dt.days.min() >= 28
+    by_month = (
+        distinct.dt.is_month_start | distinct.dt.is_month_end
+    ).all() and distinct.diff().dt.days.min() >= 28
     if kind == MONTHLY or (by_month and not (kind == WEEKLY and distinct.dt.day_of_week.nunique() == 1)):
         return MONTHLY, days - pd.to_timedelta(days.dt.day - 1, unit="D")
     weekday = int(days.dt.day_of_week.mode().iloc[0])
@@ -56,7 +64,9 @@ def from_dates(days: pd.Series, notes: list[str], kind: str | None = None) -> tu
     if kind != WEEKLY and usual.sum() < 0.8 * days.notna().sum():
         return DAILY, days
     if weekday != 6:
-        notes.append(f"its weeks are dated on {_WEEKDAYS[weekday]}s; each is read as the Sunday-to-Saturday week that holds that day")
+        notes.append(
+            f"its weeks are dated on {_WEEKDAYS[weekday]}s; each is read as the Sunday-to-Saturday week that holds that day"
+        )
     return WEEKLY, pd.Series(sundays(days), days.index).astype(DAY).where(usual)
 
 
@@ -64,7 +74,11 @@ def of_rows(sheet: Sheet, options: Options, notes: list[str]) -> tuple[str, pd.S
     """The kind of period, each row's period, and the cells that it was read from."""
     found = sheet.positions(*PERIODS)
     if not found and (cells := sheet.column("year", "year_start")) is not None:
-        firsts = by_value(cells, lambda cell: (year := parse_year(str(cell).removesuffix("-01-01"))) and date(year, 1, 1), DAY)
+        firsts = by_value(
+            cells,
+            lambda cell: (year := parse_year(str(cell).removesuffix("-01-01"))) and date(year, 1, 1),
+            DAY,
+        )
         return YEARLY, firsts, cells
     if not found:
         raise InputError("it has no column of dates, weeks or months.")
@@ -74,22 +88,40 @@ def of_rows(sheet: Sheet, options: Options, notes: list[str]) -> tuple[str, pd.S
     role, cells = sheet.roles[found[0]], sheet.body[found[0]]
     kind = {"week_start": WEEKLY, "week": WEEKLY, "month_start": MONTHLY, "month": MONTHLY}.get(role or "")
     sample = [str(cell) for cell in cells.unique()[:2000]]
-    if sum(bool(parse_date(cell) or parse_date(cell, False)) for cell in sample) >= sum(bool(parse_week(cell) or parse_month(cell)) for cell in sample):
+    if sum(bool(parse_date(cell) or parse_date(cell, False)) for cell in sample) >= sum(
+        bool(parse_week(cell) or parse_month(cell)) for cell in sample
+    ):
         return (*from_dates(dates(cells, options.date_order), notes, kind), cells)
 
     def years() -> pd.Series | int:
         column = sheet.column("year")
-        return sheet.year(options) if column is None else by_value(column, lambda cell: parse_year(str(cell)), float)
+        return (
+            sheet.year(options)
+            if column is None
+            else by_value(column, lambda cell: parse_year(str(cell)), float)
+        )
 
     chap = fold(sheet.header[found[0]]) == "time period"
-    if kind is None and fold(sheet.header[found[0]]) in ("dia", "day") and (months := sheet.column("month")) is not None:
+    if (
+        kind is None
+        and fold(sheet.header[found[0]]) in ("dia", "day")
+        and (months := sheet.column("month")) is not None
+    ):
         first = numbered(months, MONTHLY, years)
-        days = first + pd.to_timedelta(pd.to_numeric(cells.astype(str), errors="coerce").clip(0, 32) - 1, unit="D")
+        days = first + pd.to_timedelta(
+            pd.to_numeric(cells.astype(str), errors="coerce").clip(0, 32) - 1, unit="D"
+        )
         return DAILY, days.where(days.dt.month == first.dt.month).astype(DAY), cells
     if kind is None:
-        kind = WEEKLY if sum(bool(parse_week(cell) and not parse_month(cell)) for cell in sample) > 0.05 * len(sample) else MONTHLY
+        kind = (
+            WEEKLY
+            if sum(bool(parse_week(cell) and not parse_month(cell)) for cell in sample) > 0.05 * len(sample)
+            else MONTHLY
+        )
         if kind == MONTHLY and not chap and len(sample) <= 12 and all(cell.isdigit() for cell in sample):
-            raise InputError(f"periods such as {sample[0]} could be weeks or months. Name the column week or month.")
+            raise InputError(
+                f"periods such as {sample[0]} could be weeks or months. Name the column week or month."
+            )
     iso = chap and kind == WEEKLY and not any(re.search("s", cell, re.I) for cell in sample)
     if iso:
         notes.append("its weeks start on Mondays; each is read as the week that starts the day before")
@@ -98,10 +130,14 @@ def of_rows(sheet: Sheet, options: Options, notes: list[str]) -> tuple[str, pd.S
 
 def days_to_weeks(reading: Reading) -> None:
     """Sum daily cases, and average daily temperatures, into weeks."""
-    table = reading.table.assign(week_start=pd.Series(sundays(reading.table[DAILY]), reading.table.index).astype(DAY))
+    table = reading.table.assign(
+        week_start=pd.Series(sundays(reading.table[DAILY]), reading.table.index).astype(DAY)
+    )
     series = [column for column in ("location", "disease", "as_of") if column in table]
     reading.table = table.drop_duplicates([column for column in table if column != "row"])
-    reading.flag(reading.table.duplicated([*series, DAILY], keep=False), "the day appears twice with different values")
+    reading.flag(
+        reading.table.duplicated([*series, DAILY], keep=False), "the day appears twice with different values"
+    )
     reading.drop_faults()
     table = reading.table
     groups = table.groupby([*series, WEEKLY], dropna=False)
@@ -111,9 +147,17 @@ def days_to_weeks(reading: Reading) -> None:
     if "cases" in table:
         first, last = table[DAILY].min(), table[DAILY].max()
         starts = weeks.index.get_level_values(WEEKLY)
-        due = 7 - (first - starts).days.to_numpy().clip(min=0) - (starts + pd.Timedelta(days=6) - last).days.to_numpy().clip(min=0)
+        due = (
+            7
+            - (first - starts).days.to_numpy().clip(min=0)
+            - (starts + pd.Timedelta(days=6) - last).days.to_numpy().clip(min=0)
+        )
         # A table that writes its zeros means "unknown" by a missing day; one that never does means zero.
-        sparse = not (table["cases"] == 0).any() and table["cases"].notna().all() and (groups.size() < due).mean() > 0.2
+        sparse = (
+            not (table["cases"] == 0).any()
+            and table["cases"].notna().all()
+            and (groups.size() < due).mean() > 0.2
+        )
         whole = (groups["cases"].count() >= due) | sparse
         weeks = weeks.assign(cases=groups["cases"].sum().where(whole), partial=due < 7)
         if not whole.all():
@@ -128,9 +172,13 @@ def days_to_weeks(reading: Reading) -> None:
 def fill_zeros(table: pd.DataFrame, kind: str, span: pd.Series | None = None) -> pd.DataFrame:
     """Add a zero for each period within the span that a place has no row for."""
     span = table[kind] if span is None else span
-    every = pd.DataFrame({kind: pd.date_range(span.min(), span.max(), freq="7D" if kind == WEEKLY else "MS").astype(DAY)})
+    every = pd.DataFrame(
+        {kind: pd.date_range(span.min(), span.max(), freq="7D" if kind == WEEKLY else "MS").astype(DAY)}
+    )
     key = [column for column in ("location", "disease") if column in table]
     labels = table.columns.intersection([*key, "name", "case_definition", "date_basis", "source", "row"])
     wanted = table[labels].drop_duplicates(key).merge(every, how="cross")
-    lacking = ~pd.MultiIndex.from_frame(wanted[[*key, kind]]).isin(pd.MultiIndex.from_frame(table[[*key, kind]]))
+    lacking = ~pd.MultiIndex.from_frame(wanted[[*key, kind]]).isin(
+        pd.MultiIndex.from_frame(table[[*key, kind]])
+    )
     return pd.concat([table, wanted[np.asarray(lacking)].assign(cases=0.0)], ignore_index=True)

@@ -15,7 +15,13 @@ from arbo.text import fold
 
 Rings = list[list[list[float]]]
 _ROLES = {"code": "location", "town": "name", "name": "name", "state": "state", "population": "population"}
-_SHORT = {"lat": "latitude", "lon": "longitude", "lng": "longitude", "latitud": "latitude", "longitud": "longitude"}
+_SHORT = {
+    "lat": "latitude",
+    "lon": "longitude",
+    "lng": "longitude",
+    "latitud": "latitude",
+    "longitud": "longitude",
+}
 
 
 def read_places(path: Path) -> Gazetteer:
@@ -24,7 +30,10 @@ def read_places(path: Path) -> Gazetteer:
     except (OSError, InputError) as error:
         raise InputError(f"The places file {path} cannot be read: {error}") from None
     grid = grid[(grid != "").sum(axis=1) > 1]
-    header = [_ROLES.get(role_of(cell) or "") or _SHORT.get(fold(cell)) or fold(cell).replace(" ", "_") for cell in grid.head(1).to_numpy().ravel()]
+    header = [
+        _ROLES.get(role_of(cell) or "") or _SHORT.get(fold(cell)) or fold(cell).replace(" ", "_")
+        for cell in grid.head(1).to_numpy().ravel()
+    ]
     if "location" not in header:
         raise InputError(f"The places file {path} needs a `location` column in its first row.")
     table = grid.iloc[1:].set_axis(header, axis=1)
@@ -36,7 +45,9 @@ def read_places(path: Path) -> Gazetteer:
         table[column] = values
     table = table.set_index(table["location"].map(as_location)).replace("", None).reindex(columns=COLUMNS)
     table = table[~table.index.duplicated()]
-    states = table.groupby(table.index.str[:2].map(STATE_BY_NUMBER).where(table.index.str.fullmatch(r"\d{7}")))
+    states = table.groupby(
+        table.index.str[:2].map(STATE_BY_NUMBER).where(table.index.str.fullmatch(r"\d{7}"))
+    )
     if states.ngroups == len(STATE_BY_NUMBER) and len(table) > 5000:  # all of Brazil, so states can be summed
         wholes = states.agg({"population": "sum", "latitude": "median", "longitude": "median"})
         table = pd.concat([table, wholes[~wholes.index.isin(table.index)]])
@@ -50,7 +61,11 @@ def read_boundaries(path: Path) -> dict[str, Rings]:
         for feature in json.loads(path.read_bytes())["features"]:
             geometry = feature.get("geometry") or {}
             polygons = {"Polygon": [geometry.get("coordinates")], "MultiPolygon": geometry.get("coordinates")}
-            rings = [[[float(x), float(y)] for x, y, *_ in ring] for polygon in polygons.get(geometry.get("type", "")) or [] for ring in polygon]
+            rings = [
+                [[float(x), float(y)] for x, y, *_ in ring]
+                for polygon in polygons.get(geometry.get("type", "")) or []
+                for ring in polygon
+            ]
             shapes |= dict.fromkeys(_keys(feature) if rings else [], rings)
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
         raise InputError(f"{path} cannot be read as a GeoJSON feature collection ({error}).") from error

@@ -58,14 +58,40 @@ class Reading:
             places = places[:0]
         of_bad_place = table["location"].isin(places)
         scattered = bad & ~of_bad_place
-        causes = [f"row {row:.0f}: {fault}" for row, fault in table.loc[scattered, ["row", "fault"]].head(_LISTED).to_numpy()]
-        if scattered.sum() > max(2, _BAD_SHARE * len(table)) or 2 * scattered.sum() >= max((~of_bad_place).sum(), 1):
-            raise InputError(f"{self.name}, {'; '.join(causes[:3])}. {bad.sum()} of {len(table)} rows are unusable.")
-        for place, row, fault in table[bad & of_bad_place].drop_duplicates("location")[["location", "row", "fault"]].to_numpy():
-            self.set_aside.append(f"all of {place}, as {shares.at[place, 'sum']} of its rows are bad (row {row:.0f}: {fault})")
-        self.set_aside += causes + ([f"{scattered.sum() - _LISTED} more rows"] if scattered.sum() > _LISTED else [])
+        causes = [
+            f"row {row:.0f}: {fault}"
+            for row, fault in table.loc[scattered, ["row", "fault"]].head(_LISTED).to_numpy()
+        ]
+        if scattered.sum() > max(2, _BAD_SHARE * len(table)) or 2 * scattered.sum() >= max(
+            (~of_bad_place).sum(), 1
+        ):
+            raise InputError(
+                f"{self.name}, {'; '.join(causes[:3])}. {bad.sum()} of {len(table)} rows are unusable."
+            )
+        for place, row, fault in (
+            table[bad & of_bad_place].drop_duplicates("location")[["location", "row", "fault"]].to_numpy()
+        ):
+            self.set_aside.append(
+                f"all of {place}, as {shares.at[place, 'sum']} of its rows are bad (row {row:.0f}: {fault})"
+            )
+        self.set_aside += causes + (
+            [f"{scattered.sum() - _LISTED} more rows"] if scattered.sum() > _LISTED else []
+        )
         self.table = table[~bad & ~of_bad_place].drop(columns="fault")
 
     def remarks(self) -> list[str]:
         aside = [f"set aside {listed(self.set_aside, 3)}"] if self.set_aside else []
         return [f"{self.name}: {note}" for note in [*self.notes, *aside]]
+
+
+def add_place_facts(reading: Reading, gazetteer: Gazetteer) -> None:
+    """Names and populations for the places that have none in the table itself."""
+    table = reading.table
+    if gazetteer.table.empty or "cases" not in table:
+        return
+    for column, kind in (("name", "str"), ("population", "float64")):
+        given = table["location"].map(gazetteer.table[column]).astype(kind)
+        if column in table:
+            given = table[column].where(table.groupby("location")[column].transform("count") > 0, given)
+        table = table.assign(**{column: given})
+    reading.table = table

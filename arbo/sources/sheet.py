@@ -42,11 +42,18 @@ class Sheet:
         """What the titles say of the disease, and of what was counted."""
         text = fold(" ".join(self.titles))
         # TabNet's first line says "notifications" whatever is counted, so that word decides last.
-        definitions = (("provave|probable", "probable"), ("suspeitos", "notified"), ("confirm|conf desc", "confirmed"), ("notificad|notificacoes por", "notified"))
+        definitions = (
+            ("provave|probable", "probable"),
+            ("suspeitos", "notified"),
+            ("confirm|conf desc", "confirmed"),
+            ("notificad|notificacoes por", "notified"),
+        )
         bases = (("sintoma", "onset"), (r"(?:semana|sem|mes)(?: epid\w*)?(?: d[ae])? notif", "notification"))
         found = {
             "disease": next(filter(None, map(disease_in, self.titles)), None),
-            "case_definition": next((name for pattern, name in definitions if re.search(pattern, text)), None),
+            "case_definition": next(
+                (name for pattern, name in definitions if re.search(pattern, text)), None
+            ),
             "date_basis": next((name for pattern, name in bases if re.search(pattern, text)), None),
         }
         return {key: value for key, value in found.items() if value}
@@ -55,10 +62,14 @@ class Sheet:
         """The year of weeks or months that are given without one."""
         folded = [fold(title) for title in self.titles]
         # A filter on the year of onset is more exact than the period of the files that were searched.
-        lines = [line for line in folded if line.startswith("ano ")] or [line for line in folded if line.startswith("periodo")]
+        lines = [line for line in folded if line.startswith("ano ")] or [
+            line for line in folded if line.startswith("periodo")
+        ]
         years = {int(year) for line in lines or folded for year in re.findall(rf"\b{YEAR}\b", line)}
         if lines and len(years) > 1:
-            raise InputError("it adds several years into the same weeks or months. Export one year at a time.")
+            raise InputError(
+                "it adds several years into the same weeks or months. Export one year at a time."
+            )
         if len(years) == 1 and (lines or not options.year):
             return years.pop()
         if options.year:
@@ -88,7 +99,10 @@ def _is_header(cells: list[str]) -> bool:
     # A title such as "Ano;2024" has a role too, but neither counts nor readings beside it.
     measured = roles & {*COUNTS, "temp_mean", "temp_min", "temp_max"}
     timed = roles & {*PERIODS, "year", "year_start"}
-    return len(filled) > 1 and bool((timed and (measured or len(filled) > 2 or roles & set(PERIODS) and not any(map(_is_value, filled)))) or axis_of(cells))
+    return len(filled) > 1 and bool(
+        (timed and (measured or len(filled) > 2 or (roles & set(PERIODS) and not any(map(_is_value, filled)))))
+        or axis_of(cells)
+    )
 
 
 def _is_value(cell: str) -> bool:
@@ -105,9 +119,14 @@ def split(grid: pd.DataFrame, name: str = "") -> Sheet:
         )
     body = grid.iloc[at + 1 :]
     filled = sum(by_value(body[column], bool, int) for column in body)
-    repeated = pd.concat([body[column] == cell for column, cell in enumerate(top[at]) if cell], axis=1).all(axis=1)
+    repeated = pd.concat([body[column] == cell for column, cell in enumerate(top[at]) if cell], axis=1).all(
+        axis=1
+    )
     # Footnotes are the text after the last row that has numbers in it.
-    numeric = sum(by_value(body[column], lambda cell: bool(re.fullmatch(r"[-\d.,/: TW]+", cell)), int) for column in body)
+    numeric = sum(
+        by_value(body[column], lambda cell: bool(re.fullmatch(r"[-\d.,/: TW]+", cell)), int)
+        for column in body
+    )
     wordy = by_value(body[0], lambda cell: len(cell.split()) > 3 or bool(re.match(r"[*(]|\w+:", cell)), bool)
     data = (numeric > 0) & ((numeric > filled / 2) | ~wordy | (filled >= sum(map(bool, top[at])) - 1))
     body = body[(filled > 0) & ~repeated & data[::-1].cummax()[::-1]]

@@ -43,7 +43,11 @@ def tally(name: str, chunks: Iterator[pd.DataFrame], options: Options) -> Tally:
     for chunk in chunks:
         columns = set(chunk.columns)
         options = _with_order(chunk, options)
-        chunk = chunk[pd.concat([by_value(chunk[role], lambda cell: bool(cell.strip()), bool) for role in chunk], axis=1).any(axis=1)]
+        chunk = chunk[
+            pd.concat(
+                [by_value(chunk[role], lambda cell: bool(cell.strip()), bool) for role in chunk], axis=1
+            ).any(axis=1)
+        ]
         rows += len(chunk)
         cases = _cases(chunk, options, remarks)
         reported.append(cases["notified"].value_counts())
@@ -57,7 +61,10 @@ def tally(name: str, chunks: Iterator[pd.DataFrame], options: Options) -> Tally:
     days = pd.concat(reported).groupby(level=0).sum()
     core = days.index[(days.cumsum() > 0.002 * days.sum()) & (days[::-1].cumsum()[::-1] > 0.002 * days.sum())]
     days = days.index[(days.index >= core.min() - 8 * _WEEK) & (days.index <= core.max() + 52 * _WEEK)]
-    first, last = pd.Timestamp(sundays([days.min()])[0]), counts["week_start"][counts["week_start"] <= days.max()].max()
+    first, last = (
+        pd.Timestamp(sundays([days.min()])[0]),
+        counts["week_start"][counts["week_start"] <= days.max()].max(),
+    )
     if "onset" not in columns:
         notes.append("it has no onset dates, so cases are counted by week of notification")
     if "residence" not in columns and "notifier" in columns:
@@ -65,7 +72,9 @@ def tally(name: str, chunks: Iterator[pd.DataFrame], options: Options) -> Tally:
     if "classification" not in columns:
         notes.append("it has no final classification, so all notifications are counted")
     labels = {
-        "case_definition": (options.case_definition or "probable") if "classification" in columns else "notified",
+        "case_definition": (options.case_definition or "probable")
+        if "classification" in columns
+        else "notified",
         "date_basis": "onset" if "onset" in columns else "notification",
     }
     last_day = counts["as_of"].max()
@@ -89,20 +98,26 @@ def _cases(chunk: pd.DataFrame, options: Options, remarks: Counter[str]) -> pd.D
         return by_value(chunk[role], str.strip, "category") if role in chunk else pd.Series("", chunk.index)
 
     today = pd.Timestamp(date.today())
-    onset, notified, entered = (dates(text(role), options.date_order) for role in ("onset", "notified", "entered"))
+    onset, notified, entered = (
+        dates(text(role), options.date_order) for role in ("onset", "notified", "entered")
+    )
     notified = notified.where(notified <= today)
     undated = text("onset") == ""
     day = onset.mask(undated, notified)
     possible = (day <= today) & ~(day > notified + _WEEK) & ~(day < notified - _LONGEST_DELAY)
     remarks["records with impossible dates are set aside"] += int((~possible).sum())
     if "onset" in chunk:
-        remarks["records without onset are counted by their notification date"] += int((undated & possible).sum())
+        remarks["records without onset are counted by their notification date"] += int(
+            (undated & possible).sum()
+        )
 
     if "residence" in chunk or "notifier" in chunk:
         home, notifier = (by_value(text(role), _municipality, "str") for role in ("residence", "notifier"))
         location = home.fillna(notifier)
         if "residence" in chunk:
-            remarks["records without residence are counted where they were notified"] += int((home.isna() & notifier.notna() & possible).sum())
+            remarks["records without residence are counted where they were notified"] += int(
+                (home.isna() & notifier.notna() & possible).sum()
+            )
     else:
         location = pd.Series(locations.supplied(options), chunk.index)
     remarks["records without a municipality are set aside"] += int((location.isna() & possible).sum())
@@ -112,7 +127,9 @@ def _cases(chunk: pd.DataFrame, options: Options, remarks: Counter[str]) -> pd.D
     if usual is None and not options.unnamed and len(chunk):
         raise InputError("it does not say which disease it is about. Give it with --disease.")
     disease = disease.mask(text("disease").isin(["", "A92", "A92."]), usual or "dengue")
-    remarks["records of other diseases are set aside"] += int((disease.isna() & possible & location.notna()).sum())
+    remarks["records of other diseases are set aside"] += int(
+        (disease.isna() & possible & location.notna()).sum()
+    )
 
     notified = notified.fillna(day)
     known = entered.where((entered >= day) & (entered <= today), notified)
@@ -135,7 +152,10 @@ def _counts(chunk: pd.DataFrame, disease: pd.Series, options: Options) -> pd.Ser
         return pd.Series(1.0, chunk.index)
     code = by_value(chunk["classification"], _classification, int)
     confirmed = options.case_definition == "confirmed"
-    listed = sum((disease == name) & code.isin(codes) for name, codes in (_CONFIRMED if confirmed else _DISCARDED).items())
+    listed = sum(
+        (disease == name) & code.isin(codes)
+        for name, codes in (_CONFIRMED if confirmed else _DISCARDED).items()
+    )
     return pd.Series(np.where(listed, confirmed, not confirmed), chunk.index, dtype=float)
 
 
@@ -147,14 +167,22 @@ def _classification(cell: str) -> int:
 def to_readings(tallies: list[Tally]) -> list[Reading]:
     """Files of different years add up, since each holds a few onsets from the other's weeks."""
     readings = []
-    kept = [one for index, one in enumerate(tallies) if not any(_replaces(other, one, later > index) for later, other in enumerate(tallies) if later != index)]
+    kept = [
+        one
+        for index, one in enumerate(tallies)
+        if not any(
+            _replaces(other, one, later > index) for later, other in enumerate(tallies) if later != index
+        )
+    ]
     for labels in {tuple(one.labels.items()): one.labels for one in kept}.values():
         alike = [one for one in kept if one.labels == labels]
         name = alike[0].name + (f" and {len(alike) - 1} more" if len(alike) > 1 else "")
         notes = [note if len(alike) == 1 else f"({one.name}) {note}" for one in alike for note in one.notes]
         readings.append(Reading(name, _versions(alike).assign(**labels, source=SINAN, row=0), notes))
     if replaced := [one.name for one in tallies if not any(one is other for other in kept)]:
-        readings[0].notes.append(f"{', '.join(replaced)} is left out: a newer file covers the same places and weeks")
+        readings[0].notes.append(
+            f"{', '.join(replaced)} is left out: a newer file covers the same places and weeks"
+        )
     return readings
 
 
@@ -182,6 +210,8 @@ def _versions(tallies: list[Tally]) -> pd.DataFrame:
     table["cases"] = table.groupby(KEY)["cases"].cumsum()
     whole = pd.Series(False, table.index)
     for one in tallies:
-        inside = table["week_start"].between(*one.covered) & (table["week_start"] + pd.Timedelta(days=5) <= one.last_day)
+        inside = table["week_start"].between(*one.covered) & (
+            table["week_start"] + pd.Timedelta(days=5) <= one.last_day
+        )
         whole |= inside & table["disease"].isin(one.counts["disease"].unique())
     return (table if dated else table.drop(columns="as_of")).assign(partial=~whole)

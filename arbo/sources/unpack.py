@@ -41,7 +41,9 @@ class _Bounded(io.RawIOBase):
 
 
 def _too_large(limit: int) -> str:
-    return f"it is too large: it unpacks to over {limit // 2**20} MB, the limit for a file of its size and kind."
+    return (
+        f"it is too large: it unpacks to over {limit // 2**20} MB, the limit for a file of its size and kind."
+    )
 
 
 def read_all(stream: io.BufferedReader) -> bytes:
@@ -109,7 +111,9 @@ def members(path: Path) -> Iterator[tuple[str, io.BufferedReader]]:
                     if "[Content_Types].xml" in names or "mimetype" in names:
                         yield "", stream
                         return
-                    tables = [name for name in names if name.lower().endswith(_TABLES) and "__MACOSX" not in name]
+                    tables = [
+                        name for name in names if name.lower().endswith(_TABLES) and "__MACOSX" not in name
+                    ]
                     if not tables:
                         raise InputError("the archive holds no CSV, DBF or workbook. Unpack it first.")
                     for name in sorted(tables):

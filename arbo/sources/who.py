@@ -22,7 +22,9 @@ def read(sheet: Sheet, other_sheets: list[pd.DataFrame], options: Options) -> Re
     for grid in other_sheets:
         columns = dict(zip(map(fold, grid.iloc[0] if len(grid) else []), grid, strict=False))
         if {"iso3", "total pop"} <= set(columns):
-            people = dict(zip(grid[columns["iso3"]], numbers(grid[columns["total pop"]], large=True)[0], strict=True))
+            people = dict(
+                zip(grid[columns["iso3"]], numbers(grid[columns["total pop"]], large=True)[0], strict=True)
+            )
             table["population"] = table["location"].map(people).where(lambda values: values > 0)
     reading.table = table
     return reading

@@ -27,16 +27,22 @@ def upright(sheet: Sheet) -> Sheet | None:
     if axis and axis[0] != "year":
         return sheet
     places = [cell for cell in sheet.header[1:] if as_state(cell) or is_municipality(as_location(cell[:7]))]
-    if sheet.roles[0] not in PERIODS or not (axis or (len(places) >= 2 and not sheet.positions(*COUNTS[:-1]))):
+    if sheet.roles[0] not in PERIODS or not (
+        axis or (len(places) >= 2 and not sheet.positions(*COUNTS[:-1]))
+    ):
         if axis and not sheet.positions(*PERIODS):
             raise InputError("it has one column for each year. arbo needs counts by week or month.")
         return None
     cells = sheet.body.astype(str)
     header = [
-        (f"Semana {cell}" if sheet.roles[0] == "week" else calendar.month_abbr[(int(cell) - 1) % 12 + 1]) if re.fullmatch(r"\d\d?", cell) else cell
+        (f"Semana {cell}" if sheet.roles[0] == "week" else calendar.month_abbr[(int(cell) - 1) % 12 + 1])
+        if re.fullmatch(r"\d\d?", cell)
+        else cell
         for cell in cells[0]
     ]
-    body = pd.DataFrame([[label, *cells[index]] for index, label in enumerate(sheet.header) if index and label])
+    body = pd.DataFrame(
+        [[label, *cells[index]] for index, label in enumerate(sheet.header) if index and label]
+    )
     corner = "Ano" if axis else "UF" if as_state(places[0]) else "Município"
     return Sheet(sheet.titles, [corner, *header], body.set_axis(body.index + 2))
 
@@ -61,12 +67,17 @@ def read(sheet: Sheet, options: Options) -> Reading:
     sheet = replace(sheet, body=sheet.body[kept])
     table = _lengthen(sheet, values.loc[kept, columns], options)
     period, starts = _periods(sheet, table, kind, options, notes)
-    if kind == "week" and (last := starts.isna() & (table["label"].str.extract(r"(\d+)\D*$")[0] == "53")).any():
+    if (
+        kind == "week"
+        and (last := starts.isna() & (table["label"].str.extract(r"(\d+)\D*$")[0] == "53")).any()
+    ):
         # A table by calendar year holds the first days of January under the previous year's week 53.
         before = starts.min() - pd.Timedelta(weeks=1)
         if "year" not in table and pd.notna(before) and week_label(before.date()).endswith("W53"):
             starts, table["partial"] = starts.mask(last, before), last
-            notes.append(f"week 53 is read as the end of the year before ({before.date()}), which it covers only in part")
+            notes.append(
+                f"week 53 is read as the end of the year before ({before.date()}), which it covers only in part"
+            )
     if lost := table["cases"][starts.isna()].sum():
         names = ", ".join(table["label"][starts.isna()].unique()[:3])
         if lost > 0.05 * table["cases"].sum():
@@ -82,7 +93,11 @@ def read(sheet: Sheet, options: Options) -> Reading:
     if sheet.positions("stratum"):
         groups = table.groupby([column for column in ("location", "disease", period) if column in table])
         table = groups.first().assign(cases=groups["cases"].sum(min_count=1)).reset_index()
-    years = [table] if sheet.column("year") is None else [part for _, part in table.groupby((table[period] + pd.Timedelta(days=3)).dt.year)]
+    years = (
+        [table]
+        if sheet.column("year") is None
+        else [part for _, part in table.groupby((table[period] + pd.Timedelta(days=3)).dt.year)]
+    )
     table = pd.concat([periods.fill_zeros(part, period) for part in years], ignore_index=True)
     stated = {key: value for key, value in sheet.stated().items() if key not in table}
     return Reading("", table.assign(**stated, source=TABNET if sheet.is_tabnet else None), notes)
@@ -93,7 +108,9 @@ def _values(sheet: Sheet, columns: list[int]) -> pd.DataFrame:
     values, wrong = numbers(cells, large=True, dash=0)
     if wrong.any():
         row, column = wrong.idxmax()
-        raise InputError(f"row {row}, column {sheet.header[column]!r}: {cells[row, column][:24]!r} is not a number.")
+        raise InputError(
+            f"row {row}, column {sheet.header[column]!r}: {cells[row, column][:24]!r} is not a number."
+        )
     return values.unstack()
 
 
@@ -106,11 +123,21 @@ def _sums(labels: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
     parents = (depth < depth.max()) & ~labels[0].map(is_unknown)
     # An unknown-place row can itself head an indented copy.
     parents |= labels[0].map(is_unknown) & (depth.shift(-1) > depth)
-    grand = totals & ((totals.sum() == 1) | (labels.index == labels.index[-1]) & labels[0].str.fullmatch(r"(?i)total( geral)?"))
+    grand = totals & (
+        (totals.sum() == 1)
+        | (labels.index == labels.index[-1]) & labels[0].str.fullmatch(r"(?i)total( geral)?")
+    )
     return totals | parents, grand
 
 
-def _check_totals(sheet: Sheet, values: pd.DataFrame, cells: list[int], is_sum: pd.Series, is_grand: pd.Series, notes: list[str]) -> bool:
+def _check_totals(
+    sheet: Sheet,
+    values: pd.DataFrame,
+    cells: list[int],
+    is_sum: pd.Series,
+    is_grand: pd.Series,
+    notes: list[str],
+) -> bool:
     """Whether the file has totals. Cells that contradict them mean that columns have slipped."""
     advice = "The file is damaged or was edited; export it again."
     stated = sheet.positions("total")[-1:]
@@ -128,7 +155,9 @@ def _check_totals(sheet: Sheet, values: pd.DataFrame, cells: list[int], is_sum: 
         wrong = (added - total).abs() > 0.5
         if wrong.any():
             column = wrong.idxmax()
-            raise InputError(f"column {sheet.header[column]!r} adds up to {added[column]:.0f} but its total is {total[column]:.0f}. {advice}")
+            raise InputError(
+                f"column {sheet.header[column]!r} adds up to {added[column]:.0f} but its total is {total[column]:.0f}. {advice}"
+            )
     elif sheet.is_tabnet:
         raise InputError("TabNet's Total row is missing, so the file was cut short. Export it again.")
     return bool(stated or is_grand.any())
@@ -139,7 +168,9 @@ def _lengthen(sheet: Sheet, values: pd.DataFrame, options: Options) -> pd.DataFr
     by_year = sheet.column("year")
     if by_year is None and 0 not in values and first.map(parse_year).notna().all():
         by_year = first
-    unnamed = not sheet.positions(*PLACES) and sheet.roles[0] is None and by_year is not first and 0 not in values
+    unnamed = (
+        not sheet.positions(*PLACES) and sheet.roles[0] is None and by_year is not first and 0 not in values
+    )
     rows = locations.of_rows(sheet, options, 0 if unnamed else None).assign(row=sheet.body.index)
     if by_year is not None:
         rows["year"] = by_year.map(parse_year).astype(float)
@@ -147,23 +178,37 @@ def _lengthen(sheet: Sheet, values: pd.DataFrame, options: Options) -> pd.DataFr
         rows["disease"] = diseases.map(disease_in).astype("str")
     if (population := sheet.column("population")) is not None:
         rows["population"] = numbers(population, large=True)[0]
-    blank = rows[rows.columns.intersection(["location", "year", "disease"])].isna() & values.notna().any(axis=1).to_numpy()[:, None]
+    blank = (
+        rows[rows.columns.intersection(["location", "year", "disease"])].isna()
+        & values.notna().any(axis=1).to_numpy()[:, None]
+    )
     if blank.any().any():
         raise InputError(f"row {blank.any(axis=1).idxmax()} has counts but no valid {blank.any().idxmax()}.")
     labels = [sheet.header[column] for column in values]
-    table = rows.loc[rows.index.repeat(len(labels))].assign(label=np.tile(labels, len(rows)), cases=values.to_numpy().ravel())
+    table = rows.loc[rows.index.repeat(len(labels))].assign(
+        label=np.tile(labels, len(rows)), cases=values.to_numpy().ravel()
+    )
     return table[table["row"].map(values.notna().any(axis=1))].reset_index(drop=True)
 
 
-def _periods(sheet: Sheet, table: pd.DataFrame, kind: str, options: Options, notes: list[str]) -> tuple[str, pd.Series]:
+def _periods(
+    sheet: Sheet, table: pd.DataFrame, kind: str, options: Options, notes: list[str]
+) -> tuple[str, pd.Series]:
     if kind == "date":
         period, starts = periods.from_dates(dates(table["label"], options.date_order), notes)
         if period == periods.DAILY:
             raise InputError("it has one column for each day. Give daily counts as one row for each day.")
         return period, starts
     period = periods.WEEKLY if kind == "week" else periods.MONTHLY
-    starts = periods.numbered(table["label"], period, lambda: table["year"] if "year" in table else sheet.year(options))
+    starts = periods.numbered(
+        table["label"], period, lambda: table["year"] if "year" in table else sheet.year(options)
+    )
     order = starts[table["row"] == table["row"].iloc[0]].dropna() if len(table) else starts
-    if not (order.is_monotonic_increasing or order.is_monotonic_decreasing) and order.diff().dt.days.min() < -300:
-        raise InputError("its columns run from one year into the next. Write each with its year, as in 2024-W01.")
+    if (
+        not (order.is_monotonic_increasing or order.is_monotonic_decreasing)
+        and order.diff().dt.days.min() < -300
+    ):
+        raise InputError(
+            "its columns run from one year into the next. Write each with its year, as in 2024-W01."
+        )
     return period, starts

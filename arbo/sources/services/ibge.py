@@ -22,12 +22,22 @@ _FRESH_SECONDS = 365 * 86400
 
 def gazetteer(web: Web, cache: Path) -> Gazetteer:
     """Every municipality. Coordinates are the middles of the boundaries, if those can be had."""
-    _renew(cache / PLACES, lambda: web.get(f"{web.settings.ibge}/agregados/6579/periodos/-1/variaveis/9324", _places, {"localidades": "N6[all]"}))
+    _renew(
+        cache / PLACES,
+        lambda: web.get(
+            f"{web.settings.ibge}/agregados/6579/periodos/-1/variaveis/9324",
+            _places,
+            {"localidades": "N6[all]"},
+        ),
+    )
     table = read_places(cache / PLACES).table
     try:
         for name, level in ((MUNICIPALITIES, "municipio"), (STATES, "UF")):
             query = {"intrarregiao": level, "qualidade": "minima", "formato": "application/vnd.geo+json"}
-            _renew(cache / name, lambda query=query: web.get(f"{web.settings.ibge}/malhas/paises/BR", _shapes, query))  # type: ignore[misc]
+            _renew(
+                cache / name,
+                lambda query=query: web.get(f"{web.settings.ibge}/malhas/paises/BR", _shapes, query),
+            )  # type: ignore[misc]
     except ServiceError:
         return Gazetteer(table)  # only the map and Open-Meteo need them, and the next run asks again
     shapes = read_boundaries(cache / MUNICIPALITIES) | read_boundaries(cache / STATES)
@@ -50,7 +60,12 @@ def _places(response: httpx.Response) -> bytes:
     answer = json_of(body_of(response))
     try:
         rows = [
-            (place["id"], re.sub(r" (?:- \w\w|\(\w\w\))$", "", place["nome"]), state_of(place["id"]), list(series["serie"].values())[-1])
+            (
+                place["id"],
+                re.sub(r" (?:- \w\w|\(\w\w\))$", "", place["nome"]),
+                state_of(place["id"]),
+                list(series["serie"].values())[-1],
+            )
             for series in answer[0]["resultados"][0]["series"]
             if is_municipality((place := series["localidade"])["id"])
         ]
@@ -59,7 +74,9 @@ def _places(response: httpx.Response) -> bytes:
     if not rows:
         raise ServiceError("the answer lists no municipality")
     table = pd.DataFrame(rows, columns=["location", "name", "state", "population"])
-    return str(table.assign(population=pd.to_numeric(table["population"], errors="coerce")).to_csv(index=False)).encode()
+    return str(
+        table.assign(population=pd.to_numeric(table["population"], errors="coerce")).to_csv(index=False)
+    ).encode()
 
 
 def _shapes(response: httpx.Response) -> bytes:

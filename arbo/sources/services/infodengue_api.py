@@ -40,11 +40,15 @@ def fetch(
         }  # fmt: skip
         options = Options(disease=disease, location=location, case_definition=case_definition)
         try:
-            table = web.get(f"{web.settings.infodengue.rstrip('/')}/alertcity", partial(_parse, options), query)
+            table = web.get(
+                f"{web.settings.infodengue.rstrip('/')}/alertcity", partial(_parse, options), query
+            )
         except ServiceError as error:
             failures.append(f"InfoDengue failed for {disease} in {location}: {error}")
             if (in_a_row := in_a_row + 1) == _FAILURES_IN_A_ROW:
-                failures = [f"{failures[-1]}. It seems to be down; {len(series) - len(tables) - len(empty)} series were not updated"]
+                failures = [
+                    f"{failures[-1]}. It seems to be down; {len(series) - len(tables) - len(empty)} series were not updated"
+                ]
                 break
             continue
         in_a_row = 0
@@ -68,6 +72,10 @@ def _parse(options: Options, response: httpx.Response) -> pd.DataFrame | None:
         reading = next(read_content(INFODENGUE, content, options))
     except InputError as error:
         raise ServiceError(f"the answer cannot be read: {error}") from error
-    if not isinstance(reading, Reading) or "cases" not in reading.table or reading.table["cases"].isna().all():
+    if (
+        not isinstance(reading, Reading)
+        or "cases" not in reading.table
+        or reading.table["cases"].isna().all()
+    ):
         raise ServiceError("the answer holds no counts")
     return reading.table

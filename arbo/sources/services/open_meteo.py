@@ -17,13 +17,19 @@ from arbo.sources.services.web import Web, body_of, json_of
 from arbo.weeks import WEEK, sunday_of
 
 SOURCE = "Open-Meteo"
-_VARIABLES = {"temperature_2m_mean": "temp_mean", "temperature_2m_min": "temp_min", "temperature_2m_max": "temp_max"}
+_VARIABLES = {
+    "temperature_2m_mean": "temp_mean",
+    "temperature_2m_min": "temp_min",
+    "temperature_2m_max": "temp_max",
+}
 _PER_MINUTE, _PER_RUN = 500, 4500  # it allows 600 calls a minute and 5,000 an hour
 _MOST_PLACES = 100
 _REVISED_WEEKS = 2
 
 
-def fetch(web: Web, places: pd.DataFrame, newest: dict[str, date], first_year: int, today: date) -> tuple[Reading | None, list[str]]:
+def fetch(
+    web: Web, places: pd.DataFrame, newest: dict[str, date], first_year: int, today: date
+) -> tuple[Reading | None, list[str]]:
     """Weekly means for `places` (latitude and longitude by location). Forecast weeks are dated today."""
     tables, notes, failures = [], [], []
     spent = this_minute = 0.0
@@ -35,9 +41,15 @@ def fetch(web: Web, places: pd.DataFrame, newest: dict[str, date], first_year: i
             time.sleep(300 * web.settings.pause_seconds)  # a minute, by default
             this_minute = 0
         spent, this_minute = spent + cost, this_minute + cost
-        where = {axis: ",".join(f"{value:.4f}" for value in batch[axis]) for axis in ("latitude", "longitude")}
+        where = {
+            axis: ",".join(f"{value:.4f}" for value in batch[axis]) for axis in ("latitude", "longitude")
+        }
         try:
-            table = web.get(url, partial(parse, list(batch.index)), query | where | {"daily": ",".join(_VARIABLES), "timezone": "auto"})
+            table = web.get(
+                url,
+                partial(parse, list(batch.index)),
+                query | where | {"daily": ",".join(_VARIABLES), "timezone": "auto"},
+            )
         except ServiceError as error:
             failures.append(f"Open-Meteo failed: {error}")
             break
@@ -45,19 +57,31 @@ def fetch(web: Web, places: pd.DataFrame, newest: dict[str, date], first_year: i
         table = table[(table["week_start"] >= pd.Timestamp(sunday_of(today))) == forecast]
         tables.append(table.assign(as_of=pd.Timestamp(today) if forecast else pd.NaT).astype({"as_of": DAY}))
     tables = [table for table in tables if len(table)]
-    return Reading(SOURCE, pd.concat(tables, ignore_index=True).assign(source=SOURCE), notes) if tables else None, failures
+    return Reading(
+        SOURCE, pd.concat(tables, ignore_index=True).assign(source=SOURCE), notes
+    ) if tables else None, failures
 
 
-def _requests(web: Web, places: pd.DataFrame, newest: dict[str, date], first_year: int, today: date) -> Iterator[tuple[str, pd.DataFrame, dict[str, Any], float]]:
+def _requests(
+    web: Web, places: pd.DataFrame, newest: dict[str, date], first_year: int, today: date
+) -> Iterator[tuple[str, pd.DataFrame, dict[str, Any], float]]:
     """Places that lack most come first, so that a limited budget reaches every one in turn."""
     end = today - timedelta(days=1)
-    starts = [min(newest[place], end) - _REVISED_WEEKS * WEEK if place in newest else date(first_year, 1, 1) for place in places.index]
+    starts = [
+        min(newest[place], end) - _REVISED_WEEKS * WEEK if place in newest else date(first_year, 1, 1)
+        for place in places.index
+    ]
     for start, group in places.groupby(pd.Series(starts, places.index)):
         cost = max(1.0, len(_VARIABLES) / 10 * (end - start).days / 14)
         size = int(min(_MOST_PLACES, max(_PER_MINUTE // cost, 1)))
         for at in range(0, len(group), size):
             batch = group.iloc[at : at + size]
-            yield web.settings.open_meteo_archive, batch, {"start_date": str(start), "end_date": str(end)}, cost * len(batch)
+            yield (
+                web.settings.open_meteo_archive,
+                batch,
+                {"start_date": str(start), "end_date": str(end)},
+                cost * len(batch),
+            )
     for at in range(0, len(places), _MOST_PLACES):
         batch = places.iloc[at : at + _MOST_PLACES]
         yield web.settings.open_meteo_forecast, batch, {"forecast_days": 16, "past_days": 7}, len(batch)
@@ -73,6 +97,8 @@ def parse(locations: list[str], response: httpx.Response) -> pd.DataFrame:
         days = days.reindex(columns=["location", "row", DAILY, *_VARIABLES.values()]).reset_index(drop=True)
         reading = Reading(SOURCE, days.astype({DAILY: DAY} | dict.fromkeys(_VARIABLES.values(), float)))
     except (KeyError, TypeError, ValueError) as error:
-        raise ServiceError("the answer does not hold daily values for each place that was asked for") from error
+        raise ServiceError(
+            "the answer does not hold daily values for each place that was asked for"
+        ) from error
     days_to_weeks(reading)
     return reading.table.dropna(subset=list(_VARIABLES.values()), how="all")

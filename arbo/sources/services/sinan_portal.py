@@ -19,7 +19,11 @@ from arbo.sources.services.web import RefusedError, Web
 from arbo.sources.unpack import MOST_BYTES
 from arbo.storage import replacing
 
-_FILES = {"dengue": "Dengue/csv/DENGBR", "chikungunya": "Chikungunya/csv/CHIKBR", "zika": "Zikavirus/csv/ZIKABR"}
+_FILES = {
+    "dengue": "Dengue/csv/DENGBR",
+    "chikungunya": "Chikungunya/csv/CHIKBR",
+    "zika": "Zikavirus/csv/ZIKABR",
+}
 _FIRST_YEAR = {"dengue": 2000, "chikungunya": 2015, "zika": 2016}
 
 
@@ -37,7 +41,11 @@ def fetch(
             url = f"{web.settings.sinan}/{_FILES[disease]}{year % 100:02d}.csv.zip"
             conditions = _load(kept)[1] if kept.exists() else {}
             try:
-                web.get(url, partial(_count, kept, Options(disease=disease, case_definition=case_definition)), headers=conditions)
+                web.get(
+                    url,
+                    partial(_count, kept, Options(disease=disease, case_definition=case_definition)),
+                    headers=conditions,
+                )
             except ServiceError as error:
                 # A new year's file appears some weeks into it.
                 if not (isinstance(error, RefusedError) and year == this_year and date.today().month == 1):
@@ -52,7 +60,15 @@ def _for_places(tally: sinan.Tally, locations: list[str], disease: str) -> sinan
     """The file is national, so a watched place that it never mentions had no cases."""
     counts = tally.counts[tally.counts["location"].isin(locations)]
     day = tally.covered[0] if tally.counts["as_of"].notna().any() else pd.NaT
-    none = pd.DataFrame({"location": locations, "disease": disease, "week_start": tally.covered[0], "as_of": day, "cases": 0.0})
+    none = pd.DataFrame(
+        {
+            "location": locations,
+            "disease": disease,
+            "week_start": tally.covered[0],
+            "as_of": day,
+            "cases": 0.0,
+        }
+    )
     return replace(tally, counts=pd.concat([counts, none]).astype({"week_start": DAY, "as_of": DAY}))
 
 
@@ -75,7 +91,10 @@ def _count(kept: Path, options: Options, response: httpx.Response) -> None:
         download.unlink(missing_ok=True)
     if tally is None:
         raise ServiceError("the answer is not a line list")
-    marks = {"If-None-Match": response.headers.get("ETag"), "If-Modified-Since": response.headers.get("Last-Modified")}
+    marks = {
+        "If-None-Match": response.headers.get("ETag"),
+        "If-Modified-Since": response.headers.get("Last-Modified"),
+    }
     facts = {
         "days": [str(day) for day in (*tally.covered, tally.last_day)], "labels": tally.labels, "notes": tally.notes,
         "conditions": {name: mark for name, mark in marks.items() if mark},
@@ -89,4 +108,6 @@ def _load(kept: Path) -> tuple[sinan.Tally, dict[str, str]]:
     counts = pd.read_parquet(kept)
     facts = json.loads(counts.attrs.pop("facts"))
     first, last, last_day = map(pd.Timestamp, facts["days"])
-    return sinan.Tally(kept.stem, counts, (first, last), last_day, facts["labels"], facts["notes"]), facts["conditions"]
+    return sinan.Tally(kept.stem, counts, (first, last), last_day, facts["labels"], facts["notes"]), facts[
+        "conditions"
+    ]

@@ -34,7 +34,11 @@ class Web:
         self._client.close()
 
     def get(
-        self, url: str, parse: Callable[[httpx.Response], T], query: dict[str, Any] | None = None, headers: dict[str, str] | None = None
+        self,
+        url: str,
+        parse: Callable[[httpx.Response], T],
+        query: dict[str, Any] | None = None,
+        headers: dict[str, str] | None = None,
     ) -> T:
         """`parse` is part of each attempt, because these services also send their failures as HTTP 200."""
         retrying = Retrying(
@@ -45,14 +49,24 @@ class Web:
         )
         return retrying(self._attempt, url, parse, query, headers)
 
-    def _attempt(self, url: str, parse: Callable[[httpx.Response], T], query: dict[str, Any] | None, headers: dict[str, str] | None) -> T:
+    def _attempt(
+        self,
+        url: str,
+        parse: Callable[[httpx.Response], T],
+        query: dict[str, Any] | None,
+        headers: dict[str, str] | None,
+    ) -> T:
         time.sleep(self.settings.pause_seconds)
         try:
             with self._client.stream("GET", url, params=query, headers=headers) as response:
                 if response.is_error:
                     reason = one_line(next(response.iter_text(), ""))[:160]
-                    lasting = response.status_code < 500 and (response.status_code not in (408, 429) or "Hourly" in reason or "Daily" in reason)
-                    raise (RefusedError if lasting else ServiceError)(f"HTTP {response.status_code}: {reason}")
+                    lasting = response.status_code < 500 and (
+                        response.status_code not in (408, 429) or "Hourly" in reason or "Daily" in reason
+                    )
+                    raise (RefusedError if lasting else ServiceError)(
+                        f"HTTP {response.status_code}: {reason}"
+                    )
                 return parse(response)
         except (httpx.HTTPError, httpx.InvalidURL) as error:
             raise ServiceError(f"no complete answer ({type(error).__name__}: {error})") from error
@@ -71,4 +85,6 @@ def json_of(content: bytes) -> Any:
     try:
         return json.loads(content)
     except ValueError:
-        raise ServiceError(f"the answer is not whole JSON: {one_line(content[-120:].decode(errors='replace'))}") from None
+        raise ServiceError(
+            f"the answer is not whole JSON: {one_line(content[-120:].decode(errors='replace'))}"
+        ) from None

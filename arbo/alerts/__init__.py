@@ -1,0 +1,1 @@
+"""Rules, the level that they add up to, and the mail that tells teams."""

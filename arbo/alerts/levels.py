@@ -1,0 +1,37 @@
+"""One level for each place and disease. It rises at once, and falls only after staying lower."""
+
+from datetime import date
+
+import pandas as pd
+
+from arbo.weeks import WEEK
+
+CALM, WATCH, WARNING, SEVERE, NO_DATA = "calm", "watch", "warning", "severe", "no_data"
+# A silent feed may hide anything, so it is as urgent as a warning.
+RANK = {CALM: 0, WATCH: 1, NO_DATA: 1.9, WARNING: 2, SEVERE: 3}
+URGENCY = RANK | {NO_DATA: RANK[WARNING]}
+
+
+def highest(levels: pd.DataFrame) -> pd.Series:
+    return (
+        levels.loc[levels["level"].map(RANK).sort_values(kind="stable").index]
+        .groupby("location")["level"]
+        .last()
+    )
+
+
+def raw_levels(alerts: pd.DataFrame, locations: pd.Index) -> pd.Series:
+    """What this week's rules alone say."""
+    levels = highest(alerts).reindex(locations, fill_value=CALM)
+    return levels.mask(locations.isin(alerts.loc[alerts["rule"] == NO_DATA, "location"]), NO_DATA)
+
+
+def held_levels(raw: pd.Series, earlier: pd.DataFrame, week: date, hold_weeks: int) -> pd.Series:
+    """The highest level of the last `hold_weeks`. `earlier` has each past week's `location` and raw `level`."""
+    recent = earlier[
+        (earlier["week"] > week - hold_weeks * WEEK)
+        & (earlier["week"] < week)
+        & (earlier["level"] != NO_DATA)
+    ]
+    held = highest(recent).reindex(raw.index, fill_value=CALM)
+    return raw.mask((held.map(RANK) > raw.map(RANK)) & (raw != NO_DATA), held)

@@ -1,0 +1,18 @@
+"""Four-week incidence is under 100 per 100,000, and likely to reach it in the next four weeks."""
+
+import numpy as np
+
+from arbo.alerts.levels import CALM, WARNING
+from arbo.alerts.rules.verdict import Verdict
+from arbo.indicators.incidence import PER
+from arbo.indicators.paths import chance
+from arbo.indicators.situation import Situation
+
+
+def judge(situation: Situation) -> Verdict:
+    rule = situation.settings.alerts.surge
+    threshold = situation.cases_at(rule.incidence)
+    probability = chance(situation.next_four >= threshold[:, None], situation.next_four)
+    raised = (situation.last_four < threshold) & (probability >= rule.probability)
+    incidence = situation.last_four / situation.population * PER
+    return Verdict(np.where(raised, WARNING, CALM), probability, "likely", incidence, rule.incidence)

@@ -1,0 +1,27 @@
+"""Rt, or R0 over the latest seven weeks, is credibly above 1."""
+
+import numpy as np
+
+from arbo.alerts.levels import CALM, WATCH
+from arbo.alerts.rules.verdict import Verdict
+from arbo.indicators.situation import Situation
+
+
+def judge(situation: Situation) -> Verdict:
+    rule = situation.settings.alerts.transmission
+    # With thousands of cases any uptick is "credible", so Rt must hold for two weeks.
+    by_rt = situation.rt.above_one[:, -2:].min(axis=1)
+    growth = situation.latest_growth
+    by_r0 = growth.probability_of_growth()
+    enough = situation.last_four >= np.fmax(
+        situation.cases_at(rule.least_incidence), situation.settings.alerts.fewest_cases
+    )
+    states = [enough & (by_rt >= rule.probability), enough & (by_r0 >= rule.probability)]
+    r0 = growth.r0(situation.settings.rates_of(situation.panel.disease))[0]
+    return Verdict(
+        level=np.where(states[0] | states[1], WATCH, CALM),
+        probability=np.select(states, [by_rt, by_r0]),
+        reason=np.select(states, ["rt", "r0"], ""),
+        value=np.select(states, [situation.rt.mean[:, -1], r0]),
+        threshold=1.0,
+    )

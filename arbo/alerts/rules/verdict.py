@@ -1,0 +1,14 @@
+"""What a rule says of each place."""
+
+from dataclasses import dataclass
+
+from arbo.arrays import Array
+
+
+@dataclass(frozen=True)
+class Verdict:
+    level: Array  # calm where the rule is off
+    probability: Array
+    reason: Array | str  # with the rule's name, the key of its sentence in the catalogues
+    value: Array  # the figure that was judged
+    threshold: Array | float

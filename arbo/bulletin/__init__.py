@@ -1,0 +1,1 @@
+"""What is published each week: pages, charts, translations and downloads."""

@@ -1,0 +1,30 @@
+"""Boundaries as SVG paths."""
+
+import numpy as np
+
+from arbo.sources.place_files import Rings
+
+_SIZE = 1000
+
+
+def outlines(shapes: dict[str, Rings]) -> tuple[dict[str, str], str]:
+    """Each place's path, and the view box that holds them all."""
+    rings = {
+        place: [np.array(ring) for ring in outline if len(ring) > 2] for place, outline in shapes.items()
+    }
+    points = np.concatenate([ring for outline in rings.values() for ring in outline] or [np.zeros((1, 2))])
+    # Degrees of longitude narrow away from the equator.
+    stretch = np.array([np.cos(np.radians(np.clip(points[:, 1].mean(), -70, 70))), -1])
+    corner, far = (points * stretch).min(axis=0), (points * stretch).max(axis=0)
+    scale = _SIZE / max((far - corner).max(), 1e-9)
+
+    def path(ring: np.ndarray) -> str:
+        # Rounding to the grid is the simplification: points that fall together are dropped.
+        grid = ((ring * stretch - corner) * scale).round().astype(int)
+        steps = np.diff(grid, axis=0)
+        return f"M{grid[0, 0]} {grid[0, 1]}l{' '.join(map(str, steps[steps.any(axis=1)].ravel().tolist())) or '1 1'}z"
+
+    width, height = (far - corner) * scale
+    return {
+        place: "".join(map(path, outline)) for place, outline in rings.items()
+    }, f"-4 -4 {width + 8:.0f} {height + 8:.0f}"

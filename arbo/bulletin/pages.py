@@ -1,0 +1,91 @@
+"""The overview and the place pages, as text by file name."""
+
+from collections.abc import Mapping
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from arbo.alerts.levels import CALM, NO_DATA, RANK, SEVERE, WARNING, WATCH
+from arbo.arrays import tail
+from arbo.bulletin import sentences
+from arbo.bulletin.charts import PlaceCharts
+from arbo.bulletin.edition import Edition, page_name
+from arbo.bulletin.map import outlines
+from arbo.bulletin.words import Words, render
+from arbo.quantiles import HORIZONS, MEDIAN, NOWCAST_WEEKS, interval
+from arbo.report import Report
+from arbo.sources.place_files import Rings
+
+LEVELS_SHOWN = [SEVERE, WARNING, WATCH, NO_DATA, CALM]
+_CHANGES_SHOWN = 6
+
+
+def static_files() -> dict[str, str]:
+    return {file.name: file.read_text("utf-8") for file in (files(__package__) / "static").iterdir()}
+
+
+def overview(edition: Edition, shapes: dict[str, Rings], downloads: Mapping[str, str]) -> str:
+    words, places = Words(edition.language), edition.places
+    places = places.assign(
+        rank=places["level"].map(RANK),
+        page=[page_name(*series) for series in zip(places["location"], places["disease"], strict=True)],
+    ).sort_values(["rank", "incidence_4_weeks"], ascending=False, kind="stable")
+    first = bool(places["previous_level"].isna().all())
+    before = places["previous_level"].fillna(CALM)
+    changed = places[places["level"] != before]
+    worse = ((changed["rank"] > before[changed.index].map(RANK)) | (changed["level"] == NO_DATA)).to_numpy(
+        bool
+    )
+    rose, fell = changed[worse].to_dict("records"), changed[~worse].to_dict("records")
+    for place in rose[:_CHANGES_SHOWN]:
+        place["headline"] = sentences.headline(place, words)
+    drawn = {
+        location: found
+        for location, name in zip(places["location"], places["name"], strict=True)
+        if (found := shapes.get(location) or shapes.get(name))
+    }
+    paths, view = outlines(drawn) if len(drawn) > 1 else ({}, "")
+    return render(
+        "index.html", words, edition=edition, root="", places=places.to_dict("records"), first=first, rose=rose, fell=fell,
+        shown=_CHANGES_SHOWN, counts=places["level"].value_counts().to_dict(), levels=LEVELS_SHOWN, paths=paths, view=view,
+        unmapped=places["location"].nunique() - len(paths), downloads=downloads, title_of=lambda place: sentences.title(place, words),
+    )  # fmt: skip
+
+
+def place_pages(edition: Edition, report: Report, others: pd.DataFrame) -> dict[str, str]:
+    """`others` has the `location`, `disease` and `level` of every series of these places, for the tabs."""
+    words = Words(edition.language)
+    alerts, tabs = _by_location(report.alerts), _by_location(others)
+    pages = {}
+    for row, place in enumerate(report.places.to_dict("records")):
+        location = place["location"]
+        pages[f"places/{page_name(location, place['disease'])}"] = render(
+            "place.html", words, edition=edition, root="../", place=place, title=sentences.title(place, words),
+            headline=sentences.headline(place, words), reasons=sentences.reasons(place, alerts.get(location, []), words),
+            charts=PlaceCharts(report, row, words), weeks=_weeks(report, row), trusted=place["level"] != NO_DATA,
+            tabs=[tab | {"page": page_name(location, tab["disease"])} for tab in tabs[location]],
+        )  # fmt: skip
+    return pages
+
+
+def _by_location(table: pd.DataFrame) -> dict[str, list[dict[str, Any]]]:
+    groups: dict[str, list[dict[str, Any]]] = {}
+    for row in table.to_dict("records"):
+        groups.setdefault(row["location"], []).append(row)
+    return groups
+
+
+def _weeks(report: Report, row: int) -> list[tuple[Any, ...]]:
+    """Horizon, Saturday, reported, median, and the ends of the 95% interval."""
+    quantiles = report.quantiles[row]
+    reported = np.pad(
+        tail(report.now.reported[row], NOWCAST_WEEKS),
+        (0, len(HORIZONS) - NOWCAST_WEEKS),
+        constant_values=np.nan,
+    )
+    saturdays = report.now.panel.weeks[-1] + 6 + 7 * HORIZONS
+    return list(
+        zip(HORIZONS, saturdays, reported, quantiles[:, MEDIAN], *interval(quantiles, 0.95), strict=True)
+    )

@@ -1,0 +1,55 @@
+"""The figures of one place, put into words. Pages and mail use the same sentences."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from arbo.alerts.levels import CALM, NO_DATA, RANK
+from arbo.bulletin.words import Words
+
+Row = Mapping[Any, Any]
+
+
+def title(place: Row, words: Words) -> str:
+    return words("place.title", disease=words(f"disease.{place['disease']}"), name=place["name"])
+
+
+def headline(place: Row, words: Words) -> str:
+    if place["level"] == NO_DATA or place["trend"] == "unknown":
+        return words("headline.no_data", date=words.date(place["last_data_week"], 6))
+    count = "one" if place["cases_now"] == 1 else "none" if place["cases_now"] == 0 else "exact"
+    if place["cases_now_low"] != place["cases_now_high"]:
+        count = "estimated"
+    return words(
+        f"headline.{place['trend']}",
+        now=words(
+            f"headline.{count}",
+            cases=words.number(place["cases_now"]),
+            date=words.day(place["reference_date"]),
+        ),
+        cases=words.number(place["cases_in_4_weeks"]),
+        low=words.number(place["cases_in_4_weeks_low"]),
+        high=words.number(place["cases_in_4_weeks_high"]),
+    )
+
+
+def reason(alert: Row, words: Words) -> str:
+    decimals = {"transmission": 2, "incidence": 1, "surge": 1}.get(alert["rule"], 0)
+    return words(
+        f"reason.{alert['rule']}_{alert['reason']}",
+        value=words.number(alert["value"], decimals),
+        threshold=words.number(alert["threshold"]),
+        chance=words.chance(alert["probability"]),
+    )
+
+
+def reasons(place: Row, alerts: Sequence[Row], words: Words) -> list[str]:
+    """Why the place is at its level, the weightiest first."""
+    ordered = sorted(alerts, key=lambda alert: (alert["rule"] != NO_DATA, -RANK[alert["level"]]))
+    lines = [reason(alert, words) for alert in ordered]
+    if place["level"] != place["raw_level"]:
+        lines.insert(0, words("reason.held"))
+    if place["level"] == CALM:
+        lines.append(
+            words("reason.calm_without_population" if "no_population" in place["notes"] else "reason.calm")
+        )
+    return lines

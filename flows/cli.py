@@ -1,0 +1,67 @@
+"""The `arbo` command. Commands import what they need when called, so that `--help` is instant."""
+
+import os
+import sys
+import warnings
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from arbo import __version__
+from arbo.errors import ArboError
+from flows import console
+from flows.commands import analyse, backtest, init, keep, mail, models, options, run, serve, status
+
+app = typer.Typer(
+    help="Weekly forecasts and alerts for dengue, chikungunya and Zika. Start with `arbo demo`.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for command in (
+    run.demo,
+    init.init,
+    run.run,
+    analyse.read,
+    analyse.fit,
+    backtest.backtest,
+    serve.serve,
+    status.status,
+    keep.backup,
+    keep.restore,
+):
+    app.command()(command)
+app.add_typer(models.app, name="models")
+app.add_typer(mail.app, name="mail")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"arbo {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _before(
+    home: options.HomeFolder = None,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    if home:
+        os.environ["ARBO_HOME"] = str(Path(home))
+
+
+def main() -> None:
+    if not sys.warnoptions:
+        warnings.simplefilter("ignore")
+    sys.stdout.reconfigure(encoding="utf-8")  # type: ignore[union-attr]
+    try:
+        app(prog_name="arbo")
+    except ArboError as error:
+        console.note(f"Error: {error}")
+        sys.exit(error.exit_status)
+    except OSError as error:
+        console.note(f"Error: {error.filename or 'a file'} could not be used: {error.strerror or error}.")
+        sys.exit(1)

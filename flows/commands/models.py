@@ -1,0 +1,132 @@
+"""`arbo models`."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from arbo.errors import ArboError, InputError
+from flows import console
+from flows.commands import options
+
+if TYPE_CHECKING:
+    from registry.champions import Champions
+
+app = typer.Typer(help="The registry: list, promote and roll back models.", no_args_is_help=True)
+Disease = Annotated[str | None, typer.Option(help="Needed if several are registered.")]
+
+
+@contextmanager
+def _registered(home: Path | None, disease: str | None) -> Iterator[list["Champions"]]:
+    from arbo.observations import DISEASES
+    from arbo.settings import load_settings
+
+    folder = options.home_at(home)
+    uri = load_settings(folder.settings).models.tracking_uri
+    if not uri and not (folder.root / "mlflow.db").exists():
+        raise InputError(f"No model is registered in {folder.root} yet. `arbo run` registers them.")
+    folder.enter()
+    from mlflow.exceptions import MlflowException
+
+    from registry.champions import Champions
+    from registry.store import connect
+
+    try:
+        store = connect(folder.root, uri)
+        wanted = [Champions(store, name) for name in DISEASES if (disease or name).lower() == name]
+        if not (found := [one for one in wanted if one.current()]):
+            raise InputError(
+                f"No model is registered for {disease or 'any disease'}. `arbo run` registers them."
+            )
+        yield found
+    except MlflowException as error:
+        raise ArboError(f"MLflow failed: {error.message}") from error
+
+
+def _only(found: list["Champions"]) -> "Champions":
+    if len(found) > 1:
+        raise InputError(f"Say which with --disease: {', '.join(one.disease for one in found)}.")
+    return found[0]
+
+
+@app.command("list")
+def list_versions(
+    disease: Annotated[str | None, typer.Option(help="Only this one.")] = None,
+    everything: Annotated[
+        bool, typer.Option("--all", help="Every version, not only each model's newest.")
+    ] = False,
+    as_json: options.Json = False,
+    home: options.HomeFolder = None,
+) -> None:
+    """Versions with their scores, and why the champion is the champion."""
+    rows = []
+    with _registered(home, disease) as found:
+        for champions in found:
+            current, pinned, seen = champions.current(), champions.pinned(), set()
+            for version in champions.versions():
+                reigning = current is not None and int(version.version) == int(current.version)
+                if everything or reigning or version.tags.get("model") not in seen:
+                    role = ("champion, pinned" if pinned else "champion") if reigning else None
+                    rows.append(
+                        {
+                            **version.tags,
+                            "name": champions.name,
+                            "version": int(version.version),
+                            "role": role,
+                        }
+                    )
+                seen.add(version.tags.get("model"))
+    if as_json:
+        print(json.dumps(rows))
+    else:
+        console.show_table(
+            rows,
+            [
+                "name",
+                "version",
+                "model",
+                "week",
+                "relative_wis",
+                "coverage_95",
+                "rmse",
+                "data_digest",
+                "role",
+                "reason",
+            ],
+        )
+
+
+@app.command()
+def promote(
+    target: Annotated[
+        str,
+        typer.Argument(
+            metavar="VERSION|MODEL|auto",
+            help="A version stays as it is; a model is still retrained weekly; `auto` unpins.",
+        ),
+    ],
+    disease: Disease = None,
+    home: options.HomeFolder = None,
+) -> None:
+    """Make a version or model the champion, and pin it there."""
+    with _registered(home, disease) as found, options.home_at(home).lock():
+        _announce(_only(found), _only(found).promote(target))
+
+
+@app.command()
+def rollback(disease: Disease = None, home: options.HomeFolder = None) -> None:
+    """Return to the champion before this one, and pin it."""
+    with _registered(home, disease) as found, options.home_at(home).lock():
+        _announce(_only(found), _only(found).rollback())
+
+
+def _announce(champions: "Champions", version: int | None) -> None:
+    if version is None:
+        print(f"{champions.name} is unpinned; the next run chooses its champion.")
+    else:
+        print(
+            f"Version {version} ({champions.holder()}) is the champion of {champions.name} until `arbo models promote auto`. `arbo run` publishes from it."
+        )

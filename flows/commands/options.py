@@ -1,0 +1,85 @@
+"""Options that several commands share."""
+
+import os
+from datetime import date, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+if TYPE_CHECKING:
+    from flows.home import Home
+
+_FILES = "What a file does not say, or which part of it to use"
+
+
+def parse_day(text: str) -> date:
+    for pattern in ("%Y-%m-%d", "%Y-%m"):
+        try:
+            day = datetime.strptime(text, pattern).date()
+        except ValueError:
+            continue
+        if 1900 <= day.year <= 2100:
+            return day
+    raise typer.BadParameter(f"{text!r} is not a date like 2024-03-10.")
+
+
+def day_option(name: str, help: str) -> Any:
+    return typer.Option(name, parser=parse_day, metavar="DATE", help=help)
+
+
+HomeFolder = Annotated[
+    Path | None,
+    typer.Option(
+        "--home", metavar="DIR", help="The working folder. Default: $ARBO_HOME, or the current one."
+    ),
+]
+Files = Annotated[
+    list[Path], typer.Argument(metavar="FILE...", help="Any supported format; several are merged.")
+]
+Weather = Annotated[
+    list[Path] | None, typer.Option(metavar="FILE", help="A file of temperatures. May be repeated.")
+]
+Disease = Annotated[str | None, typer.Option(help="dengue, chikungunya or zika.", rich_help_panel=_FILES)]
+Location = Annotated[
+    str | None, typer.Option(help="An IBGE code, a state or a name.", rich_help_panel=_FILES)
+]
+Year = Annotated[
+    int | None, typer.Option(min=1900, max=2100, metavar="YYYY", help="The year.", rich_help_panel=_FILES)
+]
+Places = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Names, populations and coordinates.", rich_help_panel=_FILES),
+]
+DateOrder = Annotated[
+    Literal["day-first", "month-first"] | None,
+    typer.Option(help="For dates like 01/02/2024.", rich_help_panel=_FILES),
+]
+CaseDefinition = Annotated[
+    Literal["notified", "probable", "confirmed"] | None,
+    typer.Option(help="Which cases to count.", rich_help_panel=_FILES),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+def home_at(folder: Path | None, default: str = ".") -> "Home":
+    from flows.home import Home
+
+    return Home((folder or Path(os.environ.get("ARBO_HOME") or default)).expanduser().resolve())
+
+
+def data_overrides(**given: Any) -> dict[str, Any]:
+    """The options that were given, as values for [data]."""
+
+    def plain(value: Any) -> Any:
+        return (
+            [plain(item) for item in value]
+            if isinstance(value, list)
+            else str(value.absolute())
+            if isinstance(value, Path)
+            else value
+        )
+
+    if given.get("disease"):
+        given["disease"] = given["disease"].strip().lower()
+    return {name: plain(value) for name, value in given.items() if value is not None}

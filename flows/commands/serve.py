@@ -1,0 +1,77 @@
+"""`arbo serve`."""
+
+import os
+import signal
+import threading
+from contextlib import ExitStack
+from typing import Annotated, Literal
+
+import typer
+
+from arbo.errors import ArboError, InputError
+from flows import console
+from flows.commands import options
+
+_SCHEDULER = "import sys, pathlib, flows.schedule as s; s.serve(s.Home(pathlib.Path(sys.argv[1])))"
+
+
+def serve(
+    port: Annotated[int, typer.Option(help="The bulletin's port.")] = 8000,
+    host: Annotated[
+        str, typer.Option(help="The bulletin's address. Beyond loopback it needs ARBO_BULLETIN_PASSWORD.")
+    ] = "127.0.0.1",
+    mlflow_port: Annotated[int, typer.Option(help="Unless `tracking_uri` names a server.")] = 5000,
+    prefect_port: Annotated[int, typer.Option(help="Unless PREFECT_API_URL names a server.")] = 4200,
+    only: Annotated[
+        Literal["schedule", "bulletin"] | None, typer.Option(help="One part alone, as in a container.")
+    ] = None,
+    home: options.HomeFolder = None,
+) -> None:
+    """Keep the weekly schedule, and serve the bulletin and the MLflow and Prefect pages."""
+    from filelock import FileLock, Timeout
+
+    from arbo.settings import load_settings
+    from flows import servers, site
+
+    folder, children, stop = options.home_at(home), [], threading.Event()
+    if only != "bulletin" and not (folder.settings.exists() or folder.archive.exists()):
+        raise InputError(f"There is no arbo.toml in {folder.root}. Run `arbo init` first.")
+    for name in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(name, lambda *_: stop.set())
+    with ExitStack() as stack:
+        if only != "schedule":
+            pages = stack.enter_context(site.server(folder.published, host, port))
+            threading.Thread(target=pages.serve_forever, daemon=True).start()
+            stack.callback(pages.shutdown)
+            print(f"Bulletin  http://{host}:{pages.server_port}/", flush=True)
+        if only != "bulletin":
+            settings = load_settings(folder.settings)
+            folder.enter()
+            try:
+                stack.enter_context(FileLock(folder.root / ".serve.lock", timeout=0))
+            except Timeout:
+                raise ArboError(f"`arbo serve` is running for {folder.root} already.") from None
+            console.note("Starting the servers")
+            wait_for_prefect = None
+            if not os.environ.get("PREFECT_API_URL"):
+                prefect, wait_for_prefect = servers.start_prefect(
+                    folder, servers.claim_port(prefect_port), pages=True
+                )
+                children.append(prefect)
+            if not only and not settings.models.tracking_uri:
+                children.append(servers.start_mlflow(folder, servers.claim_port(mlflow_port)))
+                children[-1].wait_for(f"http://{servers.LOOPBACK}:{mlflow_port}/health")
+                print(f"MLflow    http://{servers.LOOPBACK}:{mlflow_port}/", flush=True)
+            if wait_for_prefect:
+                wait_for_prefect()
+                print(f"Prefect   http://{servers.LOOPBACK}:{prefect_port}/", flush=True)
+            children.append(servers.Child.start("The schedule", ["-c", _SCHEDULER, str(folder.root)], None))
+            print(
+                f"Schedule  {settings.schedule.cron} ({settings.schedule.timezone}). Ctrl-C stops everything.",
+                flush=True,
+            )
+        while not stop.wait(1):
+            for child in children:
+                child.check()
+        for child in reversed(children):
+            child.stop()

@@ -1,0 +1,82 @@
+"""The working folder. Nothing is written outside it."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from arbo.errors import ArboError, InputError
+
+
+class BusyError(ArboError):
+    """Another process holds the home folder."""
+
+
+@dataclass(frozen=True)
+class Home:
+    root: Path
+
+    @property
+    def settings(self) -> Path:
+        return self.root / "arbo.toml"
+
+    @property
+    def archive(self) -> Path:
+        return self.root / "archive"
+
+    @property
+    def published(self) -> Path:
+        return self.root / "published"
+
+    @property
+    def outbox(self) -> Path:
+        return self.root / "outbox"
+
+    @property
+    def ledger(self) -> Path:
+        return self.root / "ledger.db"
+
+    @property
+    def last_run(self) -> Path:
+        return self.root / "last-run.json"
+
+    @property
+    def cache(self) -> Path:
+        """Anything here can be deleted while nothing is running."""
+        return self.root / "cache"
+
+    def enter(self) -> None:
+        """Create the folder, and send the libraries' own files into it. Call before importing them."""
+        if self.root.exists() and not self.root.is_dir():
+            raise InputError(f"--home {self.root} is a file, not a folder.")
+        scratch = self.cache / "tmp"
+        scratch.mkdir(parents=True, exist_ok=True)
+        tempfile.tempdir = os.environ["TMPDIR"] = str(scratch)
+        os.environ["PREFECT_HOME"] = str(self.cache / "prefect")
+        os.environ.setdefault("MPLCONFIGDIR", str(self.cache / "matplotlib"))
+
+    @contextmanager
+    def lock(self) -> Iterator[None]:
+        """The system frees this lock when its process dies, so a killed run never blocks the next."""
+        lock = FileLock(self.root / ".lock")
+        try:
+            lock.acquire(timeout=0)
+        except Timeout:
+            raise BusyError(
+                f"Another arbo command is using {self.root}. Try again when it has finished."
+            ) from None
+        try:
+            (self.cache / "download.zip").unlink(
+                missing_ok=True
+            )  # a killed download may hold patients' records
+            for leftover in (self.cache / "tmp").glob("tmp*"):
+                if leftover.is_dir() and leftover.stat().st_mtime < self.root.stat().st_mtime - 86400:
+                    shutil.rmtree(leftover, ignore_errors=True)
+            yield
+        finally:
+            lock.release()

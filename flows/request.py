@@ -1,0 +1,54 @@
+"""What one run is asked to do: the settings file, with the command line's options laid over it."""
+
+from dataclasses import dataclass, field
+from datetime import date
+from glob import glob
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from arbo.errors import InputError
+from arbo.settings import Data, Settings, Team, check_address, load_settings
+from flows.home import Home
+
+
+@dataclass(frozen=True)
+class Request:
+    """Small and plain, because Prefect stores a flow's parameters."""
+
+    home: str
+    data: dict[str, Any] = field(default_factory=dict)  # overrides for [data], with absolute paths
+    as_of: date | None = None
+    to: list[str] = field(default_factory=list)
+    dry_run: bool = False
+    only_if_changed: bool = False
+
+    def settings(self) -> Settings:
+        home = Home(Path(self.home))
+        settings = load_settings(home.settings)
+        try:
+            data = Data(**settings.data.model_dump() | self.data)
+            addresses = [check_address(address) for address in self.to]
+        except ValidationError as error:
+            fault = error.errors()[0]
+            raise InputError(f"--{str(fault['loc'][0]).replace('_', '-')}: {fault['msg']}.") from None
+        except ValueError as error:
+            raise InputError(f"--to: {error}.") from None
+        extra = [Team(to=addresses)] if addresses else []
+        teams = list({team.key: team for team in [*extra, *settings.teams]}.values())
+        mail = settings.mail.model_copy(
+            update={"ca_file": settings.mail.ca_file and str(home.root / settings.mail.ca_file)}
+        )
+        return settings.model_copy(update={"data": data, "teams": teams, "mail": mail})
+
+
+def paths(home: Home, patterns: list[str]) -> list[Path]:
+    """Files by name or pattern, relative to the home folder. A pattern lets new files be dropped in."""
+    found: list[Path] = []
+    for pattern in patterns:
+        matches = [pattern] if (home.root / pattern).exists() else sorted(glob(pattern, root_dir=home.root))  # noqa: PTH207
+        if not matches:
+            raise InputError(f"There is no file {home.root / pattern}.")
+        found += [home.root / match for match in matches]
+    return found

@@ -1,0 +1,127 @@
+"""One registered model for each disease. Its `champion` alias is what gets published."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from mlflow.entities.model_registry import ModelVersion
+from mlflow.exceptions import MlflowException
+
+from arbo.errors import InputError
+from arbo.evaluation.champion import Decision
+from arbo.models.catalogue import CHAMPION, ENSEMBLE
+from registry import packaging
+from registry.store import Store
+
+AUTO = "auto"
+
+
+@dataclass(frozen=True)
+class Champions:
+    """The tag `pinned` holds a version, which is then published as it is, or a model, which is still retrained."""
+
+    store: Store
+    disease: str
+
+    @property
+    def name(self) -> str:
+        return f"arbo-{self.disease}"
+
+    def _registered(self) -> tuple[dict[str, str], dict[str, str]] | None:
+        """Its tags and aliases."""
+        try:
+            model = self.store.client.get_registered_model(self.name)
+        except MlflowException as error:
+            if error.error_code == "RESOURCE_DOES_NOT_EXIST":
+                return None
+            raise
+        return model.tags, model.aliases
+
+    def pinned(self) -> str | None:
+        return (self._registered() or ({}, {}))[0].get("pinned") or None
+
+    def current(self) -> ModelVersion | None:
+        version = (self._registered() or ({}, {}))[1].get(CHAMPION)
+        return self.store.client.get_model_version(self.name, version) if version else None
+
+    def holder(self) -> str:
+        current = self.current()
+        return str(current.tags["model"]) if current else ENSEMBLE
+
+    def versions(self) -> list[ModelVersion]:
+        """Newest first."""
+        found = self.store.client.search_model_versions(f"name = '{self.name}'")
+        return sorted(found, key=lambda version: -int(version.version))
+
+    def needed(self) -> set[tuple[str, int]]:
+        """The champion, and the one that a rollback would return to."""
+        current = self.current()
+        numbers = [current.version, current.tags.get("previous_champion")] if current else []
+        return {(self.name, int(number)) for number in numbers if number}
+
+    def register(self, uri: str, run_id: str, tags: Mapping[str, str]) -> int:
+        if self._registered() is None:
+            self.store.client.create_registered_model(
+                self.name, description=f"Weekly forecasts of {self.disease}"
+            )
+        model_id = uri.removeprefix("models:/")
+        return int(
+            self.store.client.create_model_version(
+                self.name, uri, run_id, dict(tags), model_id=model_id
+            ).version
+        )
+
+    def settle(self, decision: Decision, fresh: Mapping[str, int], moves_alias: bool) -> tuple[str, int, str]:
+        """Apply the policy's decision to this week's versions, unless a person has pinned another.
+
+        Returns the address to load, the version and the reason.
+        """
+        pinned = self.pinned()
+        if pinned and pinned.isdigit():
+            return f"models:/{self.name}@{CHAMPION}", int(pinned), "pinned by hand"
+        model, reason = (pinned, "pinned by hand") if pinned in fresh else (decision.model, decision.reason)
+        version = fresh[model or ENSEMBLE]
+        if not moves_alias:
+            return f"models:/{self.name}/{version}", version, reason
+        self._crown(version, reason)
+        return f"models:/{self.name}@{CHAMPION}", version, reason
+
+    def _crown(self, version: int, reason: str, remember: bool = True) -> None:
+        client, current = self.store.client, self.current()
+        if remember and current and int(current.version) != version:
+            client.set_model_version_tag(self.name, str(version), "previous_champion", str(current.version))
+        client.set_model_version_tag(self.name, str(version), "reason", reason)
+        client.set_registered_model_alias(self.name, CHAMPION, str(version))
+
+    def promote(self, target: str, reason: str = "pinned by hand", remember: bool = True) -> int | None:
+        """Pin a version or a model, or hand the choice back to the policy with `auto`."""
+        versions = self.versions()
+        if not versions:
+            raise InputError(f"No model is registered for {self.disease} yet. `arbo run` registers them.")
+        if target == AUTO:
+            self.store.client.set_registered_model_tag(self.name, "pinned", "")
+            return None
+        found = next(
+            (int(one.version) for one in versions if target in (str(one.version), one.tags.get("model"))),
+            None,
+        )
+        if found is None:
+            raise InputError(
+                f"{self.name} has no version or model {target!r}. `arbo models list` shows them."
+            )
+        try:
+            packaging.load_model(f"models:/{self.name}/{found}")
+        except Exception as error:
+            raise InputError(
+                f"Version {found} of {self.name} cannot be loaded, so nothing was changed: {error}"
+            ) from error
+        self._crown(found, reason, remember)
+        self.store.client.set_registered_model_tag(self.name, "pinned", target)
+        return found
+
+    def rollback(self) -> int | None:
+        current = self.current()
+        if current is None or "previous_champion" not in current.tags:
+            raise InputError(f"{self.name} has no earlier champion to return to.")
+        return self.promote(
+            current.tags["previous_champion"], f"rolled back from version {current.version}", remember=False
+        )

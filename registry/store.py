@@ -1,0 +1,72 @@
+"""Connects to MLflow: a server if one is configured, otherwise SQLite in the home folder."""
+
+import sqlite3
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+
+import mlflow
+from mlflow import MlflowClient
+
+from arbo.storage import replacing
+from registry.location import local_uri
+
+WEEKLY, BACKTESTS = "arbo", "arbo-backtests"
+_PATH_COLUMNS = {
+    "experiments": "artifact_location", "runs": "artifact_uri", "logged_models": "artifact_location",
+    "model_versions": "storage_location",
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Store:
+    client: MlflowClient
+    artifacts: Path | None  # None where a server keeps them
+
+    def experiment(self, name: str) -> str:
+        if found := self.client.get_experiment_by_name(name):
+            if found.lifecycle_stage == "deleted":
+                self.client.restore_experiment(found.experiment_id)
+            return str(found.experiment_id)
+        return self.client.create_experiment(
+            name, (self.artifacts / name).as_uri() if self.artifacts else None
+        )
+
+
+def connect(home: Path, tracking_uri: str | None) -> Store:
+    database, artifacts = home / "mlflow.db", home / "artifacts"
+    if not tracking_uri:
+        if not database.exists():
+            _create(database)
+        _follow_move(database, artifacts)
+    uri = tracking_uri or local_uri(database)
+    mlflow.set_tracking_uri(uri)
+    mlflow.set_registry_uri(uri)
+    return Store(MlflowClient(uri, uri), None if tracking_uri else artifacts)
+
+
+def _create(database: Path) -> None:
+    """Under another name first: MLflow cannot open a database whose set-up was interrupted."""
+    from mlflow.store.db.utils import _initialize_tables, create_sqlalchemy_engine
+
+    with replacing(database) as draft:
+        for leftover in draft.parent.glob(f"{draft.name}*"):
+            leftover.unlink()
+        engine = create_sqlalchemy_engine(local_uri(draft))
+        _initialize_tables(engine)
+        engine.dispose()
+
+
+def _follow_move(database: Path, artifacts: Path) -> None:
+    """MLflow stores absolute paths. In a home that was copied they would still lead to the old one."""
+    with closing(sqlite3.connect(database, timeout=30)) as db, db:
+        stored = db.execute(
+            "SELECT artifact_location FROM experiments WHERE name IN (?, ?)", [WEEKLY, BACKTESTS]
+        )
+        new = f"{artifacts.as_uri()}/"
+        for old in {f"{location.rpartition('/')[0]}/" for (location,) in stored} - {new}:
+            for table, column in _PATH_COLUMNS.items():
+                db.execute(
+                    f"UPDATE {table} SET {column} = :new || substr({column}, length(:old) + 1) WHERE substr({column}, 1, length(:old)) = :old",
+                    {"old": old, "new": new},
+                )

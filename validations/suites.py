@@ -1,0 +1,121 @@
+"""The expectations. Each one's `meta` names it, says what its failure does, and gives the cause to report."""
+
+from enum import StrEnum
+from typing import Any
+
+import great_expectations.expectations as gxe
+import pandas as pd
+from great_expectations.expectations.expectation import Expectation
+
+from arbo.observations import PLAUSIBLE_TEMPERATURE, TEMPERATURES
+from arbo.sources.merged import version_key
+
+_STALE_WEEKS = 3
+
+
+class Effect(StrEnum):
+    STOP = "stop"  # the table is broken
+    SET_ASIDE = "set_aside"  # the row is dropped; too many such rows break the table
+    BLANK = "blank"  # only the value is dropped
+    NOTE = "note"
+
+
+def _meta(name: str, effect: Effect, cause: str, column: str | None = None) -> dict[str, Any]:
+    return {"meta": {"name": name, "effect": effect.value, "cause": cause, "column": column}}
+
+
+def structure(table: pd.DataFrame) -> list[Expectation]:
+    """What must hold before any row can be judged. Range checks pass on a blank column, hence `has_values`."""
+    values = (
+        ["cases"]
+        if "cases" in table
+        else [column for column in TEMPERATURES if column in table and table[column].notna().any()]
+    )
+    types = {"location": "str", "week_start": "datetime64"} | ({"disease": "str"} if "cases" in table else {})
+    checks: list[Expectation] = [
+        gxe.ExpectTableRowCountToBeBetween(
+            min_value=1, **_meta("has_rows", Effect.STOP, "it has no usable rows")
+        )
+    ]
+    for column, kind in (types | dict.fromkeys(values or ["temp_mean"], "float64")).items():
+        checks += [
+            gxe.ExpectColumnValuesToBeOfType(
+                column=column,
+                type_=kind,
+                **_meta("typed", Effect.STOP, f"it needs a column {column} of type {kind}", column),
+            ),
+            gxe.ExpectColumnProportionOfNonNullValuesToBeBetween(
+                column=column,
+                min_value=0,
+                strict_min=True,
+                **_meta("has_values", Effect.STOP, f"the column {column} is wholly blank", column),
+            ),
+        ]
+    return checks
+
+
+def with_derived_columns(table: pd.DataFrame, day: pd.Timestamp, today: pd.Timestamp) -> pd.DataFrame:
+    """Adds what the row checks look at, where that is not a column already."""
+    key = version_key(table)
+    derived = {
+        "weekday": table["week_start"].dt.day_of_week,
+        "row_key": table.groupby(key, dropna=False).ngroup(),
+    }
+    if "cases" in table:
+        counted = table[table["cases"].notna() & (table["week_start"] < day)].sort_values("week_start")
+        weeks = counted.groupby(["location", "disease"])["week_start"]
+        behind = ((day - weeks.transform("max")).dt.days // 7 - 1).where(weeks.shift(-1).isna())
+        derived |= {
+            "fraction": table["cases"] % 1,
+            "days_ahead": (table["week_start"] - today).dt.days.where(table["cases"] > 0),
+            "weeks_since_previous": weeks.diff().dt.days / 7,
+            "weeks_behind": behind,
+        }
+        if "population" in table:
+            derived["share_ill"] = table["cases"] / table["population"].where(table["population"] > 0)
+    return table[table.columns.intersection(["cases", "population", *TEMPERATURES])].assign(**derived)
+
+
+def rows(table: pd.DataFrame) -> list[Expectation]:
+    """For the table that `with_derived_columns` returns."""
+    low, high = PLAUSIBLE_TEMPERATURE
+    ranges: list[tuple[str, float | None, float | None, dict[str, Any]]] = [
+        ("weekday", 6, 6, _meta("sunday", Effect.SET_ASIDE, "the week does not start on a Sunday")),
+        ("cases", 0, None, _meta("not_negative", Effect.SET_ASIDE, "cases are negative")),
+        ("fraction", 0, 0, _meta("whole", Effect.SET_ASIDE, "cases are fractional, not a whole number")),
+        ("days_ahead", None, 1, _meta("not_future", Effect.SET_ASIDE, "cases are dated in the future")),
+        ("share_ill", None, 1, _meta("within_population", Effect.SET_ASIDE, "cases exceed the population")),
+        (
+            "population",
+            1,
+            None,
+            _meta("population", Effect.BLANK, "the population is not above zero", "population"),
+        ),
+        *(
+            (
+                name,
+                low,
+                high,
+                _meta("temperature", Effect.BLANK, f"{name} is not a plausible temperature in °C", name),
+            )
+            for name in TEMPERATURES
+        ),
+        ("weeks_since_previous", None, 1, _meta("no_gaps", Effect.NOTE, "weeks are missing before this row")),
+        (
+            "weeks_behind",
+            None,
+            _STALE_WEEKS,
+            _meta("fresh", Effect.NOTE, f"the series is stale: it ended over {_STALE_WEEKS} weeks ago"),
+        ),
+    ]
+    return [
+        gxe.ExpectColumnValuesToBeUnique(
+            column="row_key",
+            **_meta("unique", Effect.SET_ASIDE, "duplicate week: it appears twice with different values"),
+        ),
+        *(
+            gxe.ExpectColumnValuesToBeBetween(column=column, min_value=least, max_value=most, **meta)
+            for column, least, most, meta in ranges
+            if column in table
+        ),
+    ]
