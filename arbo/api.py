@@ -15,6 +15,7 @@ from arbo.fitting.indicators import fit_incidence, fit_r0, fit_rt
 from arbo.fitting.lstm import fit_lstm
 from arbo.fitting.series import Fit
 from arbo.fitting.sir import fit_sir
+from arbo.methods.erg_climate import next_season
 from arbo.places import Gazetteer
 from arbo.settings import CaseDefinition, Data, Rates
 from arbo.sources.merged import read_table
@@ -22,7 +23,8 @@ from arbo.sources.place_files import read_places
 from arbo.sources.reading import Options
 
 __all__ = [
-    "ArboError", "Fit", "InputError", "Rates", "fit_erg", "fit_incidence", "fit_lstm", "fit_r0", "fit_rt", "fit_sir", "read",
+    "ArboError", "Fit", "InputError", "Rates", "fit_erg", "fit_incidence", "fit_lstm", "fit_r0", "fit_rt", "fit_sir",
+    "next_season", "read",
 ]  # fmt: skip
 
 

@@ -74,7 +74,7 @@ def as_state(text: str) -> str | None:
 def as_location(text: str) -> str:
     """One spelling for each place: codes completed, states in capitals, names as given."""
     text = unicodedata.normalize("NFC", one_line(text))
-    if code := re.fullmatch(r"([0-9]{6,7})(?:[.,]0+)?|([0-9](?:[., ][0-9]{3}){2})", text):
+    if code := re.fullmatch(r"([0-9]{6,7})(?:[.,]0+)?|((?:[0-9][., ])?[0-9]{3}[., ][0-9]{3})", text):
         digits = code[1] or re.sub(r"\D", "", code[2])
         return complete_code(digits) if len(digits) == 6 and digits[:2] in STATE_BY_NUMBER else digits
     return text.upper() if text.upper() in STATES or text.upper() == "BR" else text

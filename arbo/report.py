@@ -97,9 +97,9 @@ def _cases(situation: Situation) -> dict[str, Array]:
                 strict=True,
             )
         )
-    ahead, behind = situation.next_four, situation.last_four[:, None]
-    rising = paths.chance(ahead > _CLEAR_CHANGE * behind + 2, ahead)
-    falling = paths.chance(_CLEAR_CHANGE * ahead + 2 < behind, ahead)
+    ahead, behind = situation.paths[:, NOWCAST_WEEKS + 3], situation.paths[:, NOWCAST_WEEKS - 1]
+    rising = paths.chance(ahead > _CLEAR_CHANGE * behind + 1, ahead)
+    falling = paths.chance(_CLEAR_CHANGE * ahead + 1 < behind, ahead)
     silent = now.silent_weeks >= situation.settings.alerts.no_data.silent_weeks
     return {
         "population": situation.population.round(),

@@ -23,14 +23,14 @@ def region(places: int = 12, years: int = 6, seed: int = 4) -> pd.DataFrame:
     """Dengue with seasons, epidemic years, late reporting, and one town whose feed has stopped."""
     random = np.random.default_rng(seed)
     weeks = np.datetime64(DAY) - 7 * np.arange(52 * years, 0, -1)
-    population = np.sort(random.lognormal(11.5, 0.9, places).round(-2))[::-1]
+    population = np.sort(random.lognormal(12.3, 0.9, places).round(-2))[::-1]
     temperature = 24 + 3.5 * np.cos(year_angle(weeks) - 0.4) + random.normal(0, 0.8, (places, len(weeks)))
     shocks = 0.13 * random.standard_normal((places, len(weeks))) + 0.08 * random.standard_normal(len(weeks))
     departure = np.zeros_like(shocks)
     for week in range(1, len(weeks)):
         departure[:, week] = 0.97 * departure[:, week - 1] + shocks[:, week]
     season = 1.6 * np.cos(year_angle(weeks) - 1.7) + random.normal(-0.2, 0.6, (places, 1))
-    cases = random.poisson(np.exp(season + departure) * population[:, None] / 1e5 * 2.5)
+    cases = random.poisson(np.exp(season + departure) * population[:, None] / 1e5 * 3)
 
     tables = []
     for place in range(places):
@@ -39,7 +39,7 @@ def region(places: int = 12, years: int = 6, seed: int = 4) -> pd.DataFrame:
             chance = 1 - ((1 - share) / (1 - _REPORTED_BY_AGE[age - 1] if age else 1)) ** pace
             counted += random.binomial(cases[place] - counted, chance)
             as_of = weeks + 7 * (age + 1)
-            stalled = (place == 2 < places - 1) & (weeks >= weeks[-_STALLED_WEEKS])
+            stalled = (place == 1) & (weeks >= weeks[-_STALLED_WEEKS])
             # Older weeks are known only as they settled.
             kept = (as_of <= np.datetime64(DAY)) & ((weeks >= weeks[-_EXPORTS]) | (share == 1))
             tables.append(pd.DataFrame({

@@ -21,6 +21,7 @@ _DEFAULTS = {
     "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
     "MLFLOW_ALLOW_PICKLE_DESERIALIZATION": "false",
     "MLFLOW_RECORD_ENV_VARS_IN_MODEL_LOGGING": "false",
+    "GIT_PYTHON_REFRESH": "quiet",  # MLflow complains where git is not installed
     "MLFLOW_UV_AUTO_DETECT": "false",
     "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",  # it would start a dozen more processes
     "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2",  # the default holds the bulletin up for minutes

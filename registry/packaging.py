@@ -1,6 +1,7 @@
 """A forecaster as an MLflow model: its name and its state as plain arrays."""
 
 import json
+import shutil
 import tempfile
 from datetime import date
 from pathlib import Path
@@ -57,10 +58,13 @@ def log_model(name: str, disease: str, forecaster: Forecaster) -> str:
         facts.write_text(json.dumps({"format": FORMAT, "model": name, "disease": disease}))
         arrays: dict[str, Any] = forecaster.state
         np.savez_compressed(state, allow_pickle=False, **arrays)
+        # A copy, or the model would record where arbo happens to be installed.
+        code = shutil.copy(Path(__file__).with_name("model_code.py"), folder)
         logged = mlflow.pyfunc.log_model(
             name=name,
-            python_model=str(Path(__file__).with_name("model_code.py")),
+            python_model=code,
             artifacts={"facts": str(facts), "state": str(state)},
+            tags={"mlflow.source.name": "arbo", "mlflow.user": "arbo"},
             pip_requirements=[f"arbo>={__version__}"],
         )
     return str(logged.model_uri)

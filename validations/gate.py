@@ -20,7 +20,9 @@ from validations import suites
 from validations.suites import Effect
 
 _MOSTLY = 0.5
-logging.getLogger("great_expectations").setLevel(logging.ERROR)
+# Its modules set their own levels, so the whole branch is cut off.
+logging.getLogger("great_expectations").propagate = False
+logging.getLogger("great_expectations").addHandler(logging.NullHandler())
 
 
 @dataclass(frozen=True)

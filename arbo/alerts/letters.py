@@ -19,6 +19,8 @@ from arbo.settings import Mail, Team
 from arbo.text import one_line
 
 _ORDER = [ROSE, RESUMED, REMINDER, CLEARED, "digest"]
+# Folding a subject at 78 columns can leave it starting with a space.
+_WIRE = SMTP.clone(cte_type="7bit", max_line_length=900)
 _DETAILED, _LISTED = 3, 60
 
 
@@ -44,7 +46,7 @@ def plain_letter(identifier: str, mail: Mail, to: list[str], subject: str, text:
         "(operator)",
         date.today(),
         to,
-        _envelope(identifier, mail, to, f"[arbo] {subject}", text).as_bytes(),
+        _envelope(identifier, mail, to, f"[arbo] {subject}", text).as_bytes(policy=_WIRE),
     )
 
 
@@ -98,7 +100,7 @@ def team_letter(
             image, "image", "png", cid=f"<{name}>", filename=f"{name[:6]}.png", disposition="inline"
         )  # type: ignore[attr-defined]
     return Letter(
-        identifier, team.key, edition.week, team.to, message.as_bytes(), outbox_only=edition.historical
+        identifier, team.key, edition.week, team.to, message.as_bytes(policy=_WIRE), outbox_only=edition.historical
     )
 
 

@@ -33,10 +33,10 @@ class PlaceCharts:
     def _dated(self, chart: Chart, past: int, ahead: int) -> Chart:
         saturday = self.report.now.panel.weeks[-1] + 6
         if past > 60:
-            for year in np.unique((saturday - 7 * np.arange(past - 26)).astype("datetime64[Y]")):
+            for year in np.unique((saturday - 7 * np.arange(past)).astype("datetime64[Y]")):
                 if (week := (year.astype("datetime64[D]") - saturday).astype(int) / 7) > -past:
                     chart.spans(np.array([week]), np.zeros(1), np.array([1e12]), "grid")
-                    chart.below(min(week + 26, week / 2), str(year))
+                    chart.below(week, str(year))
             return chart
         step = 4 if past + ahead < 40 else 6
         for week in range(-((past - 2) // step) * step, ahead, step):
@@ -102,7 +102,7 @@ class PlaceCharts:
             return None
         cases = tail(self.report.now.panel.cases[self.row], SHOWN_WEEKS)
         chart = self._chart(
-            "waves", SHOWN_WEEKS, HORIZON, [cases, np.fmin(np.fmax(erg, sir), 4 * np.nanmax(cases))], 190
+            "waves", SHOWN_WEEKS, HORIZON, [cases, np.minimum(np.fmax(erg, sir), 4 * np.nanmax(cases))], 190
         )
         weeks = np.arange(1 - SHOWN_WEEKS, HORIZON + 1)
         chart.bars(weeks[:SHOWN_WEEKS], cases, "faint")

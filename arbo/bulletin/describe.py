@@ -45,13 +45,13 @@ def track_record(published: Scored | None, rehearsed: Scored | None) -> pd.DataF
     for basis, scored in (("published", published), ("test", rehearsed)):
         if scored is not None:
             near = scored.headline()
-            miss = np.abs(near.quantiles[:, MEDIAN] - near.observed)
+            miss = np.abs(near.quantiles[:, MEDIAN] - near.observed) / near.observed.clip(min=1)
             groups = pd.DataFrame(
                 {"held": covered(near.quantiles, near.observed, 0.95), "miss": miss}
             ).groupby(near.location)
             table = pd.DataFrame({
                 "past_basis": basis, "past_forecasts": groups.size(), "past_coverage_95": groups["held"].mean().round(3),
-                "past_typical_miss": groups["miss"].median().round(),
+                "past_typical_miss": groups["miss"].median().round(2),
             })  # fmt: skip
             tables.append(table[table["past_forecasts"] >= _FEWEST_TARGETS])
     joined = pd.concat(

@@ -19,7 +19,7 @@ from arbo.report import Report
 from arbo.sources.place_files import Rings
 
 LEVELS_SHOWN = [SEVERE, WARNING, WATCH, NO_DATA, CALM]
-_CHANGES_SHOWN = 6
+_CHANGES_SHOWN = 3
 
 
 def static_files() -> dict[str, str]:

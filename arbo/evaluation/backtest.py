@@ -8,6 +8,9 @@ from arbo.evaluation.replay import Forecasts, Replay, look
 from arbo.weeks import WEEK, sunday_of
 
 
+REFIT_WEEKS = 13
+
+
 def reference_weeks(first: date, last: date, every: int = 1) -> list[date]:
     if last < first:
         raise InputError(f"--to {last} is before --from {first}.")
@@ -15,7 +18,7 @@ def reference_weeks(first: date, last: date, every: int = 1) -> list[date]:
     return [start + step * WEEK for step in range(0, (sunday_of(last) - start).days // 7 + 1, every)]
 
 
-def replay_weeks(replay: Replay, weeks: list[date], refit: int = 13) -> Iterator[Forecasts]:
+def replay_weeks(replay: Replay, weeks: list[date], refit: int = REFIT_WEEKS) -> Iterator[Forecasts]:
     """Week W sees what a run on the Sunday after W would see. Weeks with no data yet are skipped."""
     fitted: date | None = None
     for week in weeks:

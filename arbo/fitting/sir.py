@@ -43,27 +43,27 @@ def fit_sir(
             series.cases[chosen],
             series.starts[chosen.start] + 7 * np.arange(chosen.stop - chosen.start + weeks_ahead),
         )
-        felt = _felt(series, chosen, weeks_ahead, smooth=preset == "paper")
-        if np.isnan(felt).all():
+        drivers = _temperatures(series, chosen, weeks_ahead, paper=preset == "paper")
+        if np.isnan(series.temperature[: chosen.stop]).all():
             if warmer or preset == "paper":
                 raise InputError("This needs temperature. Add a temp_mean column, or give --weather.")
             notes.append("there is no temperature, so this is the plain SIR model")
-        gamma0 = (rates or {}).get(series.disease, Rates()).recovery
-        season = sir.fit_season(
-            cases,
-            np.nan_to_num(felt - mean(felt[: len(cases)])),
-            series.population[chosen.stop - 1],
-            gamma0,
-            k_beta,
-            k_gamma,
-        )
+            drivers = {"none": drivers["sinusoids"]}
+        # In the paper's form exp(T) rescales time itself, so no clinical recovery rate applies.
+        gamma0 = None if preset == "paper" else (rates or {}).get(series.disease, Rates()).recovery
+        people = series.population[chosen.stop - 1]
+        seasons = {
+            name: sir.fit_season(cases, np.nan_to_num(felt - mean(felt[: len(cases)])), people, gamma0, k_beta, k_gamma)
+            for name, felt in drivers.items()
+        }
+        driver, season = max(seasons.items(), key=lambda pair: pair[1].r2)
         curve = season.cases()
         fitted = curve[: len(cases)]
         if season.r2 < 0.5:
             notes.append(
                 f"the curve explains little of this period (R² {season.r2:.2f}); do not rely on its parameters"
             )
-        row: Row = {"first": starts[0], "last": starts[len(cases) - 1], **season.parameters, "r2": season.r2}
+        row: Row = {"first": starts[0], "last": starts[len(cases) - 1], **season.parameters, "r2": season.r2, "temperature": driver}
         row |= {
             "peak_week": starts[fitted.argmax()],
             "observed": cases,
@@ -78,6 +78,8 @@ def fit_sir(
             campaign = season.cases(cut_percent / 100, week)
             row |= {"scenario_campaign": campaign, "cases_averted": curve.sum() - campaign.sum()}
         if warmer is not None:
+            if season.parameters["k_beta"] < 0.005:
+                notes.append("this period shows no effect of temperature, so it cannot tell what warming would do")
             warm = season.warmer(warmer).cases()
             row |= {"scenario_warmer": warm, "cases_added": warm.sum() - curve.sum()}
         return [row]
@@ -85,14 +87,19 @@ def fit_sir(
     return fit_each("sir", table, population, fit_one)
 
 
-def _felt(series: Series, span: slice, ahead: int, smooth: bool) -> Array:
-    """Temperature for the fitted weeks and those ahead. Nothing after the period is used."""
+def _temperatures(series: Series, span: slice, ahead: int, paper: bool) -> dict[str, Array]:
+    """What may drive the fitted weeks and those ahead. Nothing after the period is used.
+
+    The paper's sinusoids ignore a cold spell that the epidemic felt, and readings carry ones that it did
+    not. Neither wins in every season, so both are tried.
+    """
     readings, weeks = series.temperature[None, : span.stop], series.starts[: span.stop]
-    if smooth:
-        return np.asarray(temperature.sinusoids(readings, weeks, ahead)[0, span.start :])
-    return np.asarray(
-        temperature.felt(temperature.expected(readings, weeks, np.full((1, ahead), np.nan)))[0, span.start :]
-    )
+    smooth = temperature.sinusoids(readings, weeks, ahead)
+    if paper:
+        return {"sinusoids": smooth[0, span.start :]}
+    measured = temperature.expected(readings, weeks, np.full((1, ahead), np.nan))
+    both = {"readings": measured, "sinusoids": smooth}
+    return {name: temperature.felt(values)[0, span.start :] for name, values in both.items()}
 
 
 def _weekly(series: Series, span: slice, notes: list[str]) -> tuple[Series, slice]:

@@ -101,11 +101,11 @@ def fit_season(
     cases: Array,
     anomaly: Array,
     population: float = np.nan,
-    gamma0: float = RECOVERY_RATE,
+    gamma0: float | None = RECOVERY_RATE,
     k_beta: float | None = None,
     k_gamma: float | None = 0.0,
 ) -> Season:
-    """Least squares on square roots of weekly cases. A sensitivity given as None is fitted."""
+    """Least squares on square roots of weekly cases. A parameter given as None is fitted."""
     known = np.isfinite(cases)
     total = float(np.nansum(cases))
     if known.sum() < FEWEST_WEEKS or total < 20:
@@ -115,14 +115,17 @@ def fit_season(
         )
     if not np.any(anomaly):
         k_beta, k_gamma = k_beta or 0.0, k_gamma or 0.0
-    (least_k, most_k), (least_kg, most_kg) = ((-1.0, 1.0) if k is None else (k, k) for k in (k_beta, k_gamma))
+    (least_k, most_k), (least_kg, most_kg) = ((least, 1.0) if k is None else (k, k) for k, least in ((k_beta, 0.0), (k_gamma, -1.0)))
     largest = np.log(np.fmax(np.fmin(population, 1000 * total), total))
-    low = np.array([np.log(gamma0 / 3), least_k, -25, np.log(total / 2), np.log(gamma0), least_kg])
-    high = np.array([np.log(gamma0 * 10), most_k, -1, largest, np.log(gamma0), most_kg])
+    gammas = [gamma0] if gamma0 else [0.003, 0.03, 0.3]
+    slowest, fastest = (gamma0, gamma0) if gamma0 else (1e-4, 3.0)
+    low = np.array([np.log(slowest / 3), least_k, -25, np.log(total / 2), np.log(slowest), least_kg])
+    high = np.array([np.log(fastest * 10), most_k, -1, largest, np.log(fastest), most_kg])
     first = max(float(cases[known][:3].mean()), 0.3)
     starts = np.array([
-        [np.log(gamma0 * r0), k, np.log(first / gamma0 / (total * size)) + late, np.log(total * size), np.log(gamma0), 0]
-        for r0, size in ((1.15, 6), (1.4, 2), (1.9, 1.3)) for k in (0.0, 0.08) for late in (0, -3)
+        [np.log(gamma * r0), k, np.log(first / gamma / people) + late, np.log(people), np.log(gamma), 0]
+        for r0, people in ((1.15, 6 * total), (1.4, 2 * total), (1.9, 1.3 * total))
+        for gamma in gammas for k in (0.0, 0.08) for late in (0, -3)
     ])  # fmt: skip
     roots, weeks = np.sqrt(np.nan_to_num(cases)), len(cases)
 

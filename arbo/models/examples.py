@@ -6,11 +6,14 @@ a model learns how far to trust them and does not read their noise as momentum.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from arbo.arrays import Array, fill_gaps, mean, shift, trailing_mean, windows
 from arbo.models.base import CannotFitError
+from arbo.models.surroundings import holidays, peer_mean, regional_mean
 from arbo.panel import RECENT, Panel
 from arbo.quantiles import HORIZON, widen
 from arbo.seasonality import usual, usual_change
@@ -20,7 +23,6 @@ _PAST = np.arange(1 - RECENT, 1)
 _AHEAD = np.arange(1, HORIZON + 1)
 _FEWEST_WEEKS = 8
 _ERROR_PERSISTENCE = 0.85
-_SMALLEST_REGION = 8
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,10 @@ class Examples:
     recent: Array  # [RECENT]
     blur: Array  # [RECENT], the standard deviation of `recent`
     region_changes: Array  # [RECENT], the mean weekly change in the place's region
+    peer_changes: Array  # [RECENT], the same in the places most like it
+    region_above_usual: Array  # [2], the region's last four weeks against earlier years, and the last year
+    extremes: Array  # [4], the low and high of half a year, the high of five years, and the record
+    holidays: Array  # [3, RECENT + HORIZON]
     usual_changes: Array  # [RECENT + HORIZON], the place's weekly change in earlier years
     region_usual_changes: Array  # [RECENT + HORIZON]
     above_usual: Array  # the last four weeks against the same weeks of earlier years
@@ -90,19 +96,6 @@ def add_unlearned_blur(quantiles: Array, examples: Examples, learned: Array) -> 
     return widen(quantiles, np.sqrt((examples.blur[:, -1:] ** 2 - learned**2).clip(min=0)))
 
 
-def _regional(values: Array, locations: Array, weights: Array) -> Array:
-    """For each place, the weighted mean over its state's municipalities, or over the whole panel."""
-    states = np.array([name[:2] if len(name) == 7 and name.isdigit() else "" for name in locations])
-    weights = np.where(np.isfinite(values), weights, 0)
-    weighted = np.nan_to_num(values) * weights
-    out = np.tile(weighted.sum(0) / np.maximum(weights.sum(0), 1e-9), (len(locations), 1))
-    for state in np.unique(states):
-        members = states == state
-        if members.sum() >= _SMALLEST_REGION:
-            out[members] = weighted[members].sum(0) / np.maximum(weights[members].sum(0), 1e-9)
-    return out
-
-
 def _errors(blur: Array, random: np.random.Generator) -> Array:
     errors = random.standard_normal(blur.shape)
     for week in range(1, RECENT):
@@ -110,6 +103,19 @@ def _errors(blur: Array, random: np.random.Generator) -> Array:
             _ERROR_PERSISTENCE * errors[:, week - 1] + np.sqrt(1 - _ERROR_PERSISTENCE**2) * errors[:, week]
         )
     return np.asarray(errors * blur * np.sqrt(4 / random.chisquare(6, (len(blur), 1))))
+
+
+def _extremes(logged: Array, rows: Array, ends: Array, recent: Array) -> Array:
+    """The latest weeks are taken from `recent`, or the true counts would show through their blur."""
+    level, earlier = np.nan_to_num(trailing_mean(logged, 3)), (ends - RECENT + 2).clip(min=0)
+    latest = trailing_mean(recent, 3)[:, 2:]
+
+    def before(extreme: Any, weeks: int) -> Array:
+        return np.asarray(extreme(level, weeks, axis=1, origin=(weeks - 1) // 2, mode="nearest")[rows, earlier])
+
+    highs = [before(maximum_filter1d, 13), before(maximum_filter1d, 247), np.maximum.accumulate(level, axis=1)[rows, earlier]]
+    low = np.minimum(before(minimum_filter1d, 13), latest.min(axis=1))
+    return np.column_stack([low, *(np.maximum(high, latest.max(axis=1)) for high in highs)])
 
 
 def _build(
@@ -123,18 +129,27 @@ def _build(
     recent = np.nan_to_num(fill_gaps(around(logged, _PAST)))
     # A change says more where counts are large enough not to be mostly chance.
     weights = 0.05 + np.nan_to_num(shift(trailing_mean(logged, 4), 1)).clip(max=4)
-    region_changes = np.nan_to_num(around(_regional(changes, panel.locations, weights), _PAST))
+    region_changes = np.nan_to_num(around(regional_mean(changes, panel.locations, weights), _PAST))
+    peer_changes = np.nan_to_num(around(peer_mean(changes, panel.locations, weights), _PAST))
     if random is not None:
         recent = (recent + _errors(blur, random)).clip(min=0)
-        region_changes += np.diff(0.5 * _errors(blur, random), axis=1, prepend=0)
+        shared = np.diff(0.5 * _errors(blur, random), axis=1, prepend=0)
+        region_changes += shared
+        peer_changes += shared + np.diff(0.3 * _errors(blur, random), axis=1, prepend=0)
 
     seasonal = usual_change(logged, HORIZON)
-    region_seasonal = _regional(seasonal, panel.locations, np.ones_like(seasonal))
+    region_seasonal = regional_mean(seasonal, panel.locations)
     settled = logged.copy()
     settled[:, -RECENT:][panel.uncertainty[:, -logged.shape[1] :] > 0.25] = np.nan
     both = np.concatenate([_PAST, _AHEAD])
     warmth = around(panel.temperature, _PAST)
+    normal, month = usual(logged), trailing_mean(logged, 4)
+    departures = [month - trailing_mean(normal, 4), month - trailing_mean(logged, 52)]
     return Examples(
+        peer_changes=peer_changes,
+        region_above_usual=np.column_stack([regional_mean(values, panel.locations)[rows, ends] for values in departures]),
+        extremes=_extremes(logged, rows, ends, recent),
+        holidays=np.stack([windows(marks[None], 0 * rows, ends, both) for marks in holidays(panel.weeks, HORIZON)], axis=1),
         rows=rows,
         ends=ends,
         recent=recent,
@@ -142,7 +157,7 @@ def _build(
         region_changes=region_changes,
         usual_changes=np.nan_to_num(around(seasonal, both)),
         region_usual_changes=np.nan_to_num(around(region_seasonal, both)),
-        above_usual=np.nan_to_num(recent[:, -4:].mean(axis=1) - mean(around(usual(logged), _PAST[-4:]))),
+        above_usual=np.nan_to_num(recent[:, -4:].mean(axis=1) - mean(around(normal, _PAST[-4:]))),
         burden=np.column_stack(
             [np.log1p(np.nan_to_num(trailing_mean(panel.cases, span)[rows, ends])) for span in (13, 52, 156)]
         ),

@@ -14,7 +14,7 @@ from arbo.panel import RECENT, Panel
 from arbo.quantiles import HORIZON, to_cases
 
 _BATCH = 192
-_EPOCHS = 20
+_EPOCHS = 8
 _MOST_STEPS = 1500
 _HALF_LIFE = 400  # weeks: surveillance changes, so old examples are drawn less often
 _SEED = 1
@@ -88,7 +88,7 @@ def _inputs(examples: Examples, most_blur: float) -> tuple[Array, Array]:
     channels = [
         recent - anchor,
         2 * changes,
-        3 * examples.region_changes,
+        3 * examples.region_changes, 3 * examples.peer_changes,
         3 * examples.region_usual_changes[:, :RECENT],
     ]
     size = np.nan_to_num(examples.size)[:, None]
@@ -108,6 +108,10 @@ def _inputs(examples: Examples, most_blur: float) -> tuple[Array, Array]:
         np.cumsum(examples.region_usual_changes[:, RECENT:], axis=1)[:, [0, 1, 2, 3, 5, 7]],
         examples.region_usual_changes[:, RECENT - 1],
         *(examples.region_changes[:, -span:].sum(axis=1) for span in (1, 2, 4, 8)),
+        *(examples.peer_changes[:, -span:].sum(axis=1) for span in (1, 2, 4, 8)),
+        0.3 * np.nan_to_num(examples.holidays[..., RECENT - 2 : RECENT + 4]).reshape(len(recent), -1),
+        examples.extremes - anchor,
+        examples.region_above_usual,
         examples.above_usual,
         examples.burden - anchor,
         examples.burden[:, 1:] - size,

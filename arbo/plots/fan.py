@@ -5,7 +5,7 @@ import numpy as np
 from arbo.arrays import tail
 from arbo.bulletin.words import Words
 from arbo.indicators.situation import SHOWN_WEEKS
-from arbo.plots.style import BLUE, GREY, INK, ORANGE, figure, png
+from arbo.plots.style import BLUE, GREEN, INK, ORANGE, figure, png
 from arbo.quantiles import HORIZON, HORIZONS, MEDIAN, NOWCAST_WEEKS, interval
 from arbo.report import Report
 
@@ -23,7 +23,7 @@ def fan_chart(report: Report, words: Words, simulated: bool) -> bytes:
             np.arange(1 - _PAST, HORIZON + 1),
             low,
             high,
-            color=GREY,
+            color=GREEN,
             alpha=0.2,
             linewidth=0,
             label=words("chart.channel"),

@@ -22,6 +22,18 @@ _MOST_CELLS = 60_000_000
 _MOST_COLUMNS = 5000
 
 
+# Bytes that are not UTF-8 are Windows-1252. Deciding byte by byte also reads files that mix the two.
+LEGACY = "arbo-windows-1252"
+
+
+def _as_legacy(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.start + 1].decode("cp1252", "replace"), error.start + 1
+
+
+codecs.register_error(LEGACY, _as_legacy)
+
+
 def encoding_of(content: bytes) -> str:
     if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
@@ -30,10 +42,6 @@ def encoding_of(content: bytes) -> str:
     for name, zeros in (("utf-16-le", content[1:200:2]), ("utf-16-be", content[0:200:2])):
         if zeros.count(0) > 0.8 * len(zeros):
             return name
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(content)
-    except UnicodeDecodeError:
-        return "cp1252"
     return "utf-8-sig"
 
 
@@ -69,7 +77,7 @@ def grids(content: bytes) -> dict[str, pd.DataFrame]:
     """Each sheet's cells, indexed by row number. Text files have one sheet, named ""."""
     if content.startswith((b"PK", b"\xd0\xcf\x11\xe0")):
         return _workbook(content)
-    text = content.decode(encoding_of(content), errors="replace").rstrip("\x1a\x00")
+    text = content.decode(encoding_of(content), errors=LEGACY).rstrip("\x1a\x00")
     if not text.strip():
         raise InputError("the file is empty.")
     if "\x00" in text or text.startswith("%PDF"):

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from arbo.errors import InputError
-from arbo.sources.grid import delimiter_of, encoding_of, first_lines, is_wrapped, unwrap
+from arbo.sources.grid import LEGACY, delimiter_of, encoding_of, first_lines, is_wrapped, unwrap
 from arbo.sources.unpack import HEAD, is_dbf
 from arbo.text import fold
 
@@ -43,14 +43,14 @@ def chunks(stream: io.BufferedReader) -> Iterator[pd.DataFrame] | None:
     if is_dbf(head):
         return _dbf(stream)
     encoding = encoding_of(head)
-    lines = first_lines(head.decode(encoding, errors="replace"))
+    lines = first_lines(head.decode(encoding, errors=LEGACY))
     wrapped = is_wrapped(lines)
     lines = [unwrap(line) if wrapped else line for line in lines]
     mark = delimiter_of(lines)
     for index, line in enumerate(lines[:20]):
         header = next(csv.reader([line[:100_000].replace("\x00", "")], delimiter=mark, skipinitialspace=True))
         if columns := needed(header):
-            text = io.TextIOWrapper(stream, encoding, errors="replace")
+            text = io.TextIOWrapper(stream, encoding, errors=LEGACY)
             for _ in range(index + 1):
                 while (skipped := text.readline()) and not skipped.strip():
                     pass

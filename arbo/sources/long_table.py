@@ -95,7 +95,10 @@ def _read_column(sheet: Sheet, position: int | None, options: Options) -> Readin
                 values = (values - 273.15).round(4)
                 notes.append("temperatures are converted from kelvin")
             reading.table[role] = values
-            _flag_cells(reading, wrong, cells, f"is not a number ({role})")
+            if wrong.sum() > values.count():
+                _flag_cells(reading, wrong, cells, f"is not a number ({role})")
+            elif wrong.any():
+                reading.set_aside.append(f"row {wrong.idxmax()}: {role} is not a number ({wrong.sum()} such values)")
     if (cells := sheet.column("as_of")) is not None:
         reading.table["as_of"] = dates(cells, options.date_order)
         given = ~by_value(cells, lambda cell: pd.isna(cell) or is_blank(str(cell)), bool)
@@ -106,7 +109,6 @@ def _read_column(sheet: Sheet, position: int | None, options: Options) -> Readin
     if position is not None and sheet.positions("stratum"):
         _sum_strata(reading, kind)
     if kind == periods.DAILY:
-        reading.drop_faults()
         periods.days_to_weeks(reading)
     elif (
         kind != periods.YEARLY

@@ -133,11 +133,11 @@ def days_to_weeks(reading: Reading) -> None:
     table = reading.table.assign(
         week_start=pd.Series(sundays(reading.table[DAILY]), reading.table.index).astype(DAY)
     )
+    first, last = table[DAILY].min(), table[DAILY].max()
     series = [column for column in ("location", "disease", "as_of") if column in table]
     reading.table = table.drop_duplicates([column for column in table if column != "row"])
-    reading.flag(
-        reading.table.duplicated([*series, DAILY], keep=False), "the day appears twice with different values"
-    )
+    twice = reading.table.duplicated([*series, DAILY], keep=False)
+    reading.flag(twice, "the day appears twice with different values")
     reading.drop_faults()
     table = reading.table
     groups = table.groupby([*series, WEEKLY], dropna=False)
@@ -145,7 +145,6 @@ def days_to_weeks(reading: Reading) -> None:
     for column in table.columns.intersection(TEMPERATURES):
         weeks[column] = groups[column].mean().where(groups[column].count() >= FEWEST_DAYS).round(2)
     if "cases" in table:
-        first, last = table[DAILY].min(), table[DAILY].max()
         starts = weeks.index.get_level_values(WEEKLY)
         due = (
             7

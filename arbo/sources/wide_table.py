@@ -48,10 +48,10 @@ def upright(sheet: Sheet) -> Sheet | None:
 
 
 def read(sheet: Sheet, options: Options) -> Reading:
+    sheet = _labels_first(sheet)
     axis = axis_of(sheet.header)
     if axis is None:
         raise InputError("its first column holds fewer than two weeks or months.")
-    sheet = replace(sheet, body=sheet.body.astype(str))
     kind, columns = axis
     undated = [index for index, cell in enumerate(sheet.header) if index and is_unknown(cell)]
     labels = sheet.body[list(range(min(columns + undated)))]
@@ -101,6 +101,15 @@ def read(sheet: Sheet, options: Options) -> Reading:
     table = pd.concat([periods.fill_zeros(part, period) for part in years], ignore_index=True)
     stated = {key: value for key, value in sheet.stated().items() if key not in table}
     return Reading("", table.assign(**stated, source=TABNET if sheet.is_tabnet else None), notes)
+
+
+def _labels_first(sheet: Sheet) -> Sheet:
+    dated = (axis_of(sheet.header) or ("", []))[1]
+    body = sheet.body.astype(str)
+    used = [index for index, cell in enumerate(sheet.header) if cell or (body[index] != "").any()]
+    counts = [index for index in used if index in dated or sheet.roles[index] == "total" or is_unknown(sheet.header[index])]
+    order = [index for index in used if index not in counts] + counts
+    return Sheet(sheet.titles, [sheet.header[index] for index in order], body[order].set_axis(range(len(order)), axis=1))
 
 
 def _values(sheet: Sheet, columns: list[int]) -> pd.DataFrame:

@@ -1,0 +1,63 @@
+"""Finding the data, timing commands, and printing Markdown."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+ROOT = Path(__file__).parents[1]
+RESULTS = ROOT / "benchmarks" / "results"
+_PEER = "statsforecast==2.1.1"
+
+
+def data(name: str) -> Path:
+    if "ARBO_REAL_DATA" not in os.environ:
+        sys.exit("Set ARBO_REAL_DATA to the folder of real data; see docs/benchmarks.md.")
+    return Path(os.environ["ARBO_REAL_DATA"], name).resolve()
+
+
+@dataclass(frozen=True)
+class Measured:
+    seconds: float
+    megabytes: float  # the peak of the command and all its children together
+    output: str
+
+
+def arbo(*arguments: object) -> Measured:
+    with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
+        started, peak = time.perf_counter(), 0
+        process = psutil.Popen([sys.executable, "-m", "flows", *map(str, arguments)], stdout=output, stderr=errors)
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                peak = max(peak, sum(one.memory_info().rss for one in [process, *process.children(recursive=True)]))
+            time.sleep(0.1)
+        seconds = time.perf_counter() - started
+        output.seek(0)
+        errors.seek(0)
+        if process.returncode:
+            sys.exit(errors.read())
+        return Measured(seconds, peak / 2**20, output.read())
+
+
+def peer(*arguments: object) -> str:
+    """Runs `peer.py`. statsforecast needs an older pandas, so it gets an environment of its own."""
+    python = ROOT / ".venv-peer" / "bin" / "python"
+    if not python.exists():
+        subprocess.run([sys.executable, "-m", "venv", python.parents[1]], check=True)
+        subprocess.run([python, "-m", "pip", "install", "--quiet", _PEER], check=True)
+    command = [str(python), "-W", "ignore", str(Path(__file__).with_name("peer.py")), *map(str, arguments)]
+    environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, env=environment).stdout
+
+
+def markdown(rows: list[dict[str, Any]]) -> None:
+    columns = list(dict.fromkeys(name for row in rows for name in row))
+    cells = [[f"{value:.3f}" if isinstance(value := row.get(name, ""), float) else str(value) for name in columns] for row in rows]
+    print("\n".join(f"| {' | '.join(line)} |" for line in [columns, ["---"] * len(columns), *cells]) + "\n", flush=True)
