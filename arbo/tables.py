@@ -50,7 +50,7 @@ def to_csv(table: pd.DataFrame) -> str:
         for name, values in table.select_dtypes(float).items()
         if (values.dropna() % 1 == 0).all() and not (values.abs() > 1e15).any()
     }
-    return str(table.assign(**safe, **counts).to_csv(index=False, lineterminator="\n"))
+    return str(table.assign(**(safe | counts)).to_csv(index=False, lineterminator="\n"))
 
 
 def write_table(table: pd.DataFrame, path: Path) -> None:

@@ -12,7 +12,6 @@ def prepare(seed: int) -> None:
     """Call before building a network, so that its first weights repeat too."""
     # One thread gives the same result on any machine, and is hardly slower for networks this small.
     torch.set_num_threads(1)
-    torch.set_flush_denormal(True)
     torch.manual_seed(seed)
 
 
@@ -30,4 +29,9 @@ def train(module: lightning.LightningModule, batches: Any, checks: Any = None, *
             num_sanity_val_steps=0,
             **options,
         )
-        trainer.fit(module, batches, checks)
+        # Several times faster, but it changes arithmetic for the whole thread, so it is undone after.
+        torch.set_flush_denormal(True)
+        try:
+            trainer.fit(module, batches, checks)
+        finally:
+            torch.set_flush_denormal(False)

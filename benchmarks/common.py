@@ -33,10 +33,14 @@ class Measured:
 def arbo(*arguments: object) -> Measured:
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
         started, peak = time.perf_counter(), 0
-        process = psutil.Popen([sys.executable, "-m", "flows", *map(str, arguments)], stdout=output, stderr=errors)
+        process = psutil.Popen(
+            [sys.executable, "-m", "flows", *map(str, arguments)], stdout=output, stderr=errors
+        )
         while process.poll() is None:
             with suppress(psutil.Error):
-                peak = max(peak, sum(one.memory_info().rss for one in [process, *process.children(recursive=True)]))
+                peak = max(
+                    peak, sum(one.memory_info().rss for one in [process, *process.children(recursive=True)])
+                )
             time.sleep(0.1)
         seconds = time.perf_counter() - started
         output.seek(0)
@@ -59,5 +63,11 @@ def peer(*arguments: object) -> str:
 
 def markdown(rows: list[dict[str, Any]]) -> None:
     columns = list(dict.fromkeys(name for row in rows for name in row))
-    cells = [[f"{value:.3f}" if isinstance(value := row.get(name, ""), float) else str(value) for name in columns] for row in rows]
-    print("\n".join(f"| {' | '.join(line)} |" for line in [columns, ["---"] * len(columns), *cells]) + "\n", flush=True)
+    cells = [
+        [f"{value:.3f}" if isinstance(value := row.get(name, ""), float) else str(value) for name in columns]
+        for row in rows
+    ]
+    print(
+        "\n".join(f"| {' | '.join(line)} |" for line in [columns, ["---"] * len(columns), *cells]) + "\n",
+        flush=True,
+    )

@@ -26,7 +26,9 @@ def plain_ladder(exports: list[Array]) -> Array:
 
 
 def main() -> None:
-    reading = read_files([data("realtime/rio_city_line_list_2010_2014.csv.gz")], Options("dengue", "3304557"))[0]
+    reading = read_files(
+        [data("realtime/rio_city_line_list_2010_2014.csv.gz")], Options("dengue", "3304557")
+    )[0]
     history = History(new_versions(None, reading.table[~reading.table["partial"]], date.today()), "dengue")
     final = history.as_of(date.today())
     assert final
@@ -40,8 +42,17 @@ def main() -> None:
             quantiles.append(nowcast(snapshot).quantiles[0].round())
             ladders.append(plain_ladder(exports)[-NOWCAST_WEEKS:])
     truth, ours = np.array(truths), np.array(quantiles)
-    medians = {"Raw counts": np.array(exports)[-len(truth) :, -NOWCAST_WEEKS:], "Plain chain ladder": np.array(ladders), "arbo": ours[..., MEDIAN]}
-    markdown([{"Nowcast": name, "Log error": float(np.abs(np.log1p(guess) - np.log1p(truth)).mean())} for name, guess in medians.items()])
+    medians = {
+        "Raw counts": np.array(exports)[-len(truth) :, -NOWCAST_WEEKS:],
+        "Plain chain ladder": np.array(ladders),
+        "arbo": ours[..., MEDIAN],
+    }
+    markdown(
+        [
+            {"Nowcast": name, "Log error": float(np.abs(np.log1p(guess) - np.log1p(truth)).mean())}
+            for name, guess in medians.items()
+        ]
+    )
     print(f"{len(truth)} reference weeks. arbo's 95% interval held {covered(ours, truth, 0.95).mean():.1%}.")
 
 

@@ -44,7 +44,8 @@ if __name__ == "__main__":
     given, started = dict(np.load(sys.argv[1])), time.process_time()
     places = given["cases"].transpose(1, 0, 2)
     answers: dict[str, Any] = {
-        name: np.stack([forecast_place(name, place, given["refit"]) for place in places], axis=1) for name in sys.argv[3:]
+        name: np.stack([forecast_place(name, place, given["refit"]) for place in places], axis=1)
+        for name in sys.argv[3:]
     }
     np.savez(sys.argv[2], **answers)
     print(time.process_time() - started)

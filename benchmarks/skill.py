@@ -39,7 +39,13 @@ class Case:
 
 
 CASES = {
-    "real-time": Case("realtime/states_as_reported.csv.gz", date(2024, 6, 30), date(2025, 5, 4), 1, "realtime/states_settled.csv.gz"),
+    "real-time": Case(
+        "realtime/states_as_reported.csv.gz",
+        date(2024, 6, 30),
+        date(2025, 5, 4),
+        1,
+        "realtime/states_settled.csv.gz",
+    ),
     "states": Case("panels/states_dengue.csv.gz", date(2022, 1, 2), date(2025, 11, 23), 2),
     "rio": Case("panels/rio_state_municipalities.csv.gz", date(2022, 1, 2), date(2024, 2, 4), 2),
     "recife": Case("panels/recife_dengue.csv", date(2021, 1, 3), date(2025, 10, 26), 2),
@@ -64,13 +70,18 @@ def backtest(case: Case, file: Path, out: Path, reuse: bool) -> Record:
             "backtest", file, "--from", case.first, "--to", case.last, "--every", case.every, "--out", out,
             "--alerts", out.with_suffix(".alerts.csv"), "--home", RESULTS / out.stem, *truth,
         )  # fmt: skip
-        out.with_suffix(".txt").write_text(f"{run.output}\nIt took {run.seconds:.0f} s and {run.megabytes:.0f} MB.\n")
+        out.with_suffix(".txt").write_text(
+            f"{run.output}\nIt took {run.seconds:.0f} s and {run.megabytes:.0f} MB.\n"
+        )
     record = Record()
     for saturday, rows in pd.read_parquet(out).groupby("reference_date"):
         locations = np.array(sorted(rows["location"].unique()), dtype=object)
         grid = pd.MultiIndex.from_product([locations, HORIZONS, LEVELS])
         quantiles = {
-            model: own.set_index(["location", "horizon", "output_type_id"])["value"].reindex(grid).to_numpy(float).reshape(len(locations), len(HORIZONS), -1)
+            model: own.set_index(["location", "horizon", "output_type_id"])["value"]
+            .reindex(grid)
+            .to_numpy(float)
+            .reshape(len(locations), len(HORIZONS), -1)
             for model, own in rows.groupby("model_id", sort=False)
         }
         record.entries.append(Entry(sunday_of(date.fromisoformat(saturday)), locations, quantiles))
@@ -88,7 +99,11 @@ def peers(case: Case, out: Path, reuse: bool) -> Record:
         panels.append(snapshot.panel)
     if not (reuse and out.exists()):
         cases = np.stack([tail(panel.cases, len(panels[-1].weeks)) for panel in panels])
-        np.savez(out.with_suffix(".in.npz"), cases=cases, refit=np.arange(len(weeks)) % -(-REFIT_WEEKS // case.every) == 0)
+        np.savez(
+            out.with_suffix(".in.npz"),
+            cases=cases,
+            refit=np.arange(len(weeks)) % -(-REFIT_WEEKS // case.every) == 0,
+        )
         peer(out.with_suffix(".in.npz"), out, *_PEERS)
     answers: dict[str, Array] = dict(np.load(out))
     return Record([
@@ -101,9 +116,13 @@ def peers(case: Case, out: Path, reuse: bool) -> Record:
 
 def measure(name: str, case: Case, reuse: bool) -> dict[str, dict[str, float]]:
     truth, cold = final_panel(data(case.truth or case.file)), RESULTS / f"{name}-without-temperature.csv"
-    pd.read_csv(data(case.file), dtype=str).drop(columns=TEMPERATURES, errors="ignore").to_csv(cold, index=False)
+    pd.read_csv(data(case.file), dtype=str).drop(columns=TEMPERATURES, errors="ignore").to_csv(
+        cold, index=False
+    )
     scores = backtest(case, data(case.file), RESULTS / f"{name}.parquet", reuse).scored(truth)
-    scores["champion, without temperature"] = backtest(case, cold, cold.with_suffix(".parquet"), reuse).scored(truth)["champion"]
+    scores["champion, without temperature"] = backtest(
+        case, cold, cold.with_suffix(".parquet"), reuse
+    ).scored(truth)["champion"]
     scores |= peers(case, RESULTS / f"{name}-peers.npz", reuse).scored(truth)
     print(f"## {name}\n{(RESULTS / f'{name}.txt').read_text()}", flush=True)
     return {model: scored.headline().metrics() for model, scored in scores.items()}
@@ -114,9 +133,13 @@ def main() -> None:
     names = [name for name in CASES if name in sys.argv] or list(CASES)
     results = {name: measure(name, CASES[name], "--reuse" in sys.argv) for name in names}
     rows: list[dict[str, Any]] = [
-        {"rWIS": model} | {name: results[name][model]["relative_wis"] for name in names} for model in results[names[0]]
+        {"rWIS": model} | {name: results[name][model]["relative_wis"] for name in names}
+        for model in results[names[0]]
     ]
-    for label, key in (("champion, on the case scale", "relative_wis_cases"), ("champion's 95% coverage", "coverage_95")):
+    for label, key in (
+        ("champion, on the case scale", "relative_wis_cases"),
+        ("champion's 95% coverage", "coverage_95"),
+    ):
         rows.append({"rWIS": label} | {name: results[name]["champion"][key] for name in names})
     markdown(rows)
 

@@ -16,7 +16,12 @@ _PEER_SAMPLE = 40
 def _run(label: str, file: Path, as_of: str, home: Path) -> dict[str, Any]:
     run = arbo("run", "--home", home, "--cases", file, "--as-of", as_of, "--to", "team@example.org")
     levels = pd.read_csv(home / "published/latest/indicators.csv")["level"]
-    return {"Run": label, "Seconds": round(run.seconds), "Peak MB": round(run.megabytes), "no_data": int((levels == "no_data").sum())}
+    return {
+        "Run": label,
+        "Seconds": round(run.seconds),
+        "Peak MB": round(run.megabytes),
+        "no_data": int((levels == "no_data").sum()),
+    }
 
 
 def main() -> None:
@@ -37,7 +42,9 @@ def main() -> None:
         np.savez(folder / "in.npz", cases=cases[None], refit=[True])
         each = float(peer(folder / "in.npz", folder / "out.npz", "AutoARIMA")) / _PEER_SAMPLE
     total = each * len(order) / 2
-    print(f"AutoARIMA: {each:.2f} CPU seconds a series on {_PEER_SAMPLE}, or {total:.0f} s for all on two cores.")
+    print(
+        f"AutoARIMA: {each:.2f} CPU seconds a series on {_PEER_SAMPLE}, or {total:.0f} s for all on two cores."
+    )
     print(f"That is {total / rows[-1]['Seconds']:.1f} times arbo's whole run.")
 
 

@@ -24,9 +24,19 @@ def main() -> None:
         versions[versions["as_of"] <= str(day)].to_csv(export, index=False)
         before = set(home.glob("outbox/*.eml"))
         run = arbo("run", "--home", home, "--cases", export, "--as-of", day, "--to", "team@example.org")
-        letters = [email.message_from_bytes(path.read_bytes(), policy=email.policy.default) for path in set(home.glob("outbox/*.eml")) - before]
+        letters = [
+            email.message_from_bytes(path.read_bytes(), policy=email.policy.default)
+            for path in set(home.glob("outbox/*.eml")) - before
+        ]
         size = sum(path.stat().st_size for path in home.rglob("*") if path.is_file())
-        rows.append({"As of": day, "Seconds": round(run.seconds), "Disk MB": round(size / 2**20), "Mail": "; ".join(letter["Subject"] for letter in letters)})
+        rows.append(
+            {
+                "As of": day,
+                "Seconds": round(run.seconds),
+                "Disk MB": round(size / 2**20),
+                "Mail": "; ".join(letter["Subject"] for letter in letters),
+            }
+        )
     markdown(rows)
 
 

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from prefect import Task, task
 from prefect.cache_policies import NO_CACHE
-from prefect.utilities.annotations import opaque
 
 from arbo import report as reports
 from arbo.alerts import dispatch, post
@@ -36,14 +35,21 @@ _SCORED_WEEKS = 26
 _IN_FLIGHT = 8  # chunks on a cluster at a time, which bounds the memory held here
 
 
+class _Sealed:
+    """Prefect and Dask search every list, dictionary and dataclass that a task touches. Not this."""
+
+    def __init__(self, content: Any) -> None:
+        self.content = content
+
+
 @task(name="assess places", cache_policy=NO_CACHE, persist_result=False)
-def _assess(situation: Situation) -> Any:
-    return opaque(reports.assess(situation))
+def _assess(situation: _Sealed) -> _Sealed:
+    return _Sealed(reports.assess(situation.content))
 
 
 @task(name="draw pages", cache_policy=NO_CACHE, persist_result=False)
-def _draw(work: tuple[Edition, Report, pd.DataFrame]) -> Any:
-    return opaque(pages.place_pages(*work))
+def _draw(work: _Sealed) -> _Sealed:
+    return _Sealed(pages.place_pages(*work.content))
 
 
 def _chunks(count: int, settings: Settings) -> list[Array]:
@@ -51,16 +57,16 @@ def _chunks(count: int, settings: Settings) -> list[Array]:
 
 
 def _spread(work: Task[Any, Any], chunks: Iterator[Any], settings: Settings) -> Iterator[Any]:
-    """Results in order, from the Dask cluster if there is one. `opaque` stops Prefect searching the data."""
+    """Results in order, from the Dask cluster if there is one."""
     if not settings.compute.dask_address:
-        yield from (work(opaque(chunk)).unwrap() for chunk in chunks)
+        yield from (work(_Sealed(chunk)).content for chunk in chunks)
         return
     running = []
     for chunk in chunks:
-        running.append(work.submit(opaque(chunk)))
+        running.append(work.submit(_Sealed(chunk)))
         if len(running) == _IN_FLIGHT:
-            yield running.pop(0).result().unwrap()
-    yield from (future.result().unwrap() for future in running)
+            yield running.pop(0).result().content
+    yield from (future.result().content for future in running)
 
 
 def published_scores(home: Home, known: Known, fitted: Fitted) -> dict[str, Scored]:

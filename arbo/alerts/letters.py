@@ -100,7 +100,12 @@ def team_letter(
             image, "image", "png", cid=f"<{name}>", filename=f"{name[:6]}.png", disposition="inline"
         )  # type: ignore[attr-defined]
     return Letter(
-        identifier, team.key, edition.week, team.to, message.as_bytes(policy=_WIRE), outbox_only=edition.historical
+        identifier,
+        team.key,
+        edition.week,
+        team.to,
+        message.as_bytes(policy=_WIRE),
+        outbox_only=edition.historical,
     )
 
 

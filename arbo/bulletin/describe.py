@@ -31,12 +31,7 @@ def labels(versions: pd.DataFrame, gazetteer: Gazetteer, disease: str) -> pd.Dat
         .fillna(codes.map(lambda code: STATES[code][1] if code in STATES else code))
     )
     weather = versions[versions["temp_mean"].notna()].groupby("location")["source"].last()
-    return table.assign(
-        weather_source=weather,
-        name=names,
-        region=known["health_region"],
-        region_code=known["health_region_code"],
-    )
+    return table.assign(weather_source=weather.reindex(table.index), name=names, region=known["health_region"], region_code=known["health_region_code"])
 
 
 def track_record(published: Scored | None, rehearsed: Scored | None) -> pd.DataFrame:

@@ -34,11 +34,9 @@ def overview(edition: Edition, shapes: dict[str, Rings], downloads: Mapping[str,
     ).sort_values(["rank", "incidence_4_weeks"], ascending=False, kind="stable")
     first = bool(places["previous_level"].isna().all())
     before = places["previous_level"].fillna(CALM)
-    changed = places[places["level"] != before]
-    worse = ((changed["rank"] > before[changed.index].map(RANK)) | (changed["level"] == NO_DATA)).to_numpy(
-        bool
-    )
-    rose, fell = changed[worse].to_dict("records"), changed[~worse].to_dict("records")
+    worse = (places["rank"] > before.map(RANK)) | (places["level"] == NO_DATA)
+    changed = places["level"] != before
+    rose, fell = (places[changed & side].to_dict("records") for side in (worse, ~worse))
     for place in rose[:_CHANGES_SHOWN]:
         place["headline"] = sentences.headline(place, words)
     drawn = {

@@ -53,7 +53,9 @@ def fit_sir(
         gamma0 = None if preset == "paper" else (rates or {}).get(series.disease, Rates()).recovery
         people = series.population[chosen.stop - 1]
         seasons = {
-            name: sir.fit_season(cases, np.nan_to_num(felt - mean(felt[: len(cases)])), people, gamma0, k_beta, k_gamma)
+            name: sir.fit_season(
+                cases, np.nan_to_num(felt - mean(felt[: len(cases)])), people, gamma0, k_beta, k_gamma
+            )
             for name, felt in drivers.items()
         }
         driver, season = max(seasons.items(), key=lambda pair: pair[1].r2)
@@ -63,7 +65,13 @@ def fit_sir(
             notes.append(
                 f"the curve explains little of this period (R² {season.r2:.2f}); do not rely on its parameters"
             )
-        row: Row = {"first": starts[0], "last": starts[len(cases) - 1], **season.parameters, "r2": season.r2, "temperature": driver}
+        row: Row = {
+            "first": starts[0],
+            "last": starts[len(cases) - 1],
+            **season.parameters,
+            "r2": season.r2,
+            "temperature": driver,
+        }
         row |= {
             "peak_week": starts[fitted.argmax()],
             "observed": cases,
@@ -79,7 +87,9 @@ def fit_sir(
             row |= {"scenario_campaign": campaign, "cases_averted": curve.sum() - campaign.sum()}
         if warmer is not None:
             if season.parameters["k_beta"] < 0.005:
-                notes.append("this period shows no effect of temperature, so it cannot tell what warming would do")
+                notes.append(
+                    "this period shows no effect of temperature, so it cannot tell what warming would do"
+                )
             warm = season.warmer(warmer).cases()
             row |= {"scenario_warmer": warm, "cases_added": warm.sum() - curve.sum()}
         return [row]

@@ -115,7 +115,9 @@ def fit_season(
         )
     if not np.any(anomaly):
         k_beta, k_gamma = k_beta or 0.0, k_gamma or 0.0
-    (least_k, most_k), (least_kg, most_kg) = ((least, 1.0) if k is None else (k, k) for k, least in ((k_beta, 0.0), (k_gamma, -1.0)))
+    (least_k, most_k), (least_kg, most_kg) = (
+        (least, 1.0) if k is None else (k, k) for k, least in ((k_beta, 0.0), (k_gamma, -1.0))
+    )
     largest = np.log(np.fmax(np.fmin(population, 1000 * total), total))
     gammas = [gamma0] if gamma0 else [0.003, 0.03, 0.3]
     slowest, fastest = (gamma0, gamma0) if gamma0 else (1e-4, 3.0)

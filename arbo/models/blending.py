@@ -11,11 +11,13 @@ from arbo.arrays import Array
 from arbo.panel import Panel
 from arbo.quantiles import HORIZON, LEVELS, MEDIAN, NORMAL_SCORES
 
-_SIMPLE = {"autoregression": 0.7, "baseline": 0.15, "sir": 0.1, "erg": 0.05}
+# Starting weights, by how much data there is.
+_WITH_LITTLE = {"lstm": 0.0, "autoregression": 0.7, "baseline": 0.15, "sir": 0.1, "erg": 0.05}
+_WITH_PLENTY = {"lstm": 0.8, "autoregression": 0.19}
 _NETWORK_WEEKS = 2000  # place-weeks at which the network earns half of its full share
-_WEIGHT_EVIDENCE = 150.0
-_WIDTH_EVIDENCE = 40.0
-_UNTESTED_STRETCH = 1.1
+_WEIGHT_EVIDENCE = 1000.0
+_WIDTH_EVIDENCE = 200.0
+_UNTESTED_STRETCH = 1.03
 _STRETCHES = np.geomspace(0.6, 2.5, 25)
 _INNER, _OUTER = [4, 6, 8, 14, 16, 18], [0, 1, 2, 20, 21, 22]
 
@@ -33,10 +35,8 @@ class Lessons:
 def prior_weights(names: list[str], panel: Panel) -> Array:
     """The network needs many series. Without them, the simple models take its place."""
     weeks = np.isfinite(panel.cases).sum()
-    network = 0.9 * weeks / (weeks + _NETWORK_WEEKS)
-    weights = np.array(
-        [network if name == "lstm" else (1 - network) * _SIMPLE.get(name, 0.1) for name in names]
-    )
+    plenty = weeks / (weeks + _NETWORK_WEEKS)
+    weights = np.array([(1 - plenty) * _WITH_LITTLE.get(name, 0.1) + plenty * _WITH_PLENTY.get(name, 0.005) for name in names])
     return np.asarray(weights / weights.sum())
 
 

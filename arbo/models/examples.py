@@ -111,9 +111,15 @@ def _extremes(logged: Array, rows: Array, ends: Array, recent: Array) -> Array:
     latest = trailing_mean(recent, 3)[:, 2:]
 
     def before(extreme: Any, weeks: int) -> Array:
-        return np.asarray(extreme(level, weeks, axis=1, origin=(weeks - 1) // 2, mode="nearest")[rows, earlier])
+        return np.asarray(
+            extreme(level, weeks, axis=1, origin=(weeks - 1) // 2, mode="nearest")[rows, earlier]
+        )
 
-    highs = [before(maximum_filter1d, 13), before(maximum_filter1d, 247), np.maximum.accumulate(level, axis=1)[rows, earlier]]
+    highs = [
+        before(maximum_filter1d, 13),
+        before(maximum_filter1d, 247),
+        np.maximum.accumulate(level, axis=1)[rows, earlier],
+    ]
     low = np.minimum(before(minimum_filter1d, 13), latest.min(axis=1))
     return np.column_stack([low, *(np.maximum(high, latest.max(axis=1)) for high in highs)])
 
@@ -147,9 +153,13 @@ def _build(
     departures = [month - trailing_mean(normal, 4), month - trailing_mean(logged, 52)]
     return Examples(
         peer_changes=peer_changes,
-        region_above_usual=np.column_stack([regional_mean(values, panel.locations)[rows, ends] for values in departures]),
+        region_above_usual=np.column_stack(
+            [regional_mean(values, panel.locations)[rows, ends] for values in departures]
+        ),
         extremes=_extremes(logged, rows, ends, recent),
-        holidays=np.stack([windows(marks[None], 0 * rows, ends, both) for marks in holidays(panel.weeks, HORIZON)], axis=1),
+        holidays=np.stack(
+            [windows(marks[None], 0 * rows, ends, both) for marks in holidays(panel.weeks, HORIZON)], axis=1
+        ),
         rows=rows,
         ends=ends,
         recent=recent,

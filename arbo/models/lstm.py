@@ -88,7 +88,8 @@ def _inputs(examples: Examples, most_blur: float) -> tuple[Array, Array]:
     channels = [
         recent - anchor,
         2 * changes,
-        3 * examples.region_changes, 3 * examples.peer_changes,
+        3 * examples.region_changes,
+        3 * examples.peer_changes,
         3 * examples.region_usual_changes[:, :RECENT],
     ]
     size = np.nan_to_num(examples.size)[:, None]

@@ -14,7 +14,9 @@ _COMPARED_WEEKS = 400
 def regions(locations: Array) -> list[tuple[Array, Array]]:
     """Pairs of masks: some places, and those that they look to. That is their state, or else everyone."""
     states = np.array([name[:2] if len(name) == 7 and name.isdigit() else "" for name in locations])
-    groups = [members for state in np.unique(states) if (members := states == state).sum() >= _SMALLEST_REGION]
+    groups = [
+        members for state in np.unique(states) if (members := states == state).sum() >= _SMALLEST_REGION
+    ]
     rest = ~np.any([np.zeros(len(states), bool), *groups], axis=0)
     return [(members, members) for members in groups] + [(rest, np.ones_like(rest))] * bool(rest.any())
 
@@ -40,7 +42,9 @@ def peer_mean(changes: Array, locations: Array, weights: Array) -> Array:
         peers = candidates[np.argsort(-weights[candidates].sum(axis=1), kind="stable")[:_MOST_PEERS]]
         likeness = (shapes[members] @ shapes[peers].T).clip(min=0) ** 4 + 1e-9
         likeness[np.flatnonzero(members)[:, None] == peers] = 0
-        out[members] = likeness @ (np.nan_to_num(changes[peers]) * weights[peers]) / (likeness @ weights[peers] + 1e-12)
+        out[members] = (
+            likeness @ (np.nan_to_num(changes[peers]) * weights[peers]) / (likeness @ weights[peers] + 1e-12)
+        )
     return out
 
 

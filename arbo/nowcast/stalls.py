@@ -5,7 +5,7 @@ import numpy as np
 from arbo.arrays import Array, last_known, median, missing_is_expected, windows
 
 # Cases that should have been reported during a run of zeros, had the count halved every week.
-_EXPECTED = 25.0
+_EXPECTED = 15.0
 _LONGEST = 52  # after a year of zeros, zero is the place's normal
 
 

@@ -98,7 +98,9 @@ def _read_column(sheet: Sheet, position: int | None, options: Options) -> Readin
             if wrong.sum() > values.count():
                 _flag_cells(reading, wrong, cells, f"is not a number ({role})")
             elif wrong.any():
-                reading.set_aside.append(f"row {wrong.idxmax()}: {role} is not a number ({wrong.sum()} such values)")
+                reading.set_aside.append(
+                    f"row {wrong.idxmax()}: {role} is not a number ({wrong.sum()} such values)"
+                )
     if (cells := sheet.column("as_of")) is not None:
         reading.table["as_of"] = dates(cells, options.date_order)
         given = ~by_value(cells, lambda cell: pd.isna(cell) or is_blank(str(cell)), bool)

@@ -66,7 +66,8 @@ class Reading:
             (~of_bad_place).sum(), 1
         ):
             raise InputError(
-                f"{self.name}, " * bool(self.name) + f"{'; '.join(causes[:3])}. {bad.sum()} of {len(table)} rows are unusable."
+                f"{self.name}, " * bool(self.name)
+                + f"{'; '.join(causes[:3])}. {bad.sum()} of {len(table)} rows are unusable."
             )
         for place, row, fault in (
             table[bad & of_bad_place].drop_duplicates("location")[["location", "row", "fault"]].to_numpy()

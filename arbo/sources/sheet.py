@@ -100,7 +100,10 @@ def _is_header(cells: list[str]) -> bool:
     measured = roles & {*COUNTS, "temp_mean", "temp_min", "temp_max"}
     timed = roles & {*PERIODS, "year", "year_start"}
     return len(filled) > 1 and bool(
-        (timed and (measured or len(filled) > 2 or (roles & set(PERIODS) and not any(map(_is_value, filled)))))
+        (
+            timed
+            and (measured or len(filled) > 2 or (roles & set(PERIODS) and not any(map(_is_value, filled))))
+        )
         or axis_of(cells)
     )
 

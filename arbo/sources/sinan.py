@@ -86,7 +86,12 @@ def _with_order(chunk: pd.DataFrame, options: Options) -> Options:
     """SINAN writes the day first, unless the dates show that a spreadsheet has turned them round."""
     if options.date_order:
         return options
-    cells = [cell.strip() for role in ("onset", "notified", "entered") if role in chunk for cell in chunk[role].unique()]
+    cells = [
+        cell.strip()
+        for role in ("onset", "notified", "entered")
+        if role in chunk
+        for cell in chunk[role].unique()
+    ]
     day_first, month_first = (sum(bool(parse_date(cell, first)) for cell in cells) for first in (True, False))
     return replace(options, date_order="month-first" if month_first > day_first else "day-first")
 

@@ -107,9 +107,17 @@ def _labels_first(sheet: Sheet) -> Sheet:
     dated = (axis_of(sheet.header) or ("", []))[1]
     body = sheet.body.astype(str)
     used = [index for index, cell in enumerate(sheet.header) if cell or (body[index] != "").any()]
-    counts = [index for index in used if index in dated or sheet.roles[index] == "total" or is_unknown(sheet.header[index])]
+    counts = [
+        index
+        for index in used
+        if index in dated or sheet.roles[index] == "total" or is_unknown(sheet.header[index])
+    ]
     order = [index for index in used if index not in counts] + counts
-    return Sheet(sheet.titles, [sheet.header[index] for index in order], body[order].set_axis(range(len(order)), axis=1))
+    return Sheet(
+        sheet.titles,
+        [sheet.header[index] for index in order],
+        body[order].set_axis(range(len(order)), axis=1),
+    )
 
 
 def _values(sheet: Sheet, columns: list[int]) -> pd.DataFrame:

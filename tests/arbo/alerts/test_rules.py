@@ -1,0 +1,157 @@
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from arbo.alerts import rules
+from arbo.alerts.levels import held_levels, raw_levels
+from arbo.alerts.notices import news, subscribed
+from arbo.settings import Alerts, Settings, Team
+from arbo.weeks import WEEK
+from tests.support import made
+
+QUIET = [1] * 220
+
+
+def on(*arguments, **options):
+    alerts = rules.evaluate(made.situation(*arguments, **options))
+    return {row.rule: (row.level, row.reason) for row in alerts.itertuples()}
+
+
+def test_a_quiet_place_and_three_cases_in_a_village_raise_nothing():
+    assert on(QUIET) == {}
+    assert on([0] * 220 + [1, 1, 1], population=800) == {}
+
+
+@pytest.mark.parametrize(
+    ("recent", "ahead", "expected"),
+    [
+        ([20] * 4, 20, ("watch", "likely")),
+        ([30] * 4, 5, ("warning", "reached")),
+        ([90] * 4, 90, ("severe", "reached")),
+        ([400, 1, 1, 1, 1], 1, ("watch", "reached")),
+        ([20] * 4, 1, None),
+    ],
+)
+def test_incidence_is_reached_or_likely_and_eases_once_cases_stop(recent, ahead, expected):
+    assert on(QUIET + recent, ahead).get("incidence") == expected
+
+
+def test_next_years_cases_do_not_count_towards_this_year():
+    assert "incidence" not in on(QUIET, 500, last=date(2023, 12, 24))
+
+
+def test_surge_is_a_probability_from_the_forecast_and_ends_when_it_arrives():
+    probability = [
+        rules.surge.judge(made.situation([*QUIET, 10], ahead, spread=0.5)).probability[0]
+        for ahead in (12, 24, 50)
+    ]
+    assert probability[0] < 0.15 < 0.4 < probability[1] < 0.6 < 0.9 < probability[2]
+    assert "surge" in on([*QUIET, 10], 40)
+    assert "surge" not in on([*QUIET, 200], 200)
+    strict = Settings(alerts=Alerts(surge={"incidence": 500}))
+    assert "surge" not in on([*QUIET, 10], 40, settings=strict)
+
+
+@pytest.mark.parametrize(
+    ("recent", "expected"),
+    [([40] * 4, ("warning", "above_upper")), ([25] * 4, ("watch", "above_median")), ([40, 5, 40, 40], None)],
+)
+def test_channel_needs_four_weeks_in_a_row(recent, expected):
+    assert on([10, 20, 30] * 90 + recent).get("channel") == expected
+
+
+def test_epidemic_years_can_be_left_out_of_the_channel():
+    cases = [10] * 160 + [900] * 104 + [10] * 30 + [50] * 4
+    assert made.situation(cases).channel[0, -9, 2] == 900
+    assert (
+        made.situation(
+            cases, settings=Settings(alerts=Alerts(channel={"skip_epidemic_years": True}))
+        ).channel[0, -9, 2]
+        == 10
+    )
+
+
+def test_transmission_needs_sustained_growth():
+    assert on(QUIET + list(np.round(5 * 1.4 ** np.arange(8))))["transmission"] == ("watch", "rt")
+    assert "transmission" not in on([1000] * 60 + [1300])
+
+
+def test_a_silent_or_late_feed_is_never_calm():
+    assert on([*QUIET, np.nan, np.nan], 500) == {"no_data": ("no_data", "silent")}
+    assert "no_data" in on(QUIET, weeks_late=4)
+    alerts = rules.evaluate(made.situation([*QUIET, 900, np.nan, np.nan], 1))
+    assert set(alerts["rule"]) == {"no_data", "incidence"}
+    assert raw_levels(alerts, pd.Index(["P0"])).tolist() == ["no_data"]
+
+
+def test_levels_rise_at_once_and_fall_after_three_lower_weeks():
+    raws, earlier, held = (
+        ["calm", "warning", "calm", "watch", "calm", "calm", "calm", "no_data", "calm"],
+        [],
+        [],
+    )
+    for step, raw in enumerate(raws):
+        week = made.LAST + step * WEEK
+        held.append(
+            held_levels(
+                pd.Series({"A": raw}), pd.DataFrame(earlier, columns=["week", "location", "level"]), week, 3
+            )["A"]
+        )
+        earlier.append((week, "A", raw))
+    assert held == ["calm", "warning", "warning", "warning", "watch", "watch", "calm", "no_data", "calm"]
+
+
+def test_a_team_hears_of_rises_reminders_clearing_and_stalls_only():
+    levels = [
+        "watch",
+        "warning",
+        "warning",
+        "severe",
+        "warning",
+        "warning",
+        "warning",
+        "warning",
+        "watch",
+        "no_data",
+        "calm",
+        "calm",
+    ]
+    told, heard = {}, []
+    for step, level in enumerate(levels):
+        notices, updated = news({"A": level}, told, made.LAST + step * WEEK, "warning", 4)
+        told |= updated
+        heard.append(notices.get("A"))
+    assert heard == [
+        None,
+        "rose",
+        None,
+        "rose",
+        None,
+        None,
+        None,
+        "reminder",
+        "cleared",
+        "rose",
+        "resumed",
+        None,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("wanted", "rows"),
+    [
+        ({}, [0, 1, 2]),
+        ({"places": ["431490"]}, [0, 1]),
+        ({"places": ["recife"]}, [2]),
+        ({"regions": ["pe"]}, [2]),
+        ({"regions": ["Capital"], "diseases": ["zika"]}, [1]),
+    ],
+)
+def test_subscriptions(wanted, rows):
+    places = pd.DataFrame({
+        "location": ["4314902", "4314902", "2611606"], "name": ["Porto Alegre", "Porto Alegre", "Recife"],
+        "disease": ["dengue", "zika", "dengue"], "region": ["Capital", "Capital", None], "region_code": None,
+    })  # fmt: skip
+    assert subscribed(Team(to=["a@example.org"], **wanted), places).index.tolist() == rows

@@ -1,0 +1,76 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+import flows  # noqa: F401  (turns telemetry off before any library is imported)
+from flows import servers
+from flows.home import Home
+from tests.support import runs, services, smtp
+
+settings.register_profile("quick", derandomize=True, max_examples=60, deadline=None, database=None)
+settings.load_profile("quick")
+for name in [name for name in os.environ if name.startswith(("ARBO_HOME", "PREFECT_API", "MLFLOW_TRACKING"))]:
+    del os.environ[name]
+
+
+def pytest_addoption(parser):
+    parser.addoption("--no-skips", action="store_true", help="fail a test that would be skipped")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    if report.skipped and item.config.getoption("--no-skips"):
+        report.outcome, report.longrepr = "failed", f"skipped, which is not allowed: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _prefect_home(tmp_path_factory):
+    home = Home(tmp_path_factory.mktemp("prefect"))
+    os.environ["PREFECT_HOME"] = str(home.cache / "prefect")
+    return home
+
+
+@pytest.fixture(scope="session")
+def prefect(_prefect_home):
+    """A real server, shared by the runs of one test process and the commands that it starts."""
+    servers.start_prefect(_prefect_home, servers.claim_port(), pages=False)[1]()
+    from prefect.settings import PREFECT_API_URL, temporary_settings
+
+    with temporary_settings({PREFECT_API_URL: os.environ["PREFECT_API_URL"]}):
+        yield os.environ["PREFECT_API_URL"]
+
+
+@pytest.fixture(scope="session")
+def first_home(prefect, tmp_path_factory):
+    """A home after one run on a small simulated region. Tests that change it use `home`."""
+    root = tmp_path_factory.mktemp("first")
+    runs.run(runs.prepare(root), runs.FIRST_DAY)
+    return root
+
+
+@pytest.fixture
+def home(first_home, tmp_path):
+    return runs.copy(first_home, tmp_path / "a copied home")
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    if "ARBO_REAL_DATA" not in os.environ:
+        pytest.skip("ARBO_REAL_DATA is not set")
+    return Path(os.environ["ARBO_REAL_DATA"])
+
+
+@pytest.fixture
+def service():
+    with services.StandIn() as running:
+        yield running
+
+
+@pytest.fixture
+def mail_server(tmp_path):
+    with smtp.Servers(tmp_path) as running:
+        yield running.start

@@ -1,0 +1,90 @@
+import json
+import shutil
+
+import mlflow
+import pandas as pd
+import pytest
+
+from arbo.errors import InputError
+from registry import packaging
+from registry.champions import Champions
+from registry.store import connect
+from tests.support import runs
+
+pytestmark = pytest.mark.xdist_group("weekly")
+
+
+def champions(home):
+    return Champions(connect(home, None), "dengue")
+
+
+def test_every_model_is_a_comparable_child_run_stored_without_pickle(home):
+    store = connect(home, None)
+    children = store.client.search_runs([store.experiment("arbo")], "tags.disease = 'dengue'")
+    assert {run.data.params["model"] for run in children} == {
+        "baseline",
+        "erg",
+        "sir",
+        "autoregression",
+        "lstm",
+        "ensemble",
+    }
+    [names] = {frozenset(run.data.metrics) for run in children}
+    assert {"rmse", "mae", "wis", "relative_wis", "coverage_95", "rmse_h8"} <= names
+    assert (
+        len({(run.data.params["data_digest"], run.data.tags["mlflow.parentRunId"]) for run in children}) == 1
+    )
+    assert all(store.client.list_artifacts(run.info.run_id) for run in children)
+    assert not [path for path in home.rglob("*") if path.suffix in (".pkl", ".pt", ".ckpt")]
+
+
+def test_a_published_forecast_is_traced_to_the_champion_which_reproduces_it(home):
+    origin = json.loads((home / "published/latest/manifest.json").read_text())["models"]["dengue"]
+    champion = champions(home).current()
+    assert (int(champion.version), champion.tags["data_digest"], champion.tags["reason"]) == (
+        origin["version"],
+        origin["data_digest"],
+        origin["reason"],
+    )
+    cases = pd.read_csv(home / "cases.csv", parse_dates=["week_start", "as_of"])
+    again = mlflow.pyfunc.load_model("models:/arbo-dengue@champion").predict(
+        cases[~(cases["as_of"] > pd.Timestamp(runs.FIRST_DAY))]
+    )
+    assert again["value"].tolist() == runs.published(home, "forecasts.csv")["value"].tolist()
+
+
+def test_a_moved_home_keeps_its_champion_and_pins_hold_until_released(home, tmp_path):
+    first = int(champions(home).current().version)
+    moved = shutil.move(home, tmp_path / "elsewhere é")
+    registry = champions(moved)
+    assert registry.promote("baseline") == 1
+    assert registry.rollback() == first
+    with pytest.raises(InputError, match="no version or model"):
+        registry.promote("999")
+    runs.add_settings(moved, "[keep]\nmodel_runs = 2\n")
+    assert runs.run(moved).edition.provenance["dengue"].version == first
+    assert not home.exists()
+
+    registry.promote("sir")
+    assert runs.run(moved).edition.provenance["dengue"].model == "sir"
+    registry.promote("auto")
+    assert runs.run(moved).edition.provenance["dengue"].reason != "pinned by hand"
+    # Of four runs, the two oldest have lost their models and kept their scores.
+    assert len(registry.versions()) == len(list(moved.rglob("state.npz"))) == 12
+    assert (
+        len(registry.store.client.search_runs([registry.store.experiment("arbo")], "metrics.rmse > 0")) == 24
+    )
+
+
+def test_a_corrupt_or_newer_model_is_not_published(home):
+    registry = champions(home)
+    registry.promote("1")
+    for state in home.rglob("state.npz"):
+        state.write_bytes(b"torn")
+    run = runs.run(home)
+    assert "version 1 of arbo-dengue is damaged" in run.problems[0]
+    assert "registry could not be used" in (home / "published/2025-W10/index.html").read_text()
+    for facts in home.rglob("facts.json"):
+        facts.write_text('{"format": 99}')
+    with pytest.raises(InputError, match="newer"):
+        packaging.load_model("models:/arbo-dengue/2")

@@ -1,0 +1,57 @@
+"""Runs the week again and again in one home, and sends each run SIGKILL at a later point than the last.
+
+Usage: killed_runs.py HOME. Runs are forked, so that the libraries load once.
+"""
+
+import os
+import signal
+import sys
+from pathlib import Path
+from pkgutil import resolve_name
+
+from flows import supervise  # noqa: F401
+from flows.home import Home
+from tests.support import runs
+
+# The process dies when this call returns, or for a name that starts with "<", as it begins.
+POINTS = [
+    "flows.ingest:validate",
+    "pandas:DataFrame.to_parquet",  # the archive's file is written, and not yet in place
+    "arbo.archive.store:Archive.add",
+    "arbo.models.lstm:Lstm.fit",
+    "registry.packaging:log_model",
+    "registry.champions:Champions.settle",
+    "arbo.bulletin.shelf:write_files",
+    "<arbo.alerts.ledger:Ledger.record",
+    "<arbo.alerts.post:send",
+]
+
+
+def die_at(point):
+    module, _, path = point.lstrip("<").partition(":")
+    parent, _, name = path.rpartition(".")
+    owner = resolve_name(f"{module}:{parent}" if parent else module)
+    original = getattr(owner, name)
+
+    def fatal(*arguments, **options):
+        if not point.startswith("<"):
+            original(*arguments, **options)
+        os.kill(os.getpid(), signal.SIGKILL)
+
+    setattr(owner, name, fatal)
+
+
+if __name__ == "__main__":
+    import arbo.models.lstm  # noqa: F401
+
+    root = Path(sys.argv[1])
+    for point in POINTS:
+        if not (child := os.fork()):
+            die_at(point)
+            with Home(root).lock():
+                runs.run(root, runs.FIRST_DAY)
+            os._exit(0)
+        assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == -signal.SIGKILL, point
+        for week in root.glob("published/[!.]*"):
+            assert len(list(week.glob("places/*.html"))) == 4, point
+            assert (week / "forecasts.csv").stat().st_size, point

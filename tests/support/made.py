@@ -1,0 +1,70 @@
+"""Small made-up tables, panels and files."""
+
+import warnings
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from arbo import api
+from arbo.archive.versions import new_versions
+from arbo.history import History
+from arbo.indicators.situation import Situation
+from arbo.nowcast.correction import Nowcast
+from arbo.panel import RECENT, Panel
+from arbo.quantiles import HORIZON, NORMAL_SCORES
+from arbo.settings import Settings
+
+LAST = date(2024, 3, 3)
+
+
+def weeks(count, last=LAST):
+    return np.datetime64(last) - 7 * np.arange(count)[::-1]
+
+
+def table(cases, location="A", population=100_000, last=LAST, **columns):
+    frame = {"location": location, "disease": "dengue", "week_start": weeks(len(cases), last)}
+    return pd.DataFrame(frame | {"cases": np.array(cases, float), "population": population} | columns)
+
+
+def panel(cases, population=100_000, last=LAST):
+    cases = np.atleast_2d(np.array(cases, float))
+    places = len(cases)
+    return Panel(
+        "dengue", np.array([f"P{row}" for row in range(places)], dtype=object), weeks(cases.shape[1], last), cases,
+        np.full(cases.shape, population, float), np.full(cases.shape, np.nan), np.full((places, HORIZON), np.nan),
+        np.zeros((places, RECENT)),
+    )  # fmt: skip
+
+
+def situation(cases, ahead=None, spread=0.2, settings=None, weeks_late=0, **options):
+    """Settled counts, and a log-normal forecast around `ahead` (by default the last count)."""
+    now = Nowcast.of_settled(panel(cases, **options))
+    centre = np.log1p(np.broadcast_to(cases[-1] if ahead is None else ahead, HORIZON))
+    forecast = np.expm1(centre[:, None] + spread * NORMAL_SCORES).clip(min=0)[None]
+    return Situation(
+        now, np.concatenate([now.quantiles, forecast], axis=1).round(), settings or Settings(), weeks_late
+    )
+
+
+def history(observations):
+    return History(new_versions(None, observations, date.today()), "dengue")
+
+
+def read(folder, content, name="file.csv", **options):
+    """The table and the notes for a file of this content."""
+    path = folder / name
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return read_paths(path, **options)
+
+
+def read_paths(*paths, **options):
+    with warnings.catch_warnings(record=True) as notes:
+        warnings.simplefilter("always")
+        result = api.read(*paths, **options)
+    return result, " ".join(str(note.message) for note in notes)
+
+
+def counts(result):
+    period = result["week_start" if "week_start" in result else "month_start"].dt.strftime("%Y-%m-%d")
+    return dict(zip(zip(result["location"], period, strict=True), result["cases"], strict=True))

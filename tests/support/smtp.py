@@ -1,0 +1,66 @@
+"""Real SMTP servers on loopback, which can be told to misbehave."""
+
+import email
+import email.policy
+import ssl
+from contextlib import ExitStack
+
+import trustme
+from aiosmtpd.controller import Controller
+from aiosmtpd.smtp import AuthResult
+
+from arbo.settings import Mail
+from flows.servers import claim_port
+
+PASSWORD = "a secret for the test"
+
+
+class Inbox:
+    def __init__(self):
+        self.received, self.mishaps, self.refused = [], [], set()
+
+    async def handle_RCPT(self, server, session, envelope, address, options):
+        if address in self.refused:
+            return "550 No such user"
+        envelope.rcpt_tos.append(address)
+        return "250 OK"
+
+    async def handle_DATA(self, server, session, envelope):
+        if self.mishaps:
+            if self.mishaps.pop(0) == "drop":
+                server.transport.close()
+            return "451 Try again later"
+        self.received.append(
+            (envelope.rcpt_tos, email.message_from_bytes(envelope.content, policy=email.policy.default))
+        )
+        return "250 OK"
+
+
+class Servers(ExitStack):
+    def __init__(self, folder):
+        super().__init__()
+        self.folder = folder
+
+    def start(self, security="none", port=None):
+        """The inbox, and settings that reach it."""
+        inbox, port, options, client = Inbox(), port or claim_port(), {}, {}
+        if security != "none":
+            authority, context = trustme.CA(), ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+            authority.issue_cert("127.0.0.1").configure_cert(context)
+            authority.cert_pem.write_to_path(self.folder / "ca.pem")
+            client = {"username": "arbo", "ca_file": str(self.folder / "ca.pem")}
+            options = (
+                {"tls_context": context, "require_starttls": True}
+                if security == "starttls"
+                else {"ssl_context": context, "auth_require_tls": False}
+            )
+            options |= {
+                "auth_required": True,
+                "authenticator": lambda *given: AuthResult(
+                    success=given[-1].password == PASSWORD.encode(), handled=False
+                ),
+            }
+        controller = Controller(inbox, hostname="127.0.0.1", port=port, ready_timeout=60, **options)
+        controller.start()
+        self.callback(controller.stop)
+        return inbox, Mail(host="127.0.0.1", port=port, security=security, **client)
