@@ -23,15 +23,30 @@ from arbo.sources.place_files import read_places
 from arbo.sources.reading import Options
 
 __all__ = [
-    "ArboError", "Fit", "InputError", "Rates", "fit_erg", "fit_incidence", "fit_lstm", "fit_r0", "fit_rt", "fit_sir",
-    "next_season", "read",
-]  # fmt: skip
+    "ArboError",
+    "Fit",
+    "InputError",
+    "Rates",
+    "fit_erg",
+    "fit_incidence",
+    "fit_lstm",
+    "fit_r0",
+    "fit_rt",
+    "fit_sir",
+    "next_season",
+    "read",
+]
 
 
 def read(
-    *files: str | Path, disease: str | None = None, location: str | None = None, year: int | None = None,
-    places: str | Path | None = None, date_order: str | None = None, case_definition: CaseDefinition | None = None,
-) -> pd.DataFrame:  # fmt: skip
+    *files: str | Path,
+    disease: str | None = None,
+    location: str | None = None,
+    year: int | None = None,
+    places: str | Path | None = None,
+    date_order: str | None = None,
+    case_definition: CaseDefinition | None = None,
+) -> pd.DataFrame:
     """The table that `arbo read` prints. What it would note on standard error comes as warnings."""
     gazetteer = read_places(Path(places)) if places else Gazetteer()
     table, notes = read_table(

@@ -10,9 +10,20 @@ NUMBERS = ["cases", "population", *TEMPERATURES, *ESTIMATES]
 LABELS = ["name", "case_definition", "date_basis", "source"]
 KEY = ["location", "disease", "week_start"]
 PRINTED = [
-    "location", "name", "disease", "week_start", "month_start", "year_start", "cases", "population", *TEMPERATURES,
-    "as_of", *ESTIMATES, "case_definition", "date_basis",
-]  # fmt: skip
+    "location",
+    "name",
+    "disease",
+    "week_start",
+    "month_start",
+    "year_start",
+    "cases",
+    "population",
+    *TEMPERATURES,
+    "as_of",
+    *ESTIMATES,
+    "case_definition",
+    "date_basis",
+]
 
 # Values of `source`. The latest weeks of the first three are known to be incomplete.
 INFODENGUE, SINAN, TABNET, SIMULATED = "InfoDengue", "SINAN", "TabNet", "simulated"

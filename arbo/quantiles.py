@@ -28,7 +28,7 @@ def widen(logged: Array, deviation: Array) -> Array:
 
 def to_cases(logged: Array, ceiling: Array) -> Array:
     """Quantiles of ln(1 + cases), [places, horizons, levels], as ordered and possible counts."""
-    return np.expm1(np.sort(logged, axis=-1).clip(0, np.log1p(ceiling)[:, None, None]))
+    return np.asarray(np.expm1(np.sort(logged, axis=-1).clip(0, np.log1p(ceiling)[:, None, None])))
 
 
 def at_scores(logged: Array, scores: Array) -> Array:

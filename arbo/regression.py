@@ -9,7 +9,7 @@ def median_regression(inputs: Array, target: Array, penalty: float, weights: Arr
     """Minimise weighted absolute error plus `penalty` times the squared coefficients, by reweighting."""
     weights = np.ones(len(target)) if weights is None else weights
     ridge = 2 * penalty * np.eye(inputs.shape[1])
-    coefficients = np.zeros(inputs.shape[1])
+    coefficients: Array = np.zeros(inputs.shape[1])
     for _ in range(12):
         scale = weights / np.maximum(np.abs(target - inputs @ coefficients), 0.05)
         weighted = inputs.T * scale

@@ -57,9 +57,17 @@ def assess(situation: Situation) -> Assessed:
     panel = situation.panel
     columns, curves = _waves(situation)
     places = pd.DataFrame(
-        {"location": panel.locations, "disease": panel.disease, "reference_date": str(saturday_of(panel.reference))}
-        | _cases(situation) | _year(situation) | _transmission(situation) | columns | _season(situation)
-    )  # fmt: skip
+        {
+            "location": panel.locations,
+            "disease": panel.disease,
+            "reference_date": str(saturday_of(panel.reference)),
+        }
+        | _cases(situation)
+        | _year(situation)
+        | _transmission(situation)
+        | columns
+        | _season(situation)
+    )
     lacking = {
         "no_population": np.isnan(situation.population),
         "no_temperature": np.isnan(panel.temperature[:, -_SHORT_HISTORY:]).all(axis=1),
@@ -87,7 +95,8 @@ def _dates(situation: Situation, weeks_later: Array) -> Array:
 
 
 def _cases(situation: Situation) -> dict[str, Array]:
-    now, columns = situation.now, {}
+    now = situation.now
+    columns: dict[str, Array] = {}
     for name, step in (("cases_now", NOWCAST_WEEKS - 1), ("cases_in_4_weeks", NOWCAST_WEEKS + 3)):
         quantiles = situation.quantiles[:, step]
         columns |= dict(
@@ -148,11 +157,16 @@ def _transmission(situation: Situation) -> dict[str, Array]:
     reporting = situation.now.silent_weeks == 0
     rt = {name: np.where(reporting, values[:, -1], np.nan) for name, values in vars(situation.rt).items()}
     return {
-        "r0": r0.round(2), "r0_low": low.round(2), "r0_high": high.round(2),
+        "r0": r0.round(2),
+        "r0_low": low.round(2),
+        "r0_high": high.round(2),
         "r0_first_week": _dates(situation, np.where(np.isfinite(r0), 1 - growth.WINDOW - weeks_ago, np.nan)),
         "r0_reason": found.reason,
-        "rt": rt["mean"].round(2), "rt_low": rt["low"].round(2), "rt_high": rt["high"].round(2), "p_rt_above_1": rt["above_one"].round(3),
-    }  # fmt: skip
+        "rt": rt["mean"].round(2),
+        "rt_low": rt["low"].round(2),
+        "rt_high": rt["high"].round(2),
+        "p_rt_above_1": rt["above_one"].round(3),
+    }
 
 
 def _waves(situation: Situation) -> tuple[dict[str, Array], dict[str, Array]]:
@@ -183,11 +197,13 @@ def _waves(situation: Situation) -> tuple[dict[str, Array], dict[str, Array]]:
     turned = np.nan_to_num(curves["erg"]).argmax(axis=1) < length - 2
     size = np.maximum(np.exp(by_erg[:, 0]) * situation.population / 1e6, np.nansum(wave, axis=1))
     columns = {
-        "erg_a": by_erg[:, 0].round(3), "erg_gamma": by_erg[:, 2].round(3), "erg_final_size": np.where(turned, size, np.nan).round(),
+        "erg_a": by_erg[:, 0].round(3),
+        "erg_gamma": by_erg[:, 2].round(3),
+        "erg_final_size": np.where(turned, size, np.nan).round(),
         "sir_beta0": np.exp(by_sir[:, 0]).round(3),
         "sir_k_beta": np.where(np.isfinite(panel.temperature).any(axis=1), by_sir[:, 1], np.nan).round(3),
         "temperature": mean(tail(panel.temperature, 4)).round(1),
-    }  # fmt: skip
+    }
     return columns, curves
 
 

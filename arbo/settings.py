@@ -63,7 +63,7 @@ class Watch(_Section):
     companions: list[str] = []
     diseases: list[Disease] = ["dengue", "chikungunya", "zika"]
     source: Literal["infodengue", "sinan"] = "infodengue"
-    first_year: int = Field(2014, ge=2000)
+    first_year: int = Field(default=2014, ge=2000)
     open_meteo: bool = False
 
 
@@ -74,8 +74,8 @@ class Services(_Section):
     open_meteo_forecast: str = "https://api.open-meteo.com/v1/forecast"
     ibge: str = "https://servicodados.ibge.gov.br/api/v3"
     timeout_seconds: Positive = 60
-    attempts: int = Field(4, ge=1)
-    pause_seconds: float = Field(0.2, ge=0)
+    attempts: int = Field(default=4, ge=1)
+    pause_seconds: float = Field(default=0.2, ge=0)
 
 
 class Rates(_Section):
@@ -91,7 +91,7 @@ class IncidenceRule(_Section):
     moderate: Positive = 100
     high: Positive = 300
     probability: Probability = 0.5
-    weeks_ahead: int = Field(4, ge=0, le=8)
+    weeks_ahead: int = Field(default=4, ge=0, le=8)
 
 
 class SurgeRule(_Section):
@@ -100,28 +100,28 @@ class SurgeRule(_Section):
 
 
 class ChannelRule(_Section):
-    years: int = Field(10, ge=3)
-    neighbouring_weeks: int = Field(2, ge=0, le=6)
+    years: int = Field(default=10, ge=3)
+    neighbouring_weeks: int = Field(default=2, ge=0, le=6)
     upper: Literal["third_quartile", "mean_plus_2sd"] = "third_quartile"
     skip_epidemic_years: bool = False
     probability: Probability = 0.5
-    least_incidence: float = Field(10, ge=0)
+    least_incidence: float = Field(default=10, ge=0)
 
 
 class TransmissionRule(_Section):
     probability: Probability = 0.95
-    least_incidence: float = Field(10, ge=0)
+    least_incidence: float = Field(default=10, ge=0)
 
 
 class NoDataRule(_Section):
-    silent_weeks: int = Field(2, ge=1)
-    late_weeks: int = Field(3, ge=1)
+    silent_weeks: int = Field(default=2, ge=1)
+    late_weeks: int = Field(default=3, ge=1)
 
 
 class Alerts(_Section):
-    fewest_cases: int = Field(10, ge=0)
-    hold_weeks: int = Field(3, ge=1)
-    reminder_weeks: int = Field(4, ge=1)
+    fewest_cases: int = Field(default=10, ge=0)
+    hold_weeks: int = Field(default=3, ge=1)
+    reminder_weeks: int = Field(default=4, ge=1)
     incidence: IncidenceRule = IncidenceRule()
     surge: SurgeRule = SurgeRule()
     channel: ChannelRule = ChannelRule()
@@ -164,13 +164,13 @@ class Mail(_Section):
 class Bulletin(_Section):
     title: str | None = None
     language: Language | None = None
-    url: str | None = Field(None, pattern=r"^https?://\S+$")
+    url: str | None = Field(default=None, pattern=r"^https?://\S+$")
 
 
 class Schedule(_Section):
     cron: str = "0 6 * * 2"
     timezone: str = "America/Sao_Paulo"
-    retry_hours: int = Field(6, ge=1, le=24)
+    retry_hours: int = Field(default=6, ge=1, le=24)
 
     @field_validator("cron")
     @classmethod
@@ -193,17 +193,17 @@ class Schedule(_Section):
 
 class Models(_Section):
     tracking_uri: str | None = None
-    champion_margin: float = Field(0.1, ge=0, lt=1)
+    champion_margin: float = Field(default=0.1, ge=0, lt=1)
 
 
 class Keep(_Section):
-    bulletins: int = Field(52, ge=1)
-    model_runs: int = Field(26, ge=2)
+    bulletins: int = Field(default=52, ge=1)
+    model_runs: int = Field(default=26, ge=2)
 
 
 class Compute(_Section):
     dask_address: str | None = None
-    chunk_places: int = Field(400, ge=1)
+    chunk_places: int = Field(default=400, ge=1)
 
 
 class Settings(BaseSettings):

@@ -43,12 +43,21 @@ def region(places: int = 12, years: int = 6, seed: int = 4) -> pd.DataFrame:
             stalled = (place == 1) & (weeks >= weeks[-_STALLED_WEEKS])
             # Older weeks are known only as they settled.
             kept = (as_of <= np.datetime64(DAY)) & ((weeks >= weeks[-_EXPORTS]) | (share == 1))
-            tables.append(pd.DataFrame({
-                "location": location(place), "name": f"{_NAMES[place % len(_NAMES)]} ({SIMULATED})", "disease": "dengue",
-                "week_start": weeks, "as_of": np.where(weeks >= weeks[-_EXPORTS], as_of, np.datetime64("NaT")),
-                "cases": np.where(stalled, 0, counted), "population": population[place],
-                "temp_mean": temperature[place].round(1), "source": SIMULATED,
-            })[kept])  # fmt: skip
+            tables.append(
+                pd.DataFrame(
+                    {
+                        "location": location(place),
+                        "name": f"{_NAMES[place % len(_NAMES)]} ({SIMULATED})",
+                        "disease": "dengue",
+                        "week_start": weeks,
+                        "as_of": np.where(weeks >= weeks[-_EXPORTS], as_of, np.datetime64("NaT")),
+                        "cases": np.where(stalled, 0, counted),
+                        "population": population[place],
+                        "temp_mean": temperature[place].round(1),
+                        "source": SIMULATED,
+                    }
+                )[kept]
+            )
     return pd.concat(tables).sort_values(["location", "week_start", "as_of"], ignore_index=True)
 
 

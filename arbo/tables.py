@@ -14,7 +14,7 @@ from arbo.weeks import saturday_of
 
 
 def forecast_table(model: str, disease: str, week: date, locations: Array, quantiles: Array) -> pd.DataFrame:
-    """One row for each place, horizon and level that `quantiles` [places, HORIZONS, levels] has a value for."""
+    """One row for each place, horizon and level that `quantiles` [places, HORIZONS, levels] holds."""
     place, step, level = np.nonzero(np.isfinite(quantiles))
     saturday = np.datetime64(saturday_of(week))
 

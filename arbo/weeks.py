@@ -58,4 +58,4 @@ def years_and_numbers(weeks: Array) -> tuple[Array, Array]:
 
 def year_angle(dates: Array) -> Array:
     """Position in the solar year, in radians."""
-    return 2 * np.pi * as_days(dates).astype(float) / 365.2425
+    return np.asarray(2 * np.pi * as_days(dates).astype(float) / 365.2425)

@@ -49,7 +49,8 @@ def main() -> None:
         expected = generate(path)
         run = arbo("read", path)
         print(
-            f"{_ROWS:,} simulated rows, {path.stat().st_size / 1e9:.2f} GB: {run.seconds:.0f} s, {run.megabytes:.0f} MB."
+            f"{_ROWS:,} simulated rows, {path.stat().st_size / 1e9:.2f} GB: {run.seconds:.0f} s, "
+            f"{run.megabytes:.0f} MB."
         )
     print(f"Counted {pd.read_csv(io.StringIO(run.output))['cases'].sum():,} probable cases of {expected:,}.")
 

@@ -51,6 +51,10 @@ def erg_waves() -> pd.DataFrame:
     return waves.join(pd.DataFrame(rows, columns=["our_a", "our_gamma", "peaks_found"]))
 
 
+def _r2(table: pd.DataFrame, first: date, last: date) -> float:
+    return float(api.fit_sir(table, first=first, last=last).rows[0]["r2"])
+
+
 def _lstm(recife: pd.DataFrame) -> None:
     rows: list[dict[str, Any]] = []
     for label, table in (("2022", recife[recife["week_start"].dt.year == 2022]), ("All years", recife)):
@@ -84,7 +88,7 @@ def main() -> None:
     recife_r2 = [
         api.fit_sir(recife[recife["disease"] == "dengue"], preset=preset, **year).rows[0]["r2"]
         for preset in ("paper", "default")
-    ]  # type: ignore[arg-type]
+    ]
     rows = [
         ("Index at 100 and 300 per 100,000", "1.68, 2.16", "{:.2f}, {:.2f}".format(*index_thresholds())),
         (
@@ -115,7 +119,7 @@ def main() -> None:
             (
                 f"SIR R², {place} {first} to {last}",
                 "",
-                f"{api.fit_sir(states[states['location'] == place], first=first, last=last).rows[0]['r2']:.3f}",
+                f"{_r2(states[states['location'] == place], first, last):.3f}",
             )
             for place, first, last in SEASONS
         ),

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import pandas as pd
 
-from arbo.evaluation.record import Entry, Record
 from benchmarks.common import RESULTS, data, markdown
 from benchmarks.skill import CASES, backtest, final_panel
 

@@ -106,12 +106,21 @@ def peers(case: Case, out: Path, reuse: bool) -> Record:
         )
         peer(out.with_suffix(".in.npz"), out, *_PEERS)
     answers: dict[str, Array] = dict(np.load(out))
-    return Record([
-        Entry(panel.reference, panel.locations, {
-            name: np.where(np.isnan(answers[name][index]), Baseline().predict(panel), answers[name][index]).round() for name in _PEERS
-        })
-        for index, panel in enumerate(panels)
-    ])  # fmt: skip
+    return Record(
+        [
+            Entry(
+                panel.reference,
+                panel.locations,
+                {
+                    name: np.where(
+                        np.isnan(answers[name][index]), Baseline().predict(panel), answers[name][index]
+                    ).round()
+                    for name in _PEERS
+                },
+            )
+            for index, panel in enumerate(panels)
+        ]
+    )
 
 
 def measure(name: str, case: Case, reuse: bool) -> dict[str, dict[str, float]]:

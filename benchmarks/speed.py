@@ -43,7 +43,8 @@ def main() -> None:
         each = float(peer(folder / "in.npz", folder / "out.npz", "AutoARIMA")) / _PEER_SAMPLE
     total = each * len(order) / 2
     print(
-        f"AutoARIMA: {each:.2f} CPU seconds a series on {_PEER_SAMPLE}, or {total:.0f} s for all on two cores."
+        f"AutoARIMA: {each:.2f} CPU seconds a series on {_PEER_SAMPLE}, or {total:.0f} s for all on "
+        "two cores."
     )
     print(f"That is {total / rows[-1]['Seconds']:.1f} times arbo's whole run.")
 

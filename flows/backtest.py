@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -88,14 +89,16 @@ def replay_all(versions: pd.DataFrame, truth: pd.DataFrame, settings: Settings, 
     if not results:
         weeks = versions["week_start"]
         raise InputError(
-            f"No data were known in those weeks. Counts run from {weeks.min():%Y-%m-%d} to {weeks.max():%Y-%m-%d}, and the first was known on {versions['known_on'].min():%Y-%m-%d}."
+            f"No data were known in those weeks. Counts run from {weeks.min():%Y-%m-%d} to "
+            f"{weeks.max():%Y-%m-%d}, and the first was known on "
+            f"{versions['known_on'].min():%Y-%m-%d}."
         )
     return results
 
 
 def _replay(history: History, final: History, settings: Settings, plan: Plan) -> Result:
     disease, today = history.disease, date.today()
-    replay = Replay(history, settings, plan.members, lambda text: console.progress(f"{disease}: {text}"))
+    replay = Replay(history, settings, plan.members, partial(console.progress, about=disease))
     newest = final.newest_week(today)
     latest = look(final, settings, today, newest) if newest else None
     if latest is None or newest is None:
@@ -127,13 +130,15 @@ def show(result: Result, plan: Plan) -> None:
     entries = result.record.entries
     held = ", ".join(f"{name} {count}" for name, count in pd.Series(result.champions).value_counts().items())
     print(
-        f"\n{result.disease}: {len(entries)} reference weeks, refitted every {plan.refit_weeks} weeks. Champion by weeks: {held}."
+        f"\n{result.disease}: {len(entries)} reference weeks, refitted every {plan.refit_weeks} "
+        f"weeks. Champion by weeks: {held}."
     )
     if not result.scores:
         print("No outcome is known yet for these forecasts.")
         return
     print(
-        "Relative WIS on ln(1 + cases), overall (horizons 1 to 4) and by horizon. 1 is a flat forecast from the settled count."
+        "Relative WIS on ln(1 + cases), overall (horizons 1 to 4) and by horizon. 1 is a flat "
+        "forecast from the settled count."
     )
     rows = []
     for model, scored in result.scores.items():
@@ -154,7 +159,8 @@ def show(result: Result, plan: Plan) -> None:
     nowcast = result.scores[CHAMPION].where(result.scores[CHAMPION].horizon <= 0).metrics()
     if nowcast.get("log_error"):
         print(
-            f"\nNowcast, horizons -3 to 0: log error {nowcast['log_error']:.3f}; the 95% interval held {nowcast['coverage_95']:.1%}."
+            f"\nNowcast, horizons -3 to 0: log error {nowcast['log_error']:.3f}; the 95% interval "
+            f"held {nowcast['coverage_95']:.1%}."
         )
     if outlooks := result.outlooks.coverage():
         print("\nSeason outlook: share of outcomes within each interval.")

@@ -6,10 +6,10 @@ from arbo.errors import InputError
 
 
 def task_runner(address: str, problems: list[str]) -> Any:
-    """None, with a problem noted, if there is no cluster to use: the bulletin then takes longer, but comes."""
+    """None, with a problem noted, if there is no cluster: the bulletin takes longer, but comes."""
     try:
         from distributed import Client
-        from prefect_dask import DaskTaskRunner
+        from prefect_dask.task_runners import DaskTaskRunner
     except ImportError:
         raise InputError(
             "`dask_address` needs the extra package: pip install '.[dask]' in arbo's folder."

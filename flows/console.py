@@ -24,9 +24,10 @@ def note(text: str) -> None:
     )
 
 
-def progress(text: str) -> None:
+def progress(text: str, about: str = "") -> None:
     """A passing detail of a long step: one changing line on a terminal, an occasional line in a log."""
     global _shown
+    text = f"{about}: {text}" if about else text
     if sys.stderr.isatty():
         print(f"{_wipe()}  {one_line(text)[:70]}", end="", file=sys.stderr, flush=True)
     elif time.monotonic() - _shown > _QUIET_SECONDS:

@@ -67,7 +67,8 @@ def watched(settings: Settings, gazetteer: Gazetteer) -> list[str]:
         )
         if not members:
             raise ServiceError(
-                f"The municipalities of {place} are unknown, since IBGE did not answer. Set `places` in [data]."
+                f"The municipalities of {place} are unknown, since IBGE did not answer. Set "
+                "`places` in [data]."
             )
         codes += members
     return list(dict.fromkeys(codes))
@@ -126,7 +127,8 @@ def _fetch_weather(web: Web, settings: Settings, stored: pd.DataFrame | None, in
     located = intake.gazetteer.table.reindex(places)[["latitude", "longitude"]].dropna().astype(float)
     if len(located) < len(places):
         console.note(
-            f"{len(places) - len(located)} place(s) have no coordinates, so Open-Meteo is not asked about them."
+            f"{len(places) - len(located)} place(s) have no coordinates, so Open-Meteo is not asked "
+            "about them."
         )
     reading, failures = open_meteo.fetch(
         web,

@@ -46,7 +46,7 @@ def last_tick(schedule: Schedule, moment: datetime) -> datetime:
 
 
 def is_due(last: LastRun | None, schedule: Schedule, moment: datetime) -> bool:
-    """Whether to run now. However many times were missed, one run catches up, and the rest find nothing due."""
+    """However many times were missed, one run catches up, and the rest find nothing due."""
     tick = last_tick(schedule, moment)
     if last is None or last.started < tick or last.state == "running":
         return True

@@ -6,7 +6,6 @@ from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from prefect import Task, task
 from prefect.cache_policies import NO_CACHE
 
@@ -115,11 +114,16 @@ def publish(
         files, listed = downloads.build(edition)
         shelf.write_files(draft, files | shelf.trace_files(edition) | pages.static_files())
         del files
-        shelf.write_files(draft, {
-            "index.html": pages.overview(edition, shapes, listed),
-            "validation.html": render("validation.html", Words(edition.language), edition=edition, root="", tables=outcomes),
-            "validation.json": json.dumps([asdict(outcome) for outcome in outcomes], indent=1),
-        })  # fmt: skip
+        shelf.write_files(
+            draft,
+            {
+                "index.html": pages.overview(edition, shapes, listed),
+                "validation.html": render(
+                    "validation.html", Words(edition.language), edition=edition, root="", tables=outcomes
+                ),
+                "validation.json": json.dumps([asdict(outcome) for outcome in outcomes], indent=1),
+            },
+        )
         light, levels, done = (
             replace(edition, reports={}),
             edition.places[["location", "disease", "level"]],

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from prefect import flow
 from prefect.client.orchestration import get_client
-from prefect.deployments.runner import EntrypointType
 from prefect.runner import Runner
 from prefect.schedules import Cron, Interval
+from prefect.types.entrypoint import EntrypointType
 
 from arbo.errors import ArboError
 from arbo.settings import load_settings
@@ -26,7 +26,10 @@ def check(home: str) -> str:
             settings, last = load_settings(folder.settings), journal.read(folder)
             due = journal.is_due(last, settings.schedule, journal.now())
             if tick := journal.missed_tick(last, settings.schedule, journal.now()):
-                text = f"No new week was published for the run scheduled on {tick:%Y-%m-%d}. Either the source is late or arbo was not running."
+                text = (
+                    f"No new week was published for the run scheduled on {tick:%Y-%m-%d}. Either the "
+                    "source is late or arbo was not running."
+                )
                 operator.report(folder, settings, "A week was missed", text)
             operator.send_waiting(folder, settings)
     except BusyError:
@@ -50,8 +53,12 @@ def check(home: str) -> str:
 
 
 def serve(home: Home) -> None:
+    asyncio.run(_serve(home))
+
+
+async def _serve(home: Home) -> None:
     schedule = load_settings(home.settings).schedule
-    deployment = check.to_deployment(
+    deployment = await check.ato_deployment(
         "weekly",
         schedules=[
             Cron(schedule.cron, timezone=schedule.timezone, slug="weekly"),
@@ -62,7 +69,7 @@ def serve(home: Home) -> None:
     )
     # No limit is kept on the server: its slot would outlive a killed run. The home's lock does that job.
     runner = Runner("arbo", limit=1, pause_on_shutdown=False)
-    identifier = runner.add_deployment(deployment)
-    with get_client(sync_client=True) as client:
-        client.create_flow_run_from_deployment(identifier, name="catch up at start")
-    asyncio.run(runner.start())
+    identifier = await runner.aadd_deployment(deployment)
+    async with get_client() as client:
+        await client.create_flow_run_from_deployment(identifier, name="catch up at start")
+    await runner.start()

@@ -35,9 +35,14 @@ class Child:
         command = [sys.executable, "-P", "-m", "flows.tether", sys.executable, "-P", *arguments]
         output = log.open("wb") if log else None
         process = subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=output, stderr=output, env=os.environ | (environment or {}),
-            cwd=log.parent if log else None, start_new_session=True,
-        )  # fmt: skip
+            command,
+            stdin=subprocess.PIPE,
+            stdout=output,
+            stderr=output,
+            env=os.environ | (environment or {}),
+            cwd=log.parent if log else None,
+            start_new_session=True,
+        )
         if output:
             output.close()
         child = cls(name, process, log)
@@ -94,10 +99,13 @@ def start_prefect(home: Home, port: int, pages: bool) -> tuple[Child, Callable[[
     (folder / "ready").unlink(missing_ok=True)
     url = os.environ["PREFECT_API_URL"] = f"http://{LOOPBACK}:{port}/api"
     environment = {
-        "PREFECT_SERVER_UI_ENABLED": str(pages), "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(folder / "ui"),
-        "PREFECT_API_BLOCKS_REGISTER_ON_START": "false", "PREFECT_LOGGING_LEVEL": "WARNING",
-        "PREFECT_SERVER_SERVICES_SCHEDULER_ENABLED": str(pages), "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": url.removesuffix("/api"),
-    }  # fmt: skip
+        "PREFECT_SERVER_UI_ENABLED": str(pages),
+        "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(folder / "ui"),
+        "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
+        "PREFECT_LOGGING_LEVEL": "WARNING",
+        "PREFECT_SERVER_SERVICES_SCHEDULER_ENABLED": str(pages),
+        "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": url.removesuffix("/api"),
+    }
     arguments = [
         "-m",
         "uvicorn",
@@ -120,7 +128,7 @@ def start_prefect(home: Home, port: int, pages: bool) -> tuple[Child, Callable[[
 
 
 def use_prefect(home: Home) -> Callable[[], None]:
-    """For one run: the configured server, or that of `arbo serve`, or else one that ends with this process."""
+    """The configured server, or that of `arbo serve`, or else one that ends with this process."""
     marker = home.cache / "prefect" / "ready"
     for url in (
         os.environ.get("PREFECT_API_URL"),
@@ -146,7 +154,19 @@ def start_mlflow(home: Home, port: int) -> Child:
     if subprocess.run([sys.executable, "-P", "-c", prepare, str(home.root)], check=False).returncode:
         raise ArboError(f"{home.root / 'mlflow.db'} cannot be opened.")
     arguments = [
-        "-m", "mlflow", "server", "--host", LOOPBACK, "--port", str(port), "--workers", "1", "--no-serve-artifacts",
-        "--backend-store-uri", local_uri(home.root / "mlflow.db"), "--default-artifact-root", (home.root / "artifacts").as_uri(),
-    ]  # fmt: skip
+        "-m",
+        "mlflow",
+        "server",
+        "--host",
+        LOOPBACK,
+        "--port",
+        str(port),
+        "--workers",
+        "1",
+        "--no-serve-artifacts",
+        "--backend-store-uri",
+        local_uri(home.root / "mlflow.db"),
+        "--default-artifact-root",
+        (home.root / "artifacts").as_uri(),
+    ]
     return Child.start("The MLflow server", arguments, home.cache / "mlflow.log")

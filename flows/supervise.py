@@ -74,5 +74,6 @@ def _explained(error: Exception, home: Home) -> ArboError:
     with contextlib.suppress(OSError):
         log.write_text("".join(traceback.format_exception(error)))
     return ArboError(
-        f"The run failed unexpectedly ({type(error).__name__}: {one_line(error)[:300]}). Details are in {log}."
+        f"The run failed unexpectedly ({type(error).__name__}: {one_line(error)[:300]}). Details "
+        f"are in {log}."
     )

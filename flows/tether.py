@@ -9,6 +9,7 @@ import subprocess
 import sys
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
 
 _GRACE_SECONDS = 15
@@ -17,8 +18,13 @@ _GRACE_SECONDS = 15
 def main() -> None:
     child = subprocess.Popen(sys.argv[1:], stdin=subprocess.DEVNULL, process_group=0)
     over = threading.Event()
+
+    def watch(wait: Callable[[], object]) -> None:
+        wait()
+        over.set()
+
     for wait in (lambda: os.read(0, 1), child.wait):
-        threading.Thread(target=lambda wait=wait: (wait(), over.set()), daemon=True).start()
+        threading.Thread(target=watch, args=[wait], daemon=True).start()
     signal.signal(signal.SIGTERM, lambda *_: over.set())
     over.wait()
     deadline = time.monotonic() + _GRACE_SECONDS

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
-from functools import wraps
+from functools import partial, wraps
 
 import pandas as pd
 from prefect import flow, task
@@ -148,8 +148,8 @@ def fit_and_evaluate(run: Run) -> None:
         replay = Replay(
             run.known.histories[disease],
             run.settings,
-            progress=lambda text, disease=disease: console.progress(f"{disease}: {text}"),
-        )  # type: ignore[misc]
+            progress=partial(console.progress, about=disease),
+        )
         replay.champion = holders.get(disease, replay.champion)
         replay.rehearse(now, run.day)
         replay.fit(now.panel)
@@ -163,7 +163,8 @@ def fit_and_evaluate(run: Run) -> None:
 
 @step("Logging to MLflow and loading the champions")
 def register(run: Run) -> None:
-    parent, versions = "", {}
+    parent = ""
+    versions: dict[str, dict[str, int]] = {}
     if run.store:
         try:
             parent, versions = modelling.log_week(run.store, run.known, run.fits)
@@ -204,10 +205,16 @@ def assess(run: Run) -> None:
         pd.concat([report.places["location"] for report in reports.values()]).map(is_brazilian).mean() > 0.5
     )
     run.edition = Edition(
-        known.week, known.day, run.settings.bulletin.language or ("pt-BR" if brazilian else "en"), run.settings.bulletin.title,
-        reports, {disease: chosen.provenance for disease, chosen in run.chosen.items()}, known.simulated, known.historical,
+        known.week,
+        known.day,
+        run.settings.bulletin.language or ("pt-BR" if brazilian else "en"),
+        run.settings.bulletin.title,
+        reports,
+        {disease: chosen.provenance for disease, chosen in run.chosen.items()},
+        known.simulated,
+        known.historical,
         list(dict.fromkeys(run.gaps)),
-    )  # fmt: skip
+    )
     run.warnings += dispatch.unmatched(run.edition, run.settings)
 
 

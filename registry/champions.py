@@ -17,7 +17,7 @@ AUTO = "auto"
 
 @dataclass(frozen=True)
 class Champions:
-    """The tag `pinned` holds a version, which is then published as it is, or a model, which is still retrained."""
+    """The tag `pinned` holds a version, published as it is, or a model, still retrained weekly."""
 
     store: Store
     disease: str

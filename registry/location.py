@@ -1,4 +1,4 @@
-"""The address of a home folder's own store. Apart from `store`, so that it can be had without loading MLflow."""
+"""The address of a home folder's own store. Unlike `store`, this does not load MLflow."""
 
 from pathlib import Path
 from urllib.parse import quote

@@ -67,6 +67,9 @@ def _follow_move(database: Path, artifacts: Path) -> None:
         for old in {f"{location.rpartition('/')[0]}/" for (location,) in stored} - {new}:
             for table, column in _PATH_COLUMNS.items():
                 db.execute(
-                    f"UPDATE {table} SET {column} = :new || substr({column}, length(:old) + 1) WHERE substr({column}, 1, length(:old)) = :old",
+                    (
+                        f"UPDATE {table} SET {column} = :new || substr({column}, length(:old) + 1) "
+                        f"WHERE substr({column}, 1, length(:old)) = :old"
+                    ),
                     {"old": old, "new": new},
                 )

@@ -14,7 +14,6 @@ from registry import packaging
 from registry.champions import Champions
 from registry.store import WEEKLY, Store
 
-
 _ORIGIN = {"mlflow.source.name": "arbo", "mlflow.user": "arbo"}
 
 
@@ -40,7 +39,7 @@ def log_child(
     tags: Mapping[str, str],
     forecaster: Forecaster | None = None,
 ) -> tuple[str, str | None]:
-    """Within `parent_run`. Every model gets the same metric names. Returns the run's id and the model's address."""
+    """Within `parent_run`. Returns the run's id and the model's address."""
     label = f"{disease} {name}" + (" (simulated)" if tags.get("simulated") == "True" else "")
     with mlflow.start_run(
         run_name=label, nested=True, tags={**_ORIGIN, **tags, "disease": disease, "model": name}
@@ -81,7 +80,7 @@ def prune(store: Store, diseases: list[str], keep: int) -> None:
         if any((version.name, int(version.version)) in needed for version in versions):
             continue
         for version in versions:
-            model = client.get_logged_model(version.source.removeprefix("models:/"))
+            model = client.get_logged_model(str(version.source).removeprefix("models:/"))
             client.delete_model_version(version.name, version.version)
             _delete_artifacts(model.artifact_location)
             client.delete_logged_model(model.model_id)

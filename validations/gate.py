@@ -48,7 +48,8 @@ def admit(reading: Reading, day: date) -> Outcome:
     """Leaves only sound rows in `reading.table`. Raises InputError if the table is broken."""
     if (period := period_column(reading.table)) != "week_start":
         raise InputError(
-            f"{reading.name} holds {period.removesuffix('_start')}ly data, and forecasts need weeks. `arbo fit` can use it."
+            f"{reading.name} holds {period.removesuffix('_start')}ly data, and forecasts need "
+            "weeks. `arbo fit` can use it."
         )
     rows, checks = len(reading.table), []
     drop_repeats(reading)
@@ -81,7 +82,8 @@ def _act(reading: Reading, meta: dict[str, Any], failing: pd.Series) -> None:
         reading.flag(failing, meta["cause"])
     elif meta["effect"] == Effect.NOTE:
         reading.notes.append(
-            f"{where} ({failing.sum()} such rows, in {listed(sorted(table['location'][failing].dropna().unique()))})"
+            f"{where} ({failing.sum()} such rows, in "
+            f"{listed(sorted(table['location'][failing].dropna().unique()))})"
         )
     elif failing.sum() > max(2, _MOSTLY * table[meta["column"]].count()):
         raise InputError(f"{reading.name}, {where}, and so for {failing.sum()} rows. Is the unit right?")

@@ -25,7 +25,7 @@ def _meta(name: str, effect: Effect, cause: str, column: str | None = None) -> d
 
 
 def structure(table: pd.DataFrame) -> list[Expectation]:
-    """What must hold before any row can be judged. Range checks pass on a blank column, hence `has_values`."""
+    """What must hold before rows are judged. Range checks pass on a blank column, hence `has_values`."""
     values = (
         ["cases"]
         if "cases" in table

@@ -1,4 +1,4 @@
-"""Past levels, what each team was told, and every message, in SQLite. A message is recorded before it is sent."""
+"""Past levels, what each team was told, and every message. A message is recorded before it is sent."""
 
 import sqlite3
 import uuid
@@ -144,12 +144,15 @@ class Ledger:
         ]
 
     def settle(self, letter: Letter, failures: dict[str, tuple[str, bool]]) -> None:
-        """Record one attempt. `failures` gives each failed address its error, and whether that is permanent."""
+        """Record one attempt. `failures` gives each failed address its error, and if that is permanent."""
         with self._open() as db:
             for address in letter.addresses:
                 error, permanent = failures.get(address, (None, False))
                 db.execute(
-                    "UPDATE deliveries SET accepted = ?, error = ?, refusals = refusals + ? WHERE message = ? AND address = ?",
+                    (
+                        "UPDATE deliveries SET accepted = ?, error = ?, refusals = refusals + ? WHERE "
+                        "message = ? AND address = ?"
+                    ),
                     [None if error else _now(), error, permanent, letter.id, address],
                 )
 
@@ -157,7 +160,10 @@ class Ledger:
         """Empty old messages that have reached everyone. The record that they were sent stays."""
         with self._open() as db:
             db.execute(
-                "UPDATE messages SET content = x'' WHERE week < ? AND id NOT IN (SELECT message FROM deliveries WHERE accepted IS NULL)",
+                (
+                    "UPDATE messages SET content = x'' WHERE week < ? AND id NOT IN (SELECT message "
+                    "FROM deliveries WHERE accepted IS NULL)"
+                ),
                 [str(before)],
             )
 

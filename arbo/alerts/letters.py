@@ -98,7 +98,7 @@ def team_letter(
     for name, image in charts.items():
         html.add_related(
             image, "image", "png", cid=f"<{name}>", filename=f"{name[:6]}.png", disposition="inline"
-        )  # type: ignore[attr-defined]
+        )
     return Letter(
         identifier,
         team.key,

@@ -27,7 +27,7 @@ def raw_levels(alerts: pd.DataFrame, locations: pd.Index) -> pd.Series:
 
 
 def held_levels(raw: pd.Series, earlier: pd.DataFrame, week: date, hold_weeks: int) -> pd.Series:
-    """The highest level of the last `hold_weeks`. `earlier` has each past week's `location` and raw `level`."""
+    """The highest level of the last `hold_weeks`. `earlier` has past weeks' raw levels."""
     recent = earlier[
         (earlier["week"] > week - hold_weeks * WEEK)
         & (earlier["week"] < week)

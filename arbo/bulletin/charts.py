@@ -1,4 +1,4 @@
-"""The charts of a place's page. Each takes a report and a row of it; x counts weeks from the reference week."""
+"""The charts of a place's page. In each, x counts weeks from the reference week."""
 
 from dataclasses import dataclass
 

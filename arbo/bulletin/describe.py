@@ -31,11 +31,16 @@ def labels(versions: pd.DataFrame, gazetteer: Gazetteer, disease: str) -> pd.Dat
         .fillna(codes.map(lambda code: STATES[code][1] if code in STATES else code))
     )
     weather = versions[versions["temp_mean"].notna()].groupby("location")["source"].last()
-    return table.assign(weather_source=weather.reindex(table.index), name=names, region=known["health_region"], region_code=known["health_region_code"])
+    return table.assign(
+        weather_source=weather.reindex(table.index),
+        name=names,
+        region=known["health_region"],
+        region_code=known["health_region_code"],
+    )
 
 
 def track_record(published: Scored | None, rehearsed: Scored | None) -> pd.DataFrame:
-    """By location: how forecasts did there, from published ones where there are enough, else from the test."""
+    """By location: how forecasts did, from published ones where there are enough, else from the test."""
     tables = []
     for basis, scored in (("published", published), ("test", rehearsed)):
         if scored is not None:
@@ -44,10 +49,14 @@ def track_record(published: Scored | None, rehearsed: Scored | None) -> pd.DataF
             groups = pd.DataFrame(
                 {"held": covered(near.quantiles, near.observed, 0.95), "miss": miss}
             ).groupby(near.location)
-            table = pd.DataFrame({
-                "past_basis": basis, "past_forecasts": groups.size(), "past_coverage_95": groups["held"].mean().round(3),
-                "past_typical_miss": groups["miss"].median().round(2),
-            })  # fmt: skip
+            table = pd.DataFrame(
+                {
+                    "past_basis": basis,
+                    "past_forecasts": groups.size(),
+                    "past_coverage_95": groups["held"].mean().round(3),
+                    "past_typical_miss": groups["miss"].median().round(2),
+                }
+            )
             tables.append(table[table["past_forecasts"] >= _FEWEST_TARGETS])
     joined = pd.concat(
         tables

@@ -32,10 +32,18 @@ _DATES = (
 def build(edition: Edition) -> tuple[dict[str, str | bytes], dict[str, str]]:
     """Contents by file name, and each file's key under [download] in the catalogues."""
     words = Words(edition.language)
-    forecasts = pd.concat([
-        forecast_table(edition.provenance[disease].model, disease, edition.week, report.now.panel.locations, report.quantiles)
-        for disease, report in edition.reports.items()
-    ])  # fmt: skip
+    forecasts = pd.concat(
+        [
+            forecast_table(
+                edition.provenance[disease].model,
+                disease,
+                edition.week,
+                report.now.panel.locations,
+                report.quantiles,
+            )
+            for disease, report in edition.reports.items()
+        ]
+    )
     marks = {"simulated": edition.simulated, "historical": edition.historical}
     indicators = edition.places.assign(**marks)
     names = dict(zip(indicators["location"], indicators["name"], strict=True))
@@ -99,7 +107,7 @@ def _wide(edition: Edition) -> pd.DataFrame:
 
 
 def _workbook(sheets: dict[str, pd.DataFrame], words: Words) -> bytes:
-    """Numbers and dates are typed, so Excel shows them in the reader's own format; text is never a formula."""
+    """Numbers and dates are typed, so Excel shows them in the local format. Text is never a formula."""
     buffer = io.BytesIO()
     options = {
         "in_memory": True,
@@ -157,10 +165,20 @@ def _mosqlimate(edition: Edition) -> list[dict[str, Any]]:
             areas = ({"adm_1": int(STATES[state][0])} if state else {}) | (
                 {"adm_2": int(location)} if is_municipality(location) else {}
             )
-            predictions.append({
-                "repository": "", "commit": "", "description": f"arbo {edition.provenance[disease].model}, {edition.label}",
-                "disease": _ICD[disease], "case_definition": "reported" if place["case_definition"] == "notified" else "probable",
-                "published": False, "adm_level": len(areas), "adm_0": "BRA", **areas,
-                "prediction": [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)],
-            })  # fmt: skip
+            predictions.append(
+                {
+                    "repository": "",
+                    "commit": "",
+                    "description": f"arbo {edition.provenance[disease].model}, {edition.label}",
+                    "disease": _ICD[disease],
+                    "case_definition": "reported" if place["case_definition"] == "notified" else "probable",
+                    "published": False,
+                    "adm_level": len(areas),
+                    "adm_0": "BRA",
+                    **areas,
+                    "prediction": [
+                        dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
+                    ],
+                }
+            )
     return predictions

@@ -22,7 +22,10 @@ def outlines(shapes: dict[str, Rings]) -> tuple[dict[str, str], str]:
         # Rounding to the grid is the simplification: points that fall together are dropped.
         grid = ((ring * stretch - corner) * scale).round().astype(int)
         steps = np.diff(grid, axis=0)
-        return f"M{grid[0, 0]} {grid[0, 1]}l{' '.join(map(str, steps[steps.any(axis=1)].ravel().tolist())) or '1 1'}z"
+        return (
+            f"M{grid[0, 0]} "
+            f"{grid[0, 1]}l{' '.join(map(str, steps[steps.any(axis=1)].ravel().tolist())) or '1 1'}z"
+        )
 
     width, height = (far - corner) * scale
     return {

@@ -46,10 +46,23 @@ def overview(edition: Edition, shapes: dict[str, Rings], downloads: Mapping[str,
     }
     paths, view = outlines(drawn) if len(drawn) > 1 else ({}, "")
     return render(
-        "index.html", words, edition=edition, root="", places=places.to_dict("records"), first=first, rose=rose, fell=fell,
-        shown=_CHANGES_SHOWN, counts=places["level"].value_counts().to_dict(), levels=LEVELS_SHOWN, paths=paths, view=view,
-        unmapped=places["location"].nunique() - len(paths), downloads=downloads, title_of=lambda place: sentences.title(place, words),
-    )  # fmt: skip
+        "index.html",
+        words,
+        edition=edition,
+        root="",
+        places=places.to_dict("records"),
+        first=first,
+        rose=rose,
+        fell=fell,
+        shown=_CHANGES_SHOWN,
+        counts=places["level"].value_counts().to_dict(),
+        levels=LEVELS_SHOWN,
+        paths=paths,
+        view=view,
+        unmapped=places["location"].nunique() - len(paths),
+        downloads=downloads,
+        title_of=lambda place: sentences.title(place, words),
+    )
 
 
 def place_pages(edition: Edition, report: Report, others: pd.DataFrame) -> dict[str, str]:
@@ -60,11 +73,19 @@ def place_pages(edition: Edition, report: Report, others: pd.DataFrame) -> dict[
     for row, place in enumerate(report.places.to_dict("records")):
         location = place["location"]
         pages[f"places/{page_name(location, place['disease'])}"] = render(
-            "place.html", words, edition=edition, root="../", place=place, title=sentences.title(place, words),
-            headline=sentences.headline(place, words), reasons=sentences.reasons(place, alerts.get(location, []), words),
-            charts=PlaceCharts(report, row, words), weeks=_weeks(report, row), trusted=place["level"] != NO_DATA,
+            "place.html",
+            words,
+            edition=edition,
+            root="../",
+            place=place,
+            title=sentences.title(place, words),
+            headline=sentences.headline(place, words),
+            reasons=sentences.reasons(place, alerts.get(location, []), words),
+            charts=PlaceCharts(report, row, words),
+            weeks=_weeks(report, row),
+            trusted=place["level"] != NO_DATA,
             tabs=[tab | {"page": page_name(location, tab["disease"])} for tab in tabs[location]],
-        )  # fmt: skip
+        )
     return pages
 
 

@@ -103,15 +103,18 @@ class Chart:
 
     def draw(self) -> Markup:
         inner = self._height - _TOP - _BOTTOM
+        pixels = inner / (self._y[1] - self._y[0])
         axis = "".join(
-            f'<text class="end" x="-6" y="{_TOP + 4 + inner * (self._y[1] - level) / (self._y[1] - self._y[0]):.0f}">{escape(text)}</text>'
+            '<text class="end" x="-6" '
+            f'y="{_TOP + 4 + pixels * (self._y[1] - level):.0f}">{escape(text)}</text>'
             for level, text in self._axis
         )
         margin = 8 + 7 * max(len(text) for _, text in self._axis)
         return Markup(
             f'<div class="chart" style="padding-left:{margin}px">'
             f'<svg role="img" aria-label="{escape(self._label)}" width="100%" height="{self._height}">'
-            f'<svg y="{_TOP}" width="100%" height="{inner}" viewBox="0 0 {_SIZE} {_SIZE}" preserveAspectRatio="none">'
+            f'<svg y="{_TOP}" width="100%" height="{inner}" viewBox="0 0 {_SIZE} {_SIZE}" '
+            'preserveAspectRatio="none">'
             f"{''.join(self._marks)}</svg>{axis}{''.join(self._texts)}</svg></div>"
         )
 

@@ -7,8 +7,7 @@ from arbo.errors import InputError
 from arbo.evaluation.replay import Forecasts, Replay, look
 from arbo.weeks import WEEK, sunday_of
 
-
-REFIT_WEEKS = 13
+REFIT_WEEKS = 26
 
 
 def reference_weeks(first: date, last: date, every: int = 1) -> list[date]:

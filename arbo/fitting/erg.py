@@ -16,9 +16,14 @@ SCENARIO = "scenario, not a forecast: the next wave's size if there is a wave"
 
 
 def fit_erg(
-    table: pd.DataFrame, *, first: date | None = None, last: date | None = None, population: float | None = None,
-    waves: Sequence[tuple[date, date]] = (), warming_percent: float | None = None,
-) -> Fit:  # fmt: skip
+    table: pd.DataFrame,
+    *,
+    first: date | None = None,
+    last: date | None = None,
+    population: float | None = None,
+    waves: Sequence[tuple[date, date]] = (),
+    warming_percent: float | None = None,
+) -> Fit:
     """One row for each wave. Waves are found, unless `waves`, or `first` and `last` together, give them.
 
     The last finished wave also carries the next-season scenario, for a rise in mean temperature of
@@ -72,15 +77,28 @@ def _wave(series: Series, notes: list[str]) -> Row:
     known = wave.is_determined
     a_err, b_err, gamma_err = wave.errors
     return {
-        "first": series.starts[0], "last": series.starts[-1], "a": wave.a, "a_err": a_err, "b": wave.b, "b_err": b_err,
-        "gamma": wave.gamma, "gamma_err": gamma_err, "cases": np.nansum(series.cases),
+        "first": series.starts[0],
+        "last": series.starts[-1],
+        "a": wave.a,
+        "a_err": a_err,
+        "b": wave.b,
+        "b_err": b_err,
+        "gamma": wave.gamma,
+        "gamma_err": gamma_err,
+        "cases": np.nansum(series.cases),
         "final_size": wave.final_size if known else None,
-        "peak": series.starts[wave.peak[0]] if known else None, "peak_cases": wave.peak[1] if known else None,
+        "peak": series.starts[wave.peak[0]] if known else None,
+        "peak_cases": wave.peak[1] if known else None,
         "reason": None if known else "the wave has not clearly turned, so its size and peak are open",
-        "population": wave.population, "temperature": mean(series.temperature),
-        "cumulative": total, "cumulative_low": low, "cumulative_high": high,
-        "new": new, "new_low": new_low, "new_high": new_high,
-    }  # fmt: skip
+        "population": wave.population,
+        "temperature": mean(series.temperature),
+        "cumulative": total,
+        "cumulative_low": low,
+        "cumulative_high": high,
+        "new": new,
+        "new_low": new_low,
+        "new_high": new_high,
+    }
 
 
 def _add_correlations(rows: list[Row]) -> None:

@@ -21,7 +21,7 @@ def fit_incidence(
     last: date | None = None,
     population: float | None = None,
 ) -> Fit:
-    """Cases, incidence per 100,000, class and index for each year, with the peak of the season that crested in it."""
+    """Cases, incidence per 100,000, class and index for each year, with its season's peak week."""
 
     def fit_one(series: Series, notes: list[str]) -> list[Row]:
         series = series.cut(series.span(first, last))
@@ -34,13 +34,19 @@ def fit_incidence(
         peaks = _season_peaks(series)
         return [
             {
-                "year": year, "cases": int(totals[at]), "incidence": rates[at], "class": classes[at], "index": index[at],
-                "index_at_100": moderate, "index_at_300": high,
+                "year": year,
+                "cases": int(totals[at]),
+                "incidence": rates[at],
+                "class": classes[at],
+                "index": index[at],
+                "index_at_100": moderate,
+                "index_at_300": high,
                 "complete": np.isfinite(series.cases[series.years == year]).sum() >= series.periods_per_year,
                 "peak_week": peaks.get(year),
             }
-            for at, year in enumerate(years) if np.isfinite(totals[at])
-        ]  # fmt: skip
+            for at, year in enumerate(years)
+            if np.isfinite(totals[at])
+        ]
 
     return fit_each("incidence", table, population, fit_one)
 
@@ -111,10 +117,15 @@ def fit_rt(
             )
         return [
             {
-                "week_start": series.starts[at], "cases": series.cases[at], "rt": found.mean[at], "rt_low": found.low[at],
-                "rt_high": found.high[at], "p_above_1": found.above_one[at], "reason": needed if np.isnan(found.mean[at]) else None,
+                "week_start": series.starts[at],
+                "cases": series.cases[at],
+                "rt": found.mean[at],
+                "rt_low": found.low[at],
+                "rt_high": found.high[at],
+                "p_above_1": found.above_one[at],
+                "reason": needed if np.isnan(found.mean[at]) else None,
             }
             for at in range(span.start, span.stop)
-        ]  # fmt: skip
+        ]
 
     return fit_each("rt", table, None, fit_one)

@@ -62,9 +62,15 @@ def _weekly_network(series: Series, split: int) -> Array:
     from arbo.models.lstm import Lstm
 
     panel = Panel(
-        series.disease, np.array([series.location], dtype=object), series.starts, series.cases[None],
-        series.population[None], series.temperature[None], np.full((1, HORIZON), np.nan), np.zeros((1, RECENT)),
-    )  # fmt: skip
+        series.disease,
+        np.array([series.location], dtype=object),
+        series.starts,
+        series.cases[None],
+        series.population[None],
+        series.temperature[None],
+        np.full((1, HORIZON), np.nan),
+        np.zeros((1, RECENT)),
+    )
     model = Lstm()
     try:
         model.fit(panel.until(series.starts[split - 1].item()))

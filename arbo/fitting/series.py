@@ -38,7 +38,7 @@ class Series:
     def years(self) -> Array:
         if self.periods_per_year == 52:
             return years_and_numbers(self.starts)[0]
-        return self.starts.astype("datetime64[Y]").astype(int) + 1970
+        return np.asarray(self.starts.astype("datetime64[Y]").astype(int) + 1970)
 
     def span(self, first: date | None, last: date | None) -> slice:
         """From the period that holds `first` to the one that holds `last`."""
@@ -66,7 +66,8 @@ class Series:
     def need_population(self, method: str) -> None:
         if not (self.population > 0).all():
             raise InputError(
-                f"{method} needs the population. Give it with --population or --places, or add a population column."
+                f"{method} needs the population. Give it with --population or --places, or add a "
+                "population column."
             )
 
     def need_periods(self, method: str, per_year: int) -> None:

@@ -17,11 +17,20 @@ from arbo.weeks import as_days, sundays
 
 
 def fit_sir(
-    table: pd.DataFrame, *, first: date | None = None, last: date | None = None, population: float | None = None,
-    preset: Literal["default", "paper"] = "default", k_beta: float | None = None, k_gamma: float | None = 0.0,
-    weeks_ahead: int = 8, cut_percent: float | None = None, cut_from: date | None = None, warmer: float | None = None,
+    table: pd.DataFrame,
+    *,
+    first: date | None = None,
+    last: date | None = None,
+    population: float | None = None,
+    preset: Literal["default", "paper"] = "default",
+    k_beta: float | None = None,
+    k_gamma: float | None = 0.0,
+    weeks_ahead: int = 8,
+    cut_percent: float | None = None,
+    cut_from: date | None = None,
+    warmer: float | None = None,
     rates: dict[str, Rates] | None = None,
-) -> Fit:  # fmt: skip
+) -> Fit:
     """Fit the period given, or else the latest wave. A sensitivity of None is fitted.
 
     Scenarios cover the fitted weeks and `weeks_ahead` more: a campaign that cuts transmission by
@@ -63,7 +72,8 @@ def fit_sir(
         fitted = curve[: len(cases)]
         if season.r2 < 0.5:
             notes.append(
-                f"the curve explains little of this period (R² {season.r2:.2f}); do not rely on its parameters"
+                f"the curve explains little of this period (R² {season.r2:.2f}); do not rely on its "
+                "parameters"
             )
         row: Row = {
             "first": starts[0],

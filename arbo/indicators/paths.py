@@ -10,7 +10,7 @@ _OWN_NOISE = 0.15
 
 
 def normal_draws(rows: int, seed: int) -> Array:
-    """[rows, DRAWS], in mirrored pairs. Every place gets the same, so none depends on which others are run."""
+    """[rows, DRAWS], in mirrored pairs. Every place gets the same, so none depends on the others."""
     half = np.random.default_rng(seed).standard_normal((rows, DRAWS // 2))
     half /= np.sqrt((half**2).mean(axis=1, keepdims=True))
     return np.concatenate([half, -half], axis=1)
@@ -22,7 +22,9 @@ def draw(quantiles: Array, ceiling: Array) -> Array:
     shared = np.sqrt(np.minimum.outer(time, time) / np.maximum.outer(time, time))
     correlation = (1 - _OWN_NOISE) * shared + _OWN_NOISE * np.eye(len(time))
     scores = np.linalg.cholesky(correlation) @ normal_draws(len(time), seed=0)
-    return np.expm1(at_scores(np.log1p(quantiles), scores).clip(0, np.log1p(ceiling)[:, None, None]))
+    return np.asarray(
+        np.expm1(at_scores(np.log1p(quantiles), scores).clip(0, np.log1p(ceiling)[:, None, None]))
+    )
 
 
 def chance(reached: Array, totals: Array) -> Array:

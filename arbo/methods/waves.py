@@ -36,9 +36,8 @@ def find_waves(cases: Array, periods_per_year: int) -> list[tuple[int, int]]:
     edges = [-1, *(trough(pair) for pair in range(len(peaks) - 1)), len(cases) - 1]
     waves = []
     for peak, before, last in zip(peaks, edges, edges[1:], strict=False):
-        first = before + 1
         # Years of silence before a wave are not part of it.
-        first = max(first, peak - 2 * periods_per_year)
+        first = max(before + 1, int(peak) - 2 * periods_per_year)
         rises = level[peak] - level[max(before, 0) : peak + 1].min() > 0.2
         if rises and np.nansum(cases[first : last + 1]) >= _FEWEST_CASES:
             waves.append((int(first), int(last)))

@@ -17,7 +17,8 @@ _WITH_PLENTY = {"lstm": 0.8, "autoregression": 0.19}
 _NETWORK_WEEKS = 2000  # place-weeks at which the network earns half of its full share
 _WEIGHT_EVIDENCE = 1000.0
 _WIDTH_EVIDENCE = 200.0
-_UNTESTED_STRETCH = 1.03
+# From a nowcast the members are already wide, having been trained on exaggerated errors.
+_UNTESTED_STRETCH = {"settled": 1.03, "provisional": 0.94}
 _STRETCHES = np.geomspace(0.6, 2.5, 25)
 _INNER, _OUTER = [4, 6, 8, 14, 16, 18], [0, 1, 2, 20, 21, 22]
 
@@ -36,7 +37,12 @@ def prior_weights(names: list[str], panel: Panel) -> Array:
     """The network needs many series. Without them, the simple models take its place."""
     weeks = np.isfinite(panel.cases).sum()
     plenty = weeks / (weeks + _NETWORK_WEEKS)
-    weights = np.array([(1 - plenty) * _WITH_LITTLE.get(name, 0.1) + plenty * _WITH_PLENTY.get(name, 0.005) for name in names])
+    weights = np.array(
+        [
+            (1 - plenty) * _WITH_LITTLE.get(name, 0.1) + plenty * _WITH_PLENTY.get(name, 0.005)
+            for name in names
+        ]
+    )
     return np.asarray(weights / weights.sum())
 
 
@@ -72,10 +78,11 @@ def learn_weights(lessons: Lessons, prior: Array) -> Array:
     return np.asarray(prior + trust * (weights - prior))
 
 
-def learn_stretch(lessons: Lessons | None, weights: Array) -> Array:
+def learn_stretch(lessons: Lessons | None, weights: Array, provisional: bool = False) -> Array:
     """[horizons, levels]: factors on the distance from the median, for the body and for the tails."""
+    untested = _UNTESTED_STRETCH["provisional" if provisional else "settled"]
     if lessons is None:
-        return np.full((HORIZON, len(LEVELS)), _UNTESTED_STRETCH)
+        return np.full((HORIZON, len(LEVELS)), untested)
     logged = blend(lessons.forecasts, weights)
     importance = np.isfinite(lessons.outcomes) * lessons.relevance[:, None]
     outcomes = np.nan_to_num(lessons.outcomes)[..., None]
@@ -90,8 +97,6 @@ def learn_stretch(lessons: Lessons | None, weights: Array) -> Array:
             min=0
         )
         losses = ((errors * (LEVELS[levels] - (errors < 0))).sum(axis=-1) * importance).sum(axis=1)
-        best.append(
-            _STRETCHES[(losses @ nearby.T).argmin(axis=0)] ** trust * _UNTESTED_STRETCH ** (1 - trust)
-        )
+        best.append(_STRETCHES[(losses @ nearby.T).argmin(axis=0)] ** trust * untested ** (1 - trust))
     outward = ((np.abs(NORMAL_SCORES) - 0.7) / 1.2).clip(0, 1)
     return np.asarray(best[0][:, None] ** (1 - outward) * best[1][:, None] ** outward)

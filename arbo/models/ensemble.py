@@ -58,7 +58,7 @@ class Ensemble:
         self.weights = prior_weights(list(self.members), panel)
         if lessons:
             self.weights = learn_weights(lessons, self.weights)
-        self.stretch = learn_stretch(lessons, self.weights)
+        self.stretch = learn_stretch(lessons, self.weights, panel.is_provisional)
 
     def ask(self, panel: Panel) -> dict[str, Array]:
         """Each member's forecast; NaN for the places, or all of them, that it could not do."""
@@ -88,10 +88,9 @@ class Ensemble:
         return self.combine(self.ask(panel), panel)[:, :horizon]
 
     def parameters(self) -> dict[str, float | int | str]:
-        weights = zip(self.members, self.weights, strict=True)
-        return {f"weight_{name}": round(float(weight), 3) for name, weight in weights} | {
-            "stretch_95": round(float(self.stretch[:4, [1, -2]].mean()), 3)
-        }
+        values = {f"weight_{name}": weight for name, weight in zip(self.members, self.weights, strict=True)}
+        values["stretch_95"] = self.stretch[:4, [1, -2]].mean()
+        return {name: round(float(value), 3) for name, value in values.items()}
 
     def _fail(self, name: str, error: Exception) -> None:
         expected = isinstance(error, CannotFitError)

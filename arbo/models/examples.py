@@ -22,7 +22,9 @@ from arbo.weeks import year_angle
 _PAST = np.arange(1 - RECENT, 1)
 _AHEAD = np.arange(1, HORIZON + 1)
 _FEWEST_WEEKS = 8
-_ERROR_PERSISTENCE = 0.85
+_ERROR_PERSISTENCE = 0.9
+# A nowcast is smoothed, so it looks calmer than it is. Models must be taught more distrust than its errors.
+_EXTRA_BLUR = 1.4
 
 
 @dataclass(frozen=True)
@@ -138,7 +140,7 @@ def _build(
     region_changes = np.nan_to_num(around(regional_mean(changes, panel.locations, weights), _PAST))
     peer_changes = np.nan_to_num(around(peer_mean(changes, panel.locations, weights), _PAST))
     if random is not None:
-        recent = (recent + _errors(blur, random)).clip(min=0)
+        recent = (recent + _EXTRA_BLUR * _errors(blur, random)).clip(min=0)
         shared = np.diff(0.5 * _errors(blur, random), axis=1, prepend=0)
         region_changes += shared
         peer_changes += shared + np.diff(0.3 * _errors(blur, random), axis=1, prepend=0)

@@ -16,6 +16,7 @@ from arbo.quantiles import HORIZON, to_cases
 _BATCH = 192
 _EPOCHS = 8
 _MOST_STEPS = 1500
+_STEP_BUDGET, _MOST_COPIES = 3000, 3
 _HALF_LIFE = 400  # weeks: surveillance changes, so old examples are drawn less often
 _SEED = 1
 
@@ -36,16 +37,19 @@ class Lstm:
         distinct = len(np.unique(examples.rows * len(panel.weeks) + examples.ends))
         steps = int(np.clip(_EPOCHS * distinct / _BATCH, 40, _MOST_STEPS))
         chance = 0.5 ** ((len(panel.weeks) - examples.ends) / _HALF_LIFE)
-        draws = np.random.default_rng(_SEED).choice(len(chance), (steps, _BATCH), p=chance / chance.sum())
-
-        def batches() -> Iterator[tuple[torch.Tensor, ...]]:
-            for draw in torch.from_numpy(draws):
-                yield tuple(tensor[draw] for tensor in tensors)
-
-        training.prepare(_SEED)
-        module = network.QuantileNetwork(sequence.shape[2], features.shape[1], steps)
-        training.train(module, batches(), max_steps=steps, max_epochs=1)
-        self.state = {f"weights.{name}": value.numpy() for name, value in module.state_dict().items()} | {
+        # Networks from different seeds err differently, so their mean beats each of them.
+        copies = min(_STEP_BUDGET // steps, _MOST_COPIES)
+        weights: State = {}
+        for copy in range(copies):
+            draws = np.random.default_rng(_SEED + copy).choice(
+                len(chance), (steps, _BATCH), p=chance / chance.sum()
+            )
+            training.prepare(_SEED + copy)
+            module = network.QuantileNetwork(sequence.shape[2], features.shape[1], steps)
+            training.train(module, _batches(tensors, draws), max_steps=steps, max_epochs=1)
+            weights |= {f"weights{copy}.{name}": value.numpy() for name, value in module.state_dict().items()}
+        self.state = weights | {
+            "copies": np.array(copies),
             "centre": centre,
             "scale": scale,
             "blur": np.array(np.quantile(examples.blur[:, -1], 0.95)),
@@ -58,23 +62,32 @@ class Lstm:
         sequence, features = _inputs(examples, float(self.state["blur"]))
         training.prepare(_SEED)
         module = network.QuantileNetwork(sequence.shape[2], features.shape[1]).eval()
-        module.load_state_dict(
-            {name: torch.tensor(self.state[f"weights.{name}"]) for name in module.state_dict()}
-        )
-        with torch.no_grad():
-            standard = ((features - self.state["centre"]) / self.state["scale"]).clip(-6, 6)
-            change = module(*_tensors(sequence, standard)).mean(dim=0).numpy()
+        inputs = _tensors(sequence, ((features - self.state["centre"]) / self.state["scale"]).clip(-6, 6))
+        changes = []
+        for copy in range(int(self.state["copies"])):
+            module.load_state_dict(
+                {name: torch.tensor(self.state[f"weights{copy}.{name}"]) for name in module.state_dict()}
+            )
+            with torch.no_grad():
+                changes.append(module(*inputs).mean(dim=0).numpy())
+        change = np.mean(changes, axis=0)
         quantiles = add_unlearned_blur(examples.anchor[:, None, None] + change, examples, self.state["blur"])
         return np.where(usable[:, None, None], to_cases(quantiles, panel.ceiling), np.nan)[:, :horizon]
 
     def parameters(self) -> dict[str, float | int | str]:
         return {
             "hidden_units": network.HIDDEN,
+            "copies": int(self.state["copies"]),
             "heads": network.HEADS,
             "learning_rate": network.LEARNING_RATE,
             "steps": int(self.state["steps"]),
             "examples": int(self.state["examples"]),
         }
+
+
+def _batches(tensors: list[torch.Tensor], draws: Array) -> Iterator[tuple[torch.Tensor, ...]]:
+    for draw in torch.from_numpy(draws):
+        yield tuple(tensor[draw] for tensor in tensors)
 
 
 def _tensors(*arrays: Array) -> list[torch.Tensor]:

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from arbo.quantiles import HORIZON, LEVELS, MEDIAN
 
 HIDDEN = 24
-HEADS = 5
+HEADS = 3
 WIDTH = 96
 LEARNING_RATE = 4e-3
 DROPOUT = 0.15

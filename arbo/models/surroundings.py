@@ -49,7 +49,7 @@ def peer_mean(changes: Array, locations: Array, weights: Array) -> Array:
 
 
 def holidays(weeks: Array, ahead: int) -> Array:
-    """[3, weeks + ahead]: 1 in the weeks of Carnival, Good Friday and Christmas, when fewer cases are recorded.
+    """[3, weeks + ahead]: 1 in the weeks of Carnival, Good Friday and Christmas, when records dip.
 
     The first two move from year to year, so the usual seasonal change cannot hold them. Where they are
     not kept, the models learn no effect.

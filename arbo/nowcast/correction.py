@@ -1,6 +1,7 @@
 """The nowcast: chain ladder, smoothing, and a correction learned from how earlier exports turned out."""
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -67,7 +68,7 @@ def nowcast(snapshot: Snapshot, mode: Mode = "auto") -> Nowcast:
     reported = snapshot.panel.cases
     present = Export(reported.shape[1] - 1, tail(reported, RECENT), snapshot.estimate)
     exports = [*snapshot.exports, present]
-    pairs = [ladder.development(*pair) for pair in zip(exports, exports[1:], strict=False)]
+    pairs = [ladder.development(*pair) for pair in pairwise(exports)]
     lagging, learned = _lagging_places(snapshot, pairs, mode)
     prior = ladder.default_factors(np.where(learned | (mode == "always"), 0, snapshot.maturity))
 
@@ -92,7 +93,7 @@ def nowcast(snapshot: Snapshot, mode: Mode = "auto") -> Nowcast:
     exact |= np.isfinite(counts) & ~lagging[:, None]
     silent = silent_weeks(believed)
     # A place silent for longer than the window stays where it was last seen, ever less certainly.
-    lost = np.isnan(counts).all(axis=1)[:, None]
+    lost = np.isnan(counts).all(axis=1, keepdims=True)
     centre = np.where(lost, np.log1p(carry_forward(believed)[:, -1:]), centre)
     deviation = np.where(exact, 0, np.where(lost, 2.0, deviation.clip(max=2.0)))
     floor = np.nan_to_num(present.cases)

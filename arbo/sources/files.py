@@ -172,6 +172,7 @@ def _is_place(table: pd.DataFrame, wanted: str, options: Options) -> pd.Series:
         found |= by_value(table[column], lambda cell: fold(cell) == fold(wanted), bool)
     if table["location"][found].nunique() > 1:
         raise InputError(
-            f"Several places are called {wanted!r}: {listed(sorted(table['location'][found].unique()))}. Give --location a code."
+            f"Several places are called {wanted!r}: "
+            f"{listed(sorted(table['location'][found].unique()))}. Give --location a code."
         )
     return found if found.any() else table["location"] == as_state(wanted)

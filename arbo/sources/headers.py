@@ -10,7 +10,10 @@ _DISEASES = {
     "zika": r"zi[kc]av?|zikavirus|a92 ?[58]",
 }
 _ILL = r"(?: (?:de|of|por))?(?: (?:dengue|chikungunya|zika))?"
-_COUNT = r"(?:(?:n|no|nr|num|numero|number|total|qtd|qtde|quantidade|cantidad|weekly|monthly|daily|new|disease|dengue|chikungunya|zika)(?: de| of)? )*"
+_COUNT = (
+    r"(?:(?:n|no|nr|num|numero|number|total|qtd|qtde|quantidade|cantidad|weekly|monthly|daily|new|"
+    r"disease|dengue|chikungunya|zika)(?: de| of)? )*"
+)
 _CASES = rf"{_COUNT}(?:casos?|cases?)"
 _OF = r"(?: d[aeo]| del| de la| of)?"
 _HOME = rf"(?:{_OF} (?:resid\w*|res|notifica\w*|not|infec\w*)(?: \w\w)?)?"
@@ -25,24 +28,42 @@ def _temperature(kinds: str) -> str:
 # In order: a header takes the first role that fits it.
 _ROLES = {
     "as_of": r"as of|versao modelo",
-    "week_start": rf"week (?:start|begin|end)\w*(?: date)?|(?:data )?(?:inicio|fim|fin){_OF} (?:semana|se)|data inise",
+    "week_start": (
+        rf"week (?:start|begin|end)\w*(?: date)?|(?:data )?(?:inicio|fim|fin){_OF} (?:semana|se)|"
+        r"data inise"
+    ),
     "month_start": r"month start",
     "year_start": r"year start",
-    "week": r"se|sem|ew|(?:ano |year ?)?(?:semana|week)(?: epi\w*| number| no)?(?: .*(?:sintomas?|notific\w*)(?: s)?)?|epi\w* ?week|sem epid\w*(?: .*)?|(?:n|no|numero)(?: d[ae])? semana",
+    "week": (
+        r"se|sem|ew|(?:ano |year ?)?(?:semana|week)(?: epi\w*| number| no)?(?: .*(?:sintomas?|"
+        r"notific\w*)(?: s)?)?|epi\w* ?week|sem epid\w*(?: .*)?|(?:n|no|numero)(?: d[ae])? semana"
+    ),
     "month": r"(?:ano |year )?(?:mes|month)(?: ano| year| .*(?:sintomas?|notific\w*)(?: s)?)?",
     "year": r"(?:ano|anio|year|nu ano|epi ?year)(?: epi\w*| .*(?:sintomas?|notific\w*)(?: s)?)?",
-    "date": rf"date|data|fecha|dia|day|dt|time|time period|periodo?|(?:onset|report|notification|start) date|(?:data|fecha|date){_OF} (?:inicio|onset|notifica\w*|referencia|.*sintomas)",
+    "date": (
+        r"date|data|fecha|dia|day|dt|time|time period|periodo?|(?:onset|report|notification|start) date|"
+        rf"(?:data|fecha|date){_OF} (?:inicio|onset|notifica\w*|referencia|.*sintomas)"
+    ),
     "cases_est": r"cas[eo]s est",
     "cases_est_low": r"cas[eo]s est (?:low|min)",
     "cases_est_high": r"cas[eo]s est (?:high|max)",
-    "cases": rf"{_CASES}{_ILL}(?: novos| nuevos| semanais| semanales| totais| totales| total| count| n)?|dengue total|frequencia",
+    "cases": (
+        rf"{_CASES}{_ILL}(?: novos| nuevos| semanais| semanales| totais| totales| total| count| n)?|"
+        r"dengue total|frequencia"
+    ),
     "probable": rf"(?:{_CASES}{_ILL} )?(?:provaveis|probables?)(?: cases)?{_ILL}|casprov",
-    "notified": rf"(?:{_CASES}{_ILL} |{_COUNT})(?:notificad[oa]s|notificacoes|notificaciones|notifications|notified|reportados|reported|suspeitos)(?: cases)?{_ILL}",
+    "notified": (
+        rf"(?:{_CASES}{_ILL} |{_COUNT})(?:notificad[oa]s|notificacoes|notificaciones|notifications|"
+        rf"notified|reportados|reported|suspeitos)(?: cases)?{_ILL}"
+    ),
     "confirmed": rf"(?:{_CASES}{_ILL} )?(?:confirmados|confirmed)(?: cases)?{_ILL}|casconf",
     "discarded": r"(?:casos )?(?:descartados|discarded)",
     "count": r"dengue|chikungunya|zika|count|n|quantidade|qtd|cantidad",
     "total": r"total(?: geral| general| anual)?|soma",
-    "population": r"pop|(?:total )?(?:population|populacao|poblacion)(?: total| estimada| residente| \d{4})?|habitantes|total pop",
+    "population": (
+        r"pop|(?:total )?(?:population|populacao|poblacion)(?: total| estimada| residente| \d{4})?|"
+        r"habitantes|total pop"
+    ),
     "temp_min": _temperature("min|minima|minimum"),
     "temp_max": _temperature("max|maxima|maximum"),
     "temp_mean": _temperature("mean|med|media|promedio|avg|average")
@@ -51,13 +72,24 @@ _ROLES = {
     "case_definition": r"case definition",
     "source": r"source",
     "date_basis": r"date basis",
-    "code": rf"location|location (?:id|code)|(?:municipio )?geocod\w*|(?:cod|codigo|code|cd|id|co){_OF} (?:ibge|mun\w*)(?: \w+)?|ibge(?: code)?|iso3|org ?unit",
-    "town": rf"(?:nome{_OF} )?(?:municipio|municipality|mun|cidade|city|ciudad|town|localidade?|local|lugar|place|ubicacion|localizacao|distrito|district|comuna|canton)(?: nome| name)?{_HOME}|.* municip\w*{_HOME}",
+    "code": (
+        r"location|location (?:id|code)|(?:municipio )?geocod\w*|(?:cod|codigo|code|cd|id|"
+        rf"co){_OF} (?:ibge|mun\w*)(?: \w+)?|ibge(?: code)?|iso3|org ?unit"
+    ),
+    "town": (
+        rf"(?:nome{_OF} )?(?:municipio|municipality|mun|cidade|city|ciudad|town|localidade?|local|lugar|"
+        rf"place|ubicacion|localizacao|distrito|district|comuna|canton)(?: nome| name)?{_HOME}|"
+        rf".* municip\w*{_HOME}"
+    ),
     "name": r"name|nome|nombre|location name",
     "state": rf"(?:regiao )?(?:uf|sg uf|sigla uf|estado|state|unidade da federacao){_HOME}",
     "area": r"provinc\w*|departamento|department|regiao|region|regiao de saude.*",
     "country": r"country|pais",
-    "stratum": r"(?:cs )?(?:sexo|sex|gender|genero)|(?:faixa|fx|grupo) (?:etaria|etario|de edad|de idade|edad).*|idade|edad|age(?: group| band)?|raca(?: cor)?|race|etnia|sorotipo|serotype|serotipo|bairro|barrio",
+    "stratum": (
+        r"(?:cs )?(?:sexo|sex|gender|genero)|(?:faixa|fx|grupo) (?:etaria|etario|de edad|de idade|"
+        r"edad).*|idade|edad|age(?: group| band)?|raca(?: cor)?|race|etnia|sorotipo|serotype|serotipo|"
+        r"bairro|barrio"
+    ),
 }
 _PATTERNS = {role: re.compile(pattern) for role, pattern in _ROLES.items()}
 PERIODS = ("week_start", "month_start", "date", "week", "month")

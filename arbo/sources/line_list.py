@@ -38,7 +38,7 @@ def needed(header: list[str]) -> dict[int, str]:
 
 
 def chunks(stream: io.BufferedReader) -> Iterator[pd.DataFrame] | None:
-    """The needed columns, as text, a piece at a time. None, with nothing consumed, for another kind of file."""
+    """The needed columns, as text, a piece at a time. None, with nothing consumed, for any other file."""
     head = stream.peek(HEAD)
     if is_dbf(head):
         return _dbf(stream)

@@ -1,4 +1,4 @@
-"""Tables with a row for each place and period: arbo's own, WHO's, CHAP's, and plain ones in three languages."""
+"""Tables with a row for each place and period: arbo's own, WHO's, CHAP's, and plain ones."""
 
 from dataclasses import replace
 
@@ -68,7 +68,8 @@ def _without_totals(sheet: Sheet, position: int | None, notes: list[str]) -> She
         cases = numbers(sheet.body[position], large=True)[0]
         if totals.sum() == 1 and abs(cases[totals].iloc[0] - cases[~totals].sum()) > 0.5:
             raise InputError(
-                f"row {totals.idxmax()} gives a total of {cases[totals].sum():.0f}, but the rows add up to {cases[~totals].sum():.0f}."
+                f"row {totals.idxmax()} gives a total of {cases[totals].sum():.0f}, but the rows "
+                f"add up to {cases[~totals].sum():.0f}."
             )
         if lost := cases[unplaced & ~totals].sum():
             notes.append(f"{lost:.0f} cases of unknown place or date are left out")

@@ -87,7 +87,8 @@ def read_table(paths: Iterable[Path], options: Options, data: Data) -> tuple[pd.
     )
     if (partial := table["partial"]).any():
         notes.append(
-            f"{table.loc[partial, period_column(table)].nunique()} week(s) at the edges are covered only in part; a weekly run leaves them out."
+            f"{table.loc[partial, period_column(table)].nunique()} week(s) at the edges are covered "
+            "only in part; a weekly run leaves them out."
         )
     if counted and weather:
         key = ["location", period_column(table)]

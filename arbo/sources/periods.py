@@ -65,7 +65,8 @@ def from_dates(days: pd.Series, notes: list[str], kind: str | None = None) -> tu
         return DAILY, days
     if weekday != 6:
         notes.append(
-            f"its weeks are dated on {_WEEKDAYS[weekday]}s; each is read as the Sunday-to-Saturday week that holds that day"
+            f"its weeks are dated on {_WEEKDAYS[weekday]}s; each is read as the Sunday-to-Saturday "
+            "week that holds that day"
         )
     return WEEKLY, pd.Series(sundays(days), days.index).astype(DAY).where(usual)
 

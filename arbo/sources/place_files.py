@@ -57,10 +57,13 @@ def read_places(path: Path) -> Gazetteer:
 def read_boundaries(path: Path) -> dict[str, Rings]:
     """Each feature's rings of longitude and latitude, under every code and name that it carries."""
     try:
-        shapes = {}
+        shapes: dict[str, Rings] = {}
         for feature in json.loads(path.read_bytes())["features"]:
             geometry = feature.get("geometry") or {}
-            polygons = {"Polygon": [geometry.get("coordinates")], "MultiPolygon": geometry.get("coordinates")}
+            polygons: dict[str, Any] = {
+                "Polygon": [geometry.get("coordinates")],
+                "MultiPolygon": geometry.get("coordinates"),
+            }
             rings = [
                 [[float(x), float(y)] for x, y, *_ in ring]
                 for polygon in polygons.get(geometry.get("type", "")) or []

@@ -138,10 +138,16 @@ def _cases(chunk: pd.DataFrame, options: Options, remarks: Counter[str]) -> pd.D
 
     notified = notified.fillna(day)
     known = entered.where((entered >= day) & (entered <= today), notified)
-    table = pd.DataFrame({
-        "location": location, "disease": disease, "week_start": pd.Series(sundays(day), chunk.index).astype(DAY),
-        "as_of": np.maximum(known, day), "notified": notified, "cases": _counts(chunk, disease, options),
-    })  # fmt: skip
+    table = pd.DataFrame(
+        {
+            "location": location,
+            "disease": disease,
+            "week_start": pd.Series(sundays(day), chunk.index).astype(DAY),
+            "as_of": np.maximum(known, day),
+            "notified": notified,
+            "cases": _counts(chunk, disease, options),
+        }
+    )
     return table[possible & location.notna() & disease.notna()]
 
 

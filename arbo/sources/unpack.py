@@ -84,7 +84,7 @@ def _expanded_dbc(path: Path) -> Iterator[IO[bytes]]:
 
 
 def members(path: Path) -> Iterator[tuple[str, io.BufferedReader]]:
-    """Each table in the file, by its name within an archive ("" otherwise). Use one before taking the next."""
+    """Each table in the file, by its name within an archive ("" otherwise). Read each in turn."""
     size = path.stat().st_size
     limit = min(MOST_BYTES, max(2**26, _MOST_GROWTH * size))
     if size > MOST_BYTES:

@@ -76,7 +76,8 @@ def read(sheet: Sheet, options: Options) -> Reading:
         if "year" not in table and pd.notna(before) and week_label(before.date()).endswith("W53"):
             starts, table["partial"] = starts.mask(last, before), last
             notes.append(
-                f"week 53 is read as the end of the year before ({before.date()}), which it covers only in part"
+                f"week 53 is read as the end of the year before ({before.date()}), which it covers "
+                "only in part"
             )
     if lost := table["cases"][starts.isna()].sum():
         names = ", ".join(table["label"][starts.isna()].unique()[:3])
@@ -163,7 +164,10 @@ def _check_totals(
         wrong = (added - values[stated[0]]).abs() > 0.5
         if wrong.any():
             row = wrong.idxmax()
-            message = f"row {row}: the cells add up to {added[row]:.0f} but its total is {values.at[row, stated[0]]:.0f} ({wrong.sum()} such row(s))"
+            message = (
+                f"row {row}: the cells add up to {added[row]:.0f} but its total is "
+                f"{values.at[row, stated[0]]:.0f} ({wrong.sum()} such row(s))"
+            )
             if is_grand.any() or wrong.mean() > _STALE_TOTALS:
                 raise InputError(f"{message}. {advice}")
             notes.append(f"{message}; the cells are used")
@@ -173,7 +177,8 @@ def _check_totals(
         if wrong.any():
             column = wrong.idxmax()
             raise InputError(
-                f"column {sheet.header[column]!r} adds up to {added[column]:.0f} but its total is {total[column]:.0f}. {advice}"
+                f"column {sheet.header[column]!r} adds up to {added[column]:.0f} but its total is "
+                f"{total[column]:.0f}. {advice}"
             )
     elif sheet.is_tabnet:
         raise InputError("TabNet's Total row is missing, so the file was cut short. Export it again.")

@@ -20,15 +20,21 @@ if TYPE_CHECKING:
 
 # The options that each method takes, and the columns of its table.
 _TAKES = {
-    "incidence": set(), "r0": {"window"}, "rt": set(), "erg": {"waves", "warming_percent"}, "lstm": {"preset"},
+    "incidence": set(),
+    "r0": {"window"},
+    "rt": set(),
+    "erg": {"waves", "warming_percent"},
+    "lstm": {"preset"},
     "sir": {"preset", "k_beta", "k_gamma", "weeks_ahead", "cut_percent", "cut_from", "warmer"},
-}  # fmt: skip
+}
 _SHOWN = {
     "incidence": "year cases incidence class index complete peak_week",
     "r0": "year first growth_rate r0 r0_low r0_high reason",
     "rt": "week_start cases rt rt_low rt_high p_above_1",
     "erg": "first last a a_err b b_err gamma gamma_err cases final_size peak reason",
-    "sir": "first last beta0 gamma0 k_beta k_gamma effective_population r2 peak_week cases_averted cases_added",
+    "sir": (
+        "first last beta0 gamma0 k_beta k_gamma effective_population r2 peak_week cases_averted cases_added"
+    ),
     "lstm": "preset first last epochs rmse rmse_no_change rmse_standardised rmse_standardised_no_change",
 }
 _FLAGS = {"waves": "--wave", "warming_percent": "--warming", "cut_percent": "--cut"}
@@ -143,13 +149,22 @@ def fit(
     from arbo import api
 
     given = {
-        "window": window, "waves": wave and [_wave(text) for text in wave], "warming_percent": warming, "preset": preset,
-        "k_beta": k_beta, "k_gamma": k_gamma, "weeks_ahead": weeks_ahead, "cut_percent": cut, "cut_from": cut_from, "warmer": warmer,
-    }  # fmt: skip
+        "window": window,
+        "waves": [_wave(text) for text in wave] if wave else None,
+        "warming_percent": warming,
+        "preset": preset,
+        "k_beta": k_beta,
+        "k_gamma": k_gamma,
+        "weeks_ahead": weeks_ahead,
+        "cut_percent": cut,
+        "cut_from": cut_from,
+        "warmer": warmer,
+    }
     arguments: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
     if stray := sorted(set(arguments) - _TAKES[method]):
         raise InputError(
-            f"{_FLAGS.get(stray[0], '--' + stray[0].replace('_', '-'))} does not apply to `arbo fit {method}`."
+            f"{_FLAGS.get(stray[0], '--' + stray[0].replace('_', '-'))} does not apply to `arbo fit "
+            f"{method}`."
         )
     if k_gamma is not None:
         arguments["k_gamma"] = _sensitivity(k_gamma)

@@ -15,7 +15,7 @@ def backtest(
     first: Annotated[date, options.day_option("--from", "A day in the first reference week.")],
     last: Annotated[date, options.day_option("--to", "A day in the last reference week.")],
     every: Annotated[int, typer.Option(min=1, metavar="N", help="Weeks between reference weeks.")] = 1,
-    refit: Annotated[int, typer.Option(min=1, metavar="N", help="Weeks between refits of the models.")] = 13,
+    refit: Annotated[int, typer.Option(min=1, metavar="N", help="Weeks between refits of the models.")] = 26,
     models: Annotated[
         str, typer.Option(metavar="A,B", help="Only these. `ensemble` runs all its members.")
     ] = "",

@@ -128,5 +128,6 @@ def _announce(champions: "Champions", version: int | None) -> None:
         print(f"{champions.name} is unpinned; the next run chooses its champion.")
     else:
         print(
-            f"Version {version} ({champions.holder()}) is the champion of {champions.name} until `arbo models promote auto`. `arbo run` publishes from it."
+            f"Version {version} ({champions.holder()}) is the champion of {champions.name} until "
+            "`arbo models promote auto`. `arbo run` publishes from it."
         )

@@ -62,7 +62,8 @@ def run(
     folder = options.home_at(home)
     if not (cases or folder.settings.exists() or folder.archive.exists()):
         raise InputError(
-            f"There is no arbo.toml in {folder.root}. Give --cases FILE, or run `arbo init --place NAME` first."
+            f"There is no arbo.toml in {folder.root}. Give --cases FILE, or run `arbo init --place "
+            "NAME` first."
         )
     data = options.data_overrides(
         cases=cases, weather=weather, boundaries=boundaries, disease=disease, location=location, year=year,

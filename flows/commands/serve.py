@@ -67,7 +67,10 @@ def serve(
                 print(f"Prefect   http://{servers.LOOPBACK}:{prefect_port}/", flush=True)
             children.append(servers.Child.start("The schedule", ["-c", _SCHEDULER, str(folder.root)], None))
             print(
-                f"Schedule  {settings.schedule.cron} ({settings.schedule.timezone}). Ctrl-C stops everything.",
+                (
+                    f"Schedule  {settings.schedule.cron} ({settings.schedule.timezone}). Ctrl-C stops "
+                    "everything."
+                ),
                 flush=True,
             )
         while not stop.wait(1):

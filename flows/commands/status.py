@@ -35,15 +35,25 @@ def status(as_json: options.Json = False, home: options.HomeFolder = None) -> No
     ] * bool(unsent)
     age = (date.today() - date.fromisoformat(manifest["reference_date"])).days if manifest else None
     if as_json:
-        print(json.dumps({
-            "ok": not attention, "attention": attention, "last_run": last and last.started.isoformat(), "state": last and last.state,
-            "week": manifest and manifest["week"], "data_age_days": age, "unsent_mail": unsent,
-        }))  # fmt: skip
+        print(
+            json.dumps(
+                {
+                    "ok": not attention,
+                    "attention": attention,
+                    "last_run": last and last.started.isoformat(),
+                    "state": last and last.state,
+                    "week": manifest and manifest["week"],
+                    "data_age_days": age,
+                    "unsent_mail": unsent,
+                }
+            )
+        )
     else:
         print(f"Last run:    {f'{last.started:%Y-%m-%d %H:%M} UTC, {last.state}' if last else 'never'}")
         if manifest:
             print(
-                f"Bulletin:    {manifest['week']}{' (simulated)' * manifest['simulated']}; its data end on {manifest['reference_date']}, {age} days ago"
+                f"Bulletin:    {manifest['week']}{' (simulated)' * manifest['simulated']}; its data "
+                f"end on {manifest['reference_date']}, {age} days ago"
             )
         print(f"Unsent mail: {unsent}")
         print("\n".join(f"Needs attention: {line}" for line in attention) or "All is well.")

@@ -72,9 +72,23 @@ def test_read_and_fit_print_results_and_store_nothing(cases):
 def test_backtest_writes_forecasts_alerts_and_scores(cases, tmp_path):
     out, alerts = tmp_path / "out.parquet", tmp_path / "alerts.csv"
     result = runs.command(
-        "backtest", cases, "--from", "2024-01-10", "--to", "2024-03-10", "--every", 3, "--models", "autoregression",
-        "--out", out, "--alerts", alerts, "--home", tmp_path / "home",
-    )  # fmt: skip
+        "backtest",
+        cases,
+        "--from",
+        "2024-01-10",
+        "--to",
+        "2024-03-10",
+        "--every",
+        3,
+        "--models",
+        "autoregression",
+        "--out",
+        out,
+        "--alerts",
+        alerts,
+        "--home",
+        tmp_path / "home",
+    )
     assert all(word in result.stdout for word in ("h8", "season total", "sensitivity")), result.stderr
     forecasts = pd.read_parquet(out)
     assert set(forecasts["model_id"]) == {"autoregression", "champion"}

@@ -31,10 +31,15 @@ def panel(cases, population=100_000, last=LAST):
     cases = np.atleast_2d(np.array(cases, float))
     places = len(cases)
     return Panel(
-        "dengue", np.array([f"P{row}" for row in range(places)], dtype=object), weeks(cases.shape[1], last), cases,
-        np.full(cases.shape, population, float), np.full(cases.shape, np.nan), np.full((places, HORIZON), np.nan),
+        "dengue",
+        np.array([f"P{row}" for row in range(places)], dtype=object),
+        weeks(cases.shape[1], last),
+        cases,
+        np.full(cases.shape, population, float),
+        np.full(cases.shape, np.nan),
+        np.full((places, HORIZON), np.nan),
         np.zeros((places, RECENT)),
-    )  # fmt: skip
+    )
 
 
 def situation(cases, ahead=None, spread=0.2, settings=None, weeks_late=0, **options):

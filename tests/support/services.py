@@ -90,14 +90,25 @@ class StandIn:
         )
         return [
             {
-                "data_iniSE": int(datetime(*sunday.timetuple()[:3], tzinfo=UTC).timestamp() * 1000), "SE": number,
-                "casos_est": float(cases), "casos_est_min": cases, "casos_est_max": None, "casos": cases,
-                "id": 431490220240119884, "versao_modelo": str(self.version), "pop": "1332570", "tempmin": None,
-                "tempmed": "24.125", "casprov": None, "notif_accum_year": 0,
+                "data_iniSE": int(datetime(*sunday.timetuple()[:3], tzinfo=UTC).timestamp() * 1000),
+                "SE": number,
+                "casos_est": float(cases),
+                "casos_est_min": cases,
+                "casos_est_max": None,
+                "casos": cases,
+                "id": 431490220240119884,
+                "versao_modelo": str(self.version),
+                "pop": "1332570",
+                "tempmin": None,
+                "tempmed": "24.125",
+                "casprov": None,
+                "notif_accum_year": 0,
             }
-            for sunday, cases in sorted(self.cases.get((query["geocode"], query["disease"]), {}).items(), reverse=True)
+            for sunday, cases in sorted(
+                self.cases.get((query["geocode"], query["disease"]), {}).items(), reverse=True
+            )
             if first <= (number := int(Week.fromdate(sunday).cdcformat())) <= last
-        ]  # fmt: skip
+        ]
 
     def _weather(self, path, query):
         today = date.today()
@@ -110,11 +121,15 @@ class StandIn:
             first, last = date.fromisoformat(query["start_date"]), date.fromisoformat(query["end_date"])
         days = [first + timedelta(step) for step in range((last - first).days + 1)]
         places = [
-            {"daily": {"time": list(map(str, days))} | {
-                name: [None if day in self.blank_days else 20.0 + index for day in days] for name in query["daily"].split(",")
-            }}
+            {
+                "daily": {"time": list(map(str, days))}
+                | {
+                    name: [None if day in self.blank_days else 20.0 + index for day in days]
+                    for name in query["daily"].split(",")
+                }
+            }
             for index, _ in enumerate(query["latitude"].split(","))
-        ]  # fmt: skip
+        ]
         return places if len(places) > 1 else places[0]
 
     def _ibge(self, path, query):
@@ -125,7 +140,16 @@ class StandIn:
             ]
             return [{"resultados": [{"series": series}]}]
         codes = [*TOWNS, "4300001"] if query["intrarregiao"] == "municipio" else ["43"]
-        return {"type": "FeatureCollection", "features": [
-            {"properties": {"codarea": code}, "geometry": {"type": "Polygon", "coordinates": [[[-51 - x, -30], [-52 - x, -30], [-52 - x, -29], [-51 - x, -29]]]}}
-            for x, code in enumerate(codes)
-        ]}  # fmt: skip
+        return {
+            "type": "FeatureCollection",
+            "features": [
+                {
+                    "properties": {"codarea": code},
+                    "geometry": {
+                        "type": "Polygon",
+                        "coordinates": [[[-51 - x, -30], [-52 - x, -30], [-52 - x, -29], [-51 - x, -29]]],
+                    },
+                }
+                for x, code in enumerate(codes)
+            ],
+        }

@@ -23,9 +23,12 @@ def reading(*places, **changes):
 
 
 FAULTS = [
-    ("cases", -1, "negative"), ("cases", 2.5, "fractional"), ("cases", 1e6, "exceed the population"),
-    ("week_start", pd.Timestamp("2024-01-02"), "Sunday"), ("week_start", pd.Timestamp("2099-01-04"), "future"),
-]  # fmt: skip
+    ("cases", -1, "negative"),
+    ("cases", 2.5, "fractional"),
+    ("cases", 1e6, "exceed the population"),
+    ("week_start", pd.Timestamp("2024-01-02"), "Sunday"),
+    ("week_start", pd.Timestamp("2099-01-04"), "future"),
+]
 
 
 @pytest.mark.parametrize(("column", "value", "cause"), FAULTS)

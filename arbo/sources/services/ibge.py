@@ -4,6 +4,7 @@ import json
 import re
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import httpx
@@ -34,10 +35,7 @@ def gazetteer(web: Web, cache: Path) -> Gazetteer:
     try:
         for name, level in ((MUNICIPALITIES, "municipio"), (STATES, "UF")):
             query = {"intrarregiao": level, "qualidade": "minima", "formato": "application/vnd.geo+json"}
-            _renew(
-                cache / name,
-                lambda query=query: web.get(f"{web.settings.ibge}/malhas/paises/BR", _shapes, query),
-            )  # type: ignore[misc]
+            _renew(cache / name, partial(web.get, f"{web.settings.ibge}/malhas/paises/BR", _shapes, query))
     except ServiceError:
         return Gazetteer(table)  # only the map and Open-Meteo need them, and the next run asks again
     shapes = read_boundaries(cache / MUNICIPALITIES) | read_boundaries(cache / STATES)

@@ -29,15 +29,22 @@ def fetch(
     progress: Callable[[str], None] = lambda step: None,
 ) -> tuple[Reading | None, list[str]]:
     """What is new or may have been revised for each (location, disease), and what could not be had."""
-    tables, failures, empty, in_a_row = [], [], [], 0
+    tables: list[pd.DataFrame] = []
+    empty: list[tuple[str, date | None]] = []
+    failures, in_a_row = [], 0
     for index, (location, disease) in enumerate(series):
         progress(f"InfoDengue: {index + 1} of {len(series)} series")
         held = newest.get((location, disease))
         start = Week.fromdate(held - _REVISED_WEEKS * WEEK) if held else Week(first_year, 1)
         query = {
-            "geocode": location, "disease": disease, "format": "json", "ew_start": start.week, "ey_start": start.year,
-            "ew_end": 53, "ey_end": date.today().year + 1,
-        }  # fmt: skip
+            "geocode": location,
+            "disease": disease,
+            "format": "json",
+            "ew_start": start.week,
+            "ey_start": start.year,
+            "ew_end": 53,
+            "ey_end": date.today().year + 1,
+        }
         options = Options(disease=disease, location=location, case_definition=case_definition)
         try:
             table = web.get(
@@ -47,7 +54,8 @@ def fetch(
             failures.append(f"InfoDengue failed for {disease} in {location}: {error}")
             if (in_a_row := in_a_row + 1) == _FAILURES_IN_A_ROW:
                 failures = [
-                    f"{failures[-1]}. It seems to be down; {len(series) - len(tables) - len(empty)} series were not updated"
+                    f"{failures[-1]}. It seems to be down; {len(series) - len(tables) - len(empty)} "
+                    "series were not updated"
                 ]
                 break
             continue

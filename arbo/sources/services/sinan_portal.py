@@ -28,9 +28,14 @@ _FIRST_YEAR = {"dengue": 2000, "chikungunya": 2015, "zika": 2016}
 
 
 def fetch(
-    web: Web, locations: list[str], diseases: list[str], first_year: int, case_definition: str | None, cache: Path,
+    web: Web,
+    locations: list[str],
+    diseases: list[str],
+    first_year: int,
+    case_definition: str | None,
+    cache: Path,
     progress: Callable[[str], None] = lambda step: None,
-) -> tuple[list[Reading], list[str]]:  # fmt: skip
+) -> tuple[list[Reading], list[str]]:
     """A file is downloaded again only when the server says that it has changed."""
     readings, failures, this_year = [], [], date.today().year
     for disease in diseases:
@@ -96,9 +101,11 @@ def _count(kept: Path, options: Options, response: httpx.Response) -> None:
         "If-Modified-Since": response.headers.get("Last-Modified"),
     }
     facts = {
-        "days": [str(day) for day in (*tally.covered, tally.last_day)], "labels": tally.labels, "notes": tally.notes,
+        "days": [str(day) for day in (*tally.covered, tally.last_day)],
+        "labels": tally.labels,
+        "notes": tally.notes,
         "conditions": {name: mark for name, mark in marks.items() if mark},
-    }  # fmt: skip
+    }
     tally.counts.attrs["facts"] = json.dumps(facts)
     with replacing(kept) as draft:
         tally.counts.to_parquet(draft, index=False)

@@ -47,7 +47,8 @@ class Web:
             retry=retry_if_exception(lambda error: type(error) is ServiceError),
             reraise=True,
         )
-        return retrying(self._attempt, url, parse, query, headers)
+        answer: T = retrying(self._attempt, url, parse, query, headers)
+        return answer
 
     def _attempt(
         self,

@@ -79,7 +79,8 @@ def test_every_page_is_accessible_fits_the_screen_and_has_working_links(page, si
         assert "Simulated data" in page.inner_text("main")
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         for link in page.evaluate(
-            "[...document.querySelectorAll('a[href]')].map(a => new URL(a.getAttribute('href'), location).href)"
+            "[...document.querySelectorAll('a[href]')].map(a => new URL(a.getAttribute('href'), "
+            "location).href)"
         ):
             assert site.joinpath(unquote(urlsplit(link).path)).exists()
         # axe fetches style sheets for itself, which a page on disk may not do.

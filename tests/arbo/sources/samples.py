@@ -65,7 +65,10 @@ def dbc():
 
 def inmet(first=datetime(2023, 12, 31, 3), hours=168, value=lambda hour: "24,5"):
     facts = "REGIAO:;S\nUF:;RS\nESTACAO:;INVENTADA\nCODIGO (WMO):;A999\nLATITUDE:;-30,05\nLONGITUDE:;-51,17\n"
-    header = "Data;Hora UTC;TEMPERATURA DA CPU DA ESTACAO(°C);TEMPERATURA DO AR - BULBO SECO, HORARIA (°C);TEMPERATURA DO PONTO DE ORVALHO (°C);\n"
+    header = (
+        "Data;Hora UTC;TEMPERATURA DA CPU DA ESTACAO(°C);TEMPERATURA DO AR - BULBO SECO, HORARIA "
+        "(°C);TEMPERATURA DO PONTO DE ORVALHO (°C);\n"
+    )
     return (
         facts
         + header

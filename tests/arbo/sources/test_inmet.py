@@ -12,7 +12,10 @@ from arbo.sources.reading import Options
 from tests.arbo.sources.samples import inmet
 from tests.support import made
 
-DAILY = "Codigo Estacao: A999\nPeriodicidade da Medicao: Diaria\n\nData Medicao;TEMPERATURA MEDIA, DIARIA (AUT)(°C);\n"
+DAILY = (
+    "Codigo Estacao: A999\nPeriodicidade da Medicao: Diaria\n\nData Medicao;TEMPERATURA MEDIA, DIARIA "
+    "(AUT)(°C);\n"
+)
 PORTAL = '"Data";"Hora (UTC)";"Temp. Ins. (C)"\n'
 
 

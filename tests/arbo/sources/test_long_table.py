@@ -48,10 +48,16 @@ def folder(tmp_path_factory):
 
 @settings(max_examples=150)
 @given(
-    st.sampled_from(HEADERS), st.sampled_from(PERIODS), st.sampled_from(",;\t"), st.sampled_from([str, str.upper, str.lower]),
-    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"]), st.sampled_from(["\n", "\r\n", "\r"]),
-    st.sets(st.sampled_from(["local numbers", "titles", "footnotes", "blank rows", "spaces", "quotes", "gzip"])),
-)  # fmt: skip
+    st.sampled_from(HEADERS),
+    st.sampled_from(PERIODS),
+    st.sampled_from(",;\t"),
+    st.sampled_from([str, str.upper, str.lower]),
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"]),
+    st.sampled_from(["\n", "\r\n", "\r"]),
+    st.sets(
+        st.sampled_from(["local numbers", "titles", "footnotes", "blank rows", "spaces", "quotes", "gzip"])
+    ),
+)
 def test_however_a_table_is_saved_it_reads_the_same(
     folder, header, period, mark, case, encoding, newline, habits
 ):
@@ -143,7 +149,10 @@ def test_chap_with_monday_weeks_and_kelvin(tmp_path, periods):
 
 
 def test_strata_are_summed_and_probable_is_notified_less_discarded(tmp_path):
-    content = "Ano,Semana,Cód IBGE,Sexo,Descartados,Notificações\n2022,1,431490,F,1,5\n2022,1,431490,M,0,2\n2022,3,431490,F,0,1\n"
+    content = (
+        "Ano,Semana,Cód IBGE,Sexo,Descartados,Notificações\n2022,1,431490,F,1,5\n2022,1,431490,M,0,2\n"
+        "2022,3,431490,F,0,1\n"
+    )
     assert made.read(tmp_path, content, disease="dengue")[0]["cases"].tolist() == [6, 0, 1]
     assert made.read(tmp_path, content, disease="dengue", case_definition="notified")[0][
         "cases"
@@ -159,7 +168,10 @@ def test_diseases_side_by_side_and_selection(tmp_path):
 
 
 def test_who_corrections_are_zero(tmp_path):
-    content = "date,who_region,country,iso3,cases,confirmed_cases\n2024-01-01,AMR,Peru,PER,9,1\n2024-02-01,AMR,Peru,PER,-3,1\n"
+    content = (
+        "date,who_region,country,iso3,cases,confirmed_cases\n2024-01-01,AMR,Peru,PER,9,1\n"
+        "2024-02-01,AMR,Peru,PER,-3,1\n"
+    )
     assert made.counts(made.read(tmp_path, content)[0]) == {
         ("PER", "2024-01-01"): 9,
         ("PER", "2024-02-01"): 0,

@@ -33,7 +33,10 @@ def test_a_damaged_or_ambiguous_export_is_refused(tmp_path, old, new, cause):
 
 
 def test_regional_subtotals_are_not_counted_twice(tmp_path):
-    content = '"Região/Município Res";"Semana 01";"Semana 02"\n"31001 Sul";3;4\n".....  AREADO";1;4\n".....  FAMA";2;-\n"Total";3;4\n'
+    content = (
+        '"Região/Município Res";"Semana 01";"Semana 02"\n"31001 Sul";3;4\n".....  AREADO";1;4\n".....  '
+        'FAMA";2;-\n"Total";3;4\n'
+    )
     result, _ = made.read(tmp_path, content, disease="dengue", year=2024)
     assert result.groupby("location")["cases"].sum().to_dict() == {"AREADO": 5, "FAMA": 2}
 
