@@ -31,7 +31,7 @@ def region(places: int = 12, years: int = 6, seed: int = 4) -> pd.DataFrame:
         departure[:, week] = 0.97 * departure[:, week - 1] + shocks[:, week]
     season = 1.6 * np.cos(year_angle(weeks) - 1.7) + random.normal(-0.2, 0.6, (places, 1))
     season[1:2] += 1  # the town that will stall has an outbreak to hide
-    cases = random.poisson(np.exp(season + departure) * population[:, None] / 1e5 * 3)
+    cases = random.poisson(np.exp(season + departure) * population[:, None] / 1e5 * 5)
 
     tables = []
     for place in range(places):

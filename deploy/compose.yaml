@@ -60,7 +60,7 @@ services:
               --artifacts-destination, /data/artifacts]
     environment:
       <<: *quiet
-      MLFLOW_BACKEND_STORE_URI: postgresql://arbo:${POSTGRES_PASSWORD:?set it in .env}@postgres:5432/mlflow
+      MLFLOW_BACKEND_STORE_URI: postgresql+psycopg2://arbo:${POSTGRES_PASSWORD:?set it in .env}@postgres:5432/mlflow
       MLFLOW_AUTH_ADMIN_PASSWORD: ${MLFLOW_PASSWORD:?set it in .env}
       MLFLOW_FLASK_SERVER_SECRET_KEY: ${MLFLOW_SECRET_KEY:?set it in .env}
       MLFLOW_SERVER_ALLOWED_HOSTS: mlflow:5000,localhost:5000,127.0.0.1:5000

@@ -91,8 +91,7 @@ def test_the_bulletin_goes_out_with_mlflow_mail_and_two_models_down(home, mail_s
 def test_a_dask_cluster_gives_the_local_results_though_a_worker_is_killed(first_home, tmp_path, monkeypatch):
     import psutil
     from distributed import Client
-
-    from flows import publishing
+    from prefect import Task
 
     address = f"tcp://127.0.0.1:{(port := servers.claim_port())}"
     common = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -106,18 +105,18 @@ def test_a_dask_cluster_gives_the_local_results_though_a_worker_is_killed(first_
         )
         for command in commands
     ]
-    submit, submitted = publishing._draw.submit, []
+    submit, submitted = Task.submit, []
 
     def submit_and_kill(*arguments):
         submitted.append(submit(*arguments))
-        if len(submitted) == 4:
+        if len(submitted) == 8:
             cluster[1].kill()
         return submitted[-1]
 
     try:
         with Client(address, timeout=120, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=120)
-        monkeypatch.setattr(publishing._draw, "submit", submit_and_kill)
+        monkeypatch.setattr(Task, "submit", submit_and_kill)
         root = runs.prepare(tmp_path / "home")
         runs.add_settings(root, f'[compute]\ndask_address = "{address}"\nchunk_places = 1\n')
         assert not runs.run(root, runs.FIRST_DAY).problems
