@@ -96,7 +96,7 @@ class IncidenceRule(_Section):
 
 class SurgeRule(_Section):
     incidence: Positive = 100
-    probability: Probability = 0.4
+    probability: Probability = 0.35
 
 
 class ChannelRule(_Section):

@@ -3,6 +3,7 @@
 import os
 import shutil
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -65,7 +66,7 @@ class Home:
         """The system frees this lock when its process dies, so a killed run never blocks the next."""
         lock = FileLock(self.root / ".lock")
         try:
-            lock.acquire(timeout=0)
+            lock.acquire(timeout=2)  # long enough for a passing look by `arbo status` or the schedule
         except Timeout:
             raise BusyError(
                 f"Another arbo command is using {self.root}. Try again when it has finished."
@@ -75,7 +76,7 @@ class Home:
                 missing_ok=True
             )  # a killed download may hold patients' records
             for leftover in (self.cache / "tmp").glob("tmp*"):
-                if leftover.is_dir() and leftover.stat().st_mtime < self.root.stat().st_mtime - 86400:
+                if leftover.is_dir() and leftover.stat().st_mtime < time.time() - 86400:
                     shutil.rmtree(leftover, ignore_errors=True)
             yield
         finally:

@@ -11,7 +11,7 @@ from arbo.observations import DISEASES, period_column
 from arbo.places import as_location, as_state
 from arbo.sources import infodengue, inmet, line_list, long_table, sinan, unpack, who, wide_table
 from arbo.sources.cells import by_value
-from arbo.sources.grid import as_text, grids
+from arbo.sources.grid import MOST_CELLS, as_text, grids
 from arbo.sources.reading import Options, Reading, add_place_facts
 from arbo.sources.sheet import Sheet, split
 from arbo.text import fold, listed, one_line
@@ -114,8 +114,10 @@ def _parquet(name: str, content: bytes, options: Options) -> Part:
             return sinan.tally(
                 name, (batch.to_pandas().rename(columns=names).apply(_as_text) for batch in batches), options
             )
+        if file.metadata.num_rows * len(header) > MOST_CELLS:
+            raise InputError(f"it is too large: the limit is {MOST_CELLS:,} cells.")
         body = file.read().to_pandas(ignore_metadata=True)
-    except (OSError, pyarrow.ArrowException) as error:
+    except (OSError, ValueError, pyarrow.ArrowException) as error:
         raise InputError("the Parquet file is damaged or was cut short.") from error
     if body.empty:
         raise InputError("it has no rows of data.")

@@ -18,7 +18,7 @@ from arbo.sources.cells import by_value
 from arbo.sources.unpack import HEAD, MOST_TABLE_BYTES, check_zip
 from arbo.text import one_line
 
-_MOST_CELLS = 60_000_000
+MOST_CELLS = 60_000_000
 _MOST_COLUMNS = 5000
 
 
@@ -95,8 +95,8 @@ def _delimited(text: str) -> pd.DataFrame:
         text = "".join(unwrap(line) for line in io.StringIO(text))
     mark = delimiter_of(first_lines(text))
     width = 1 + max(line.count(mark) for line in io.StringIO(text))
-    if width > _MOST_COLUMNS or width * text.count("\n") > _MOST_CELLS:
-        raise InputError(f"it is too large: the limit is {_MOST_COLUMNS} columns and {_MOST_CELLS:,} cells.")
+    if width > _MOST_COLUMNS or width * text.count("\n") > MOST_CELLS:
+        raise InputError(f"it is too large: the limit is {_MOST_COLUMNS} columns and {MOST_CELLS:,} cells.")
     try:
         # The added first line fixes the width, and makes the index count lines from 1.
         cells = pd.read_csv(
