@@ -3,6 +3,7 @@
 Everything downstream receives a `Snapshot`, which holds nothing that came after its day.
 """
 
+from copy import copy
 from dataclasses import dataclass
 from datetime import date
 
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from arbo.arrays import Array, fill_gaps, tail
-from arbo.observations import LAGGING_SOURCES
+from arbo.observations import LAGGING_SOURCES, TEMPERATURES
 from arbo.panel import RECENT, Panel
 from arbo.quantiles import HORIZON
 from arbo.weeks import as_days, last_complete_week
@@ -39,31 +40,44 @@ class Snapshot:
 
 class History:
     def __init__(self, versions: pd.DataFrame, disease: str) -> None:
-        self.disease, self._versions = disease, versions
+        self.disease = disease
         counted = versions[(versions["disease"] == disease) & versions["cases"].notna()]
         self._locations = np.array(sorted(counted["location"].unique()), dtype=object)
         self._first = as_days(counted["week_start"]).min()
-        self._counts = self._index(counted, ["cases", "cases_est", "dated"])
-        self._counts["lags"] = counted["source"].isin(LAGGING_SOURCES).to_numpy()[self._counts["order"]]
+        counted = counted.assign(lags=counted["source"].isin(LAGGING_SOURCES))
+        self._counts = self._index(counted, ["cases", "cases_est", "dated", "lags", "seen_on", "loaded_on"])
         # Temperature and population belong to the place, whichever table brought them.
-        context = versions[versions["location"].isin(self._locations)]
+        needed = ["location", "week_start", "known_on", "population", *TEMPERATURES]
+        context = versions.loc[versions["location"].isin(self._locations), needed]
         middle = context["temp_mean"].fillna((context["temp_min"] + context["temp_max"]) / 2)
         self._temperature = self._index(context.assign(value=middle)[middle.notna()], ["value"])
         self._population = self._index(context[context["population"].notna()], ["population"])
 
     def only(self, locations: Array) -> "History":
-        if len(locations) in (0, len(self._locations)):
+        part, wanted = copy(self), np.isin(self._locations, locations)
+        part._locations = self._locations[wanted]
+
+        def narrowed(table: dict[str, Array]) -> dict[str, Array]:
+            kept = {name: values[wanted[table["row"]]] for name, values in table.items()}
+            return kept | {"row": (np.cumsum(wanted) - 1)[kept["row"]]}
+
+        if not wanted.any() or wanted.all():
             return self
-        return History(self._versions[self._versions["location"].isin(locations)], self.disease)
+        part._counts, part._temperature, part._population = map(
+            narrowed, (self._counts, self._temperature, self._population)
+        )
+        return part
 
     def _index(self, rows: pd.DataFrame, columns: list[str]) -> dict[str, Array]:
         """Columns as arrays in order of becoming known, so that later versions overwrite earlier."""
         order = np.argsort(as_days(rows["known_on"]), kind="stable")
-        arrays = {column: rows[column].to_numpy() for column in columns}
-        arrays |= {column: as_days(rows[column]) for column in ("known_on", "seen_on", "loaded_on")}
+        arrays = {
+            name: as_days(rows[name]) if name.endswith("_on") else rows[name].to_numpy()
+            for name in [*columns, "known_on"]
+        }
         arrays["row"] = pd.Index(self._locations).get_indexer(rows["location"])
         arrays["column"] = (as_days(rows["week_start"]) - self._first).astype(int) // 7
-        return {name: values[order] for name, values in arrays.items()} | {"order": order}
+        return {name: values[order] for name, values in arrays.items()}
 
     def _column(self, week: date) -> int:
         return int((np.datetime64(week) - self._first).astype(int) // 7)

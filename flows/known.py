@@ -7,7 +7,7 @@ import pandas as pd
 
 from arbo.errors import InputError
 from arbo.history import History
-from arbo.observations import DISEASES, SIMULATED
+from arbo.observations import DISEASES, LABELS, SIMULATED
 from arbo.places import Gazetteer
 from arbo.settings import Settings
 from arbo.totals import add_up
@@ -20,7 +20,7 @@ _HISTORICAL_WEEKS = 4
 class Known:
     day: date
     week: date  # the reference week, shared by all diseases
-    versions: pd.DataFrame
+    labels: pd.DataFrame  # the distinct names, sources and definitions of each series, the latest last
     histories: dict[str, History]
 
     @property
@@ -33,7 +33,7 @@ class Known:
 
     @property
     def simulated(self) -> bool:
-        return bool((self.versions["source"] == SIMULATED).any())
+        return bool((self.labels["source"] == SIMULATED).any())
 
 
 def known_on(day: date, versions: pd.DataFrame | None, settings: Settings, gazetteer: Gazetteer) -> Known:
@@ -42,7 +42,10 @@ def known_on(day: date, versions: pd.DataFrame | None, settings: Settings, gazet
             "There are no data. Give --cases FILE, or put a place under watch with `arbo init --place NAME`."
         )
     companions = settings.watch.companions
-    counted = versions[versions["cases"].notna() & ~versions["location"].isin(companions)]
+    counted = versions.loc[
+        versions["cases"].notna() & ~versions["location"].isin(companions),
+        ["disease", "week_start", "known_on"],
+    ]
     usable = counted[
         (counted["known_on"] <= pd.Timestamp(day))
         & (counted["week_start"] <= pd.Timestamp(last_complete_week(day)))
@@ -62,4 +65,5 @@ def known_on(day: date, versions: pd.DataFrame | None, settings: Settings, gazet
     versions = pd.concat([versions, *wholes], ignore_index=True)
     present = set(usable["disease"].unique())
     histories = {disease: History(versions, disease) for disease in DISEASES if disease in present}
-    return Known(day, usable["week_start"].max().date(), versions, histories)
+    labels = versions[["location", "disease", *LABELS]].assign(has_temperature=versions["temp_mean"].notna())
+    return Known(day, usable["week_start"].max().date(), labels.drop_duplicates(keep="last"), histories)

@@ -98,7 +98,7 @@ def assess(
     fell_back = chosen.fallbacks[shown] & np.isfinite(quantiles[:, -1, 0])
     report.places["notes"] = (report.places["notes"] + np.where(fell_back, " fallback", "")).str.strip()
     record = describe.track_record(published, fitted.replay.scores.get(chosen.provenance.model))
-    facts = describe.labels(known.versions, gazetteer, disease).join(record)
+    facts = describe.labels(known.labels, gazetteer, disease).join(record)
     return describe.describe(
         report,
         facts,

@@ -26,6 +26,7 @@ _DEFAULTS = {
     "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",  # it would start a dozen more processes
     "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2",  # the default holds the bulletin up for minutes
     "MLFLOW_HTTP_REQUEST_TIMEOUT": "60",
+    "ARROW_DEFAULT_MEMORY_POOL": "system",  # its own pool keeps a gigabyte after reading a national table
     # The matrices are small, and one thread gives the same sums on every machine.
     "OMP_NUM_THREADS": "1",
     "OPENBLAS_NUM_THREADS": "1",

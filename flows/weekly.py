@@ -112,17 +112,19 @@ def validate(run: Run) -> None:
 
 @step("Archiving")
 def archive(run: Run) -> None:
-    if run.sound is not None and (added := Archive(run.home.archive).add(run.sound, run.day)):
-        run.added, run.stored = added, Archive(run.home.archive).versions()
+    if run.sound is not None:
+        run.stored = None  # a national archive is too large to hold twice
+        run.added, run.sound = Archive(run.home.archive).add(run.sound, run.day), None
+        run.stored = Archive(run.home.archive).versions()
     if run.stored is None and run.intake.failures:
         raise ServiceError(f"The archive is empty and no data could be fetched. {run.intake.failures[0]}.")
     run.known = known = known_on(run.day, run.stored, run.settings, run.intake.gazetteer)
-    run.stored = run.sound = None
+    run.stored = None
     if run.intake.failures:
         run.gaps.append(("source", week_label(known.week)))
     if known.weeks_late > 1 and not known.historical:
         run.gaps.append(("late", str(known.weeks_late)))
-    for warning in mixed_definitions(known.versions):
+    for warning in mixed_definitions(known.labels):
         console.note(warning)
         run.gaps.append(("mixed", ""))
 

@@ -23,8 +23,8 @@ _LOOKED_AHEAD = 8
 class Review:
     """Each rule is judged against the same rule run with perfect knowledge of the weeks around it.
 
-    `transmission` is judged by whether cases did go on rising, and `no_data` by whether the latest week
-    had at most a fiftieth of its eventual count.
+    `transmission` is judged by whether cases did go on rising, and `no_data` by whether the last two
+    weeks showed under a hundredth of their eventual count.
     """
 
     truth: Panel
@@ -54,7 +54,7 @@ class Review:
         )
         due = rules.evaluate(perfect)
         known = np.isfinite(around[:, : NOWCAST_WEEKS + 4]).all(axis=1)
-        reported = np.nan_to_num(situation.now.reported[rows >= 0, -1])
+        reported = np.nansum(situation.now.reported[rows >= 0, -2:], axis=1)
         for rule in rules.RULES:
             event: Array = np.isin(past.locations, due.loc[due["rule"] == rule, "location"])
             raised = np.isin(past.locations, alerts.loc[alerts["rule"] == rule, "location"])
@@ -67,11 +67,8 @@ class Review:
                     raised | (perfect.last_four >= floor)
                 )
             elif rule == NO_DATA:
-                event = (
-                    (50 * reported <= around[:, NOWCAST_WEEKS - 1])
-                    & (raised | (around[:, NOWCAST_WEEKS - 1] >= 50))
-                    & (around[:, NOWCAST_WEEKS - 1] > 0)
-                )
+                eventual = around[:, NOWCAST_WEEKS - 2 : NOWCAST_WEEKS].sum(axis=1)
+                event = (100 * reported < eventual) & (raised | (eventual >= 100))
             lead = _weeks_until(rule, perfect, around)
             self._judged.append(
                 pd.DataFrame(

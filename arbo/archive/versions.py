@@ -49,10 +49,19 @@ def _standing(stored: pd.DataFrame, rows: pd.DataFrame, days: pd.Series) -> pd.D
     compared = [*NUMBERS, "case_definition", "known_on"]
     if stored.empty or rows.empty:
         return stored[compared].iloc[:0].reindex(rows.index)
-    wanted = rows[KEY].assign(day=days.astype(_DATE)).sort_values("day", kind="stable")
-    ordered = stored[[*KEY, *compared]].sort_values("known_on", kind="stable")
-    found = pd.merge_asof(wanted, ordered, left_on="day", right_on="known_on", by=KEY)
-    return found.set_axis(wanted.index).reindex(rows.index)
+    # Matching on one integer, and fetching the values after, takes a fraction of the memory.
+    series = (
+        pd.concat([stored[KEY], rows[KEY]], ignore_index=True).groupby(KEY, sort=False).ngroup().to_numpy()
+    )
+    held = pd.DataFrame(
+        {"series": series[: len(stored)], "day": stored["known_on"].to_numpy(), "at": range(len(stored))}
+    )
+    wanted = pd.DataFrame(
+        {"series": series[len(stored) :], "day": days.astype(_DATE)}, rows.index
+    ).sort_values("day", kind="stable")
+    found = pd.merge_asof(wanted, held.sort_values("day", kind="stable"), on="day", by="series")["at"]
+    positions = found.set_axis(wanted.index).reindex(rows.index).fillna(-1).astype(int)
+    return stored[compared].reset_index(drop=True).reindex(positions).set_axis(rows.index)
 
 
 def _differs(rows: pd.DataFrame, standing: pd.DataFrame) -> pd.Series:

@@ -16,7 +16,7 @@ _FIRST = ["location", "name", "disease", "reference_date", "level", "raw_level",
 
 
 def labels(versions: pd.DataFrame, gazetteer: Gazetteer, disease: str) -> pd.DataFrame:
-    """By location. `versions` are those known on the run's day."""
+    """By location. `versions` are the labels of what was known on the run's day."""
     own = versions.loc[
         versions["disease"] == disease, ["location", "source", "case_definition", "date_basis"]
     ]
@@ -30,7 +30,7 @@ def labels(versions: pd.DataFrame, gazetteer: Gazetteer, disease: str) -> pd.Dat
         .fillna(names)
         .fillna(codes.map(lambda code: STATES[code][1] if code in STATES else code))
     )
-    weather = versions[versions["temp_mean"].notna()].groupby("location")["source"].last()
+    weather = versions[versions["has_temperature"]].groupby("location")["source"].last()
     return table.assign(
         weather_source=weather.reindex(table.index),
         name=names,

@@ -62,7 +62,7 @@ def portuguese():
         source=None,
         case_definition="notified",
         date_basis=None,
-        temp_mean=None,
+        has_temperature=False,
     )
     facts = describe.labels(versions, Gazetteer(), "dengue").join(describe.track_record(None, None))
     whole = describe.describe(whole, facts, pd.DataFrame(columns=["week", "location", "level", "held"]), 3)
