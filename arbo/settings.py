@@ -105,7 +105,7 @@ class ChannelRule(_Section):
     upper: Literal["third_quartile", "mean_plus_2sd"] = "third_quartile"
     skip_epidemic_years: bool = False
     probability: Probability = 0.5
-    least_incidence: float = Field(default=10, ge=0)
+    least_incidence: float = Field(default=2, ge=0)
 
 
 class TransmissionRule(_Section):

@@ -1,5 +1,7 @@
 """Forecasts as a hubverse table, and tables as CSV that a spreadsheet will not execute."""
 
+from collections.abc import Iterable
+from contextlib import ExitStack
 from datetime import date
 from pathlib import Path
 
@@ -53,14 +55,21 @@ def to_csv(table: pd.DataFrame) -> str:
     return str(table.assign(**(safe | counts)).to_csv(index=False, lineterminator="\n"))
 
 
-def write_table(table: pd.DataFrame, path: Path) -> None:
-    """Parquet or CSV, by the suffix."""
-    check_output(path)
-    with replacing(path) as draft:
-        if path.suffix.lower() == ".parquet":
-            table.astype(dict.fromkeys(table.select_dtypes("category"), "str")).to_parquet(draft, index=False)
-        else:
-            draft.write_text(to_csv(table), "utf-8")
+def write_tables(tables: Iterable[pd.DataFrame], path: Path) -> None:
+    """One after another into one file, Parquet or CSV by the suffix. A backtest has millions of rows."""
+    import pyarrow.parquet
+
+    with replacing(path) as draft, ExitStack() as stack:
+        writer = None
+        for index, table in enumerate(tables):
+            if path.suffix.lower() == ".parquet":
+                plain = table.astype(dict.fromkeys(table.select_dtypes(["category", "object"]), "str"))
+                part = pyarrow.Table.from_pandas(plain, preserve_index=False)
+                writer = writer or stack.enter_context(pyarrow.parquet.ParquetWriter(draft, part.schema))
+                writer.write_table(part)
+            else:
+                with draft.open("a" if index else "w", encoding="utf-8") as file:
+                    file.write(to_csv(table).partition("\n")[2] if index else to_csv(table))
 
 
 def check_output(path: Path) -> None:

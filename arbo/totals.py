@@ -23,7 +23,7 @@ def add_up(versions: pd.DataFrame, gazetteer: Gazetteer, level: str) -> pd.DataF
         names = {state: name for state, (_, name, _) in STATES.items()}
     else:
         whole = members["health_region_code"].dropna()
-        names = dict(zip(whole, members["health_region"][whole.index], strict=True))
+        names = dict(zip(whole, members["health_region"][whole.index] + " (região de saúde)", strict=True))
     weight = members["population"].astype(float).fillna(1.0)
     parts = (
         parts.assign(whole=parts["location"].map(whole))

@@ -1,5 +1,6 @@
 """`arbo backtest`: the weekly cycle replayed on a file, with its scores printed and logged."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date
 from functools import partial
@@ -62,12 +63,10 @@ class Result:
     champions: list[str] = field(default_factory=list)
     scores: dict[str, Scored] = field(default_factory=dict)
 
-    def forecasts(self) -> list[pd.DataFrame]:
-        return [
-            forecast_table(model, self.disease, entry.week, entry.locations, quantiles)
-            for entry in self.record.entries
-            for model, quantiles in entry.quantiles.items()
-        ]
+    def forecasts(self) -> Iterator[pd.DataFrame]:
+        for entry in self.record.entries:
+            for model, quantiles in entry.quantiles.items():
+                yield forecast_table(model, self.disease, entry.week, entry.locations, quantiles)
 
 
 def load(files: list[Path], home: Home, settings: Settings, day: date) -> pd.DataFrame:

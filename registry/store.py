@@ -28,8 +28,10 @@ class Store:
             if found.lifecycle_stage == "deleted":
                 self.client.restore_experiment(found.experiment_id)
             return str(found.experiment_id)
+        location = (self.artifacts / name).as_uri() if self.artifacts else None
+        # The tag opens MLflow's pages on training runs, and not on its tools for language models.
         return self.client.create_experiment(
-            name, (self.artifacts / name).as_uri() if self.artifacts else None
+            name, location, {"mlflow.experimentKind": "custom_model_development"}
         )
 
 
@@ -37,7 +39,7 @@ def connect(home: Path, tracking_uri: str | None) -> Store:
     database, artifacts = home / "mlflow.db", home / "artifacts"
     if not tracking_uri:
         if not database.exists():
-            _create(database)
+            _create(database, artifacts)
         _follow_move(database, artifacts)
     uri = tracking_uri or local_uri(database)
     mlflow.set_tracking_uri(uri)
@@ -45,16 +47,14 @@ def connect(home: Path, tracking_uri: str | None) -> Store:
     return Store(MlflowClient(uri, uri), None if tracking_uri else artifacts)
 
 
-def _create(database: Path) -> None:
+def _create(database: Path, artifacts: Path) -> None:
     """Under another name first: MLflow cannot open a database whose set-up was interrupted."""
-    from mlflow.store.db.utils import _initialize_tables, create_sqlalchemy_engine
+    from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
 
     with replacing(database) as draft:
         for leftover in draft.parent.glob(f"{draft.name}*"):
             leftover.unlink()
-        engine = create_sqlalchemy_engine(local_uri(draft))
-        _initialize_tables(engine)
-        engine.dispose()
+        SqlAlchemyStore(local_uri(draft), artifacts.as_uri()).engine.dispose()
 
 
 def _follow_move(database: Path, artifacts: Path) -> None:

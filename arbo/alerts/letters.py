@@ -64,7 +64,7 @@ def team_letter(
         {
             "notice": news["notice"].map(_ORDER.index),
             "level": -news["level"].map(RANK),
-            "size": -news["incidence_4_weeks"],
+            "size": -news["cases_now"],
         }
     )
     rows = news.loc[order.sort_values(list(order)).index].to_dict("records")

@@ -76,7 +76,7 @@ def describe(report: Report, facts: pd.DataFrame, earlier: pd.DataFrame, hold_we
         previous_level=previous.to_numpy(),
     )
     # A name that several places share gets its state, or failing that its code.
-    shared = places["name"].duplicated(keep=False)
+    shared = places["name"].duplicated(keep=False) & ~places["location"].isin(STATES)
     places.loc[shared, "name"] += (
         places.loc[shared, "location"].map(lambda code: f" ({state_of(code) or code})").astype("str")
     )

@@ -31,7 +31,7 @@ def overview(edition: Edition, shapes: dict[str, Rings], downloads: Mapping[str,
     places = places.assign(
         rank=places["level"].map(RANK),
         page=[page_name(*series) for series in zip(places["location"], places["disease"], strict=True)],
-    ).sort_values(["rank", "incidence_4_weeks"], ascending=False, kind="stable")
+    ).sort_values(["rank", "cases_now"], ascending=False, kind="stable")
     first = bool(places["previous_level"].isna().all())
     before = places["previous_level"].fillna(CALM)
     worse = (places["rank"] > before.map(RANK)) | (places["level"] == NO_DATA)

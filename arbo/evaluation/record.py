@@ -7,7 +7,7 @@ import numpy as np
 
 from arbo.arrays import Array, windows
 from arbo.evaluation.scores import Scored
-from arbo.models.baseline import Baseline
+from arbo.models.baseline import flat
 from arbo.models.blending import Lessons
 from arbo.panel import Panel
 from arbo.quantiles import HORIZON, LEVELS
@@ -55,9 +55,8 @@ class Record:
             if not known.any() or entry.week < panel.weeks[0]:
                 continue
             yardstick = np.full((*observed.shape, len(LEVELS)), np.nan)
-            yardstick[:, -HORIZON:] = Baseline().predict(
-                panel.select(panel.rows_of(entry.locations)).until(entry.week)
-            )
+            then = panel.select(panel.rows_of(entry.locations)).until(entry.week)
+            yardstick[:, -HORIZON:] = np.expm1(flat(then).clip(min=0))
             rows, steps = np.nonzero(known)
             target = entry.locations[rows], np.full(len(rows), np.datetime64(entry.week)), horizons[steps]
             for name, quantiles in entry.quantiles.items():

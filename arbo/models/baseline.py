@@ -11,6 +11,20 @@ _MEMORY = 156
 _FEWEST_CHANGES = 12
 
 
+def flat(panel: Panel, horizon: int = HORIZON) -> Array:
+    """Quantiles of ln(1 + cases), unbounded and with the latest count taken as exact."""
+    logged = np.log1p(panel.cases[:, -_MEMORY - horizon :])
+    spreads = []
+    for step in range(1, horizon + 1):
+        changes = np.abs(logged - shift(logged, step))[:, -_MEMORY:]
+        spread = quantile(np.concatenate([changes, -changes], axis=1), LEVELS)
+        # A few weeks of history cannot show how far a series may move.
+        vague = 0.5 * np.sqrt(step) * NORMAL_SCORES
+        spreads.append(np.where(np.isfinite(changes).sum(1, keepdims=True) < _FEWEST_CHANGES, vague, spread))
+    last = np.log1p(carry_forward(panel.cases)[:, -1])
+    return np.asarray(last[:, None, None] + np.stack(spreads, axis=1))
+
+
 class Baseline:
     """The last value, spread by the last three years' changes in ln(1 + cases), taken with both signs."""
 
@@ -21,19 +35,7 @@ class Baseline:
         """Nothing is kept: the spread comes from the panel being forecast."""
 
     def predict(self, panel: Panel, horizon: int = HORIZON) -> Array:
-        logged = np.log1p(panel.cases[:, -_MEMORY - horizon :])
-        spreads = []
-        for step in range(1, horizon + 1):
-            changes = np.abs(logged - shift(logged, step))[:, -_MEMORY:]
-            spread = quantile(np.concatenate([changes, -changes], axis=1), LEVELS)
-            # A few weeks of history cannot show how far a series may move.
-            vague = 0.5 * np.sqrt(step) * NORMAL_SCORES
-            spreads.append(
-                np.where(np.isfinite(changes).sum(1, keepdims=True) < _FEWEST_CHANGES, vague, spread)
-            )
-        last = np.log1p(carry_forward(panel.cases)[:, -1])
-        quantiles = last[:, None, None] + np.stack(spreads, axis=1)
-        return to_cases(widen(quantiles, panel.uncertainty[:, -1:]), panel.ceiling)
+        return to_cases(widen(flat(panel, horizon), panel.uncertainty[:, -1:]), panel.ceiling)
 
     def parameters(self) -> dict[str, float | int | str]:
         return {"memory_weeks": _MEMORY}

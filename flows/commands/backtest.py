@@ -41,7 +41,7 @@ def backtest(
     import pandas as pd
 
     from arbo.evaluation.backtest import reference_weeks
-    from arbo.tables import check_output, write_table
+    from arbo.tables import check_output, write_tables
     from flows.request import Request
 
     folder = options.home_at(home)
@@ -67,14 +67,9 @@ def backtest(
         versions, flow.load([truth], folder, settings, last) if truth else versions, settings, plan
     )
     if out:
-        write_table(
-            pd.concat([table for result in results for table in result.forecasts()], ignore_index=True), out
-        )
+        write_tables((table for result in results for table in result.forecasts()), out)
     if alerts:
-        write_table(
-            pd.concat([table for result in results for table in result.review.alerts], ignore_index=True),
-            alerts,
-        )
+        write_tables([pd.concat([table for result in results for table in result.review.alerts])], alerts)
     console.note("")
     for result in results:
         flow.show(result, plan)

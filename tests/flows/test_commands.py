@@ -159,7 +159,7 @@ def test_the_bulletin_needs_a_password_beyond_loopback_and_hides_drafts(tmp_path
 
 @pytest.mark.parametrize(
     "backup",
-    sorted((Path(__file__).parents[1] / "fixtures").glob("home-*.tar.gz")),
+    sorted((Path(__file__).parents[1] / "fixtures").glob("home-*")),
     ids=lambda path: path.name,
 )
 def test_a_home_of_every_release_restores_runs_and_backs_up(backup, prefect, tmp_path):

@@ -3,6 +3,7 @@
 import numpy as np
 
 from arbo.alerts.levels import CALM, SEVERE, WARNING, WATCH
+from arbo.alerts.rules import no_data
 from arbo.alerts.rules.verdict import Verdict
 from arbo.indicators.incidence import PER
 from arbo.indicators.paths import chance
@@ -15,6 +16,8 @@ _ACTIVE = 0.25  # of the moderate threshold, in four weeks
 def judge(situation: Situation) -> Verdict:
     rule = situation.settings.alerts.incidence
     totals = situation.year_total(rule.weeks_ahead)
+    # Without data a forecast is a guess, and must not hide a threshold that was really reached.
+    totals = np.where((no_data.judge(situation).level == CALM)[:, None], totals, np.nan)
     moderate, high = situation.cases_at(rule.moderate), situation.cases_at(rule.high)
     likely_moderate, likely_high = (chance(totals >= cases[:, None], totals) for cases in (moderate, high))
     reported = situation.year_reported

@@ -81,7 +81,7 @@ def test_transmission_needs_sustained_growth():
 def test_a_silent_or_late_feed_is_never_calm():
     assert on([*QUIET, np.nan, np.nan], 500) == {"no_data": ("no_data", "silent")}
     assert "no_data" in on(QUIET, weeks_late=4)
-    alerts = rules.evaluate(made.situation([*QUIET, 900, np.nan, np.nan], 1))
+    alerts = rules.evaluate(made.situation([*QUIET, 150, np.nan, np.nan], 500))
     assert set(alerts["rule"]) == {"no_data", "incidence"}
     assert raw_levels(alerts, pd.Index(["P0"])).tolist() == ["no_data"]
 
