@@ -39,14 +39,22 @@ def options_of(data: Data, gazetteer: Gazetteer) -> Options:
 def gather(home: Home, settings: Settings, stored: pd.DataFrame | None, day: date) -> Intake:
     data = settings.data
     intake = Intake(read_places(home.root / data.places) if data.places else Gazetteer(), {})
-    files = paths(home, data.cases + data.weather)
+    cases, weather = paths(home, data.cases), paths(home, data.weather)
     with Web(settings.services) as web:
         if not data.places and (settings.watch.places or settings.watch.open_meteo or data.add_up):
             try:
                 intake.gazetteer = ibge.gazetteer(web, home.cache)
             except ServiceError as error:
                 console.note(f"{error}. Going on without its names and map.")
-        intake.from_files = read_files(files, options_of(data, intake.gazetteer))
+        options = options_of(data, intake.gazetteer)
+        intake.from_files = read_files(cases, options)
+        for reading in intake.from_files:
+            if "cases" not in reading.table:
+                raise InputError(
+                    f"{reading.name} has no column of cases. If it is a file of temperatures, give "
+                    "it with --weather."
+                )
+        intake.from_files += read_files(weather, options)
         _fetch_cases(web, home, settings, stored, intake)
         if settings.watch.open_meteo and day >= date.today():
             _fetch_weather(web, settings, stored, intake)

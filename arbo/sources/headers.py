@@ -11,7 +11,7 @@ _DISEASES = {
 }
 _ILL = r"(?: (?:de|of|por))?(?: (?:dengue|chikungunya|zika))?"
 _COUNT = (
-    r"(?:(?:n|no|nr|num|numero|number|total|qtd|qtde|quantidade|cantidad|weekly|monthly|daily|new|"
+    r"(?:(?:n|no|nr|nro|num|numero|number|total|qtd|qtde|quantidade|cantidad|weekly|monthly|daily|new|"
     r"disease|dengue|chikungunya|zika)(?: de| of)? )*"
 )
 _CASES = rf"{_COUNT}(?:casos?|cases?)"
@@ -29,8 +29,8 @@ def _temperature(kinds: str) -> str:
 _ROLES = {
     "as_of": r"as of|versao modelo",
     "week_start": (
-        rf"week (?:start|begin|end)\w*(?: date)?|(?:data )?(?:inicio|fim|fin){_OF} (?:semana|se)|"
-        r"data inise"
+        rf"week (?:start|begin|end)\w*(?: date)?|(?:data |fecha )?(?:inicio|fim|fin){_OF} (?:semana|se)|"
+        r"semana inicio|data inise"
     ),
     "month_start": r"month start",
     "year_start": r"year start",
@@ -92,6 +92,17 @@ _ROLES = {
     ),
 }
 _PATTERNS = {role: re.compile(pattern) for role, pattern in _ROLES.items()}
+# For headers that fit nothing above: the word itself, unless another word shows that something else is meant.
+_LOOSE = {
+    "count": r"\b(?:casos|cases)\b",
+    "temp_mean": r"\btemperatur[ae]\b",
+    "population": r"\bpo(?:pula|bla)",
+}
+_OTHER = re.compile(
+    r"\b(?:acum|cumul|inciden|taxa|tasa|rate|100|per|percent|prop|obit|death|muert|grave|sever|hosp|"
+    r"intern|autoc|"
+    r"import|descart|est|prev|predict|forecast|lag|anterior|dens|min|max|orvalho|dew|anom|amplit|cpu|ytd)"
+)
 PERIODS = ("week_start", "month_start", "date", "week", "month")
 COUNTS = ("cases", "probable", "notified", "confirmed", "count", "total")
 PLACES = ("code", "town", "name", "state", "area", "country")
@@ -99,7 +110,9 @@ PLACES = ("code", "town", "name", "state", "area", "country")
 
 def role_of(header: str) -> str | None:
     text = fold(header)
-    return next((role for role, pattern in _PATTERNS.items() if pattern.fullmatch(text)), None)
+    exact = (role for role, pattern in _PATTERNS.items() if pattern.fullmatch(text))
+    loose = (role for role, word in _LOOSE.items() if re.search(word, text) and not _OTHER.search(text))
+    return next(exact, None) or (next(loose, None) if len(text.split()) <= 5 else None)
 
 
 def diseases_in(text: str) -> list[str]:

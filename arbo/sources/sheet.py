@@ -7,9 +7,10 @@ from functools import cached_property
 import pandas as pd
 
 from arbo.errors import InputError
+from arbo.observations import TEMPERATURES
 from arbo.sources.cells import by_value
 from arbo.sources.dates import YEAR, parse_date, parse_month, parse_week, parse_year
-from arbo.sources.headers import COUNTS, PERIODS, disease_in, role_of
+from arbo.sources.headers import COUNTS, PERIODS, PLACES, disease_in, role_of
 from arbo.sources.reading import Options
 from arbo.text import fold
 
@@ -93,28 +94,26 @@ def axis_of(labels: list[str]) -> tuple[str, list[int]] | None:
     return None
 
 
-def _is_header(cells: list[str]) -> bool:
-    roles = {role_of(cell) for cell in cells}
-    filled = [cell for cell in cells if cell]
-    # A title such as "Ano;2024" has a role too, but neither counts nor readings beside it.
-    measured = roles & {*COUNTS, "temp_mean", "temp_min", "temp_max"}
-    timed = roles & {*PERIODS, "year", "year_start"}
-    return len(filled) > 1 and bool(
-        (
-            timed
-            and (measured or len(filled) > 2 or (roles & set(PERIODS) and not any(map(_is_value, filled))))
-        )
-        or axis_of(cells)
-    )
-
-
-def _is_value(cell: str) -> bool:
-    return bool(re.search(r"\d", cell))
+def _header_row(top: list[list[str]]) -> int | None:
+    """The first row that names both a period and a measure, or that runs over periods."""
+    dated_only = None
+    for index, cells in enumerate(top):
+        roles = {role_of(cell) for cell in cells}
+        timed = roles & {*PERIODS, "year", "year_start"}
+        if timed and roles & {*COUNTS, *TEMPERATURES}:
+            return index
+        if axis_of(cells):
+            return dated_only if dated_only is not None and not roles & {*PLACES, "year"} else index
+        # Perhaps a header that lacks a measure, which is then reported as such. "Data;12/03/2024" is a title.
+        filled = [cell for cell in cells if cell]
+        if timed and len(filled) > 1 and not any(re.match(r"\d", cell) for cell in filled):
+            dated_only = index if dated_only is None else dated_only
+    return dated_only
 
 
 def split(grid: pd.DataFrame, name: str = "") -> Sheet:
     top = [[str(cell) for cell in row] for row in grid.head(_MOST_TITLE_ROWS).to_numpy()]
-    at = next((index for index, cells in enumerate(top) if _is_header(cells)), None)
+    at = _header_row(top)
     if at is None:
         raise InputError(
             "no header row was found. arbo needs a column of dates or weeks (such as week_start, data or "

@@ -25,6 +25,7 @@ _CONFIRMED = {"dengue": (1, 2, 3, 4, 10, 11, 12), "chikungunya": (1, 13), "zika"
 _LONGEST_DELAY = pd.Timedelta(days=366)
 _WEEK = pd.Timedelta(weeks=1)
 _MOST_UNUSABLE = 0.25
+_ONE_CITY = 0.8
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,12 @@ def tally(name: str, chunks: Iterator[pd.DataFrame], options: Options) -> Tally:
         notes.append("it has no onset dates, so cases are counted by week of notification")
     if "residence" not in columns and "notifier" in columns:
         notes.append("it has no residence, so cases are counted where they were notified")
+    by_place = counts.groupby("location")["cases"].sum()
+    if len(by_place) > 1 and by_place.max() > _ONE_CITY * by_place.sum() and not options.location:
+        notes.append(
+            f"it seems to be the list of {by_place.idxmax()}, so other places' counts are "
+            "incomplete; see --location"
+        )
     if "classification" not in columns:
         notes.append("it has no final classification, so all notifications are counted")
     labels = {

@@ -180,7 +180,7 @@ def _check_totals(
                 f"column {sheet.header[column]!r} adds up to {added[column]:.0f} but its total is "
                 f"{total[column]:.0f}. {advice}"
             )
-    elif sheet.is_tabnet:
+    elif sheet.is_tabnet and stated:
         raise InputError("TabNet's Total row is missing, so the file was cut short. Export it again.")
     return bool(stated or is_grand.any())
 

@@ -162,3 +162,10 @@ def test_a_city_under_watch_from_init_to_an_outage(prefect, service, tmp_path, m
     assert "InfoDengue failed" in runs.run(tmp_path, None).problems[0]
     assert "Uma fonte de dados não respondeu" in (tmp_path / "published/latest/index.html").read_text()
     assert runs.published(tmp_path, "forecasts.csv").equals(before)
+
+
+def test_a_file_of_cases_without_them_is_not_taken_for_weather(prefect, tmp_path):
+    made.table([1] * 9, temp_mean=25.0).drop(columns="cases").to_csv(tmp_path / "cases.csv", index=False)
+    with pytest.raises(InputError, match="no column of cases"):
+        runs.run(tmp_path, data={"cases": ["cases.csv"]})
+    assert not (tmp_path / "archive").exists()

@@ -201,3 +201,13 @@ def test_archives_that_unpack_without_end_are_refused(tmp_path):
     for content in (buffer.getvalue(), gzip.compress(endless)):
         with pytest.raises(InputError, match="too large"):
             made.read(tmp_path, content)
+
+
+def test_unusual_headers_under_a_dated_title(tmp_path):
+    content = (
+        "Data;12/03/2024;Hora;10:00\n"
+        "Semana início;Casos acumulados;Casos na semana;Temperatura do ar;Temperatura de orvalho\n"
+        "2024-01-07;105;5;25,5;19\n"
+    )
+    result, _ = made.read(tmp_path, content, disease="dengue", location="A")
+    assert result[["cases", "temp_mean"]].to_numpy().tolist() == [[5, 25.5]]
