@@ -39,4 +39,5 @@
   addEventListener("afterprint", () => show());
   document.querySelectorAll(".controls").forEach((control) => (control.hidden = false));
   show();
+  table.classList.add("paged");
 })();
