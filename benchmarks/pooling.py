@@ -1,5 +1,6 @@
 """Skill on Rio's municipalities when they are trained alone, and with the rest of the country."""
 
+import sys
 from dataclasses import replace
 
 import pandas as pd
@@ -27,7 +28,7 @@ def main() -> None:
         ("With all of Brazil", RESULTS / "pooled.csv", "pooled"),
     ):
         metrics = (
-            backtest(case, file, RESULTS / f"{name}.parquet", reuse=False)
+            backtest(case, file, RESULTS / f"{name}.parquet", reuse="--reuse" in sys.argv)
             .scored(truth)["champion"]
             .headline()
             .metrics()

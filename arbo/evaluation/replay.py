@@ -24,7 +24,7 @@ from arbo.weeks import WEEK
 JUDGED_WEEKS = 52
 LONGEST_SILENCE = 26  # weeks without data after which a place gets no forecast at all
 _REMEMBERED_WEEKS = 156
-_REHEARSED_PLACES = 300
+_REHEARSED_PLACES, _REHEARSED_COMPANIONS = 300, 30
 
 
 @dataclass(frozen=True)
@@ -123,11 +123,17 @@ class Replay:
 
 
 def _sample(now: Nowcast, companions: list[str]) -> Array:
-    """Rows of the places that are reporting; of a large panel, an even spread from quiet to busy."""
-    rows = np.flatnonzero(now.silent_weeks < 2)
-    if len(rows) <= _REHEARSED_PLACES + len(companions):
+    """Rows of the places that are reporting, up to a number that keeps the work the same for any panel."""
+    reporting, helping = now.silent_weeks < 2, np.isin(now.panel.locations, companions)
+    own = _spread(now.panel, np.flatnonzero(reporting & ~helping), _REHEARSED_PLACES)
+    return np.union1d(own, _spread(now.panel, np.flatnonzero(reporting & helping), _REHEARSED_COMPANIONS))
+
+
+def _spread(panel: Panel, rows: Array, most: int) -> Array:
+    """An even spread from quiet places to busy ones, judged by the years before those that are scored."""
+    if len(rows) <= most:
         return rows
-    activity = 0.15 + np.log1p(np.nan_to_num(now.panel.cases[rows, -156:-JUDGED_WEEKS])).sum(axis=1) / 104
+    activity = 0.15 + np.log1p(np.nan_to_num(panel.cases[rows, -156:-JUDGED_WEEKS])).sum(axis=1) / 104
     order = np.argsort(activity, kind="stable")
-    marks = (np.arange(_REHEARSED_PLACES) + 0.5) / _REHEARSED_PLACES * activity.sum()
+    marks = (np.arange(most) + 0.5) / most * activity.sum()
     return np.unique(rows[order[np.searchsorted(np.cumsum(activity[order]), marks)]])
