@@ -23,7 +23,10 @@ def add_up(versions: pd.DataFrame, gazetteer: Gazetteer, level: str) -> pd.DataF
         names = {state: name for state, (_, name, _) in STATES.items()}
     else:
         whole = members["health_region_code"].dropna()
-        names = dict(zip(whole, members["health_region"][whole.index] + " (região de saúde)", strict=True))
+        labels = members["health_region"][whole.index].fillna(whole)
+        names = {code: f"{label} (região de saúde)" for code, label in zip(whole, labels, strict=True)}
+    if whole.empty or not codes:
+        return versions.iloc[:0]
     weight = members["population"].astype(float).fillna(1.0)
     parts = (
         parts.assign(whole=parts["location"].map(whole))

@@ -66,7 +66,8 @@ def init(
     whole_states = any(code in STATES for code in watched)
     lonely = 0 < len(watched) < _ENOUGH_PLACES and not whole_states
     companions = [capital for _, _, capital in STATES.values() if capital not in watched] if lonely else []
-    data |= {"add_up": ["health_region", "state"]} if whole_states else {}
+    if whole_states:  # only a places file knows the health regions
+        data["add_up"] = ["health_region", "state"] if places else ["state"]
     text = Template((files("flows") / "arbo.toml").read_text("utf-8")).substitute(
         data="".join(f"{name} = {_toml(value, folder.root)}\n" for name, value in data.items()),
         places=json.dumps(watched),

@@ -169,3 +169,16 @@ def test_a_file_of_cases_without_them_is_not_taken_for_weather(prefect, tmp_path
     with pytest.raises(InputError, match="no column of cases"):
         runs.run(tmp_path, data={"cases": ["cases.csv"]})
     assert not (tmp_path / "archive").exists()
+
+
+def test_a_whole_state_under_watch_is_summed(prefect, service, tmp_path, monkeypatch):
+    for name, value in (service.environment() | {"ARBO_DATA__ADD_UP": '["health_region", "state"]'}).items():
+        monkeypatch.setenv(name, value)
+    weeks = made.weeks(30, last_complete_week(date.today())).tolist()
+    for code, cases in (("4314902", 40), ("4302303", 2)):
+        service.cases[code, "dengue"] = dict.fromkeys(weeks, cases)
+    assert runs.command("init", "--home", tmp_path, "--place", "rs").returncode == 0
+    assert not runs.run(tmp_path, None).problems
+    places = runs.published(tmp_path, "indicators.csv").set_index("name")
+    assert places["cases_reported"].to_dict() == {"Bom Jesus": 2, "Porto Alegre": 40, "Rio Grande do Sul": 42}
+    assert '<svg class="map' in (tmp_path / "published/latest/index.html").read_text()
