@@ -16,6 +16,7 @@ from arbo.errors import ArboError
 from arbo.settings import load_settings
 from flows import journal, operator
 from flows.home import BusyError, Home
+from flows.request import Request
 
 
 @flow(name="arbo schedule", persist_result=False)
@@ -23,7 +24,7 @@ def check(home: str) -> str:
     folder = Home(Path(home))
     try:
         with folder.lock():
-            settings, last = load_settings(folder.settings), journal.read(folder)
+            settings, last = Request(home).settings(), journal.read(folder)
             due = journal.is_due(last, settings.schedule, journal.now())
             if tick := journal.missed_tick(last, settings.schedule, journal.now()):
                 text = (
