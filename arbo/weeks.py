@@ -4,7 +4,7 @@ from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
-from epiweeks import Week, Year
+from epiweeks import Week
 
 from arbo.arrays import Array
 
@@ -28,10 +28,6 @@ def last_complete_week(day: date) -> date:
 def week_start(year: int, number: int) -> date:
     """Raises ValueError for a week that the year does not have."""
     return Week(year, number).startdate()
-
-
-def weeks_in(year: int) -> int:
-    return Year(year).totalweeks()
 
 
 def week_label(day: date) -> str:

@@ -51,8 +51,9 @@ def log_week(store: Store, known: Known, fits: dict[str, Fitted]) -> tuple[str, 
     with tracking.parent_run(store, WEEKLY, name, tags | {"pruned": "no", "as_of": str(known.day)}) as parent:
         for disease, fitted in fits.items():
             ensemble, scores, panel = fitted.replay.ensemble, fitted.replay.scores, fitted.forecasts.now.panel
+            digest = panel.digest()
             data = {
-                "data_digest": panel.digest(),
+                "data_digest": digest,
                 "reference_week": str(known.week),
                 "places": len(panel.locations),
             }
@@ -75,9 +76,7 @@ def log_week(store: Store, known: Known, fits: dict[str, Fitted]) -> tuple[str, 
                     if key in metrics
                 }
                 facts = (
-                    tags
-                    | shown
-                    | {"model": model, "data_digest": panel.digest(), "format": str(packaging.FORMAT)}
+                    tags | shown | {"model": model, "data_digest": digest, "format": str(packaging.FORMAT)}
                 )
                 versions.setdefault(disease, {})[model] = Champions(store, disease).register(
                     uri or "", run, facts

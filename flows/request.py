@@ -15,8 +15,6 @@ from flows.home import Home
 
 @dataclass(frozen=True)
 class Request:
-    """Small and plain, because Prefect stores a flow's parameters."""
-
     home: str
     data: dict[str, Any] = field(default_factory=dict)  # overrides for [data], with absolute paths
     as_of: date | None = None

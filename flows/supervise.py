@@ -1,4 +1,4 @@
-"""Around the flow: the lock, the journal, delivery of mail, and telling the operator."""
+"""Around the flow: the journal, delivery of mail, and telling the operator."""
 
 import contextlib
 import errno

@@ -23,6 +23,7 @@ from arbo.nowcast.correction import nowcast
 from arbo.tables import forecast_table
 
 FORMAT = 1
+ORIGIN = {"mlflow.source.name": "arbo", "mlflow.user": "arbo"}
 
 
 class PackagedModel(PythonModel):
@@ -64,7 +65,7 @@ def log_model(name: str, disease: str, forecaster: Forecaster) -> str:
             name=name,
             python_model=code,
             artifacts={"facts": str(facts), "state": str(state)},
-            tags={"mlflow.source.name": "arbo", "mlflow.user": "arbo"},
+            tags=dict(ORIGIN),
             pip_requirements=[f"arbo>={__version__}"],
         )
     return str(logged.model_uri)

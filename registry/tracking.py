@@ -14,8 +14,6 @@ from registry import packaging
 from registry.champions import Champions
 from registry.store import WEEKLY, Store
 
-_ORIGIN = {"mlflow.source.name": "arbo", "mlflow.user": "arbo"}
-
 
 @contextmanager
 def parent_run(store: Store, experiment: str, name: str, tags: Mapping[str, str]) -> Iterator[str]:
@@ -27,7 +25,7 @@ def parent_run(store: Store, experiment: str, name: str, tags: Mapping[str, str]
         else []
     ):
         store.client.set_terminated(run.info.run_id, "KILLED")  # weekly runs never overlap, so it is dead
-    with mlflow.start_run(run_name=name, tags=_ORIGIN | dict(tags)) as run:
+    with mlflow.start_run(run_name=name, tags=packaging.ORIGIN | dict(tags)) as run:
         yield run.info.run_id
 
 
@@ -42,7 +40,7 @@ def log_child(
     """Within `parent_run`. Returns the run's id and the model's address."""
     label = f"{disease} {name}" + (" (simulated)" if tags.get("simulated") == "True" else "")
     with mlflow.start_run(
-        run_name=label, nested=True, tags={**_ORIGIN, **tags, "disease": disease, "model": name}
+        run_name=label, nested=True, tags={**packaging.ORIGIN, **tags, "disease": disease, "model": name}
     ) as run:
         # The model goes first: logging it rereads every metric of the run.
         uri = packaging.log_model(name, disease, forecaster) if forecaster else None

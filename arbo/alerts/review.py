@@ -59,10 +59,7 @@ class Review:
             event: Array = np.isin(past.locations, due.loc[due["rule"] == rule, "location"])
             raised = np.isin(past.locations, alerts.loc[alerts["rule"] == rule, "location"])
             if rule == "transmission":
-                floor = np.fmax(
-                    perfect.cases_at(situation.settings.alerts.transmission.least_incidence),
-                    situation.settings.alerts.fewest_cases,
-                )
+                floor = perfect.least_cases(situation.settings.alerts.transmission.least_incidence)
                 event = (perfect.next_four[:, 0] > perfect.last_four) & (
                     raised | (perfect.last_four >= floor)
                 )

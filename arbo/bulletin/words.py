@@ -50,9 +50,6 @@ class Words:
     def day(self, day: Any) -> str:
         return _date(str(day), 0, self("format.day"), self._locale)
 
-    def month(self, day: Any) -> str:
-        return _date(str(day), 0, "MMM", self._locale)
-
     def date(self, day: Any, later: int = 0) -> str:
         return MISSING if pd.isna(day) else _date(str(day), later, self("format.date"), self._locale)
 

@@ -39,6 +39,10 @@ class Situation:
         """An incidence as a count, but never so few that a handful in a village would reach it."""
         return np.asarray(np.maximum(incidence * self.population / PER, self.settings.alerts.fewest_cases))
 
+    def least_cases(self, incidence: float) -> Array:
+        """`cases_at` for rules that work without a population: there, the fewest cases alone."""
+        return np.asarray(np.fmax(self.cases_at(incidence), self.settings.alerts.fewest_cases))
+
     @cached_property
     def paths(self) -> Array:
         return paths.draw(self.quantiles, self.panel.ceiling)

@@ -169,9 +169,9 @@ def days_to_weeks(reading: Reading) -> None:
     reading.table = weeks.reset_index()
 
 
-def fill_zeros(table: pd.DataFrame, kind: str, span: pd.Series | None = None) -> pd.DataFrame:
+def fill_zeros(table: pd.DataFrame, kind: str) -> pd.DataFrame:
     """Add a zero for each period within the span that a place has no row for."""
-    span = table[kind] if span is None else span
+    span = table[kind]
     every = pd.DataFrame(
         {kind: pd.date_range(span.min(), span.max(), freq="7D" if kind == WEEKLY else "MS").astype(DAY)}
     )

@@ -16,9 +16,7 @@ def judge(situation: Situation) -> Verdict:
     above_median, above_upper = (
         chance((weeks > limit[..., None]).all(axis=1), weeks.sum(axis=1)) for limit in (median, upper)
     )
-    enough = situation.last_four >= np.fmax(
-        situation.cases_at(rule.least_incidence), situation.settings.alerts.fewest_cases
-    )
+    enough = situation.last_four >= situation.least_cases(rule.least_incidence)
     states = [enough & (above_upper >= rule.probability), enough & (above_median >= rule.probability)]
     return Verdict(
         level=np.select(states, [WARNING, WATCH], CALM),

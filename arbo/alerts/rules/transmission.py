@@ -13,9 +13,7 @@ def judge(situation: Situation) -> Verdict:
     by_rt = situation.rt.above_one[:, -2:].min(axis=1)
     growth = situation.latest_growth
     by_r0 = growth.probability_of_growth()
-    enough = situation.last_four >= np.fmax(
-        situation.cases_at(rule.least_incidence), situation.settings.alerts.fewest_cases
-    )
+    enough = situation.last_four >= situation.least_cases(rule.least_incidence)
     states = [enough & (by_rt >= rule.probability), enough & (by_r0 >= rule.probability)]
     r0 = growth.r0(situation.settings.rates_of(situation.panel.disease))[0]
     return Verdict(
