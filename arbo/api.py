@@ -9,17 +9,17 @@ from pathlib import Path
 
 import pandas as pd
 
+from arbo.data.places import Gazetteer
 from arbo.errors import ArboError, InputError
-from arbo.fitting.erg import fit_erg
-from arbo.fitting.indicators import fit_incidence, fit_r0, fit_rt
-from arbo.fitting.lstm import fit_lstm
-from arbo.fitting.series import Fit
-from arbo.fitting.sir import fit_sir
-from arbo.methods.erg_climate import next_season
-from arbo.places import Gazetteer
+from arbo.papers.erg.climate import next_season
+from arbo.papers.erg.fit import fit_erg
+from arbo.papers.lstm.fit import fit_lstm
+from arbo.papers.r0.fit import fit_incidence, fit_r0, fit_rt
+from arbo.papers.series import Fit
+from arbo.papers.sir.fit import fit_sir
 from arbo.settings import CaseDefinition, Data, Rates
+from arbo.sources.formats.place_files import read_places
 from arbo.sources.merged import read_table
-from arbo.sources.place_files import read_places
 from arbo.sources.reading import Options
 
 __all__ = [

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from arbo.places import STATE_BY_NUMBER
+from arbo.data.places import STATE_BY_NUMBER
 from benchmarks.common import arbo
 
 _ROWS, _BLOCK = 6_500_000, 250_000

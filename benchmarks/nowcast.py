@@ -4,17 +4,17 @@ from datetime import date
 
 import numpy as np
 
-from arbo.archive.versions import new_versions
-from arbo.arrays import Array
+from arbo.data.archive.versions import new_versions
+from arbo.data.history import History
+from arbo.data.panel import RECENT
+from arbo.data.weeks import WEEK
 from arbo.evaluation.backtest import reference_weeks
 from arbo.evaluation.scores import covered
-from arbo.history import History
 from arbo.nowcast.correction import nowcast
-from arbo.panel import RECENT
-from arbo.quantiles import MEDIAN, NOWCAST_WEEKS
+from arbo.numerics.arrays import Array
+from arbo.numerics.quantiles import MEDIAN, NOWCAST_WEEKS
 from arbo.sources.files import read_files
 from arbo.sources.reading import Options
-from arbo.weeks import WEEK
 from benchmarks.common import data, markdown
 
 

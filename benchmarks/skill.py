@@ -14,16 +14,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from arbo.archive.versions import new_versions
-from arbo.arrays import Array, tail
+from arbo.data.archive.versions import new_versions
+from arbo.data.history import History
+from arbo.data.observations import TEMPERATURES
+from arbo.data.panel import RECENT, Panel
+from arbo.data.weeks import WEEK, sunday_of
 from arbo.evaluation.backtest import REFIT_WEEKS, reference_weeks
 from arbo.evaluation.record import Entry, Record
-from arbo.history import History
 from arbo.models.baseline import Baseline
-from arbo.observations import TEMPERATURES
-from arbo.panel import RECENT, Panel
-from arbo.quantiles import HORIZONS, LEVELS
-from arbo.weeks import WEEK, sunday_of
+from arbo.numerics.arrays import Array, tail
+from arbo.numerics.quantiles import HORIZONS, LEVELS
 from benchmarks.common import RESULTS, arbo, data, markdown, peer
 
 _PEERS = ["AutoARIMA", "AutoETS"]

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from arbo.weeks import WEEK
+from arbo.data.weeks import WEEK
 from benchmarks.common import RESULTS, arbo, data, markdown
 
 _FIRST, _WEEKS = date(2024, 9, 1), 20

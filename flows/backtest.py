@@ -10,26 +10,27 @@ import numpy as np
 import pandas as pd
 
 from arbo.alerts.review import Review
-from arbo.archive.versions import new_versions
+from arbo.data.archive.versions import new_versions
+from arbo.data.history import History
+from arbo.data.observations import DISEASES, SIMULATED
+from arbo.data.places import Gazetteer
+from arbo.data.tables import forecast_table
 from arbo.errors import InputError
+from arbo.evaluation import figures as plots
 from arbo.evaluation.backtest import replay_weeks
 from arbo.evaluation.outlooks import OutlookRecord
 from arbo.evaluation.record import Entry, Record
 from arbo.evaluation.replay import Replay, look
 from arbo.evaluation.scores import Scored
-from arbo.history import History
 from arbo.indicators.situation import Situation
 from arbo.models.catalogue import BASELINE, CHAMPION, ENSEMBLE, MEMBERS, MODELS
-from arbo.observations import DISEASES, SIMULATED
-from arbo.places import Gazetteer
-from arbo.plots import scores as plots
-from arbo.quantiles import HORIZON
+from arbo.numerics.quantiles import HORIZON
 from arbo.settings import Settings
 from arbo.sources.files import read_files
-from arbo.sources.place_files import read_places
-from arbo.tables import forecast_table
-from flows import console, ingest
+from arbo.sources.formats.place_files import read_places
+from flows import console
 from flows.home import Home
+from flows.weekly import ingest
 from registry import tracking
 from registry.store import BACKTESTS, connect
 

@@ -5,7 +5,7 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
-from arbo.text import one_line
+from arbo.data.text import one_line
 
 _QUIET_SECONDS = 5
 _shown = 0.0

@@ -13,14 +13,14 @@ import pandas as pd
 from mlflow.pyfunc.model import PythonModel, PythonModelContext
 
 from arbo import __version__
-from arbo.archive.versions import new_versions
+from arbo.data.archive.versions import new_versions
+from arbo.data.history import History
+from arbo.data.tables import forecast_table
 from arbo.errors import require_format
 from arbo.evaluation.replay import publishable
-from arbo.history import History
 from arbo.models.base import Forecaster
 from arbo.models.catalogue import create
 from arbo.nowcast.correction import nowcast
-from arbo.tables import forecast_table
 
 FORMAT = 1
 ORIGIN = {"mlflow.source.name": "arbo", "mlflow.user": "arbo"}

@@ -8,7 +8,7 @@ from pathlib import Path
 import mlflow
 from mlflow import MlflowClient
 
-from arbo.storage import replacing
+from arbo.data.storage import replacing
 from registry.location import local_uri
 
 WEEKLY, BACKTESTS = "arbo", "arbo-backtests"

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import mlflow
 
+from arbo.evaluation import figures as plots
 from arbo.evaluation.scores import Scored
 from arbo.models.base import Forecaster
-from arbo.plots import scores as plots
 from registry import packaging
 from registry.champions import Champions
 from registry.store import WEEKLY, Store

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import settings
 
 import flows  # noqa: F401  (turns telemetry off before any library is imported)
-from flows import servers
 from flows.home import Home
+from flows.service import servers
 from tests.support import runs, services, smtp
 
 settings.register_profile("quick", derandomize=True, max_examples=60, deadline=None, database=None)

@@ -10,11 +10,11 @@ import pytest
 
 from arbo import api
 from arbo.alerts.rules import no_data
+from arbo.data.places import complete_code
 from arbo.indicators.situation import Situation
 from arbo.nowcast.correction import nowcast
-from arbo.places import complete_code
 from arbo.settings import Settings
-from arbo.sources.place_files import read_places
+from arbo.sources.formats.place_files import read_places
 from benchmarks import papers
 from tests.support import made, runs
 

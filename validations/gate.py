@@ -11,11 +11,11 @@ import pandas as pd
 from great_expectations.data_context.types.base import ProgressBarsConfig
 from great_expectations.expectations.expectation import Expectation
 
+from arbo.data.observations import period_column
+from arbo.data.text import listed
 from arbo.errors import InputError
-from arbo.observations import period_column
 from arbo.sources.merged import drop_repeats, is_partial
 from arbo.sources.reading import Reading
-from arbo.text import listed
 from validations import suites
 from validations.suites import Effect
 

@@ -7,7 +7,7 @@ import great_expectations.expectations as gxe
 import pandas as pd
 from great_expectations.expectations.expectation import Expectation
 
-from arbo.observations import PLAUSIBLE_TEMPERATURE, TEMPERATURES
+from arbo.data.observations import PLAUSIBLE_TEMPERATURE, TEMPERATURES
 from arbo.sources.merged import version_key
 
 _STALE_WEEKS = 3

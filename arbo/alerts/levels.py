@@ -4,7 +4,7 @@ from datetime import date
 
 import pandas as pd
 
-from arbo.weeks import WEEK
+from arbo.data.weeks import WEEK
 
 CALM, WATCH, WARNING, SEVERE, NO_DATA = "calm", "watch", "warning", "severe", "no_data"
 # A silent feed may hide anything, so it is as urgent as a warning.

@@ -5,10 +5,10 @@ from datetime import date
 import pandas as pd
 
 from arbo.alerts.levels import CALM, NO_DATA, URGENCY, WARNING
-from arbo.places import as_location, state_of
+from arbo.data.places import as_location, state_of
+from arbo.data.text import fold
+from arbo.data.weeks import WEEK
 from arbo.settings import Team
-from arbo.text import fold
-from arbo.weeks import WEEK
 
 ROSE, CLEARED, REMINDER, RESUMED = "rose", "cleared", "reminder", "resumed"
 # (disease, location) -> the level that the team believes, and the week of the last message about it

@@ -9,12 +9,13 @@ import pandas as pd
 from arbo.alerts import rules
 from arbo.alerts.levels import NO_DATA, WATCH, held_levels, raw_levels
 from arbo.alerts.notices import Told, news
-from arbo.arrays import Array, windows
+from arbo.data.panel import Panel
+from arbo.data.weeks import WEEK
 from arbo.indicators.situation import Situation
 from arbo.nowcast.correction import Nowcast
-from arbo.panel import Panel
-from arbo.quantiles import HORIZONS, LEVELS, NOWCAST_WEEKS
-from arbo.weeks import WEEK, WEEKS_IN_YEAR
+from arbo.numerics.arrays import Array, windows
+from arbo.numerics.quantiles import HORIZONS, LEVELS, NOWCAST_WEEKS
+from arbo.numerics.seasonality import WEEKS_IN_YEAR
 
 _LOOKED_AHEAD = 8
 

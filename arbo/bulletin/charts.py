@@ -5,20 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 from markupsafe import Markup
 
-from arbo.arrays import Array, tail
 from arbo.bulletin.svg import Chart
 from arbo.bulletin.words import Words
 from arbo.indicators.situation import SHOWN_WEEKS
-from arbo.quantiles import HORIZON, HORIZONS, MEDIAN, NOWCAST_WEEKS, interval
-from arbo.report import Report
-from arbo.seasonality import usual
+from arbo.numerics.arrays import Array, tail
+from arbo.numerics.quantiles import HORIZON, HORIZONS, MEDIAN, NOWCAST_WEEKS, interval
+from arbo.numerics.seasonality import usual
+from arbo.report import DiseaseReport
 
 _YEARS_SHOWN = 6
 
 
 @dataclass(frozen=True)
 class PlaceCharts:
-    report: Report
+    report: DiseaseReport
     row: int
     words: Words
 

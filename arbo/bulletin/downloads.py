@@ -10,11 +10,11 @@ import pandas as pd
 import xlsxwriter
 
 from arbo.bulletin import sentences
-from arbo.bulletin.edition import Edition
 from arbo.bulletin.words import Words
-from arbo.places import STATES, is_brazilian, is_municipality, state_of
-from arbo.quantiles import HORIZON, HORIZONS, MEDIAN, interval
-from arbo.tables import forecast_table, to_csv
+from arbo.data.places import STATES, is_brazilian, is_municipality, state_of
+from arbo.data.tables import forecast_table, to_csv
+from arbo.numerics.quantiles import HORIZON, HORIZONS, MEDIAN, interval
+from arbo.report import Report
 
 _ICD = {"dengue": "A90", "chikungunya": "A92.0", "zika": "A92.5"}
 _DATES = (
@@ -29,7 +29,7 @@ _DATES = (
 )
 
 
-def build(edition: Edition) -> tuple[dict[str, str | bytes], dict[str, str]]:
+def build(edition: Report) -> tuple[dict[str, str | bytes], dict[str, str]]:
     """Contents by file name, and each file's key under [download] in the catalogues."""
     words = Words(edition.language)
     forecasts = pd.concat(
@@ -41,7 +41,7 @@ def build(edition: Edition) -> tuple[dict[str, str | bytes], dict[str, str]]:
                 report.now.panel.locations,
                 report.quantiles,
             )
-            for disease, report in edition.reports.items()
+            for disease, report in edition.diseases.items()
         ]
     )
     marks = {"simulated": edition.simulated, "historical": edition.historical}
@@ -87,10 +87,10 @@ def build(edition: Edition) -> tuple[dict[str, str | bytes], dict[str, str]]:
     return {name: content for _, name, content in made}, {name: key for key, name, _ in made}
 
 
-def _wide(edition: Edition) -> pd.DataFrame:
+def _wide(edition: Report) -> pd.DataFrame:
     """One row for each place and week, which is what people filter and chart in a spreadsheet."""
     parts = []
-    for report in edition.reports.values():
+    for report in edition.diseases.values():
         quantiles, places = report.quantiles, report.places
         part = places.loc[places.index.repeat(len(HORIZONS)), ["location", "name", "disease", "level"]]
         part["horizon"] = np.tile(HORIZONS, len(places))
@@ -146,11 +146,11 @@ def _inert(cell: object) -> object:
     return f" {cell}" if isinstance(cell, str) and cell.startswith("{=") else cell
 
 
-def _mosqlimate(edition: Edition) -> list[dict[str, Any]]:
+def _mosqlimate(edition: Report) -> list[dict[str, Any]]:
     """Bodies for Mosqlimate's upload route. The sender fills in `repository` and `commit`."""
     sundays = (np.datetime64(edition.week) + 7 * HORIZONS[-HORIZON:]).astype(str).tolist()
     predictions = []
-    for disease, report in edition.reports.items():
+    for disease, report in edition.diseases.items():
         for place, quantiles in zip(
             report.places.to_dict("records"), report.quantiles[:, -HORIZON:], strict=True
         ):

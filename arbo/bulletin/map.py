@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from arbo.sources.place_files import Rings
+from arbo.sources.formats.place_files import Rings
 
 _SIZE = 1000
 

@@ -1,5 +1,7 @@
 """The overview and the place pages, as text by file name."""
 
+import hashlib
+import re
 from collections.abc import Mapping
 from importlib.resources import files
 from typing import Any
@@ -8,25 +10,33 @@ import numpy as np
 import pandas as pd
 
 from arbo.alerts.levels import CALM, NO_DATA, RANK, SEVERE, WARNING, WATCH
-from arbo.arrays import tail
 from arbo.bulletin import sentences
 from arbo.bulletin.charts import PlaceCharts
-from arbo.bulletin.edition import Edition, page_name
 from arbo.bulletin.map import outlines
 from arbo.bulletin.words import Words, render
-from arbo.quantiles import HORIZONS, MEDIAN, NOWCAST_WEEKS, interval
-from arbo.report import Report
-from arbo.sources.place_files import Rings
+from arbo.data.text import fold
+from arbo.numerics.arrays import tail
+from arbo.numerics.quantiles import HORIZONS, MEDIAN, NOWCAST_WEEKS, interval
+from arbo.report import DiseaseReport, Report
+from arbo.sources.formats.place_files import Rings
 
 LEVELS_SHOWN = [SEVERE, WARNING, WATCH, NO_DATA, CALM]
 _CHANGES_SHOWN = 3
+
+
+def page_name(location: str, disease: str) -> str:
+    """A safe file name. Anything but a plain code gets a digest, so that no two places share one."""
+    if not re.fullmatch(r"[A-Z0-9]{1,20}", location):
+        readable = re.sub(r"[^a-z0-9]+", "-", fold(location)).strip("-")[:40] or "place"
+        location = f"{readable}-{hashlib.sha256(location.encode()).hexdigest()[:8]}"
+    return f"{location}-{disease}.html"
 
 
 def static_files() -> dict[str, str]:
     return {file.name: file.read_text("utf-8") for file in (files(__package__) / "static").iterdir()}
 
 
-def overview(edition: Edition, shapes: dict[str, Rings], downloads: Mapping[str, str]) -> str:
+def overview(edition: Report, shapes: dict[str, Rings], downloads: Mapping[str, str]) -> str:
     words, places = Words(edition.language), edition.places
     places = places.assign(
         rank=places["level"].map(RANK),
@@ -65,7 +75,7 @@ def overview(edition: Edition, shapes: dict[str, Rings], downloads: Mapping[str,
     )
 
 
-def place_pages(edition: Edition, report: Report, others: pd.DataFrame) -> dict[str, str]:
+def place_pages(edition: Report, report: DiseaseReport, others: pd.DataFrame) -> dict[str, str]:
     """`others` has the `location`, `disease` and `level` of every series of these places, for the tabs."""
     words = Words(edition.language)
     alerts, tabs = _by_location(report.alerts), _by_location(others)
@@ -96,7 +106,7 @@ def _by_location(table: pd.DataFrame) -> dict[str, list[dict[str, Any]]]:
     return groups
 
 
-def _weeks(report: Report, row: int) -> list[tuple[Any, ...]]:
+def _weeks(report: DiseaseReport, row: int) -> list[tuple[Any, ...]]:
     """Horizon, Saturday, reported, median, and the ends of the 95% interval."""
     quantiles = report.quantiles[row]
     reported = np.pad(

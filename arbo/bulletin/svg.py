@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 from markupsafe import Markup, escape
 
-from arbo.arrays import Array
+from arbo.numerics.arrays import Array
 
 _SIZE = 1000
 _TOP, _BOTTOM = 18, 24  # pixels

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from datetime import date
 
+from arbo.data.weeks import WEEK, sunday_of
 from arbo.errors import InputError
 from arbo.evaluation.replay import Forecasts, Replay, look
-from arbo.weeks import WEEK, sunday_of
 
 REFIT_WEEKS = 26
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from arbo.arrays import Array
-from arbo.indicators import season
+from arbo.data.panel import Panel
 from arbo.indicators.situation import Situation
-from arbo.panel import Panel
+from arbo.numerics.arrays import Array
+from arbo.season import outlook as season
 
 _FEWEST_CASES = 30  # a season with fewer has no peak to speak of
 

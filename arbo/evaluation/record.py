@@ -5,12 +5,12 @@ from datetime import date
 
 import numpy as np
 
-from arbo.arrays import Array, windows
+from arbo.data.panel import Panel
 from arbo.evaluation.scores import Scored
 from arbo.models.baseline import flat
 from arbo.models.blending import Lessons
-from arbo.panel import Panel
-from arbo.quantiles import HORIZON, LEVELS
+from arbo.numerics.arrays import Array, windows
+from arbo.numerics.quantiles import HORIZON, LEVELS
 
 _MOST_LESSONS = 1200
 _HALF_LIFE_WEEKS = 52

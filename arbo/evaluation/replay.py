@@ -6,20 +6,20 @@ from datetime import date
 
 import numpy as np
 
-from arbo.arrays import Array
+from arbo.data.history import History
+from arbo.data.panel import Panel
+from arbo.data.weeks import WEEK
 from arbo.evaluation.champion import Decision, choose
 from arbo.evaluation.record import Entry, Record
 from arbo.evaluation.scores import Scored
-from arbo.history import History
 from arbo.models.base import Forecaster
 from arbo.models.baseline import Baseline
 from arbo.models.catalogue import BASELINE, ENSEMBLE, MEMBERS
 from arbo.models.ensemble import Ensemble
 from arbo.nowcast.correction import Nowcast, nowcast
-from arbo.panel import Panel
-from arbo.quantiles import MEDIAN
+from arbo.numerics.arrays import Array
+from arbo.numerics.quantiles import MEDIAN
 from arbo.settings import Settings
-from arbo.weeks import WEEK
 
 JUDGED_WEEKS = 52
 LONGEST_SILENCE = 26  # weeks without data after which a place gets no forecast at all

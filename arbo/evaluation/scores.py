@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from arbo.arrays import Array
-from arbo.quantiles import LEVELS, MEDIAN, interval
+from arbo.numerics.arrays import Array
+from arbo.numerics.quantiles import LEVELS, MEDIAN, interval
 
 HEADLINE_HORIZONS = 4  # overall scores cover the horizons that teams plan by
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from arbo.arrays import Array, mean, median, missing_is_expected, quantile, shift, trailing_sum
-from arbo.panel import Panel
+from arbo.data.panel import Panel
+from arbo.numerics.arrays import Array, mean, median, missing_is_expected, quantile, shift, trailing_sum
+from arbo.numerics.seasonality import WEEKS_IN_YEAR
 from arbo.settings import ChannelRule
-from arbo.weeks import WEEKS_IN_YEAR
 
 _FEWEST_YEARS = 3
 _EPIDEMIC = 3.0  # times the median year

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammainc, gammaincc, gammaincinv
 
-from arbo.arrays import Array, shift
+from arbo.numerics.arrays import Array, shift
 from arbo.settings import Rates
 
 WINDOW = 3

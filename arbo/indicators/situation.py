@@ -5,15 +5,18 @@ from functools import cached_property
 
 import numpy as np
 
-from arbo.arrays import Array, tail
-from arbo.indicators import growth, paths, rt, season
+from arbo.data.panel import Panel
+from arbo.data.weeks import years_and_numbers
+from arbo.indicators import rt
 from arbo.indicators.channel import channel
-from arbo.indicators.incidence import PER
+from arbo.models import paths
 from arbo.nowcast.correction import Nowcast
-from arbo.panel import Panel
-from arbo.quantiles import HORIZON, HORIZONS, NOWCAST_WEEKS
+from arbo.numerics.arrays import Array, tail
+from arbo.numerics.quantiles import HORIZON, HORIZONS, NOWCAST_WEEKS
+from arbo.papers.r0 import growth
+from arbo.papers.r0.incidence import PER
+from arbo.season import outlook as season
 from arbo.settings import Settings
-from arbo.weeks import years_and_numbers
 
 SHOWN_WEEKS = 30
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from arbo.arrays import Array
+from arbo.data.panel import RECENT, Panel
 from arbo.models.base import State
 from arbo.models.examples import Examples, add_unlearned_blur, for_prediction, for_training
-from arbo.panel import RECENT, Panel
-from arbo.quantiles import HORIZON, LEVELS, MEDIAN, NORMAL_SCORES, to_cases
-from arbo.regression import median_regression
+from arbo.numerics.arrays import Array
+from arbo.numerics.quantiles import HORIZON, LEVELS, MEDIAN, NORMAL_SCORES, to_cases
+from arbo.numerics.regression import median_regression
 
 _PENALTY = 4.0
 _PRIOR_EXAMPLES = 30

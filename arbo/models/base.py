@@ -2,9 +2,9 @@
 
 from typing import Protocol
 
-from arbo.arrays import Array
-from arbo.panel import Panel
-from arbo.quantiles import HORIZON
+from arbo.data.panel import Panel
+from arbo.numerics.arrays import Array
+from arbo.numerics.quantiles import HORIZON
 
 State = dict[str, Array]
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from arbo.arrays import Array, carry_forward, quantile, shift
+from arbo.data.panel import Panel
 from arbo.models.base import State
-from arbo.panel import Panel
-from arbo.quantiles import HORIZON, LEVELS, NORMAL_SCORES, to_cases, widen
+from arbo.numerics.arrays import Array, carry_forward, quantile, shift
+from arbo.numerics.quantiles import HORIZON, LEVELS, NORMAL_SCORES, to_cases, widen
 
 _MEMORY = 156
 _FEWEST_CHANGES = 12

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from arbo.arrays import Array
-from arbo.panel import Panel
-from arbo.quantiles import HORIZON, LEVELS, MEDIAN, NORMAL_SCORES
+from arbo.data.panel import Panel
+from arbo.numerics.arrays import Array
+from arbo.numerics.quantiles import HORIZON, LEVELS, MEDIAN, NORMAL_SCORES
 
 # Starting weights, by how much data there is.
 _WITH_LITTLE = {"lstm": 0.0, "autoregression": 0.7, "baseline": 0.15, "sir": 0.1, "erg": 0.05}

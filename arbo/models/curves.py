@@ -8,13 +8,15 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from arbo.arrays import Array, mean, median, tail, trailing_mean, trailing_sum, windows
-from arbo.methods import erg, sir, temperature
-from arbo.methods.waves import LONGEST_WAVE, current_wave
+from arbo.data.panel import Panel
 from arbo.models.base import CannotFitError, State
-from arbo.panel import Panel
-from arbo.quantiles import HORIZON, LEVELS, NORMAL_SCORES, to_cases, widen
-from arbo.weeks import WEEKS_IN_YEAR
+from arbo.numerics.arrays import Array, mean, median, tail, trailing_mean, trailing_sum, windows
+from arbo.numerics.quantiles import HORIZON, LEVELS, NORMAL_SCORES, to_cases, widen
+from arbo.numerics.seasonality import WEEKS_IN_YEAR
+from arbo.papers.erg import curve as erg
+from arbo.papers.sir import compartments as sir
+from arbo.papers.sir import temperature
+from arbo.papers.waves import LONGEST_WAVE, current_wave
 
 _REPLAYS = 1200
 _FEWEST_WEEKS = 10

@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from arbo.arrays import Array, tail
+from arbo.data.panel import RECENT, Panel
 from arbo.models.base import CannotFitError, Forecaster, State
 from arbo.models.blending import Lessons, blend, learn_stretch, learn_weights, prior_weights, stretch
 from arbo.models.catalogue import MEMBERS, create
-from arbo.panel import RECENT, Panel
-from arbo.quantiles import HORIZON, LEVELS, to_cases
+from arbo.numerics.arrays import Array, tail
+from arbo.numerics.quantiles import HORIZON, LEVELS, to_cases
 
 
 class Ensemble:

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
-from arbo.arrays import Array, fill_gaps, mean, shift, trailing_mean, windows
+from arbo.data.panel import RECENT, Panel
+from arbo.data.weeks import year_angle
 from arbo.models.base import CannotFitError
 from arbo.models.surroundings import holidays, peer_mean, regional_mean
-from arbo.panel import RECENT, Panel
-from arbo.quantiles import HORIZON, widen
-from arbo.seasonality import usual, usual_change
-from arbo.weeks import year_angle
+from arbo.numerics.arrays import Array, fill_gaps, mean, shift, trailing_mean, windows
+from arbo.numerics.quantiles import HORIZON, widen
+from arbo.numerics.seasonality import usual, usual_change
 
 _PAST = np.arange(1 - RECENT, 1)
 _AHEAD = np.arange(1, HORIZON + 1)

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 import torch
 
-from arbo import training
-from arbo.arrays import Array, mean
+from arbo.data.panel import RECENT, Panel
 from arbo.models import network
 from arbo.models.base import State
 from arbo.models.examples import Examples, add_unlearned_blur, for_prediction, for_training
-from arbo.panel import RECENT, Panel
-from arbo.quantiles import HORIZON, to_cases
+from arbo.numerics.arrays import Array, mean
+from arbo.numerics.quantiles import HORIZON, to_cases
+from arbo.papers.lstm import training
 
 _BATCH = 192
 _EPOCHS = 8

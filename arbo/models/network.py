@@ -6,7 +6,7 @@ import pytorch_lightning as lightning
 import torch
 from torch import Tensor, nn
 
-from arbo.quantiles import HORIZON, LEVELS, MEDIAN
+from arbo.numerics.quantiles import HORIZON, LEVELS, MEDIAN
 
 HIDDEN = 24
 HEADS = 3

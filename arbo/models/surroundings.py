@@ -3,8 +3,8 @@
 import numpy as np
 from dateutil.easter import easter
 
-from arbo.arrays import Array, trailing_mean
-from arbo.weeks import sundays
+from arbo.data.weeks import sundays
+from arbo.numerics.arrays import Array, trailing_mean
 
 _SMALLEST_REGION = 8
 _MOST_PEERS = 120

@@ -7,15 +7,15 @@ from typing import Literal
 import numpy as np
 from scipy.special import stdtrit
 
-from arbo.arrays import Array, carry_forward, centred_mean, mean, missing_is_expected, tail
-from arbo.history import Export, Snapshot
+from arbo.data.history import Export, Snapshot
+from arbo.data.panel import RECENT, Panel
 from arbo.nowcast import ladder
 from arbo.nowcast.smoother import smooth
 from arbo.nowcast.stalls import mask_stalls, silent_weeks
-from arbo.panel import RECENT, Panel
-from arbo.quantiles import LEVELS, NOWCAST_WEEKS, to_cases
-from arbo.regression import median_regression
-from arbo.seasonality import usual_change
+from arbo.numerics.arrays import Array, carry_forward, centred_mean, mean, missing_is_expected, tail
+from arbo.numerics.quantiles import LEVELS, NOWCAST_WEEKS, to_cases
+from arbo.numerics.regression import median_regression
+from arbo.numerics.seasonality import usual_change
 
 Mode = Literal["auto", "always", "never"]
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from arbo.arrays import Array
-from arbo.history import Export
-from arbo.panel import RECENT
+from arbo.data.history import Export
+from arbo.data.panel import RECENT
+from arbo.numerics.arrays import Array
 
 EXPORTS_USED = 16
 # Median share of the eventual count by age in weeks, in InfoDengue's state series.

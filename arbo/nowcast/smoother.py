@@ -7,8 +7,8 @@ carries a place through weeks with no data at all.
 
 import numpy as np
 
-from arbo.arrays import Array, fill_gaps
-from arbo.panel import RECENT
+from arbo.data.panel import RECENT
+from arbo.numerics.arrays import Array, fill_gaps
 
 _LAG = np.abs(np.subtract.outer(np.arange(RECENT), np.arange(RECENT)))
 _SUM = np.tril(np.ones((RECENT, RECENT)))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from arbo.arrays import Array, last_known, median, missing_is_expected, windows
+from arbo.numerics.arrays import Array, last_known, median, missing_is_expected, windows
 
 # Cases that should have been reported during a run of zeros, had the count halved every week.
 _EXPECTED = 15.0

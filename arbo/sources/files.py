@@ -6,16 +6,17 @@ from pathlib import Path
 
 import pandas as pd
 
+from arbo.data.observations import DISEASES, period_column
+from arbo.data.places import as_location, as_state
+from arbo.data.text import fold, listed, one_line
+from arbo.data.weeks import years_and_numbers
 from arbo.errors import InputError
-from arbo.observations import DISEASES, period_column
-from arbo.places import as_location, as_state
-from arbo.sources import infodengue, inmet, line_list, long_table, sinan, unpack, who, wide_table
-from arbo.sources.cells import by_value
-from arbo.sources.grid import MOST_CELLS, as_text, grids
+from arbo.sources.formats import infodengue, inmet, line_list, long_table, sinan, who, wide_table
+from arbo.sources.parsing import unpack
+from arbo.sources.parsing.cells import by_value
+from arbo.sources.parsing.grid import MOST_CELLS, as_text, grids
+from arbo.sources.parsing.sheet import Sheet, split
 from arbo.sources.reading import Options, Reading, add_place_facts
-from arbo.sources.sheet import Sheet, split
-from arbo.text import fold, listed, one_line
-from arbo.weeks import years_and_numbers
 
 Part = Reading | sinan.Tally | inmet.Station
 

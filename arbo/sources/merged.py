@@ -5,8 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from arbo.errors import InputError
-from arbo.observations import (
+from arbo.data.observations import (
     PLAUSIBLE_TEMPERATURE,
     PRINTED,
     TEMPERATURES,
@@ -15,6 +14,7 @@ from arbo.observations import (
     mixed_definitions,
     period_column,
 )
+from arbo.errors import InputError
 from arbo.settings import Data
 from arbo.sources import stations
 from arbo.sources.files import read_files

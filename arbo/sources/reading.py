@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from arbo.data.places import Gazetteer
+from arbo.data.text import listed
 from arbo.errors import InputError
-from arbo.places import Gazetteer
-from arbo.text import listed
 
 _BAD_SHARE = 0.05  # of a table's rows; beyond it the table is broken, not blemished
 _BAD_SHARE_OF_PLACE = 0.2

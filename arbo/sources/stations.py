@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from arbo.places import Gazetteer, as_location
+from arbo.data.places import Gazetteer, as_location
+from arbo.data.text import listed
 from arbo.settings import Data
-from arbo.sources.inmet import SOURCE
+from arbo.sources.formats.inmet import SOURCE
 from arbo.sources.reading import Reading
-from arbo.text import listed
 
 _EARTH_KM = 6371.0
 

@@ -15,7 +15,7 @@ from flows.commands import options
 if TYPE_CHECKING:
     import pandas as pd
 
-    from arbo.fitting.series import Fit
+    from arbo.papers.series import Fit
     from arbo.settings import Settings
 
 # The options that each method takes, and the columns of its table.
@@ -43,9 +43,9 @@ _FLAGS = {"waves": "--wave", "warming_percent": "--warming", "cut_percent": "--c
 def _table(
     files: list[Path], home: Path | None, unnamed: bool, **given: Any
 ) -> tuple["pd.DataFrame", "Settings"]:
-    from arbo.places import Gazetteer
+    from arbo.data.places import Gazetteer
+    from arbo.sources.formats.place_files import read_places
     from arbo.sources.merged import read_table
-    from arbo.sources.place_files import read_places
     from arbo.sources.reading import Options
     from flows.request import Request
 
@@ -74,7 +74,7 @@ def read(
     home: options.HomeFolder = None,
 ) -> None:
     """Print the table that files are understood as. Nothing is stored."""
-    from arbo.tables import to_csv
+    from arbo.data.tables import to_csv
 
     table, _ = _table(
         files,

@@ -40,8 +40,8 @@ def backtest(
     """Replay past weeks on the data as they stood, and score the forecasts."""
     import pandas as pd
 
+    from arbo.data.tables import check_output, write_tables
     from arbo.evaluation.backtest import reference_weeks
-    from arbo.tables import check_output, write_tables
     from flows.request import Request
 
     folder = options.home_at(home)

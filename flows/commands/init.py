@@ -13,7 +13,7 @@ from flows import console
 from flows.commands import options
 
 if TYPE_CHECKING:
-    from arbo.places import Gazetteer
+    from arbo.data.places import Gazetteer
     from arbo.settings import Settings
     from flows.home import Home
 
@@ -43,8 +43,8 @@ def init(
     home: options.HomeFolder = None,
 ) -> None:
     """Write a commented arbo.toml."""
-    from arbo.places import STATES
-    from arbo.storage import write_bytes
+    from arbo.data.places import STATES
+    from arbo.data.storage import write_bytes
     from flows.request import Request, paths
 
     folder = options.home_at(home)
@@ -94,7 +94,7 @@ def _toml(value: object, home: Path) -> str:
 
 
 def _resolve(names: list[str], home: "Home", settings: "Settings") -> list[str]:
-    from arbo.places import STATES, is_municipality
+    from arbo.data.places import STATES, is_municipality
 
     gazetteer, codes = _gazetteer(names, home, settings), []
     for name in names:
@@ -114,8 +114,8 @@ def _resolve(names: list[str], home: "Home", settings: "Settings") -> list[str]:
 
 
 def _gazetteer(names: list[str], home: "Home", settings: "Settings") -> "Gazetteer":
-    from arbo.places import STATES, Gazetteer, as_location
-    from arbo.sources.place_files import read_places
+    from arbo.data.places import STATES, Gazetteer, as_location
+    from arbo.sources.formats.place_files import read_places
     from arbo.sources.services import ibge
     from arbo.sources.services.web import Web
 

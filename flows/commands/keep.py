@@ -11,8 +11,8 @@ from typing import Annotated
 
 import typer
 
+from arbo.data.storage import replacing
 from arbo.errors import InputError
-from arbo.storage import replacing
 from flows.commands import options
 
 

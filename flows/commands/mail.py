@@ -16,9 +16,9 @@ def test(
     address: Annotated[str, typer.Argument(help="Where to send it.")], home: options.HomeFolder = None
 ) -> None:
     """Send one test message. It is not recorded or retried."""
-    from arbo.alerts import post
-    from arbo.alerts.letters import plain_letter
-    from arbo.storage import write_bytes
+    from arbo.data.storage import write_bytes
+    from arbo.mail import post
+    from arbo.mail.letters import plain_letter
     from flows.request import Request
 
     folder = options.home_at(home)
@@ -42,8 +42,8 @@ def test(
 @app.command()
 def send(home: options.HomeFolder = None) -> None:
     """Try the unsent messages again now."""
-    from flows import operator
     from flows.request import Request
+    from flows.service import operator
 
     folder = options.home_at(home)
     with folder.lock():

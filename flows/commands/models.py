@@ -21,7 +21,7 @@ Disease = Annotated[str | None, typer.Option(help="Needed if several are registe
 
 @contextmanager
 def _registered(home: Path | None, disease: str | None) -> Iterator[list["Champions"]]:
-    from arbo.observations import DISEASES
+    from arbo.data.observations import DISEASES
     from arbo.settings import load_settings
 
     folder = options.home_at(home)

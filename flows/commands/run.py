@@ -12,10 +12,10 @@ from flows import console
 from flows.commands import options
 
 if TYPE_CHECKING:
-    from arbo.alerts.post import Delivery
+    from arbo.mail.post import Delivery
     from flows.home import Home
     from flows.request import Request
-    from flows.weekly import Run
+    from flows.weekly.flow import Run
 
 _DEMO_SETTINGS = """\
 # Written by `arbo demo`. Everything in this folder is simulated.
@@ -74,8 +74,8 @@ def run(
 
 def demo(home: options.HomeFolder = None) -> None:
     """A whole weekly run, offline, on a simulated region. Default folder: arbo-demo."""
-    from arbo import simulate
-    from arbo.tables import to_csv
+    from arbo.data import simulate
+    from arbo.data.tables import to_csv
     from flows.request import Request
 
     folder = options.home_at(home, default="arbo-demo")
@@ -91,14 +91,14 @@ def demo(home: options.HomeFolder = None) -> None:
 
 
 def _execute(home: "Home", request: "Request") -> None:
-    from flows import servers
+    from flows.service import servers
 
     request.settings()  # wrong settings should not wait for a server
     home.enter()
     with home.lock():
         console.note("Starting")
         wait_for_prefect = servers.use_prefect(home)
-        from flows import supervise  # loads while the server starts
+        from flows.service import supervise
 
         _summarise(*supervise.execute(request, wait_for_prefect))
 
@@ -114,7 +114,7 @@ def _summarise(run: "Run", delivery: "Delivery") -> None:
             + " (historical: the data are over four weeks old)" * edition.historical
         )
         print(f"Published {edition.label}, the week to {edition.saturday}{marks}")
-        for disease, report in edition.reports.items():
+        for disease, report in edition.diseases.items():
             levels = ", ".join(
                 f"{count} {level}" for level, count in report.places["level"].value_counts().items()
             )

@@ -12,7 +12,7 @@ from arbo.errors import ArboError, InputError
 from flows import console
 from flows.commands import options
 
-_SCHEDULER = "import sys, pathlib, flows.schedule as s; s.serve(s.Home(pathlib.Path(sys.argv[1])))"
+_SCHEDULER = "import sys, pathlib, flows.service.schedule as s; s.serve(s.Home(pathlib.Path(sys.argv[1])))"
 
 
 def serve(
@@ -31,7 +31,7 @@ def serve(
     from filelock import FileLock, Timeout
 
     from arbo.settings import load_settings
-    from flows import servers, site
+    from flows.service import servers, site
 
     folder, children, stop = options.home_at(home), [], threading.Event()
     if only != "bulletin" and not (folder.settings.exists() or folder.archive.exists()):

@@ -11,16 +11,16 @@ from flows.commands import options
 if TYPE_CHECKING:
     from arbo.settings import Settings
     from flows.home import Home
-    from flows.journal import LastRun
+    from flows.service.journal import LastRun
 
 
 def status(as_json: options.Json = False, home: options.HomeFolder = None) -> None:
     """The last run, the data's age and unsent mail. Exits with 1 when something needs a person."""
-    from arbo.alerts.ledger import Ledger
-    from arbo.archive.store import Archive
-    from arbo.bulletin.shelf import Shelf
+    from arbo.bulletin.published import Shelf
+    from arbo.data.archive.store import Archive
+    from arbo.mail.ledger import Ledger
     from arbo.settings import load_settings
-    from flows import journal
+    from flows.service import journal
 
     folder = options.home_at(home)
     settings, last, manifest = (
@@ -61,8 +61,8 @@ def status(as_json: options.Json = False, home: options.HomeFolder = None) -> No
 
 
 def _concerns(home: "Home", settings: "Settings", last: "LastRun | None") -> list[str]:
-    from flows import journal
     from flows.home import BusyError
+    from flows.service import journal
 
     if last is None:
         return [f"there has been no run in {home.root}"]

@@ -13,8 +13,8 @@ import psutil
 import pytest
 import yaml
 
-from flows import journal, servers
 from flows.home import Home
+from flows.service import journal, servers
 from tests.support import runs
 
 pytestmark = pytest.mark.xdist_group("servers")

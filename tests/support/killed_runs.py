@@ -9,21 +9,20 @@ import sys
 from pathlib import Path
 from pkgutil import resolve_name
 
-from flows import supervise  # noqa: F401
 from flows.home import Home
 from tests.support import runs
 
 # The process dies when this call returns, or for a name that starts with "<", as it begins.
 POINTS = [
-    "flows.ingest:validate",
+    "flows.weekly.ingest:validate",
     "pandas:DataFrame.to_parquet",  # the archive's file is written, and not yet in place
-    "arbo.archive.store:Archive.add",
+    "arbo.data.archive.store:Archive.add",
     "arbo.models.lstm:Lstm.fit",
     "registry.packaging:log_model",
     "registry.champions:Champions.settle",
-    "arbo.bulletin.shelf:write_files",
-    "<arbo.alerts.ledger:Ledger.record",
-    "<arbo.alerts.post:send",
+    "arbo.bulletin.published:write_files",
+    "<arbo.mail.ledger:Ledger.record",
+    "<arbo.mail.post:send",
 ]
 
 

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from arbo import api
-from arbo.archive.versions import new_versions
-from arbo.history import History
+from arbo.data.archive.versions import new_versions
+from arbo.data.history import History
+from arbo.data.panel import RECENT, Panel
 from arbo.indicators.situation import Situation
 from arbo.nowcast.correction import Nowcast
-from arbo.panel import RECENT, Panel
-from arbo.quantiles import HORIZON, NORMAL_SCORES
+from arbo.numerics.quantiles import HORIZON, NORMAL_SCORES
 from arbo.settings import Settings
 
 LAST = date(2024, 3, 3)

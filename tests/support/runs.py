@@ -10,8 +10,8 @@ import time
 
 import pandas as pd
 
-from arbo import simulate
-from arbo.weeks import WEEK
+from arbo.data import simulate
+from arbo.data.weeks import WEEK
 from flows.request import Request
 
 FIRST_DAY, NEXT_DAY = simulate.DAY - WEEK, simulate.DAY
@@ -48,7 +48,7 @@ def add_settings(root, text):
 
 
 def run(root, day=NEXT_DAY, **options):
-    from flows import supervise
+    from flows.service import supervise
 
     return supervise.execute(Request(str(root), as_of=day, **options))[0]
 

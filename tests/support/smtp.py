@@ -10,7 +10,7 @@ from aiosmtpd.controller import Controller
 from aiosmtpd.smtp import AuthResult
 
 from arbo.settings import Mail
-from flows.servers import claim_port
+from flows.service.servers import claim_port
 
 PASSWORD = "a secret for the test"
 

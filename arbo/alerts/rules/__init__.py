@@ -5,8 +5,8 @@ import pandas as pd
 
 from arbo.alerts.levels import CALM
 from arbo.alerts.rules import channel, incidence, no_data, surge, transmission
+from arbo.data.weeks import saturday_of
 from arbo.indicators.situation import Situation
-from arbo.weeks import saturday_of
 
 RULES = {
     "no_data": no_data.judge,

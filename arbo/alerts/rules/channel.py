@@ -4,9 +4,9 @@ import numpy as np
 
 from arbo.alerts.levels import CALM, WARNING, WATCH
 from arbo.alerts.rules.verdict import Verdict
-from arbo.indicators.paths import chance
 from arbo.indicators.situation import SHOWN_WEEKS, Situation
-from arbo.quantiles import NOWCAST_WEEKS
+from arbo.models.paths import chance
+from arbo.numerics.quantiles import NOWCAST_WEEKS
 
 
 def judge(situation: Situation) -> Verdict:

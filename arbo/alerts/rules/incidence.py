@@ -5,9 +5,9 @@ import numpy as np
 from arbo.alerts.levels import CALM, SEVERE, WARNING, WATCH
 from arbo.alerts.rules import no_data
 from arbo.alerts.rules.verdict import Verdict
-from arbo.indicators.incidence import PER
-from arbo.indicators.paths import chance
 from arbo.indicators.situation import Situation
+from arbo.models.paths import chance
+from arbo.papers.r0.incidence import PER
 
 _LEVELS = np.array([CALM, WATCH, WARNING, SEVERE])
 _ACTIVE = 0.25  # of the moderate threshold, in four weeks

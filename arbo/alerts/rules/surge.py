@@ -4,9 +4,9 @@ import numpy as np
 
 from arbo.alerts.levels import CALM, WARNING
 from arbo.alerts.rules.verdict import Verdict
-from arbo.indicators.incidence import PER
-from arbo.indicators.paths import chance
 from arbo.indicators.situation import Situation
+from arbo.models.paths import chance
+from arbo.papers.r0.incidence import PER
 
 
 def judge(situation: Situation) -> Verdict:

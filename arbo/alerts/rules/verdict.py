@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from arbo.arrays import Array
+from arbo.numerics.arrays import Array
 
 
 @dataclass(frozen=True)

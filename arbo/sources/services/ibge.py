@@ -11,11 +11,11 @@ import httpx
 import numpy as np
 import pandas as pd
 
+from arbo.data.places import Gazetteer, is_municipality, state_of
+from arbo.data.storage import write_bytes
 from arbo.errors import ServiceError
-from arbo.places import Gazetteer, is_municipality, state_of
-from arbo.sources.place_files import read_boundaries, read_places
+from arbo.sources.formats.place_files import read_boundaries, read_places
 from arbo.sources.services.web import Web, body_of, json_of
-from arbo.storage import write_bytes
 
 PLACES, MUNICIPALITIES, STATES = "ibge-places.csv", "ibge-municipalities.geojson", "ibge-states.geojson"
 _FRESH_SECONDS = 365 * 86400

@@ -8,13 +8,13 @@ import httpx
 import pandas as pd
 from epiweeks import Week
 
+from arbo.data.observations import INFODENGUE
+from arbo.data.text import listed, one_line
+from arbo.data.weeks import WEEK
 from arbo.errors import InputError, ServiceError
-from arbo.observations import INFODENGUE
 from arbo.sources.files import read_content
 from arbo.sources.reading import Options, Reading
 from arbo.sources.services.web import Web, body_of, json_of
-from arbo.text import listed, one_line
-from arbo.weeks import WEEK
 
 _REVISED_WEEKS = 56  # each of its runs rewrites about a year
 _FAILURES_IN_A_ROW = 3

@@ -9,12 +9,12 @@ from typing import Any
 import httpx
 import pandas as pd
 
+from arbo.data.weeks import WEEK, sunday_of
 from arbo.errors import ServiceError
-from arbo.sources.dates import DAY
-from arbo.sources.periods import DAILY, days_to_weeks
+from arbo.sources.parsing.dates import DAY
+from arbo.sources.parsing.periods import DAILY, days_to_weeks
 from arbo.sources.reading import Reading
 from arbo.sources.services.web import Web, body_of, json_of
-from arbo.weeks import WEEK, sunday_of
 
 SOURCE = "Open-Meteo"
 _VARIABLES = {

@@ -10,14 +10,14 @@ from pathlib import Path
 import httpx
 import pandas as pd
 
+from arbo.data.storage import replacing
 from arbo.errors import InputError, ServiceError
-from arbo.sources import sinan
-from arbo.sources.dates import DAY
 from arbo.sources.files import parts_of
+from arbo.sources.formats import sinan
+from arbo.sources.parsing.dates import DAY
+from arbo.sources.parsing.unpack import MOST_BYTES
 from arbo.sources.reading import Options, Reading
 from arbo.sources.services.web import RefusedError, Web
-from arbo.sources.unpack import MOST_BYTES
-from arbo.storage import replacing
 
 _FILES = {
     "dengue": "Dengue/csv/DENGBR",

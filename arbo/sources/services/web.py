@@ -9,9 +9,9 @@ import httpx
 from tenacity import Retrying, retry_if_exception, stop_after_attempt, wait_exponential
 
 from arbo import __version__
+from arbo.data.text import one_line
 from arbo.errors import ServiceError
 from arbo.settings import Services
-from arbo.text import one_line
 
 T = TypeVar("T")
 _MOST_BYTES = 2**28

@@ -7,8 +7,8 @@ import pytest
 from arbo.alerts import rules
 from arbo.alerts.levels import held_levels, raw_levels
 from arbo.alerts.notices import news, subscribed
+from arbo.data.weeks import WEEK
 from arbo.settings import Alerts, Settings, Team
-from arbo.weeks import WEEK
 from tests.support import made
 
 QUIET = [1] * 220

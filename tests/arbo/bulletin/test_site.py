@@ -11,10 +11,14 @@ from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import sync_playwright
 from python_calamine import CalamineWorkbook
 
-from arbo import report, simulate
-from arbo.bulletin import describe, downloads, pages, shelf
-from arbo.bulletin.edition import Edition, Provenance, page_name
-from arbo.places import Gazetteer
+from arbo import week as report
+from arbo.bulletin import downloads, pages
+from arbo.bulletin import published as shelf
+from arbo.bulletin.pages import page_name
+from arbo.data import simulate
+from arbo.data.places import Gazetteer
+from arbo.indicators import describe
+from arbo.report import Provenance, Report
 from tests.support import made, runs
 
 pytestmark = pytest.mark.xdist_group("weekly")
@@ -66,7 +70,7 @@ def portuguese():
     )
     facts = describe.labels(versions, Gazetteer(), "dengue").join(describe.track_record(None, None))
     whole = describe.describe(whole, facts, pd.DataFrame(columns=["week", "location", "level", "held"]), 3)
-    return Edition(
+    return Report(
         made.LAST, made.LAST, "pt-BR", None, {"dengue": whole}, {"dengue": Provenance("ensemble", 1, "", "")}
     )
 

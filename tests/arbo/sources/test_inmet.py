@@ -3,8 +3,8 @@ from datetime import datetime
 import pandas as pd
 import pytest
 
+from arbo.data.places import Gazetteer
 from arbo.errors import InputError
-from arbo.places import Gazetteer
 from arbo.settings import Data
 from arbo.sources import stations
 from arbo.sources.files import read_files

@@ -10,8 +10,8 @@ from epiweeks import Week
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from arbo.data.tables import to_csv
 from arbo.errors import InputError
-from arbo.tables import to_csv
 from tests.support import made
 
 SUNDAYS = [date(2020, 12, 13) + timedelta(weeks=step) for step in range(6)]  # through a week 53

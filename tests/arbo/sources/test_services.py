@@ -4,10 +4,10 @@ from datetime import date, timedelta
 import pandas as pd
 import pytest
 
+from arbo.data.weeks import WEEK, sunday_of
 from arbo.errors import ServiceError
 from arbo.sources.services import ibge, infodengue_api, open_meteo, sinan_portal
 from arbo.sources.services.web import Web
-from arbo.weeks import WEEK, sunday_of
 from tests.arbo.sources import samples
 from tests.arbo.sources.test_sinan import zipped
 from tests.support.services import FAULTS

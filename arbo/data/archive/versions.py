@@ -1,0 +1,107 @@
+"""Dating incoming observations, and finding the ones that say something new.
+
+A version has three dates. `known_on` decides which runs may see it, and is assumed unless `dated`.
+`seen_on` is when it demonstrably existed, which is all that the nowcast may learn from.
+`loaded_on` is the calendar day of the load, whatever day the run was replaying.
+"""
+
+from datetime import date
+
+import pandas as pd
+
+from arbo.data.observations import INFODENGUE, KEY, LABELS, NUMBERS
+
+COLUMNS = [*KEY, "known_on", "dated", "seen_on", "loaded_on", *NUMBERS, *LABELS]
+WEATHER = ""  # the `disease` of a row that holds only temperature
+_DATE = "datetime64[s]"
+_WEEK = pd.Timedelta(weeks=1)
+_SETTLED_AFTER = 13 * _WEEK
+
+
+def new_versions(stored: pd.DataFrame | None, table: pd.DataFrame, day: date) -> pd.DataFrame:
+    """The rows to append so that the archive holds `table`, as seen by a run on `day`."""
+    rows = _complete(table)
+    if stored is None:
+        stored = _stamp(rows.iloc[:0], rows["as_of"].iloc[:0], dated=True)
+    undated = rows[rows["as_of"].isna()].drop_duplicates(KEY, keep="last")
+    dated = rows[rows["as_of"].notna()].drop_duplicates([*KEY, "as_of"], keep="last")
+    parts = [
+        _from_dated(stored, dated.sort_values("as_of", kind="stable")),
+        _from_undated(stored, undated, day),
+    ]
+    return pd.concat(parts, ignore_index=True)
+
+
+def _complete(table: pd.DataFrame) -> pd.DataFrame:
+    rows = table.reindex(columns=[*KEY, "as_of", *NUMBERS, *LABELS]).reset_index(drop=True)
+    types = dict.fromkeys(NUMBERS, "float64") | dict.fromkeys(["location", "disease", *LABELS], "str")
+    rows = rows.astype(types | {"week_start": _DATE, "as_of": _DATE})
+    return rows.assign(disease=rows["disease"].fillna(WEATHER))
+
+
+def _stamp(rows: pd.DataFrame, known_on: pd.Series, dated: bool) -> pd.DataFrame:
+    rows = rows.assign(known_on=known_on, seen_on=known_on, dated=dated, loaded_on=pd.Timestamp(date.today()))
+    return rows[COLUMNS].astype(dict.fromkeys(["known_on", "seen_on", "loaded_on"], _DATE))
+
+
+def _standing(stored: pd.DataFrame, rows: pd.DataFrame, days: pd.Series) -> pd.DataFrame:
+    """For each row, the stored version of its week that stood on the given day."""
+    compared = [*NUMBERS, "case_definition", "known_on"]
+    if stored.empty or rows.empty:
+        return stored[compared].iloc[:0].reindex(rows.index)
+    # Matching on one integer, and fetching the values after, takes a fraction of the memory.
+    series = (
+        pd.concat([stored[KEY], rows[KEY]], ignore_index=True).groupby(KEY, sort=False).ngroup().to_numpy()
+    )
+    held = pd.DataFrame(
+        {"series": series[: len(stored)], "day": stored["known_on"].to_numpy(), "at": range(len(stored))}
+    )
+    wanted = pd.DataFrame(
+        {"series": series[len(stored) :], "day": days.astype(_DATE)}, rows.index
+    ).sort_values("day", kind="stable")
+    found = pd.merge_asof(wanted, held.sort_values("day", kind="stable"), on="day", by="series")["at"]
+    positions = found.set_axis(wanted.index).reindex(rows.index).fillna(-1).astype(int)
+    return stored[compared].reset_index(drop=True).reindex(positions).set_axis(rows.index)
+
+
+def _differs(rows: pd.DataFrame, standing: pd.DataFrame) -> pd.Series:
+    """A blank never replaces a value, so only what a row states can make it new."""
+    changed = standing["known_on"].isna()
+    for column in [*NUMBERS, "case_definition"]:
+        changed |= rows[column].notna() & (rows[column] != standing[column])
+    return changed
+
+
+def _from_undated(stored: pd.DataFrame, rows: pd.DataFrame, day: date) -> pd.DataFrame:
+    week_end = rows["week_start"] + _WEEK
+    seen = week_end.clip(lower=pd.Timestamp(day))
+    standing = _standing(stored, rows, seen)
+    first = standing["known_on"].isna()
+    revised = ~first & _differs(rows, standing)
+    return pd.concat([
+        _stamp(rows[first], week_end[first], dated=False).assign(seen_on=seen[first].astype(_DATE)),
+        _stamp(rows[revised], seen[revised], dated=True),
+    ])  # fmt: skip
+
+
+def _from_dated(stored: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
+    standing = _standing(stored, rows, rows["as_of"])
+    new = rows[_differs(rows, standing)]
+    versions = _stamp(new, new["as_of"], dated=True)
+
+    # InfoDengue re-dates years of history whenever it reruns. A week first met long after it settled
+    # is treated like an undated one; otherwise nobody could backtest on their own city's export.
+    settled = (new["source"] == INFODENGUE) & (new["as_of"] - new["week_start"] > _SETTLED_AFTER)
+    settled &= standing["known_on"].isna()[new.index] & ~new.duplicated(KEY)
+    versions.loc[settled, "known_on"] = (new["week_start"] + _WEEK)[settled].astype(_DATE)
+    versions.loc[settled, "dated"] = False
+    if stored.empty or rows.empty:
+        return versions
+
+    # A newer download of a line list can lose cases, leaving a stored version later than any of its
+    # own. Its last word on that week is then restated on its last day.
+    final = rows.drop_duplicates(KEY, keep="last")
+    last_day = rows.groupby(["disease", "source"], dropna=False)["as_of"].transform("max")[final.index]
+    standing = _standing(pd.concat([stored, versions]), final, last_day)
+    restated = _differs(final, standing) & (standing["known_on"] < last_day)
+    return pd.concat([versions, _stamp(final[restated], last_day[restated], dated=True)])

@@ -1,0 +1,167 @@
+"""All versions of one disease's data, and the only door through which a run looks at them.
+
+Everything downstream receives a `Snapshot`, which holds nothing that came after its day.
+"""
+
+from copy import copy
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from arbo.data.observations import LAGGING_SOURCES, TEMPERATURES
+from arbo.data.panel import RECENT, Panel
+from arbo.data.weeks import as_days, last_complete_week
+from arbo.numerics.arrays import Array, fill_gaps, tail
+from arbo.numerics.quantiles import HORIZON
+
+_EXPORTS_KEPT = 78
+
+
+@dataclass(frozen=True)
+class Export:
+    """The latest weeks as a source really showed them on an earlier day."""
+
+    end: int  # its newest week, as a column of the snapshot's panel
+    cases: Array  # [places, RECENT]
+    estimate: Array  # [places, RECENT], the source's own nowcast
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    day: date
+    panel: Panel  # counts as reported
+    estimate: Array  # [places, RECENT], the source's own nowcast
+    exports: list[Export]  # oldest first, at most one a week, without the present one
+    lags: Array  # [places]: whether the source is of a kind known to fill in late
+    maturity: Array  # [places]: whole weeks between the end of the newest week and its extraction
+
+
+class History:
+    def __init__(self, versions: pd.DataFrame, disease: str) -> None:
+        self.disease = disease
+        counted = versions[(versions["disease"] == disease) & versions["cases"].notna()]
+        self._locations = np.array(sorted(counted["location"].unique()), dtype=object)
+        self._first = as_days(counted["week_start"]).min()
+        counted = counted.assign(lags=counted["source"].isin(LAGGING_SOURCES))
+        self._counts = self._index(counted, ["cases", "cases_est", "dated", "lags", "seen_on", "loaded_on"])
+        # Temperature and population belong to the place, whichever table brought them.
+        needed = ["location", "week_start", "known_on", "population", *TEMPERATURES]
+        context = versions.loc[versions["location"].isin(self._locations), needed]
+        middle = context["temp_mean"].fillna((context["temp_min"] + context["temp_max"]) / 2)
+        self._temperature = self._index(context.assign(value=middle)[middle.notna()], ["value"])
+        self._population = self._index(context[context["population"].notna()], ["population"])
+
+    def only(self, locations: Array) -> "History":
+        part, wanted = copy(self), np.isin(self._locations, locations)
+        part._locations = self._locations[wanted]
+
+        def narrowed(table: dict[str, Array]) -> dict[str, Array]:
+            kept = {name: values[wanted[table["row"]]] for name, values in table.items()}
+            return kept | {"row": (np.cumsum(wanted) - 1)[kept["row"]]}
+
+        if not wanted.any() or wanted.all():
+            return self
+        part._counts, part._temperature, part._population = map(
+            narrowed, (self._counts, self._temperature, self._population)
+        )
+        return part
+
+    def _index(self, rows: pd.DataFrame, columns: list[str]) -> dict[str, Array]:
+        """Columns as arrays in order of becoming known, so that later versions overwrite earlier."""
+        order = np.argsort(as_days(rows["known_on"]), kind="stable")
+        arrays = {
+            name: as_days(rows[name]) if name.endswith("_on") else rows[name].to_numpy()
+            for name in [*columns, "known_on"]
+        }
+        arrays["row"] = pd.Index(self._locations).get_indexer(rows["location"])
+        arrays["column"] = (as_days(rows["week_start"]) - self._first).astype(int) // 7
+        return {name: values[order] for name, values in arrays.items()}
+
+    def _column(self, week: date) -> int:
+        return int((np.datetime64(week) - self._first).astype(int) // 7)
+
+    def _grid(self, table: dict[str, Array], values: Array, visible: Array, first: int, last: int) -> Array:
+        keep = visible & (table["column"] >= first) & (table["column"] <= last)
+        grid = np.full((len(self._locations), last - first + 1), np.nan)
+        grid[table["row"][keep], table["column"][keep] - first] = values[keep]
+        return grid
+
+    def _visible(self, day: date) -> Array:
+        ended = self._counts["column"] <= self._column(last_complete_week(day))
+        return np.asarray(ended & (self._counts["known_on"] <= np.datetime64(day)))
+
+    def newest_week(self, day: date) -> date | None:
+        """The newest complete week with a count known on `day`."""
+        columns = self._counts["column"][self._visible(day)]
+        return (self._first + 7 * columns.max()).item() if len(columns) else None
+
+    def as_of(self, day: date, reference: date | None = None) -> Snapshot | None:
+        """What was known on `day`, up to `reference` (by default the newest week). None if nothing was."""
+        counts, visible, today = self._counts, self._visible(day), np.datetime64(day)
+        if not visible.any():
+            return None
+        first = int(counts["column"][visible].min())
+        last = self._column(reference) if reference else int(counts["column"][visible].max())
+        if last < first:
+            return None
+        cases = self._grid(counts, counts["cases"], visible, first, last)
+        rows = np.flatnonzero(np.isfinite(cases).any(axis=1))
+
+        def known(table: dict[str, Array], column: str, end: int) -> Array:
+            return self._grid(table, table[column], table["known_on"] <= today, first, end)[rows]
+
+        def recent(values: Array) -> Array:
+            return self._grid(counts, values, visible, last - RECENT + 1, last)[rows]
+
+        temperature = known(self._temperature, "value", last + HORIZON)
+        panel = Panel(
+            disease=self.disease,
+            locations=self._locations[rows],
+            weeks=self._first + 7 * np.arange(first, last + 1),
+            cases=cases[rows],
+            population=fill_gaps(known(self._population, "population", last)),
+            temperature=temperature[:, :-HORIZON],
+            temperature_ahead=temperature[:, -HORIZON:],
+            uncertainty=np.zeros((len(rows), RECENT)),
+        )
+        # A source's own date says when it was extracted; failing that, the day of loading does.
+        own_date = counts["dated"] | (counts["seen_on"] < counts["loaded_on"]) & np.isfinite(
+            counts["cases_est"]
+        )
+        extracted = np.where(own_date, counts["seen_on"], counts["loaded_on"])
+        waited = (extracted - self._first).astype(int) // 7 - last - 1
+        return Snapshot(
+            day=day,
+            panel=panel,
+            estimate=recent(counts["cases_est"]),
+            exports=self._exports(day, visible, rows, first, last),
+            lags=fill_gaps(recent(counts["lags"]))[:, -1] == 1,
+            maturity=np.nan_to_num(fill_gaps(recent(waited))[:, -1]).clip(min=0).astype(int),
+        )
+
+    def _exports(self, day: date, visible: Array, rows: Array, first: int, last: int) -> list[Export]:
+        """Weekly looks back from the latest real version, on the same weekday so that ages compare."""
+        real = np.unique(self._counts["known_on"][visible & self._counts["dated"]])
+        if not len(real):
+            return []
+        near = visible & (self._counts["column"] > last - _EXPORTS_KEPT - RECENT)
+        counts = {name: values[near] for name, values in self._counts.items()}
+        anchor = min(np.datetime64(day), real[-1] + 6)
+        exports: dict[int, Export] = {}
+        for then in anchor - 7 * np.arange(_EXPORTS_KEPT, 0, -1):
+            seen = (counts["seen_on"] <= then) & (
+                counts["column"] <= self._column(last_complete_week(then.item()))
+            )
+            if not seen.any() or not ((real > then - 7) & (real <= then)).any():
+                continue
+            end = int(counts["column"][seen].max())
+            # A newest week that is months old marks frozen history, not an export of the time.
+            if first <= end < last and end >= self._column(then.item()) - 5:
+                cases, estimate = (
+                    tail(self._grid(counts, counts[name], seen, end - RECENT + 1, end)[rows], RECENT)
+                    for name in ("cases", "cases_est")
+                )
+                exports[end] = Export(end - first, cases, estimate)
+        return list(exports.values())

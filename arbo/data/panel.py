@@ -1,0 +1,86 @@
+"""One disease as known on one day, as dense arrays."""
+
+import hashlib
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import Self
+
+import numpy as np
+
+from arbo.numerics.arrays import Array
+
+# The latest weeks, whose counts may be estimates. Models read the same number of weeks as input.
+RECENT = 16
+_SETTLED = 0.12
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Missing is NaN, never 0. The last week is the reference week."""
+
+    disease: str
+    locations: Array  # [places], text
+    weeks: Array  # [weeks], consecutive Sundays
+    cases: Array  # [places, weeks]
+    population: Array  # [places, weeks]
+    temperature: Array  # [places, weeks], weekly mean in °C
+    temperature_ahead: Array  # [places, HORIZON], from a weather forecast
+    uncertainty: Array  # [places, RECENT], standard deviation of ln(1 + cases); 0 where settled
+
+    @property
+    def reference(self) -> date:
+        day: date = self.weeks[-1].item()
+        return day
+
+    @property
+    def ceiling(self) -> Array:
+        """[places]: a weekly count beyond anything plausible, which no forecast exceeds."""
+        record = np.nan_to_num(self.cases).max(axis=1)
+        return np.asarray(np.fmin(50 * record + 500, np.maximum(self.population[:, -1] / 5, 2 * record)))
+
+    @property
+    def is_provisional(self) -> bool:
+        """Whether the latest count is an estimate in most places."""
+        return bool(np.mean(self.uncertainty[:, -1] > 0) > 0.5)
+
+    def settled(self) -> Array:
+        """Cases, without the weeks that are still too uncertain to judge a forecast by."""
+        cases = self.cases.copy()
+        cases[:, -RECENT:][self.uncertainty[:, -cases.shape[1] :] > _SETTLED] = np.nan
+        return cases
+
+    def select(self, rows: Array) -> Self:
+        return replace(
+            self,
+            locations=self.locations[rows],
+            cases=self.cases[rows],
+            population=self.population[rows],
+            temperature=self.temperature[rows],
+            temperature_ahead=self.temperature_ahead[rows],
+            uncertainty=self.uncertainty[rows],
+        )
+
+    def until(self, week: date) -> Self:
+        """The panel cut off after `week`, with those weeks taken as settled."""
+        keep = self.weeks <= np.datetime64(week)
+        return replace(
+            self,
+            weeks=self.weeks[keep],
+            cases=self.cases[:, keep],
+            population=self.population[:, keep],
+            temperature=self.temperature[:, keep],
+            temperature_ahead=np.full_like(self.temperature_ahead, np.nan),
+            uncertainty=np.zeros_like(self.uncertainty),
+        )
+
+    def rows_of(self, locations: Array) -> Array:
+        """The row of each location, or -1 for one that the panel does not hold."""
+        index = {location: row for row, location in enumerate(self.locations)}
+        return np.array([index.get(location, -1) for location in locations], dtype=int)
+
+    def digest(self) -> str:
+        """A fingerprint that ties a forecast to the exact data behind it."""
+        digest = hashlib.sha256("\n".join([self.disease, str(self.reference), *self.locations]).encode())
+        for values in (self.cases, self.population, self.temperature):
+            digest.update(np.nan_to_num(values, nan=-999).tobytes())
+        return digest.hexdigest()[:16]

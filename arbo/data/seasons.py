@@ -1,0 +1,17 @@
+"""A place's season runs for a year from its usual trough, so that no peak is cut at New Year."""
+
+import numpy as np
+
+from arbo.data.weeks import years_and_numbers
+from arbo.numerics.arrays import Array, centred_mean, mean
+
+LENGTH = 52
+
+
+def first_week_number(cases: Array, weeks: Array) -> Array:
+    """[places]: the week of the year at which counts are usually lowest; 1 with under a year of data."""
+    numbers = years_and_numbers(weeks)[1].clip(max=LENGTH)
+    logged = np.log1p(cases)
+    typical = np.column_stack([mean(logged[:, numbers == number]) for number in range(1, LENGTH + 1)])
+    smooth = centred_mean(np.tile(typical, 3), 4)[:, LENGTH : 2 * LENGTH]
+    return np.where(np.isfinite(smooth).all(axis=1), np.nan_to_num(smooth).argmin(axis=1) + 1, 1)

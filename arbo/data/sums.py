@@ -1,0 +1,58 @@
+"""Adding municipalities up to health regions and states."""
+
+import pandas as pd
+
+from arbo.data.observations import SIMULATED
+from arbo.data.places import STATES, Gazetteer, is_municipality, state_of
+
+_LEAST_SHARE = 0.95
+
+
+def add_up(versions: pd.DataFrame, gazetteer: Gazetteer, level: str) -> pd.DataFrame:
+    """Archive versions for each whole, dated as its parts were, so that delays can be learned for it too.
+
+    A week counts only once places holding 95% of the population have reported it: a sum over fewer
+    would read as a fall in cases.
+    """
+    parts = versions[versions["cases"].notna() & (versions["source"] != SIMULATED)]
+    codes = [code for code in parts["location"].unique() if is_municipality(code)]
+    members = gazetteer.table.reindex(gazetteer.table.index.union(codes))
+    members = members[[is_municipality(code) for code in members.index]]
+    if level == "state":
+        whole = members.index.to_series().map(state_of)
+        names = {state: name for state, (_, name, _) in STATES.items()}
+    else:
+        whole = members["health_region_code"].dropna()
+        labels = members["health_region"][whole.index].fillna(whole)
+        names = {code: f"{label} (região de saúde)" for code, label in zip(whole, labels, strict=True)}
+    if whole.empty or not codes:
+        return versions.iloc[:0]
+    weight = members["population"].astype(float).fillna(1.0)
+    parts = (
+        parts.assign(whole=parts["location"].map(whole))
+        .dropna(subset="whole")
+        .sort_values("known_on", kind="stable")
+    )
+    parts = parts[~parts["whole"].isin(versions["location"].unique())]
+    share = parts["location"].map(weight / weight.groupby(whole).transform("sum"))
+    summed = ["cases", "population", "cases_est", "share", "warmth", "measured"]
+    parts = parts.assign(
+        share=share,
+        cases_est=parts["cases_est"].fillna(parts["cases"]),
+        warmth=parts["temp_mean"] * share,
+        measured=share.where(parts["temp_mean"].notna()),
+    )
+    series = parts.groupby(["location", "disease", "week_start"], sort=False).ngroup()
+    standing = parts[summed].groupby(series).ffill().fillna(0)
+    parts[summed] = standing - standing.groupby(series).shift(fill_value=0)
+
+    key = ["whole", "disease", "week_start"]
+    rules = dict.fromkeys(summed, "sum") | dict.fromkeys(["dated", "seen_on", "loaded_on"], "max")
+    wholes = parts.groupby([*key, "known_on"], as_index=False).agg(rules | {"source": "last"})
+    wholes[summed] = wholes.groupby(key)[summed].cumsum()
+    wholes = wholes[wholes["share"] >= _LEAST_SHARE - 1e-9].rename(columns={"whole": "location"})
+    return wholes.assign(
+        name=wholes["location"].map(names),
+        population=wholes["population"].where(wholes["population"] > 0),
+        temp_mean=(wholes["warmth"] / wholes["measured"]).where(wholes["measured"] > 0.5),
+    ).reindex(columns=versions.columns)

@@ -1,0 +1,77 @@
+"""Forecasts as a hubverse table, and tables as CSV that a spreadsheet will not execute."""
+
+from collections.abc import Iterable
+from contextlib import ExitStack
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from arbo.data.storage import replacing
+from arbo.data.weeks import saturday_of
+from arbo.errors import InputError
+from arbo.numerics.arrays import Array
+from arbo.numerics.quantiles import HORIZONS, LEVELS
+
+
+def forecast_table(model: str, disease: str, week: date, locations: Array, quantiles: Array) -> pd.DataFrame:
+    """One row for each place, horizon and level that `quantiles` [places, HORIZONS, levels] holds."""
+    place, step, level = np.nonzero(np.isfinite(quantiles))
+    saturday = np.datetime64(saturday_of(week))
+
+    def same(text: str) -> pd.Categorical:
+        return pd.Categorical.from_codes(np.zeros(len(place), np.int8), [text])
+
+    return pd.DataFrame({
+        "model_id": same(model),
+        "disease": same(disease),
+        "location": pd.Categorical.from_codes(place, list(locations)),
+        "reference_date": same(str(saturday)),
+        "target": same("weekly cases"),
+        "horizon": HORIZONS[step],
+        "target_end_date": pd.Categorical.from_codes(step, list(map(str, saturday + 7 * HORIZONS))),
+        "output_type": same("quantile"),
+        "output_type_id": LEVELS[level],
+        "value": quantiles[place, step, level].astype(np.int64),
+    })  # fmt: skip
+
+
+def _as_text(cell: object) -> object:
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@")) else cell
+
+
+def to_csv(table: pd.DataFrame) -> str:
+    """Text that looks like a formula gets an apostrophe in front, which arbo's readers take off again."""
+    safe = {
+        name: table[name].astype("category").map(_as_text)
+        for name in table.columns.intersection(["location", "name", "region"])
+    }
+    counts = {
+        name: values.astype("Int64")
+        for name, values in table.select_dtypes(float).items()
+        if (values.dropna() % 1 == 0).all() and not (values.abs() > 1e15).any()
+    }
+    return str(table.assign(**(safe | counts)).to_csv(index=False, lineterminator="\n"))
+
+
+def write_tables(tables: Iterable[pd.DataFrame], path: Path) -> None:
+    """One after another into one file, Parquet or CSV by the suffix. A backtest has millions of rows."""
+    import pyarrow.parquet
+
+    with replacing(path) as draft, ExitStack() as stack:
+        writer = None
+        for index, table in enumerate(tables):
+            if path.suffix.lower() == ".parquet":
+                plain = table.astype(dict.fromkeys(table.select_dtypes(["category", "object"]), "str"))
+                part = pyarrow.Table.from_pandas(plain, preserve_index=False)
+                writer = writer or stack.enter_context(pyarrow.parquet.ParquetWriter(draft, part.schema))
+                writer.write_table(part)
+            else:
+                with draft.open("a" if index else "w", encoding="utf-8") as file:
+                    file.write(to_csv(table).partition("\n")[2] if index else to_csv(table))
+
+
+def check_output(path: Path) -> None:
+    if path.suffix.lower() not in (".csv", ".parquet") or path.is_dir():
+        raise InputError(f"{path} must be a file name that ends in .csv or .parquet.")

@@ -1,1 +1,0 @@
-"""One published method on a table of observations: what `arbo fit` and `arbo.api` offer."""

@@ -1,0 +1,119 @@
+"""Composes the messages: a team's news, and notes for the operator."""
+
+import hashlib
+from datetime import date
+from email.message import EmailMessage
+from email.policy import SMTP
+from email.utils import formatdate
+from typing import Any
+
+import pandas as pd
+
+from arbo.alerts.levels import CALM, RANK
+from arbo.alerts.notices import CLEARED, REMINDER, RESUMED, ROSE
+from arbo.bulletin import sentences
+from arbo.bulletin.pages import page_name
+from arbo.bulletin.words import Words, render
+from arbo.data.text import one_line
+from arbo.mail.ledger import Letter
+from arbo.report import Report
+from arbo.settings import Mail, Team
+
+_ORDER = [ROSE, RESUMED, REMINDER, CLEARED, "digest"]
+# Folding a subject at 78 columns can leave it starting with a space.
+_WIRE = SMTP.clone(cte_type="7bit", max_line_length=900)
+_DETAILED, _LISTED = 3, 60
+
+
+def letter_id(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]
+
+
+def _envelope(identifier: str, mail: Mail, to: list[str], subject: str, text: str) -> EmailMessage:
+    message = EmailMessage(SMTP.clone(cte_type="7bit"))
+    message["From"], message["To"] = mail.sender, ", ".join(to)
+    # Breaking up "=?" keeps a name from being decoded as an encoded header word.
+    message["Subject"] = one_line(subject).replace("=?", "= ?")
+    message["Date"] = formatdate(localtime=True)
+    message["Message-ID"] = f"<{identifier}@{mail.sender.partition('@')[2]}>"
+    message["Auto-Submitted"] = "auto-generated"
+    message.set_content(text)
+    return message
+
+
+def plain_letter(identifier: str, mail: Mail, to: list[str], subject: str, text: str) -> Letter:
+    return Letter(
+        identifier,
+        "(operator)",
+        date.today(),
+        to,
+        _envelope(identifier, mail, to, f"[arbo] {subject}", text).as_bytes(policy=_WIRE),
+    )
+
+
+def team_letter(
+    identifier: str, team: Team, places: pd.DataFrame, edition: Report, link: str, mail: Mail
+) -> Letter:
+    """`places` are the team's rows of the indicators table, with `notice` set on those that are news."""
+    from arbo.mail.chart import fan_chart
+
+    words = Words(team.language or edition.language)
+    if team.digest:
+        places = places.assign(notice=places["notice"].fillna("digest"))
+    news = places.dropna(subset="notice")
+    order = pd.DataFrame(
+        {
+            "notice": news["notice"].map(_ORDER.index),
+            "level": -news["level"].map(RANK),
+            "size": -news["cases_now"],
+        }
+    )
+    rows = news.loc[order.sort_values(list(order)).index].to_dict("records")
+    items: list[dict[str, Any]] = [
+        row
+        | {
+            "title": sentences.title(row, words),
+            "link": f"{link}/places/{page_name(row['location'], row['disease'])}",
+        }
+        for row in rows[: _DETAILED + _LISTED]
+    ]
+    charts = {}
+    for index, item in enumerate(items[:_DETAILED]):
+        report = edition.diseases[item["disease"]].of(item["location"])
+        item |= {
+            "headline": sentences.headline(item, words),
+            "reasons": sentences.reasons(item, report.alerts.to_dict("records"), words),
+        }
+        item["chart"] = f"chart{index}.{identifier}@arbo"
+        charts[item["chart"]] = fan_chart(report, words, edition.simulated)
+
+    subject = _subject(items[0], len(rows), edition, words)
+    context = {
+        "edition": edition, "subject": subject, "detailed": items[:_DETAILED], "listed": items[_DETAILED:],
+        "more": len(rows) - len(items), "link": f"{link}/index.html", "followed": len(places),
+        "raised": int((places["level"] != CALM).sum()),
+    }  # fmt: skip
+    message = _envelope(identifier, mail, team.to, subject, render("mail.txt", words, **context))
+    message.add_alternative(render("mail.html", words, **context), subtype="html")
+    html = list(message.iter_parts())[-1]
+    for name, image in charts.items():
+        html.add_related(
+            image, "image", "png", cid=f"<{name}>", filename=f"{name[:6]}.png", disposition="inline"
+        )
+    return Letter(
+        identifier,
+        team.key,
+        edition.week,
+        team.to,
+        message.as_bytes(policy=_WIRE),
+        outbox_only=edition.historical,
+    )
+
+
+def _subject(first: dict[str, Any], count: int, edition: Report, words: Words) -> str:
+    marks = [words(f"mark.{name}") for name in ("simulated", "historical") if getattr(edition, name)]
+    subject = words(
+        f"subject.{first['notice']}", title=first["title"], level=words("level." + first["level"])
+    )
+    more = words("subject.more", count=words.number(count - 1)) if count > 1 else ""
+    return f"[{', '.join(['arbo', *marks])}] {subject}{more}"

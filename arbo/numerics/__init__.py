@@ -1,0 +1,1 @@
+"""Arrays, quantiles, regression and least squares. Nothing here knows about epidemics."""

@@ -1,0 +1,1 @@
+"""The epidemic renormalisation group wave (D'Alise, Iacobacci and Sannino)."""

@@ -1,0 +1,63 @@
+"""How wave size relates to temperature, and the next season that this suggests if there is a wave."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from arbo.numerics.arrays import Array
+
+PAPER_RHO, PAPER_RHO_ERROR = 0.58, 0.28
+
+
+def correlation(groups: list[tuple[Array, Array]]) -> float | None:
+    """Pearson's correlation between a wave parameter and wave temperature, within places.
+
+    Each group is one place's (values, temperatures). Groups are standardised before pooling, or hot
+    countries would be compared with cool ones. A place needs three waves; None if no place has them.
+    """
+    products: list[float] = []
+    for values, temperatures in groups:
+        known = np.isfinite(values) & np.isfinite(temperatures)
+        pair = values[known], temperatures[known]
+        if known.sum() >= 3 and min(side.std() for side in pair) > 1e-9:
+            first, second = ((side - side.mean()) / side.std() for side in pair)
+            products.extend(first * second)
+    return float(np.mean(products)) if products else None
+
+
+def warming(temperature: Array, periods_per_year: int) -> float | None:
+    """The relative rise (T' - T) / T from the last year to the next, by the trend of the last three years."""
+    years = min(len(temperature) // periods_per_year, 3)
+    blocks = temperature[len(temperature) - years * periods_per_year :].reshape(years, periods_per_year)
+    if years < 2 or (np.isfinite(blocks).mean(axis=1) < 0.9).any():
+        return None
+    slope, intercept = np.polyfit(np.arange(years), np.nanmean(blocks, axis=1), 1)
+    return float(slope / (intercept + slope * (years - 1)))
+
+
+@dataclass(frozen=True)
+class NextSeason:
+    """A scenario, not a forecast: the size of the next wave if there is one. Errors are one sigma."""
+
+    a: float
+    a_err: float
+    cases: float
+    cases_low: float
+    cases_high: float
+
+
+def next_season(
+    a: float,
+    rise: float,
+    population: float,
+    a_err: float = 0.0,
+    rho: float = PAPER_RHO,
+    rho_err: float = PAPER_RHO_ERROR,
+) -> NextSeason:
+    """a' = a (1 + rho * rise), where `rise` is the relative change of mean temperature in °C."""
+    projected = a * (1 + rho * rise)
+    error = float(np.hypot(a_err * (1 + rho * rise), a * rise * rho_err))
+    cases, low, high = (
+        min(float(np.exp(projected + side * error)) / 1e6, 1) * population for side in (0, -1, 1)
+    )
+    return NextSeason(projected, error, cases, low, high)

@@ -1,0 +1,140 @@
+"""The epidemic renormalisation group (eRG) wave of D'Alise, Iacobacci and Sannino.
+
+Cumulative cases per million within a wave are I(t) = exp(a / (1 + b exp(-gamma t))).
+Parameters are held as (a, ln b, gamma), because b spans five orders of magnitude.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from arbo.errors import InputError
+from arbo.numerics.arrays import Array
+from arbo.numerics.least_squares import jacobian, solve
+
+MOST_A = np.log(1e6)  # everybody
+FEWEST_PERIODS = 4
+
+
+def cumulative(parameters: Array, time: Array) -> Array:
+    """[..., 3] and times -> [..., times]."""
+    a, log_b, gamma = (parameters[..., index, None] for index in range(3))
+    return np.asarray(np.exp(a / (1 + np.exp((log_b - gamma * time).clip(max=50)))))
+
+
+@dataclass(frozen=True)
+class Wave:
+    parameters: Array
+    covariance: Array
+    population: float
+    periods: int
+
+    @property
+    def a(self) -> float:
+        return float(self.parameters[0])
+
+    @property
+    def b(self) -> float:
+        return float(np.exp(self.parameters[1]))
+
+    @property
+    def gamma(self) -> float:
+        return float(self.parameters[2])
+
+    @property
+    def errors(self) -> tuple[float, float, float]:
+        """One-sigma errors of a, b and gamma."""
+        a, log_b, gamma = np.sqrt(np.diag(self.covariance).clip(min=0))
+        return float(a), float(log_b * self.b), float(gamma)
+
+    @property
+    def final_size(self) -> float:
+        return float(np.exp(self.a) * self.population / 1e6)
+
+    @property
+    def peak(self) -> tuple[int, float]:
+        """The period with most new cases, counted from 0 at the wave's first, and those cases."""
+        new = np.diff(cumulative(self.parameters, np.arange(4 * self.periods))) * self.population / 1e6
+        return int(new.argmax()), float(new.max())
+
+    @property
+    def is_determined(self) -> bool:
+        """Before the peak, or with a vague plateau, the curve says nothing about the final size."""
+        return self.peak[0] < self.periods - 1 and self.errors[0] < 0.5 and self.a < MOST_A - 0.01
+
+    def curves(self) -> tuple[Array, Array]:
+        """Cumulative and new cases for each period, each as [lower, fitted, upper] with a 95% band."""
+        time = np.arange(self.periods + 1)
+        fitted, slopes = jacobian(lambda point: cumulative(point, time), self.parameters[None])
+        bands = []
+        for curve, slope in (
+            (fitted[0, 1:], slopes[0, 1:]),
+            (np.diff(fitted[0]), np.diff(slopes[0], axis=0)),
+        ):
+            margin = 1.96 * np.sqrt(((slope @ self.covariance) * slope).sum(axis=1).clip(min=0))
+            bands.append(
+                np.stack([curve - margin, curve, curve + margin]).clip(min=0) * self.population / 1e6
+            )
+        return bands[0], bands[1]
+
+
+def fit_wave(cases: Array, population: float) -> Wave:
+    """The paper's fit: unweighted least squares on I, with the first period at t = 1 and the point (0, 0)."""
+    if len(cases) < FEWEST_PERIODS:
+        raise InputError(
+            f"An eRG wave needs at least {FEWEST_PERIODS} periods of data; this has {len(cases)}."
+        )
+    observed = np.concatenate([[0], np.nancumsum(cases)]) / population * 1e6
+    if observed[-1] <= np.e:
+        raise InputError("An eRG wave needs at least 3 cases per million people; this period has fewer.")
+    time = np.arange(len(observed))
+
+    def residuals(point: Array) -> Array:
+        return np.asarray((cumulative(point, time) - observed) / observed[-1])
+
+    a, half = np.log(observed[-1]), np.searchsorted(observed, observed[-1] / 2)
+    starts = np.array(
+        [_through(a + more, speed / len(cases), half) for more in (0, 0.7) for speed in (3, 6, 12, 24)]
+    )
+    points, costs = solve(
+        residuals, starts, (np.array([0.1, -10, 1e-3]), np.array([MOST_A, 60, 10])), rounds=120
+    )
+    best = points[costs.argmin()]
+    slopes = jacobian(residuals, best[None])[1][0]
+    covariance = np.linalg.pinv(slopes.T @ slopes, rcond=1e-15) * costs.min() / (len(observed) - 3)
+    return Wave(best, covariance, population, len(cases))
+
+
+def _through(a: Array | float, gamma: Array | float, peak: Array | float | np.intp) -> Array:
+    """The parameters of a wave of given size and speed that peaks at about the given time."""
+    return np.stack(np.broadcast_arrays(a, gamma * peak - np.log(a), gamma), axis=-1)
+
+
+def fit_unfinished(cases: Array, population: Array, typical_a: Array) -> Array:
+    """Fit waves under way: weekly `cases` [places, weeks] end at the present, with NaN before the start.
+
+    Early in a wave the data cannot tell its size, so a is drawn towards that of the place's past waves
+    and gamma towards a usual speed. The fit is to new cases, the latest weighing most, since those are
+    what a forecast continues. Time is 0 at the present week. Returns [places, 3].
+    """
+    time = np.arange(-cases.shape[1], 1)
+    per_person = population[:, None] / 1e6
+    logged = np.nan_to_num(np.log1p(cases))
+    weights = np.isfinite(cases) * 0.9 ** -time[1:] / np.sqrt(0.2**2 + 1 / (np.nan_to_num(cases) + 1))
+    so_far = np.log(np.nansum(cases, axis=1) / per_person[:, 0] + np.e)
+    usual_a = np.fmax(typical_a, so_far).clip(max=MOST_A - 1)
+
+    def residuals(point: Array) -> Array:
+        new = np.diff(cumulative(point, time), axis=-1) * per_person
+        restraint = [(point[..., :1] - usual_a[:, None]) / 0.7, np.log(point[..., 2:] / 0.12) / 0.5]
+        return np.concatenate([(np.log1p(new) - logged) * weights, *restraint], axis=-1)
+
+    ones = np.ones(len(cases))
+    bounds = (
+        np.column_stack([so_far - 0.3, -40 * ones, 0.02 * ones]),
+        np.column_stack([(usual_a + 2).clip(max=MOST_A), 10 * ones, ones]),
+    )
+    (rising, rising_cost), (falling, falling_cost) = (
+        solve(residuals, _through(usual_a, 0.12, peak), bounds, rounds=12) for peak in (8, -10)
+    )
+    return np.where((rising_cost < falling_cost)[:, None], rising, falling)

@@ -1,0 +1,1 @@
+"""The LSTM of Campos, Pedrosa and Cristino."""

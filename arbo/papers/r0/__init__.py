@@ -1,0 +1,1 @@
+"""Incidence and R0 (Faria et al. 2025)."""

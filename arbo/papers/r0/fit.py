@@ -1,0 +1,133 @@
+"""Incidence, R0 and Rt for each series of a table."""
+
+from datetime import date
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from arbo.data import seasons as season
+from arbo.data.weeks import week_start, years_and_numbers
+from arbo.errors import InputError
+from arbo.indicators import rt
+from arbo.numerics.arrays import tail
+from arbo.papers.r0 import growth, incidence
+from arbo.papers.series import Fit, Row, Series, fit_each
+from arbo.settings import Rates
+
+
+def fit_incidence(
+    table: pd.DataFrame,
+    *,
+    first: date | None = None,
+    last: date | None = None,
+    population: float | None = None,
+) -> Fit:
+    """Cases, incidence per 100,000, class and index for each year, with its season's peak week."""
+
+    def fit_one(series: Series, notes: list[str]) -> list[Row]:
+        series = series.cut(series.span(first, last))
+        series.need_population("Incidence")
+        years, totals, rates = incidence.yearly(series.cases, series.population, series.years)
+        index, classes = incidence.index(rates, rates), incidence.classify(rates)
+        moderate, high = incidence.index(np.array([incidence.MODERATE, incidence.HIGH]), rates)
+        if np.isnan(moderate):
+            notes.append("the index needs two years of different incidence")
+        peaks = _season_peaks(series)
+        return [
+            {
+                "year": year,
+                "cases": int(totals[at]),
+                "incidence": rates[at],
+                "class": classes[at],
+                "index": index[at],
+                "index_at_100": moderate,
+                "index_at_300": high,
+                "complete": np.isfinite(series.cases[series.years == year]).sum() >= series.periods_per_year,
+                "peak_week": peaks.get(year),
+            }
+            for at, year in enumerate(years)
+            if np.isfinite(totals[at])
+        ]
+
+    return fit_each("incidence", table, population, fit_one)
+
+
+def _season_peaks(series: Series) -> dict[int, np.datetime64]:
+    """The busiest week of each season, under the year that holds most of the season."""
+    if series.periods_per_year != 52:
+        return {}
+    start = int(season.first_week_number(series.cases[None], series.starts)[0])
+    years, numbers = years_and_numbers(series.starts)
+    seasons = years - (numbers < start) + (start > season.LENGTH // 2)
+    counts = {year: np.where(seasons == year, np.nan_to_num(series.cases), 0) for year in np.unique(seasons)}
+    return {year: series.starts[cases.argmax()] for year, cases in counts.items() if cases.any()}
+
+
+def fit_r0(
+    table: pd.DataFrame, *, first: date | None = None, last: date | None = None,
+    window: Literal["paper", "found"] = "paper", rates: dict[str, Rates] | None = None,
+) -> Fit:  # fmt: skip
+    """R0 for each year, from weeks 1 to 7 as in the paper or from a window found in the data."""
+
+    def fit_one(series: Series, notes: list[str]) -> list[Row]:
+        series.need_periods("R0", 52)
+        series = series.cut(series.span(first, last))
+        rows = []
+        for year in np.unique(series.years):
+            start = np.datetime64(week_start(int(year), 1))
+            if window == "paper":
+                weeks = pd.Series(series.cases, series.starts).reindex(start + 7 * np.arange(growth.WINDOW))
+                found = growth.fit(weeks.to_numpy()[None])
+            else:
+                found, ends = growth.steepest(series.cases[None], series.years[None] == year)
+                start = series.starts[ends[0]] - 7 * (growth.WINDOW - 1)
+            r0, low, high = (values[0] for values in found.r0((rates or {}).get(series.disease, Rates())))
+            reason = growth.REASONS.get(found.reason[0])
+            if reason and window == "found":
+                reason = f"no seven weeks show well-defined growth; in the last seven, {reason}"
+            rows.append({
+                "year": year, "growth_rate": found.rate[0], "r0": r0, "r0_low": low, "r0_high": high,
+                "r2": found.r2[0], "first": start, "last": start + 7 * (growth.WINDOW - 1), "reason": reason,
+            })  # fmt: skip
+        return rows
+
+    if window not in ("paper", "found"):
+        raise InputError("--window is paper or found.")
+    return fit_each("r0", table, None, fit_one)
+
+
+def fit_rt(
+    table: pd.DataFrame,
+    *,
+    first: date | None = None,
+    last: date | None = None,
+    rates: dict[str, Rates] | None = None,
+) -> Fit:
+    """Rt for each week, with its 95% interval and the probability that it is above 1."""
+
+    def fit_one(series: Series, notes: list[str]) -> list[Row]:
+        series.need_periods("Rt", 52)
+        found = rt.estimate(series.cases, (rates or {}).get(series.disease, Rates()))
+        span = series.span(first, last)
+        needed = f"needs {rt.FEWEST_CASES} cases in three weeks, and cases in the unbroken weeks before them"
+        if np.isnan(found.mean[span]).all():
+            raise InputError(f"Rt {needed}.")
+        if last is None and tail(found.mean, 1)[0] < 0.7:
+            notes.append(
+                "the latest weeks are taken as complete; if cases are still coming in, their Rt is too low"
+            )
+        return [
+            {
+                "week_start": series.starts[at],
+                "cases": series.cases[at],
+                "rt": found.mean[at],
+                "rt_low": found.low[at],
+                "rt_high": found.high[at],
+                "p_above_1": found.above_one[at],
+                "reason": needed if np.isnan(found.mean[at]) else None,
+            }
+            for at in range(span.start, span.stop)
+        ]
+
+    return fit_each("rt", table, None, fit_one)

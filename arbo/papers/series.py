@@ -1,0 +1,166 @@
+"""The input and output that every method shares."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from datetime import date
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from arbo.data.observations import latest_versions, period_column
+from arbo.data.weeks import as_days, sunday_of, years_and_numbers
+from arbo.errors import InputError
+from arbo.numerics.arrays import Array, fill_gaps
+
+Row = dict[str, Any]
+_STEPS = {"week_start": ("7D", 52), "month_start": ("MS", 12), "year_start": ("YS", 1)}
+
+
+@dataclass(frozen=True)
+class Series:
+    """One place and disease, on an unbroken calendar."""
+
+    location: str
+    disease: str
+    periods_per_year: int
+    starts: Array
+    cases: Array
+    population: Array
+    temperature: Array
+
+    @property
+    def key(self) -> Row:
+        return {"location": self.location, "disease": self.disease}
+
+    @property
+    def years(self) -> Array:
+        if self.periods_per_year == 52:
+            return years_and_numbers(self.starts)[0]
+        return np.asarray(self.starts.astype("datetime64[Y]").astype(int) + 1970)
+
+    def span(self, first: date | None, last: date | None) -> slice:
+        """From the period that holds `first` to the one that holds `last`."""
+        if first:
+            first = {52: sunday_of(first), 12: first.replace(day=1), 1: date(first.year, 1, 1)}[
+                self.periods_per_year
+            ]
+        start = int(np.searchsorted(self.starts, np.datetime64(first))) if first else 0
+        stop = int(np.searchsorted(self.starts, np.datetime64(last), "right")) if last else len(self.starts)
+        if start >= stop:
+            raise InputError(
+                f"No data lie in the period asked for; they run from {self.starts[0]} to {self.starts[-1]}."
+            )
+        return slice(start, stop)
+
+    def cut(self, span: slice) -> Self:
+        return replace(
+            self,
+            starts=self.starts[span],
+            cases=self.cases[span],
+            population=self.population[span],
+            temperature=self.temperature[span],
+        )
+
+    def need_population(self, method: str) -> None:
+        if not (self.population > 0).all():
+            raise InputError(
+                f"{method} needs the population. Give it with --population or --places, or add a "
+                "population column."
+            )
+
+    def need_periods(self, method: str, per_year: int) -> None:
+        if self.periods_per_year < per_year:
+            raise InputError(f"{method} needs {'weekly' if per_year == 52 else 'weekly or monthly'} counts.")
+
+
+@dataclass
+class Fit:
+    """`rows` are flat dictionaries, as `arbo fit --json` prints them. `notes` are for the reader."""
+
+    method: str
+    rows: list[Row] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    _series: list[Series] = field(default_factory=list, repr=False)
+
+    def plot(self, path: str | Path) -> None:
+        """Draw the figure that the method's paper would show, for up to eight series."""
+        from arbo.papers import figure as papers
+
+        papers.draw(self.method, self.rows, self._series, Path(path))
+
+
+def each_series(table: pd.DataFrame, population: float | None) -> Iterator[Series]:
+    period = period_column(table)
+    if lacking := [column for column in ("location", period, "cases") if column not in table]:
+        raise InputError(f"The table needs these columns: {', '.join(lacking)}.")
+    if population is not None and not population > 0:
+        raise InputError("--population must be above zero.")
+    table = table.assign(**{period: pd.to_datetime(table[period])}, disease=table.get("disease", "dengue"))
+    if (table["cases"] < 0).any() or (period == "week_start" and (table[period].dt.day_of_week != 6).any()):
+        raise InputError(
+            "Cases cannot be negative, and weeks start on Sundays. `arbo.api.read` prepares a table."
+        )
+    for (location, disease), rows in latest_versions(table).groupby(["location", "disease"]):
+        counted = rows.loc[rows["cases"].notna(), period]
+        if len(counted):
+            calendar = pd.date_range(counted.min(), counted.max(), freq=_STEPS[period][0])
+            rows = (
+                rows.set_index(period)
+                .reindex(index=calendar, columns=["cases", "population", "temp_mean", "temp_min", "temp_max"])
+                .astype(float)
+            )
+            people = (
+                np.full(len(rows), float(population))
+                if population
+                else fill_gaps(rows["population"].to_numpy())
+            )
+            temperature = rows["temp_mean"].fillna((rows["temp_min"] + rows["temp_max"]) / 2).to_numpy()
+            yield Series(
+                str(location),
+                disease,
+                _STEPS[period][1],
+                as_days(calendar),
+                rows["cases"].to_numpy(),
+                people,
+                temperature,
+            )
+
+
+def fit_each(
+    method: str,
+    table: pd.DataFrame,
+    population: float | None,
+    fit_one: Callable[[Series, list[str]], list[Row]],
+) -> Fit:
+    """A series that cannot be fitted gets a note. If none can be, that is an error."""
+    result, failures = Fit(method), []
+    for series in each_series(table, population):
+        notes: list[str] = []
+        name = f"{series.location}, {series.disease}"
+        try:
+            result.rows += [
+                series.key | {key: plain(value) for key, value in row.items()}
+                for row in fit_one(series, notes)
+            ]
+            result._series.append(series)
+        except InputError as error:
+            failures.append(f"{name}: {error}")
+        result.notes += [f"{name}: {note}" for note in notes]
+    if not result.rows:
+        raise InputError(failures[0] if failures else "The table holds no counts of cases.")
+    result.notes += failures
+    return result
+
+
+def plain(value: Any) -> Any:
+    """As JSON would hold it: no NumPy types, dates as text, and null for what is not a number."""
+    if isinstance(value, np.ndarray):
+        return plain(value[()]) if value.ndim == 0 else [plain(item) for item in value]
+    if isinstance(value, np.datetime64):
+        return str(value)
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, float):
+        return float(f"{value:.10g}") if np.isfinite(value) else None
+    return value

@@ -1,0 +1,1 @@
+"""The temperature-driven SIR model (Campos, Pedrosa and Cristino)."""

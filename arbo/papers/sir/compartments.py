@@ -1,0 +1,180 @@
+"""The temperature-driven SIR model of Campos, Pedrosa and Cristino, with time in weeks.
+
+beta = beta0 exp(k_beta (T - mean T)) and gamma = gamma0 exp(k_gamma (T - mean T)).
+S, I and R are shares of an effective population: those who are susceptible and would be reported.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from arbo.errors import InputError
+from arbo.numerics.arrays import Array
+from arbo.numerics.least_squares import solve
+
+RECOVERY_RATE = 0.6364
+FEWEST_WEEKS = 8
+_FASTEST = 12.0  # per week; bounds the rates so that the steps below stay stable
+
+
+def integrate(beta: Array, gamma: Array, infected: Array, steps: int = 4) -> tuple[Array, Array, Array]:
+    """S, I and R [..., weeks + 1] by fourth-order Runge-Kutta. Rates [..., weeks] hold for a week each."""
+    betas, gammas = (
+        np.ascontiguousarray(np.moveaxis(rate / steps, -1, 0)) for rate in np.broadcast_arrays(beta, gamma)
+    )
+    i = np.broadcast_to(infected, betas.shape[1:]).astype(float)
+    s, r = 1 - i, np.zeros_like(i)
+    path = [(s, i, r)]
+    for b, g in zip(betas, gammas, strict=True):
+        for _ in range(steps):
+            in1, out1 = b * s * i, g * i
+            i2 = i + (in1 - out1) / 2
+            in2, out2 = b * (s - in1 / 2) * i2, g * i2
+            i3 = i + (in2 - out2) / 2
+            in3, out3 = b * (s - in2 / 2) * i3, g * i3
+            i4 = i + in3 - out3
+            infections = (in1 + 2 * (in2 + in3) + b * (s - in3) * i4) / 6
+            recoveries = (out1 + 2 * (out2 + out3) + g * i4) / 6
+            s, i, r = s - infections, i + infections - recoveries, r + recoveries
+        path.append((s, i, r))
+    susceptible, ill, recovered = (np.stack(values, axis=-1) for values in zip(*path, strict=True))
+    return susceptible, ill, recovered
+
+
+def _run(
+    point: Array, anomaly: Array, transmission: Array | float, clock: Array | float, steps: int
+) -> tuple[Array, Array, Array]:
+    log_beta, k_beta, log_infected, _, log_gamma, k_gamma = (point[..., index, None] for index in range(6))
+    beta, gamma = np.exp(log_beta + k_beta * anomaly) * transmission, np.exp(log_gamma + k_gamma * anomaly)
+    # Slowing both rates alike, where they are too fast to integrate, keeps their ratio.
+    pace = clock * np.minimum(1, min(_FASTEST, 2.0 * steps) / np.maximum(beta, gamma))
+    return integrate(beta * pace, gamma * pace, np.exp(log_infected[..., 0]), steps)
+
+
+def weekly_cases(
+    point: Array,
+    anomaly: Array,
+    transmission: Array | float = 1.0,
+    clock: Array | float = 1.0,
+    steps: int = 4,
+) -> Array:
+    """New cases for parameters [..., 6]: ln beta0, k_beta, ln I0, ln N, ln gamma0, k_gamma."""
+    susceptible = _run(point, anomaly, transmission, clock, steps)[0]
+    return np.asarray((-np.diff(susceptible, axis=-1) * np.exp(point[..., 3, None])).clip(min=0))
+
+
+@dataclass(frozen=True)
+class Season:
+    """A fitted season. `anomaly` may run past the data, and the curve then runs on with it."""
+
+    point: Array
+    anomaly: Array
+    r2: float
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        log_beta, k_beta, log_infected, log_size, log_gamma, k_gamma = map(float, self.point)
+        return {
+            "beta0": float(np.exp(log_beta)),
+            "gamma0": float(np.exp(log_gamma)),
+            "k_beta": k_beta,
+            "k_gamma": k_gamma,
+            "initial_infected": float(np.exp(log_infected + log_size)),
+            "effective_population": float(np.exp(log_size)),
+        }
+
+    def cases(self, cut: float = 0.0, from_week: int = 0) -> Array:
+        """Weekly cases, with transmission cut by the share `cut` from the week of that index on."""
+        transmission = np.where(np.arange(len(self.anomaly)) >= from_week, 1 - cut, 1.0)
+        return weekly_cases(self.point, self.anomaly, transmission, steps=8)
+
+    def compartments(self) -> list[Array]:
+        """S, I and R at the end of each week, as shares of the effective population."""
+        return [shares[1:] for shares in _run(self.point, self.anomaly, 1.0, 1.0, 8)]
+
+    def warmer(self, degrees: float) -> Self:
+        return replace(self, anomaly=self.anomaly + degrees)
+
+
+def fit_season(
+    cases: Array,
+    anomaly: Array,
+    population: float = np.nan,
+    gamma0: float | None = RECOVERY_RATE,
+    k_beta: float | None = None,
+    k_gamma: float | None = 0.0,
+) -> Season:
+    """Least squares on square roots of weekly cases. A parameter given as None is fitted."""
+    known = np.isfinite(cases)
+    total = float(np.nansum(cases))
+    if known.sum() < FEWEST_WEEKS or total < 20:
+        raise InputError(
+            f"The SIR fit needs at least {FEWEST_WEEKS} weeks and 20 cases; "
+            f"this period has {known.sum()} weeks and {total:.0f} cases."
+        )
+    if not np.any(anomaly):
+        k_beta, k_gamma = k_beta or 0.0, k_gamma or 0.0
+    (least_k, most_k), (least_kg, most_kg) = (
+        (least, 1.0) if k is None else (k, k) for k, least in ((k_beta, 0.0), (k_gamma, -1.0))
+    )
+    largest = np.log(np.fmax(np.fmin(population, 1000 * total), total))
+    gammas = [gamma0] if gamma0 else [0.003, 0.03, 0.3]
+    slowest, fastest = (gamma0, gamma0) if gamma0 else (1e-4, 3.0)
+    low = np.array([np.log(slowest / 3), least_k, -25, np.log(total / 2), np.log(slowest), least_kg])
+    high = np.array([np.log(fastest * 10), most_k, -1, largest, np.log(fastest), most_kg])
+    first = max(float(cases[known][:3].mean()), 0.3)
+    starts = np.array([
+        [np.log(gamma * r0), k, np.log(first / gamma / people) + late, np.log(people), np.log(gamma), 0]
+        for r0, people in ((1.15, 6 * total), (1.4, 2 * total), (1.9, 1.3 * total))
+        for gamma in gammas for k in (0.0, 0.08) for late in (0, -3)
+    ])  # fmt: skip
+    roots, weeks = np.sqrt(np.nan_to_num(cases)), len(cases)
+
+    def residuals(point: Array) -> Array:
+        return np.asarray((np.sqrt(weekly_cases(point, anomaly[:weeks], steps=steps) + 1e-9) - roots) * known)
+
+    # Strong fixed sensitivities, as in the paper, make some weeks too fast for coarse steps.
+    steps = 8 if max(abs(k_beta or 0), abs(k_gamma or 0)) > 0.3 else 2
+    points, costs = solve(residuals, starts, (low, high), rounds=60)
+    season = Season(points[costs.argmin()], anomaly, r2=np.nan)
+    spread = np.nansum((cases - np.nanmean(cases)) ** 2)
+    unexplained = np.nansum((cases - season.cases()[:weeks]) ** 2)
+    return replace(season, r2=float(1 - unexplained / spread) if spread else 0.0)
+
+
+def project_unfinished(
+    cases: Array, anomaly: Array, typical_size: Array, gamma0: float
+) -> tuple[Array, Array]:
+    """Fit waves under way and run them on: `cases` [places, weeks] end now, with NaN before the start.
+
+    `anomaly` covers those weeks and the ones ahead. The effective population is drawn towards what past
+    waves suggest. Returns the weekly curve over all of `anomaly`, and the four fitted parameters.
+    """
+    weeks, known = cases.shape[1], np.isfinite(cases)
+    # The clock stands still before a place's wave starts, so all places share one integration.
+    clock = np.pad(
+        np.cumsum(known, axis=1) > 0, ((0, 0), (0, anomaly.shape[1] - weeks)), constant_values=True
+    )
+    counts = np.nan_to_num(cases)
+    weights = known * 0.92 ** np.arange(weeks)[::-1] / np.sqrt(0.2**2 + 1 / (counts + 1))
+    size = np.log(2.5 * np.fmax(typical_size, counts.sum(axis=1)) + 10)
+    first = counts[np.arange(len(cases)), known.argmax(axis=1)] + 0.5
+    ones = np.ones(len(cases))
+    centre = np.column_stack([np.log(1.25 * gamma0) * ones, 0.03 * ones, np.log(first / gamma0) - size, size])
+    spread = np.array([0.3, 0.04, 3.0, 1.0])
+
+    def curve(point: Array, length: int) -> Array:
+        fixed = np.broadcast_to([np.log(gamma0), 0.0], (*point.shape[:-1], 2))
+        return weekly_cases(
+            np.concatenate([point, fixed], -1), anomaly[:, :length], clock=clock[:, :length], steps=1
+        )
+
+    def residuals(point: Array) -> Array:
+        misfit = (np.log1p(curve(point, weeks)) - np.log1p(counts)) * weights
+        return np.concatenate([misfit, (point - centre) / spread], axis=-1)
+
+    high = centre + 3 * spread
+    high[:, 2] = high[:, 2].clip(max=-1)
+    point, _ = solve(residuals, centre, (centre - 3 * spread, high), rounds=12)
+    return curve(point, anomaly.shape[1]), point

@@ -1,0 +1,144 @@
+"""The temperature-driven SIR for each series of a table, with its scenarios."""
+
+from dataclasses import replace
+from datetime import date
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from arbo.data.weeks import as_days, sundays
+from arbo.errors import InputError
+from arbo.numerics.arrays import Array, mean
+from arbo.papers.series import Fit, Row, Series, fit_each
+from arbo.papers.sir import compartments as sir
+from arbo.papers.sir import temperature
+from arbo.papers.waves import find_waves
+from arbo.settings import Rates
+
+
+def fit_sir(
+    table: pd.DataFrame,
+    *,
+    first: date | None = None,
+    last: date | None = None,
+    population: float | None = None,
+    preset: Literal["default", "paper"] = "default",
+    k_beta: float | None = None,
+    k_gamma: float | None = 0.0,
+    weeks_ahead: int = 8,
+    cut_percent: float | None = None,
+    cut_from: date | None = None,
+    warmer: float | None = None,
+    rates: dict[str, Rates] | None = None,
+) -> Fit:
+    """Fit the period given, or else the latest wave. A sensitivity of None is fitted.
+
+    Scenarios cover the fitted weeks and `weeks_ahead` more: a campaign that cuts transmission by
+    `cut_percent` from the week of `cut_from`, and a season `warmer` by so many degrees.
+    """
+    if (cut_percent is None) != (cut_from is None) or not 0 <= (cut_percent or 0) <= 100:
+        raise InputError("A campaign needs both --cut, a percentage from 0 to 100, and --cut-from, a date.")
+    if preset == "paper":
+        k_beta = k_gamma = 1.0
+
+    def fit_one(given: Series, notes: list[str]) -> list[Row]:
+        given.need_periods("The SIR fit", 12)
+        span = given.span(first, last)
+        if first is None and (waves := find_waves(given.cases[span], given.periods_per_year)):
+            span = slice(waves[-1][0], waves[-1][1] + 1)
+            notes.append("the latest wave is fitted; choose another period with --from and --to")
+        series, chosen = _weekly(given, span, notes)
+        cases, starts = (
+            series.cases[chosen],
+            series.starts[chosen.start] + 7 * np.arange(chosen.stop - chosen.start + weeks_ahead),
+        )
+        drivers = _temperatures(series, chosen, weeks_ahead, paper=preset == "paper")
+        if np.isnan(series.temperature[: chosen.stop]).all():
+            if warmer or preset == "paper":
+                raise InputError("This needs temperature. Add a temp_mean column, or give --weather.")
+            notes.append("there is no temperature, so this is the plain SIR model")
+            drivers = {"none": drivers["sinusoids"]}
+        # In the paper's form exp(T) rescales time itself, so no clinical recovery rate applies.
+        gamma0 = None if preset == "paper" else (rates or {}).get(series.disease, Rates()).recovery
+        people = series.population[chosen.stop - 1]
+        seasons = {
+            name: sir.fit_season(
+                cases, np.nan_to_num(felt - mean(felt[: len(cases)])), people, gamma0, k_beta, k_gamma
+            )
+            for name, felt in drivers.items()
+        }
+        driver, season = max(seasons.items(), key=lambda pair: pair[1].r2)
+        curve = season.cases()
+        fitted = curve[: len(cases)]
+        if season.r2 < 0.5:
+            notes.append(
+                f"the curve explains little of this period (R² {season.r2:.2f}); do not rely on its "
+                "parameters"
+            )
+        row: Row = {
+            "first": starts[0],
+            "last": starts[len(cases) - 1],
+            **season.parameters,
+            "r2": season.r2,
+            "temperature": driver,
+        }
+        row |= {
+            "peak_week": starts[fitted.argmax()],
+            "observed": cases,
+            "fitted": fitted,
+            "projected": curve[len(cases) :],
+        }
+        row |= dict(zip(("susceptible", "infected", "recovered"), season.compartments(), strict=True))
+        if cut_percent is not None and cut_from:
+            week = int((sundays([cut_from])[0] - starts[0]).astype(int) // 7)
+            if not 0 <= week < len(starts):
+                raise InputError(f"--cut-from must lie between {starts[0]} and {starts[-1]}.")
+            campaign = season.cases(cut_percent / 100, week)
+            row |= {"scenario_campaign": campaign, "cases_averted": curve.sum() - campaign.sum()}
+        if warmer is not None:
+            if season.parameters["k_beta"] < 0.005:
+                notes.append(
+                    "this period shows no effect of temperature, so it cannot tell what warming would do"
+                )
+            warm = season.warmer(warmer).cases()
+            row |= {"scenario_warmer": warm, "cases_added": warm.sum() - curve.sum()}
+        return [row]
+
+    return fit_each("sir", table, population, fit_one)
+
+
+def _temperatures(series: Series, span: slice, ahead: int, paper: bool) -> dict[str, Array]:
+    """What may drive the fitted weeks and those ahead. Nothing after the period is used.
+
+    The paper's sinusoids ignore a cold spell that the epidemic felt, and readings carry ones that it did
+    not. Neither wins in every season, so both are tried.
+    """
+    readings, weeks = series.temperature[None, : span.stop], series.starts[: span.stop]
+    smooth = temperature.sinusoids(readings, weeks, ahead)
+    if paper:
+        return {"sinusoids": smooth[0, span.start :]}
+    measured = temperature.expected(readings, weeks, np.full((1, ahead), np.nan))
+    both = {"readings": measured, "sinusoids": smooth}
+    return {name: temperature.felt(values)[0, span.start :] for name, values in both.items()}
+
+
+def _weekly(series: Series, span: slice, notes: list[str]) -> tuple[Series, slice]:
+    """The model's rates are weekly, so each month's cases are spread evenly over its days."""
+    if series.periods_per_year == 52:
+        return series, span
+    notes.append("monthly counts are spread evenly over their weeks")
+    months = series.starts.astype("datetime64[M]")
+    ends = as_days(months + 1)
+    weeks = np.arange(sundays(series.starts[:1] + 3)[0], ends[-1] - 3, 7)
+    month = np.searchsorted(series.starts, weeks + 3, "right") - 1
+    cases = series.cases[month] / np.bincount(month)[month]
+    weekly = replace(
+        series,
+        periods_per_year=52,
+        starts=weeks,
+        cases=cases,
+        population=series.population[month],
+        temperature=series.temperature[month],
+    )
+    return weekly, slice(*map(int, np.searchsorted(month, [span.start, span.stop])))

@@ -1,0 +1,58 @@
+"""Finding epidemic waves in a series, which the eRG paper does by eye."""
+
+import numpy as np
+
+from arbo.numerics.arrays import Array, centred_mean, fill_gaps, tail, trailing_mean
+
+_DEPTH = 1.8  # a peak must stand this many times above the troughs on both sides
+_FEWEST_CASES = 30
+LONGEST_WAVE = 44
+
+
+def find_waves(cases: Array, periods_per_year: int) -> list[tuple[int, int]]:
+    """The first and last index of each wave. Waves meet at the troughs between peaks."""
+    if np.nansum(cases) < _FEWEST_CASES:
+        return []
+    reach = 0 if periods_per_year == 12 else 2
+    level = np.log(centred_mean(fill_gaps(cases), reach) + 2)
+    padded = np.pad(level, 1, constant_values=-np.inf)
+    peaks = list(np.flatnonzero((level > padded[:-2]) & (level >= padded[2:])))
+
+    def trough(pair: int) -> int:
+        return int(peaks[pair] + level[peaks[pair] : peaks[pair + 1]].argmin())
+
+    def separation(pair: int) -> float:
+        """Above 1 when two neighbouring peaks are separate waves. Close ones need a deeper trough."""
+        depth = min(level[peaks[pair]], level[peaks[pair + 1]]) - level[trough(pair)]
+        years = (peaks[pair + 1] - peaks[pair]) / periods_per_year
+        return float(depth / np.log(_DEPTH) * min(years / 0.75, 1) ** 2)
+
+    while len(peaks) > 1:
+        weakest = min(range(len(peaks) - 1), key=separation)
+        if separation(weakest) >= 1:
+            break
+        peaks.pop(weakest if level[peaks[weakest]] < level[peaks[weakest + 1]] else weakest + 1)
+
+    edges = [-1, *(trough(pair) for pair in range(len(peaks) - 1)), len(cases) - 1]
+    waves = []
+    for peak, before, last in zip(peaks, edges, edges[1:], strict=False):
+        # Years of silence before a wave are not part of it.
+        first = max(before + 1, int(peak) - 2 * periods_per_year)
+        rises = level[peak] - level[max(before, 0) : peak + 1].min() > 0.2
+        if rises and np.nansum(cases[first : last + 1]) >= _FEWEST_CASES:
+            waves.append((int(first), int(last)))
+    return waves
+
+
+def current_wave(cases: Array, shortest: int = 10) -> Array:
+    """[places, LONGEST_WAVE]: weekly cases since the trough before the wave under way, NaN before it."""
+    recent = tail(cases, LONGEST_WAVE)
+    level = np.nan_to_num(trailing_mean(np.log1p(recent), 4), nan=np.inf)
+    # A clear rise from a recent low starts a new wave; otherwise the old one is still fading.
+    weeks = np.arange(LONGEST_WAVE)
+    lowest = np.where(weeks >= LONGEST_WAVE - 26, level, np.inf).argmin(axis=1)
+    rising = np.nan_to_num(level[:, -1], posinf=0) - level[np.arange(len(level)), lowest] > 0.4
+    peak = np.where(np.isfinite(level), level, -1).argmax(axis=1)
+    before_peak = np.where(weeks <= peak[:, None], level, np.inf).argmin(axis=1)
+    start = np.minimum(np.where(rising, lowest, before_peak), LONGEST_WAVE - shortest)
+    return np.where(weeks >= start[:, None], recent, np.nan)

@@ -1,0 +1,1 @@
+"""The outlook to the end of the season."""

@@ -1,0 +1,82 @@
+"""The files that describe places: a table of names, populations and coordinates, and GeoJSON boundaries."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from arbo.data.places import COLUMNS, STATE_BY_NUMBER, Gazetteer, as_location
+from arbo.data.text import fold
+from arbo.errors import InputError
+from arbo.sources.parsing.cells import numbers
+from arbo.sources.parsing.grid import grids
+from arbo.sources.parsing.headers import role_of
+
+Rings = list[list[list[float]]]
+_ROLES = {"code": "location", "town": "name", "name": "name", "state": "state", "population": "population"}
+_SHORT = {
+    "lat": "latitude",
+    "lon": "longitude",
+    "lng": "longitude",
+    "latitud": "latitude",
+    "longitud": "longitude",
+}
+
+
+def read_places(path: Path) -> Gazetteer:
+    try:
+        grid = next(iter(grids(path.read_bytes()).values())).astype(str)
+    except (OSError, InputError) as error:
+        raise InputError(f"The places file {path} cannot be read: {error}") from None
+    grid = grid[(grid != "").sum(axis=1) > 1]
+    header = [
+        _ROLES.get(role_of(cell) or "") or _SHORT.get(fold(cell)) or fold(cell).replace(" ", "_")
+        for cell in grid.head(1).to_numpy().ravel()
+    ]
+    if "location" not in header:
+        raise InputError(f"The places file {path} needs a `location` column in its first row.")
+    table = grid.iloc[1:].set_axis(header, axis=1)
+    table = table.loc[:, ~table.columns.duplicated()]
+    for column in table.columns.intersection(["population", "latitude", "longitude"]):
+        values, wrong = numbers(table[column], large=column == "population")
+        if wrong.any():
+            raise InputError(f"{path}, row {wrong.idxmax()}: {column} is not a number.")
+        table[column] = values
+    table = table.set_index(table["location"].map(as_location)).replace("", None).reindex(columns=COLUMNS)
+    table = table[~table.index.duplicated()]
+    states = table.groupby(
+        table.index.str[:2].map(STATE_BY_NUMBER).where(table.index.str.fullmatch(r"\d{7}"))
+    )
+    if states.ngroups == len(STATE_BY_NUMBER) and len(table) > 5000:  # all of Brazil, so states can be summed
+        wholes = states.agg({"population": "sum", "latitude": "median", "longitude": "median"})
+        table = pd.concat([table, wholes[~wholes.index.isin(table.index)]])
+    return Gazetteer(table)
+
+
+def read_boundaries(path: Path) -> dict[str, Rings]:
+    """Each feature's rings of longitude and latitude, under every code and name that it carries."""
+    try:
+        shapes: dict[str, Rings] = {}
+        for feature in json.loads(path.read_bytes())["features"]:
+            geometry = feature.get("geometry") or {}
+            polygons: dict[str, Any] = {
+                "Polygon": [geometry.get("coordinates")],
+                "MultiPolygon": geometry.get("coordinates"),
+            }
+            rings = [
+                [[float(x), float(y)] for x, y, *_ in ring]
+                for polygon in polygons.get(geometry.get("type", "")) or []
+                for ring in polygon
+            ]
+            shapes |= dict.fromkeys(_keys(feature) if rings else [], rings)
+    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+        raise InputError(f"{path} cannot be read as a GeoJSON feature collection ({error}).") from error
+    return shapes
+
+
+def _keys(feature: dict[str, Any]) -> list[str]:
+    properties = {fold(key): value for key, value in (feature.get("properties") or {}).items()}
+    names = ("location", "id", "codarea", "cd mun", "cd geocmu", "geocodigo", "iso3", "name")
+    values = [str(value) for value in (feature.get("id"), *map(properties.get, names)) if value is not None]
+    return [STATE_BY_NUMBER.get(value) or as_location(value) for value in values]

@@ -1,0 +1,116 @@
+"""Dates, weeks and months as people write them."""
+
+import re
+from datetime import date, timedelta
+
+import pandas as pd
+
+from arbo.data.text import fold
+from arbo.errors import InputError
+from arbo.sources.parsing.cells import by_value
+
+DAY = "datetime64[s]"
+_MONTHS = [
+    "jan janeiro january ene enero", "fev fevereiro feb february febrero", "mar marco march marzo",
+    "abr abril apr april", "mai maio may mayo", "jun junho june junio", "jul julho july julio",
+    "ago agosto aug august", "set setembro sep sept september septiembre", "out outubro oct october octubre",
+    "nov novembro november noviembre", "dez dezembro dec december dic diciembre",
+]  # fmt: skip
+MONTH_NUMBERS = {name: number for number, names in enumerate(_MONTHS, 1) for name in names.split()}
+_TIME = r"(?:[T ,]+\d{1,2}:\d\d.*)?"
+_YEAR_FIRST = re.compile(
+    rf"(\d{{4}})[-/.](\d\d?)[-/.](\d\d?)(?:/\d{{4}}-\d\d-\d\d)?{_TIME}|(\d{{4}})(\d\d)(\d\d)(?:\.0)?", re.I
+)
+_YEAR_LAST = re.compile(rf"(\d\d?)[-/.](\d\d?)[-/.](\d{{4}}|\d\d){_TIME}")
+YEAR = r"(?:19|20)\d\d"
+_WEEK_WORD = r"(?:se|s|sem|semana|semana epidemiologica|w|wk|week|ew|epiweek|sunw)"
+
+
+def _date(year: int, month: int, day: int) -> date | None:
+    if year < 100:
+        year += 2000 if year < 70 else 1900
+    try:
+        return date(year, month, day) if 1900 <= year <= 2100 else None
+    except ValueError:
+        return None
+
+
+def parse_date(cell: str, day_first: bool = True) -> date | None:
+    if found := _YEAR_FIRST.fullmatch(cell):
+        return _date(*(int(part) for part in found.groups() if part))
+    if found := _YEAR_LAST.fullmatch(cell):
+        first, second, year = map(int, found.groups())
+        return _date(year, second, first) if day_first else _date(year, first, second)
+    if re.fullmatch(r"[2-6]\d{4}(?:[.,]\d+)?", cell):  # a spreadsheet's serial number
+        return date(1899, 12, 30) + timedelta(days=int(cell[:5]))
+    if re.fullmatch(r"[1-3]?\d{12}", cell):  # milliseconds, in UTC
+        return date(1970, 1, 1) + timedelta(milliseconds=int(cell))
+    words = [word for word in fold(cell).split() if word not in ("de", "of")][-3:]
+    months = [MONTH_NUMBERS[word] for word in words if word in MONTH_NUMBERS]
+    digits = [
+        int(number[1]) for word in words if (number := re.fullmatch(r"([0-9]{1,4})(?:st|nd|rd|th|o)?", word))
+    ]
+    if len(months) == 1 and len(digits) == 2:
+        day, year = digits[::-1] if digits[0] > 31 else digits
+        return _date(year, months[0], day)
+    return None
+
+
+def dates(column: pd.Series, order: str | None = None) -> pd.Series:
+    """NaT where a cell is no date. Whether day or month comes first is never guessed."""
+    if pd.api.types.is_datetime64_any_dtype(column):
+        return column.dt.tz_localize(None).dt.normalize().astype(DAY)
+    day_first = order == "day-first" if order else _day_comes_first([str(cell) for cell in column.unique()])
+    return by_value(column, lambda cell: parse_date(str(cell), day_first), DAY)
+
+
+def _day_comes_first(cells: list[str]) -> bool:
+    cells = [cell for cell in cells if _YEAR_LAST.fullmatch(cell)]
+    ways = [[day for cell in cells if (day := parse_date(cell, first))] for first in (True, False)]
+    if ways[0] == ways[1]:
+        return True
+    lost = [len(cells) - len(way) for way in ways]
+    if max(lost) > 4 * min(lost):
+        return lost[0] < lost[1]
+    regular = [_is_regular(way) for way in ways]
+    if not any(lost) and regular[0] != regular[1]:
+        return regular[0]
+    example = next(cell for cell in cells if parse_date(cell) != parse_date(cell, False))
+    raise InputError(
+        f"dates such as {example} are ambiguous: they could be day first or month first. "
+        "Say which with --date-order day-first or --date-order month-first."
+    )
+
+
+def _is_regular(days: list[date]) -> bool:
+    """Consecutive weeks, or the first of each month over more than a year."""
+    steps = {(later - earlier).days for earlier, later in zip(sorted(days), sorted(days)[1:], strict=False)}
+    return (len(days) >= 3 and steps == {7}) or (len(days) > 12 and all(day.day == 1 for day in days))
+
+
+def parse_week(cell: str) -> tuple[int | None, int] | None:
+    """The year, if given, and number in 202410, 2024-W10, 10/2024, `Semana 10` or 10."""
+    text = fold(re.sub(r"[.,]0+$", "", cell))
+    if found := re.fullmatch(
+        rf"(?:{_WEEK_WORD} ?)?({YEAR})(?:(\d\d)| ?{_WEEK_WORD} ?(\d\d?)| (\d\d?))", text
+    ):
+        return int(found[1]), int(found[2] or found[3] or found[4])
+    if found := re.fullmatch(rf"(?:{_WEEK_WORD} ?)?(\d\d?)a?(?: (?:de )?({YEAR}))?", text):
+        return int(found[2]) if found[2] else None, int(found[1])
+    return None
+
+
+def parse_month(cell: str) -> tuple[int | None, int] | None:
+    """The year, if given, and number in 2024-03, 202403, 03/2024, mar/24, `Março` or 3."""
+    words = [word for word in fold(cell).split() if word != "de"]
+    named = [word for word in words if word in MONTH_NUMBERS]
+    rest = [word for word in words if word not in named]
+    if len(named) == 1 and len(rest) <= 1 and all(re.fullmatch(rf"{YEAR}|[0-9]{{2}}", word) for word in rest):
+        return int(rest[0]) + 2000 * (len(rest[0]) == 2) if rest else None, MONTH_NUMBERS[named[0]]
+    found = None if re.search("[a-z]", fold(cell)) else parse_week(cell)
+    return found if found and 1 <= found[1] <= 12 else None
+
+
+def parse_year(cell: str) -> int | None:
+    found = re.fullmatch(r"(19|2[.,]?0)(\d\d)(?:[.,]0+)?\s*\**", cell)
+    return int(re.sub(r"\D", "", found[1]) + found[2]) if found else None

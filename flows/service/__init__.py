@@ -1,0 +1,1 @@
+"""Running unattended: the schedule, the servers, and telling the operator."""

@@ -1,0 +1,65 @@
+"""What the last run did, for `arbo status` and for deciding whether another is due."""
+
+import contextlib
+from datetime import UTC, date, datetime, timedelta
+from typing import Literal
+from zoneinfo import ZoneInfo
+
+from cronsim import CronSim
+from pydantic import BaseModel, ValidationError
+
+from arbo.data.storage import write_bytes
+from arbo.settings import Schedule
+from flows.home import Home
+
+_PATIENCE = timedelta(days=4)  # sources have been seen to publish from Monday to Friday
+
+
+class LastRun(BaseModel):
+    started: datetime
+    state: Literal["running", "done", "incomplete", "failed"] = "running"
+    problems: list[str] = []  # things that failed and are worth trying again
+    warnings: list[str] = []  # things that a person should look at
+    week: date | None = None  # the newest week published, by this run or an earlier one
+    weeks_late: int = 0
+    new_week_at: datetime | None = None  # when that week was first published
+
+
+def now() -> datetime:
+    return datetime.now(UTC)
+
+
+def read(home: Home) -> LastRun | None:
+    with contextlib.suppress(FileNotFoundError, ValidationError):
+        return LastRun.model_validate_json(home.last_run.read_bytes())
+    return None
+
+
+def write(home: Home, run: LastRun) -> None:
+    write_bytes(home.last_run, run.model_dump_json(indent=2).encode())
+
+
+def last_tick(schedule: Schedule, moment: datetime) -> datetime:
+    """The latest scheduled time up to `moment`."""
+    local = (moment + timedelta(seconds=1)).astimezone(ZoneInfo(schedule.timezone))
+    return next(CronSim(schedule.cron, local, reverse=True))
+
+
+def is_due(last: LastRun | None, schedule: Schedule, moment: datetime) -> bool:
+    """However many times were missed, one run catches up, and the rest find nothing due."""
+    tick = last_tick(schedule, moment)
+    if last is None or last.started < tick or last.state == "running":
+        return True
+    satisfied = last.state == "done" and (
+        (last.weeks_late == 0 and last.new_week_at is not None) or (last.new_week_at or tick) > tick
+    )
+    return not satisfied and moment - last.started >= timedelta(hours=schedule.retry_hours / 2)
+
+
+def missed_tick(last: LastRun | None, schedule: Schedule, moment: datetime) -> datetime | None:
+    """The latest scheduled time that has gone unanswered for too long, if any."""
+    tick = last_tick(schedule, moment - _PATIENCE)
+    if last is None or last.new_week_at is None:
+        return None
+    # A run by hand shortly before the scheduled time has already brought that week.
+    return tick if last.new_week_at < tick - timedelta(days=2) else None

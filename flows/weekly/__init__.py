@@ -1,0 +1,1 @@
+"""The weekly run as a Prefect flow: wiring and storage, no arithmetic."""

@@ -1,0 +1,190 @@
+import json
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import httpx
+import pandas as pd
+import pytest
+
+from arbo.data import simulate
+from arbo.errors import InputError
+from flows.service import site
+from tests.support import made, runs
+
+
+@pytest.fixture
+def cases(tmp_path):
+    simulate.region(4, 4).to_csv(tmp_path / "cases.csv", index=False)
+    return tmp_path / "cases.csv"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "unloaded"),
+    [
+        (["--help"], "pandas"),
+        (["fit", "r0", "cases.csv"], "prefect mlflow torch great_expectations matplotlib"),
+    ],
+)
+def test_light_commands_load_no_heavy_library(cases, arguments, unloaded):
+    result = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "flows", *arguments],
+        capture_output=True,
+        text=True,
+        cwd=cases.parent,
+        check=True,
+    )
+    loaded = {line.split("|")[-1].strip() for line in result.stderr.splitlines()}
+    assert "typer" in loaded
+    assert not loaded & set(unloaded.split())
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["read", "absent.csv"], "absent.csv cannot be read"),
+        (["run"], "arbo init"),
+        (["run", "--cases", "cases.csv", "--to", "nobody"], "not an e-mail address"),
+        (["run", "--cases", "cases.csv", "--as-of", "10/03/2024"], "not a date"),
+        (["fit", "r0", "cases.csv", "--warmer", "1"], "does not apply"),
+        (["models", "list"], "No model is registered"),
+    ],
+)
+def test_wrong_usage_exits_with_2_and_a_sentence(cases, arguments, cause):
+    result = runs.command(*arguments, cwd=cases.parent)
+    assert (result.returncode, result.stdout) == (2, "")
+    assert cause in result.stderr
+    assert "Traceback" not in result.stderr
+
+
+def test_read_and_fit_print_results_and_store_nothing(cases):
+    assert runs.command("read", cases, cwd=cases.parent).stdout.count("\n") == 1 + 4 * 208
+    rows = json.loads(
+        runs.command(
+            "fit", "incidence", cases, "--location", simulate.location(0), "--population", 1000, "--json"
+        ).stdout
+    )
+    assert rows[0]["incidence"] == 100 * rows[0]["cases"]
+    assert list(cases.parent.iterdir()) == [cases]
+
+
+def test_backtest_writes_forecasts_alerts_and_scores(cases, tmp_path):
+    out, alerts = tmp_path / "out.parquet", tmp_path / "alerts.csv"
+    result = runs.command(
+        "backtest",
+        cases,
+        "--from",
+        "2024-01-10",
+        "--to",
+        "2024-03-10",
+        "--every",
+        3,
+        "--models",
+        "autoregression",
+        "--out",
+        out,
+        "--alerts",
+        alerts,
+        "--home",
+        tmp_path / "home",
+    )
+    assert all(word in result.stdout for word in ("h8", "season total", "sensitivity")), result.stderr
+    forecasts = pd.read_parquet(out)
+    assert set(forecasts["model_id"]) == {"autoregression", "champion"}
+    assert sorted(set(forecasts["reference_date"])) == [
+        "2024-01-13",
+        "2024-02-03",
+        "2024-02-24",
+        "2024-03-16",
+    ]
+    assert list(pd.read_csv(alerts))[:6] == [
+        "location",
+        "disease",
+        "reference_date",
+        "rule",
+        "level",
+        "probability",
+    ]
+    assert len(list(tmp_path.glob("home/artifacts/arbo-backtests/**/*.png"))) == 3
+
+
+def test_the_test_message(tmp_path, mail_server, monkeypatch):
+    inbox, mail = mail_server()
+    monkeypatch.setenv("ARBO_MAIL", mail.model_dump_json())
+    inbox.refused = {"b@example.org"}
+    assert [
+        runs.command("mail", "test", to, "--home", tmp_path).returncode
+        for to in ("a@example.org", "b@example.org")
+    ] == [0, 1]
+    assert len(inbox.received) == 1
+
+
+def test_the_demo_and_init_never_overwrite_real_settings(tmp_path):
+    made.table([1]).to_csv(tmp_path / "cases.csv")
+    assert runs.command("init", "--cases", "cases.csv", cwd=tmp_path).returncode == 0
+    written = (tmp_path / "arbo.toml").read_text()
+    assert 'cases = ["cases.csv"]' in written
+    assert [runs.command(name, "--home", tmp_path).returncode for name in ("demo", "init")] == [2, 2]
+    assert (tmp_path / "arbo.toml").read_text() == written
+
+
+def test_the_bulletin_needs_a_password_beyond_loopback_and_hides_drafts(tmp_path, monkeypatch):
+    with pytest.raises(InputError, match=site.PASSWORD_VARIABLE):
+        site.server(tmp_path, "0.0.0.0", 0)
+    monkeypatch.setenv(site.PASSWORD_VARIABLE, "sesame")
+    for folder in ("latest", ".draft-2025-W10"):
+        (tmp_path / folder).mkdir()
+        (tmp_path / folder / "index.html").write_text("page")
+    with site.server(tmp_path, "127.0.0.1", 0) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        asked = [
+            ("", None),
+            ("", ("a", "wrong")),
+            ("", ("a", "sesame")),
+            (".draft-2025-W10/", ("a", "sesame")),
+        ]
+        statuses = [
+            httpx.get(
+                f"http://127.0.0.1:{server.server_port}/{path}",
+                auth=auth,
+                follow_redirects=True,
+                trust_env=False,
+            ).status_code
+            for path, auth in asked
+        ]
+        server.shutdown()
+    assert statuses == [401, 401, 200, 404]
+
+
+@pytest.mark.parametrize(
+    "backup",
+    sorted((Path(__file__).parents[2] / "fixtures").glob("home-*")),
+    ids=lambda path: path.name,
+)
+def test_a_home_of_every_release_restores_runs_and_backs_up(backup, prefect, tmp_path):
+    root = tmp_path / "home"
+    assert runs.command("restore", backup, "--home", root).returncode == 0
+    before = runs.published(root, "forecasts.csv")
+    [champion] = [
+        row
+        for row in json.loads(runs.command("models", "list", "--json", "--home", root).stdout)
+        if row["role"]
+    ]
+    assert runs.command("models", "promote", champion["version"], "--home", root).returncode == 0
+    run = runs.run(root, simulate.DAY)
+    assert (run.added, run.problems, run.letters) == (0, [], 0)
+    assert run.edition.provenance["dengue"].version == champion["version"]
+    pd.testing.assert_frame_equal(
+        runs.published(root, "forecasts.csv"), before, rtol=0.01, atol=1, check_exact=False
+    )
+
+    assert runs.command("backup", tmp_path / "again.tar.gz", "--home", root).returncode == 0
+    assert [
+        runs.command("restore", tmp_path / "again.tar.gz", "--home", to).returncode
+        for to in (root, tmp_path / "new")
+    ] == [2, 0]
+    assert (
+        runs.command("status", "--json", "--home", tmp_path / "new").stdout
+        == runs.command("status", "--json", "--home", root).stdout
+    )

@@ -1,0 +1,129 @@
+import errno
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from arbo.data.archive.store import Archive
+from arbo.errors import ArboError
+from arbo.models.autoregression import Autoregression
+from arbo.models.lstm import Lstm
+from flows.home import BusyError, Home
+from flows.service import journal, servers
+from tests.support import runs
+
+pytestmark = pytest.mark.xdist_group("weekly")
+
+
+def test_sigkill_at_any_step_loses_and_repeats_nothing(first_home, tmp_path, mail_server, monkeypatch):
+    inbox, mail = mail_server()
+    monkeypatch.setenv("ARBO_MAIL", mail.model_dump_json())
+    root = runs.prepare(tmp_path / "home")
+    subprocess.run(
+        [sys.executable, "-m", "tests.support.killed_runs", root], check=True, cwd=Path(__file__).parents[3]
+    )
+    assert not inbox.received
+    with Home(root).lock():
+        assert not runs.run(root, runs.FIRST_DAY).problems
+    assert runs.published(root, "forecasts.csv").equals(runs.published(first_home, "forecasts.csv"))
+    pd.testing.assert_frame_equal(
+        *(Archive(one / "archive").versions().drop(columns="loaded_on") for one in (root, first_home))
+    )
+    assert len(inbox.received) == 1
+    assert not list(root.glob("published/.*"))
+
+
+def test_two_runs_never_overlap(tmp_path):
+    with Home(tmp_path).lock(), pytest.raises(BusyError), Home(tmp_path).lock():
+        pass
+
+
+def test_a_full_disk_keeps_last_weeks_bulletin(home, monkeypatch):
+    write = Path.write_bytes
+
+    def fill_up(path, content):
+        if path.parent.name == "places":
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return write(path, content)
+
+    monkeypatch.setattr(Path, "write_bytes", fill_up)
+    with pytest.raises(ArboError, match=r"disk .* is full"):
+        runs.run(home)
+    assert sorted(path.name for path in (home / "published").iterdir()) == ["2025-W09", "latest"]
+    assert len(runs.outbox(home)) == len(runs.outbox(home, "operator@example.org")) == 1
+
+
+def test_the_bulletin_goes_out_with_mlflow_mail_and_two_models_down(home, mail_server, monkeypatch):
+    port = servers.claim_port()
+    runs.add_settings(home, f'host = "127.0.0.1"\nport = {port}\nsecurity = "none"\n')
+    with monkeypatch.context() as broken:
+        broken.setenv("ARBO_MODELS__TRACKING_URI", f"http://127.0.0.1:{servers.claim_port()}")
+        broken.setenv("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "0")
+        broken.setattr("arbo.mail.post._PAUSES", (0,))
+        broken.setattr(Lstm, "fit", lambda *_: 1 / 0)
+        broken.setattr(
+            Autoregression, "predict", lambda _, panel: np.full((len(panel.locations), 8, 23), np.nan)
+        )
+        runs.run(home)
+    page = (home / "published/2025-W10/index.html").read_text()
+    assert all(
+        text in page for text in ("lstm (dengue)", "autoregression (dengue)", "registry could not be used")
+    )
+    assert len(runs.published(home, "forecasts.csv")) == 4 * 12 * 23
+    assert journal.read(Home(home)).state == "incomplete"
+    assert "unsent" in runs.command("status", "--home", home).stdout
+
+    inbox, _ = mail_server(port=port)
+    assert runs.run(home, only_if_changed=True).edition.provenance["dengue"].version
+    assert runs.command("status", "--home", home).returncode == 0
+    teams = [message["Message-ID"] for to, message in inbox.received if to == ["team@example.org"]]
+    assert len(teams) == len(set(teams)) >= 1
+    assert any(
+        "MLflow failed" in message.get_content()
+        for to, message in inbox.received
+        if to == ["operator@example.org"]
+    )
+
+
+def test_a_dask_cluster_gives_the_local_results_though_a_worker_is_killed(first_home, tmp_path, monkeypatch):
+    import psutil
+    from distributed import Client
+    from prefect import Task
+
+    address = f"tcp://127.0.0.1:{(port := servers.claim_port())}"
+    common = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    commands = [
+        ["scheduler", "--port", str(port)],
+        *[["worker", address, "--nthreads", "1", "--no-nanny"]] * 2,
+    ]
+    cluster = [
+        psutil.Popen(
+            [sys.executable, "-m", "dask", *command, *common], cwd=tmp_path, stderr=subprocess.DEVNULL
+        )
+        for command in commands
+    ]
+    submit, submitted = Task.submit, []
+
+    def submit_and_kill(*arguments):
+        submitted.append(submit(*arguments))
+        if len(submitted) == 8:
+            cluster[1].kill()
+        return submitted[-1]
+
+    try:
+        with Client(address, timeout=120, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
+        monkeypatch.setattr(Task, "submit", submit_and_kill)
+        root = runs.prepare(tmp_path / "home")
+        runs.add_settings(root, f'[compute]\ndask_address = "{address}"\nchunk_places = 1\n')
+        assert not runs.run(root, runs.FIRST_DAY).problems
+        assert cluster[1].poll() == -9
+    finally:
+        for process in cluster:
+            if process.poll() is None:
+                process.kill()
+    for local in [*first_home.glob("published/latest/*.csv"), *first_home.glob("published/latest/places/*")]:
+        assert (root / local.relative_to(first_home)).read_bytes() == local.read_bytes()

@@ -1,0 +1,184 @@
+import json
+import shutil
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from arbo.data import simulate
+from arbo.data.weeks import WEEK, last_complete_week
+from arbo.errors import InputError
+from tests.support import made, runs
+
+pytestmark = pytest.mark.xdist_group("weekly")
+
+
+def test_a_run_publishes_the_contract(first_home):
+    forecasts = runs.published(first_home, "forecasts.csv", "2025-W09")
+    assert list(forecasts) == [
+        "model_id",
+        "disease",
+        "location",
+        "reference_date",
+        "target",
+        "horizon",
+        "target_end_date",
+        "output_type",
+        "output_type_id",
+        "value",
+    ]
+    assert len(forecasts) == 4 * 12 * 23
+    assert set(forecasts["reference_date"]) == {"2025-03-01"}
+    assert (
+        (pd.to_datetime(forecasts["target_end_date"]) - pd.Timestamp("2025-03-01")).dt.days
+        == 7 * forecasts["horizon"]
+    ).all()
+    assert runs.published(first_home, "alerts.csv").query("rule == 'no_data'")["location"].tolist() == [
+        simulate.location(1)
+    ]
+    assert json.loads((first_home / "published/latest/validation.json").read_text())[0]["checks"]
+
+
+def test_the_mail_has_text_html_a_chart_and_a_link(first_home):
+    [letter] = runs.outbox(first_home)
+    assert letter["Subject"].startswith("[arbo, simulated] Dengue in ")
+    assert {"text/plain", "text/html", "image/png"} <= {part.get_content_type() for part in letter.walk()}
+    assert "2025-W09/index.html" in letter.get_body(("plain",)).get_content()
+    html = letter.get_body(("html",)).get_content()
+    assert "&lt;script&gt;" in html
+    assert "<script" not in html
+
+
+def test_the_steps_are_prefect_tasks(first_home):
+    from prefect.client.orchestration import get_client
+
+    with get_client(sync_client=True) as client:
+        steps = {
+            "read sources",
+            "validate",
+            "archive",
+            "nowcast",
+            "fit and evaluate",
+            "register",
+            "publish",
+            "alert",
+        }
+        runs.wait_until(lambda: steps <= {run.name.rpartition("-")[0] for run in client.read_task_runs()}, 60)
+
+
+def test_running_again_repeats_the_forecast_and_not_the_mail(home, first_home):
+    assert runs.run(home, runs.FIRST_DAY).added == 0
+    assert runs.published(home, "forecasts.csv").equals(runs.published(first_home, "forecasts.csv"))
+    assert len(runs.outbox(home)) == 1
+    assert runs.run(home, runs.FIRST_DAY, only_if_changed=True).edition is None
+
+
+def test_rows_after_the_day_make_no_difference_and_a_dry_run_sends_nothing(first_home, tmp_path):
+    cases = pd.read_csv(runs.prepare(tmp_path) / "cases.csv")
+    cases[~(cases["as_of"] > str(runs.FIRST_DAY))].to_csv(tmp_path / "cases.csv", index=False)
+    run = runs.run(tmp_path, runs.FIRST_DAY, dry_run=True)
+    assert runs.published(tmp_path, "forecasts.csv").equals(runs.published(first_home, "forecasts.csv"))
+    assert (
+        len(list(tmp_path.glob("outbox/preview/*.eml"))),
+        runs.outbox(tmp_path),
+        run.ledger.told("all"),
+    ) == (1, [], {})
+
+
+def test_a_look_back_leaves_latest_the_champion_and_the_teams_alone(home):
+    run = runs.run(home, runs.FIRST_DAY - 3 * WEEK)
+    assert (home / "published/2025-W06/index.html").exists()
+    assert (home / "published/latest").resolve().name == "2025-W09"
+    assert int(run.store.client.get_model_version_by_alias("arbo-dengue", "champion").version) <= 6
+    assert len(runs.outbox(home)) == 1
+
+
+def test_a_broken_table_stops_the_run_and_tells_the_operator_once(home):
+    archived = sorted(home.glob("archive/*"))
+    made.table([-1] * 30).to_csv(home / "cases.csv", index=False)
+    for _ in range(2):
+        with pytest.raises(InputError, match=r"cases\.csv, row 2: cases are negative"):
+            runs.run(home)
+    assert sorted(home.glob("archive/*")) == archived
+    assert not (home / "published/2025-W10").exists()
+    [letter] = runs.outbox(home, "operator@example.org")
+    assert "row 2" in letter.get_content()
+    assert runs.command("status", "--home", home).returncode == 1
+
+
+def test_poor_places_get_what_can_be_computed_and_old_data_stay_in_the_outbox(
+    prefect, tmp_path, mail_server, monkeypatch
+):
+    inbox, mail = mail_server()
+    monkeypatch.setenv("ARBO_MAIL", mail.model_dump_json())
+    tables = [
+        made.table([50] * 70, "no population", np.nan), made.table([200] * 9, "new"),
+        made.table([0] * 70, "new").assign(disease="zika"),
+        made.table([9] * 5, "new", last=date(2020, 1, 5)).assign(disease="chikungunya"),
+    ]  # fmt: skip
+    pd.concat(tables).to_csv(tmp_path / "cases.csv", index=False)
+    run = runs.run(tmp_path, None, data={"cases": ["cases.csv"]}, to=["team@example.org"])
+    assert not run.problems
+    places = runs.published(tmp_path, "indicators.csv").set_index(["location", "disease"])
+    assert {"no_population", "no_temperature"} <= set(places["notes"]["no population", "dengue"].split())
+    assert "short_history" in places["notes"]["new", "dengue"]
+    assert places["level"]["new", "chikungunya"] == "no_data"
+    assert places["cases_in_4_weeks"].count() == 3
+    assert places["historical"].all()
+    assert "historical" in runs.outbox(tmp_path)[0]["Subject"]
+    assert not inbox.received
+
+
+def test_a_city_under_watch_from_init_to_an_outage(prefect, service, tmp_path, monkeypatch):
+    for name, value in (
+        service.environment()
+        | {"ARBO_WATCH__OPEN_METEO": "true", "ARBO_WATCH__FIRST_YEAR": str(date.today().year - 3)}
+    ).items():
+        monkeypatch.setenv(name, value)
+    weeks = made.weeks(90, last_complete_week(date.today())).tolist()
+    for code in ("4314902", "2611606"):
+        service.cases[code, "dengue"] = dict(
+            zip(weeks, np.random.default_rng(0).poisson(900, 90).tolist(), strict=True)
+        )
+    assert "4302303" in runs.command("init", "--home", tmp_path, "--place", "bom jesus").stderr
+    assert (
+        runs.command(
+            "init", "--home", tmp_path, "--place", "porto alegre", "--to", "team@example.org"
+        ).returncode
+        == 0
+    )
+
+    run = runs.run(tmp_path, None)
+    assert not run.problems
+    assert run.nowcasts["dengue"].panel.locations.tolist() == ["2611606", "4314902"]
+    assert np.isfinite(run.nowcasts["dengue"].panel.temperature_ahead[1, 0])
+    assert set(runs.published(tmp_path, "forecasts.csv")["location"]) == {"4314902"}
+    assert "Dengue – Porto Alegre" in runs.outbox(tmp_path)[0]["Subject"]
+    before = runs.published(tmp_path, "forecasts.csv")
+
+    service.down = True
+    shutil.rmtree(tmp_path / "published")
+    assert "InfoDengue failed" in runs.run(tmp_path, None).problems[0]
+    assert "Uma fonte de dados não respondeu" in (tmp_path / "published/latest/index.html").read_text()
+    assert runs.published(tmp_path, "forecasts.csv").equals(before)
+
+
+def test_a_file_of_cases_without_them_is_not_taken_for_weather(prefect, tmp_path):
+    made.table([1] * 9, temp_mean=25.0).drop(columns="cases").to_csv(tmp_path / "cases.csv", index=False)
+    with pytest.raises(InputError, match="no column of cases"):
+        runs.run(tmp_path, data={"cases": ["cases.csv"]})
+    assert not (tmp_path / "archive").exists()
+
+
+def test_a_whole_state_under_watch_is_summed(prefect, service, tmp_path, monkeypatch):
+    for name, value in (service.environment() | {"ARBO_DATA__ADD_UP": '["health_region", "state"]'}).items():
+        monkeypatch.setenv(name, value)
+    weeks = made.weeks(30, last_complete_week(date.today())).tolist()
+    for code, cases in (("4314902", 40), ("4302303", 2)):
+        service.cases[code, "dengue"] = dict.fromkeys(weeks, cases)
+    assert runs.command("init", "--home", tmp_path, "--place", "rs").returncode == 0
+    assert not runs.run(tmp_path, None).problems
+    places = runs.published(tmp_path, "indicators.csv").set_index("name")
+    assert places["cases_reported"].to_dict() == {"Bom Jesus": 2, "Porto Alegre": 40, "Rio Grande do Sul": 42}
+    assert '<svg class="map' in (tmp_path / "published/latest/index.html").read_text()
