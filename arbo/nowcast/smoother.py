@@ -10,12 +10,18 @@ import numpy as np
 from arbo.data.panel import RECENT
 from arbo.numerics.arrays import Array, fill_gaps
 
+# A week's change in ln(1 + cases) is a slowly turning trend plus independent noise.
+_TREND_SD, _TREND_PERSISTENCE, _NOISE_SD = 0.12, 0.85, 0.11
+_LEVEL_VARIANCE = 25.0  # large, so that the data alone set the curve's level
+_ERROR_PERSISTENCE = 0.65  # an office that is behind with one week is behind with the next
+_MISSING_VARIANCE = 1e4  # large enough for a missing week to have no say
+_LEAST_VARIANCE = 1e-8  # keeps the system solvable where counts are exact
+
 _LAG = np.abs(np.subtract.outer(np.arange(RECENT), np.arange(RECENT)))
-_SUM = np.tril(np.ones((RECENT, RECENT)))
-_CHANGES = 0.12**2 * 0.85**_LAG + 0.11**2 * np.eye(RECENT)
-_CURVE = _SUM @ _CHANGES @ _SUM.T + 25.0
-_ERROR_CORRELATION = 0.65**_LAG  # an office that is behind with one week is behind with the next
-_UNKNOWN = 1e4
+_RUNNING_SUM = np.tril(np.ones((RECENT, RECENT)))
+_CHANGE_COVARIANCE = _TREND_SD**2 * _TREND_PERSISTENCE**_LAG + _NOISE_SD**2 * np.eye(RECENT)
+_CURVE_COVARIANCE = _RUNNING_SUM @ _CHANGE_COVARIANCE @ _RUNNING_SUM.T + _LEVEL_VARIANCE
+_ERROR_CORRELATION = _ERROR_PERSISTENCE**_LAG
 
 
 def smooth(estimate: Array, delay_error: Array, count_variance: Array, drift: Array) -> tuple[Array, Array]:
@@ -24,11 +30,12 @@ def smooth(estimate: Array, delay_error: Array, count_variance: Array, drift: Ar
     filled = np.nan_to_num(fill_gaps(estimate))
     trend = np.cumsum(drift, axis=1)
     prior_mean = trend + (filled - trend).mean(axis=1, keepdims=True)
-    chance = 1 / (np.exp(filled.mean(axis=1)) + 1)
-    prior = _CURVE + chance[:, None, None] * np.eye(RECENT)
+    poisson_variance = 1 / (np.exp(filled.mean(axis=1)) + 1)
+    prior = _CURVE_COVARIANCE + poisson_variance[:, None, None] * np.eye(RECENT)
     error = np.where(missing, 0, delay_error)
     noise = error[:, :, None] * error[:, None, :] * _ERROR_CORRELATION
-    noise += np.where(missing, _UNKNOWN, count_variance + 1e-8)[:, :, None] * np.eye(RECENT)
+    independent = np.where(missing, _MISSING_VARIANCE, count_variance + _LEAST_VARIANCE)
+    noise += independent[:, :, None] * np.eye(RECENT)
     gain = np.linalg.solve(prior + noise, prior).transpose(0, 2, 1)
     mean = prior_mean + (gain @ (filled - prior_mean)[..., None])[..., 0]
     variance = np.diagonal(prior - gain @ prior, axis1=1, axis2=2)

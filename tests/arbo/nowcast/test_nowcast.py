@@ -12,7 +12,7 @@ from arbo.numerics.quantiles import MEDIAN, interval
 from tests.support import made
 
 
-def look(table, mode="auto", day=None):
+def nowcast_of(table, mode="auto", day=None):
     return nowcast(made.history(table).as_of(day or date.today()), mode)
 
 
@@ -32,8 +32,8 @@ def test_delays_are_learned_from_versions():
 
 def test_a_table_without_revisions_is_settled_unless_a_setting_says_otherwise():
     table = made.table([100] * 30 + [70, 50, 13])
-    assert (look(table).quantiles[0, -1] == 13).all()
-    forced = look(table, "always")
+    assert (nowcast_of(table).quantiles[0, -1] == 13).all()
+    forced = nowcast_of(table, "always")
     low, high = interval(forced.quantiles[0, -1], 0.95)
     assert forced.method[0] == "default"
     assert low < 70 < forced.quantiles[0, -1, MEDIAN] < 140 < high
@@ -41,14 +41,16 @@ def test_a_table_without_revisions_is_settled_unless_a_setting_says_otherwise():
 
 def test_a_lagging_source_gets_the_default_curve_only_while_it_is_fresh():
     fresh = made.table([100] * 30, source=TABNET, last=last_complete_week(date.today()))
-    assert look(fresh).method[0] == "default"
-    assert look(fresh, "never").method[0] == "settled"
-    assert look(made.table([100] * 30, source=TABNET)).method[0] == "settled"
+    assert nowcast_of(fresh).method[0] == "default"
+    assert nowcast_of(fresh, "never").method[0] == "settled"
+    assert nowcast_of(made.table([100] * 30, source=TABNET)).method[0] == "settled"
 
 
 def test_the_sources_own_estimate_is_used():
     table = made.table([100] * 29 + [30], as_of=pd.Timestamp(made.LAST + timedelta(8)))
-    low, high = (look(table.assign(cases_est=[100] * 29 + [guess])).panel.cases[0, -1] for guess in (60, 400))
+    low, high = (
+        nowcast_of(table.assign(cases_est=[100] * 29 + [guess])).panel.cases[0, -1] for guess in (60, 400)
+    )
     assert 30 < low < high
 
 
@@ -63,6 +65,6 @@ def test_the_sources_own_estimate_is_used():
     ],
 )
 def test_zeros_are_a_stall_only_where_cases_were_expected(cases, silent):
-    now = look(made.table(cases))
+    now = nowcast_of(made.table(cases))
     assert now.silent_weeks[0] == silent
     assert (now.panel.cases[0, -1] > 100) == bool(silent)

@@ -1,0 +1,89 @@
+"""Shifts and widens the present estimate by what the estimates of earlier exports got wrong.
+
+For each age of week, a median regression pooled over places predicts the estimate's error from the ways
+in which other evidence disagrees with it. What the regression leaves unexplained sets the width.
+"""
+
+import numpy as np
+
+from arbo.data.panel import RECENT
+from arbo.nowcast.estimate import MEAN_ABSOLUTE_NORMAL, Estimate
+from arbo.numerics.arrays import Array, mean, missing_is_expected, tail
+from arbo.numerics.regression import median_regression
+
+_CORRECTED_AGES = 8
+_JUDGED_FROM_AGE = 4  # younger weeks are too uncertain to say how an earlier estimate did
+_TRAINING_PLACES = 300  # those with most cases in the last _RANKING_WEEKS
+_RANKING_WEEKS = 52
+_LEAST_DEVIATION = 0.005  # a week that was thought settled says nothing about delay
+_PENALTY = 15.0
+_LARGEST_SHIFT = 1  # in logs
+_LARGEST_ERROR_RATIO = 6
+# Imagined errors, somewhat larger than claimed, keep a short record from narrowing the intervals much.
+_PRIOR_ERRORS, _PRIOR_ERROR_RATIO = 20, 1.3
+
+_INTERCEPT = 0.3  # about the size of the other inputs, so that the penalty treats all alike
+_LARGEST_INPUT = 2
+# Inputs are scaled by the estimate's deviation over the typical one: a sure estimate is hardly moved.
+_TYPICAL_DEVIATION, _LARGEST_DEVIATION = 0.3, 0.6
+
+
+def calibrate(estimates: list[Estimate], cases: Array, lagging: Array) -> tuple[Array, Array]:
+    """The mean and standard deviation [places, RECENT] of the last of `estimates`, corrected.
+
+    `cases` [places, weeks] are the counts as they stand, without stalled weeks.
+    """
+    present = estimates[-1]
+    centre, deviation = present.mean.copy(), present.deviation.copy()
+    if not lagging.any():
+        return centre, deviation
+    outcome = np.log1p(cases)
+    outcome[:, -RECENT:] = present.ladder[:, -outcome.shape[1] :]
+    outcome[:, -_JUDGED_FROM_AGE:] = np.nan
+    burden = np.where(lagging, np.nansum(cases[:, -_RANKING_WEEKS:], axis=1), 0)
+    training = np.argsort(-burden)[: min(lagging.sum(), _TRAINING_PLACES)]
+
+    # [exports, training places, RECENT]
+    errors = np.stack([(tail(outcome[:, : one.end + 1], RECENT) - one.mean)[training] for one in estimates])
+    deviations = np.stack([one.deviation[training] for one in estimates])
+    with_previous = list(zip(estimates, [None, *estimates], strict=False))
+    for column in range(RECENT - _CORRECTED_AGES, RECENT):
+        inputs = np.stack([_inputs(estimate, previous, column) for estimate, previous in with_previous])
+        error, claimed = errors[..., column], deviations[..., column]
+        judged = np.isfinite(error) & (claimed > _LEAST_DEVIATION)
+        past_inputs, error, claimed = inputs[:, training][judged], error[judged], claimed[judged]
+
+        coefficients = median_regression(past_inputs, error, penalty=_PENALTY)
+        centre[:, column] += (inputs[-1] @ coefficients).clip(-_LARGEST_SHIFT, _LARGEST_SHIFT)
+        unexplained = np.abs(error - past_inputs @ coefficients)
+        ratios = (unexplained / (MEAN_ABSOLUTE_NORMAL * claimed)).clip(max=_LARGEST_ERROR_RATIO)
+        widening = (ratios.sum() + _PRIOR_ERRORS * _PRIOR_ERROR_RATIO) / (len(ratios) + _PRIOR_ERRORS)
+        deviation[:, column] *= widening
+    return centre, deviation
+
+
+def _inputs(estimate: Estimate, previous: Estimate | None, column: int) -> Array:
+    """[places, inputs] for the week in `column`. Age 0 is the export's newest week."""
+    smoothed = estimate.mean
+    places = len(smoothed)
+    residual = estimate.ladder - smoothed
+    revision = np.zeros_like(smoothed)  # since the export of the week before
+    if previous and previous.end == estimate.end - 1:
+        revision[:, :-1] = smoothed[:, :-1] - previous.mean[:, 1:]
+    with missing_is_expected():
+        inputs = {
+            "residual_at_age_2": residual[:, -3],
+            "residual_at_age_1": residual[:, -2],
+            "residual_at_age_0": residual[:, -1],
+            "gap_to_source": estimate.source[:, column] - smoothed[:, column],
+            "growth_from_age_2_to_0": smoothed[:, -1] - smoothed[:, -3],
+            "growth_from_age_6_to_2": smoothed[:, -3] - smoothed[:, -7],
+            "revision_at_age_1": revision[:, -2],
+            "revision_at_ages_2_to_4": revision[:, -5:-2].mean(axis=1),
+            "panel_revision_at_ages_1_to_3": np.full(places, mean(revision[:, -4:-1].ravel())),
+            "panel_residual_at_age_0": np.full(places, mean(residual[:, -1])),
+            "intercept": np.full(places, _INTERCEPT),
+        }
+    bounded = np.nan_to_num(np.column_stack(list(inputs.values()))).clip(-_LARGEST_INPUT, _LARGEST_INPUT)
+    deviation = estimate.deviation[:, column].clip(max=_LARGEST_DEVIATION)
+    return np.asarray(bounded * deviation[:, None] / _TYPICAL_DEVIATION)
