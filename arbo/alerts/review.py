@@ -1,6 +1,6 @@
 """How the rules would have done on past weeks, so that a team can tune them on its own history."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import date
 
 import numpy as np
@@ -14,18 +14,20 @@ from arbo.data.weeks import WEEK
 from arbo.indicators.situation import Situation
 from arbo.nowcast.correction import Nowcast
 from arbo.numerics.arrays import Array, windows
-from arbo.numerics.quantiles import HORIZONS, LEVELS, NOWCAST_WEEKS
+from arbo.numerics.quantiles import HORIZON, HORIZONS, LEVELS, NOWCAST_WEEKS
 from arbo.numerics.seasonality import WEEKS_IN_YEAR
 
-_LOOKED_AHEAD = 8
+_ALL_RULES = "all"
+_WINDOW = 4  # weeks that the rules add up, behind the reference week and ahead of it
+# A true stall: the last weeks showed under a hundredth of an eventual count of at least this many cases.
+_STALL_WEEKS, _STALL_SHORTFALL, _STALL_FEWEST_CASES = 2, 100, 100
 
 
 @dataclass
 class Review:
-    """Each rule is judged against the same rule run with perfect knowledge of the weeks around it.
+    """Compares the alerts of past weeks with the events that `truth`, the settled counts, shows.
 
-    `transmission` is judged by whether cases did go on rising, and `no_data` by whether the last two
-    weeks showed under a hundredth of their eventual count.
+    An event is a place and week in which a rule should have been on. Events never depend on the alerts.
     """
 
     truth: Panel
@@ -36,59 +38,44 @@ class Review:
     _messages: dict[str, int] = field(default_factory=dict)
 
     def add(self, situation: Situation) -> None:
-        alerts, panel = rules.evaluate(situation), situation.panel
+        """Run the rules on one past week. Add weeks in order, since levels and messages carry over."""
+        alerts = rules.evaluate(situation)
         self.alerts.append(alerts)
         self._count_messages(alerts, situation)
-        rows = self.truth.rows_of(panel.locations)
-        if (rows < 0).all() or not self.truth.weeks[0] <= np.datetime64(panel.reference) <= self.truth.weeks[
-            -1
-        ]:
+        rows = self.truth.rows_of(situation.panel.locations)
+        week = situation.panel.reference
+        if (rows < 0).all() or not self.truth.weeks[0] <= np.datetime64(week) <= self.truth.weeks[-1]:
             return
-        past = self.truth.select(rows[rows >= 0]).until(panel.reference)
-        around = windows(
-            self.truth.settled(), rows[rows >= 0], np.full(len(past.locations), len(past.weeks) - 1), HORIZONS
-        )
-        perfect = replace(
-            situation,
-            now=Nowcast.of_settled(past),
-            quantiles=np.repeat(around[..., None], len(LEVELS), axis=2),
-        )
-        due = rules.evaluate(perfect)
-        known = np.isfinite(around[:, : NOWCAST_WEEKS + 4]).all(axis=1)
-        reported = np.nansum(situation.now.reported[rows >= 0, -2:], axis=1)
-        for rule in rules.RULES:
-            event: Array = np.isin(past.locations, due.loc[due["rule"] == rule, "location"])
-            raised = np.isin(past.locations, alerts.loc[alerts["rule"] == rule, "location"])
-            if rule == "transmission":
-                floor = perfect.least_cases(situation.settings.alerts.transmission.least_incidence)
-                event = (perfect.next_four[:, 0] > perfect.last_four) & (
-                    raised | (perfect.last_four >= floor)
-                )
-            elif rule == NO_DATA:
-                eventual = around[:, NOWCAST_WEEKS - 2 : NOWCAST_WEEKS].sum(axis=1)
-                event = (100 * reported < eventual) & (raised | (eventual >= 100))
-            lead = _weeks_until(rule, perfect, around)
-            self._judged.append(
-                pd.DataFrame(
-                    {"rule": rule, "location": past.locations, "raised": raised, "event": event, "lead": lead}
-                )[known]
-            )
+
+        past = self.truth.select(rows[rows >= 0]).until(week)
+        ends = np.full(len(past.locations), len(past.weeks) - 1)
+        around = windows(self.truth.settled(), rows[rows >= 0], ends, HORIZONS)  # [places, HORIZONS]
+        # The same week with the true counts in place of nowcast and forecast.
+        certain = np.repeat(around[..., None], len(LEVELS), axis=2)
+        hindsight = Situation(Nowcast.of_settled(past), certain, situation.settings)
+        known = np.isfinite(around[:, : NOWCAST_WEEKS + _WINDOW]).all(axis=1)
+        for rule, event in _events(hindsight, around, situation.now.reported[rows >= 0]).items():
+            judged = {
+                "rule": rule,
+                "location": past.locations,
+                "raised": _is_on(rule, alerts, past.locations),
+                "event": event,
+                "lead": _weeks_until(rule, hindsight, around),
+            }
+            self._judged.append(pd.DataFrame(judged)[known])
 
     def _count_messages(self, alerts: pd.DataFrame, situation: Situation) -> None:
-        """For each rule as if it were the only one, and for all together."""
-        week, settings, locations = (
-            situation.panel.reference,
-            situation.settings.alerts,
-            pd.Index(situation.panel.locations),
-        )
+        """Count the messages that this week would send: for each rule on its own, and for all together."""
+        week, settings = situation.panel.reference, situation.settings.alerts
+        locations = pd.Index(situation.panel.locations)
         self._levels = [
             past for past in self._levels if past["week"].iloc[0] > week - settings.hold_weeks * WEEK
         ]
         earlier = pd.concat(
             [pd.DataFrame(columns=["rule", "week", "location", "level"]), *self._levels], ignore_index=True
         )
-        for rule in [*rules.RULES, "all"]:
-            raw = raw_levels(alerts if rule == "all" else alerts[alerts["rule"] == rule], locations)
+        for rule in [*rules.RULES, _ALL_RULES]:
+            raw = raw_levels(alerts if rule == _ALL_RULES else alerts[alerts["rule"] == rule], locations)
             held = held_levels(raw, earlier[earlier["rule"] == rule], week, settings.hold_weeks)
             notices, told = news(
                 {(rule, place): level for place, level in held.items()},
@@ -104,6 +91,7 @@ class Review:
             )
 
     def summary(self, first: date, last: date, places: int) -> pd.DataFrame:
+        """A row for each rule, over the reference weeks `first` to `last`. Counts are of place-weeks."""
         place_years = places * ((last - first).days / 7 + 1) / WEEKS_IN_YEAR
         table = pd.DataFrame({"messages_per_place_year": pd.Series(self._messages) / place_years})
         if self._judged:
@@ -121,18 +109,38 @@ class Review:
         return table
 
 
-def _weeks_until(rule: str, perfect: Situation, around: Array) -> Array:
-    """How long before the thing that it warns of a rule speaks. The other rules describe the present."""
-    alerts, ahead = perfect.settings.alerts, around[:, NOWCAST_WEEKS:]
+def _is_on(rule: str, alerts: pd.DataFrame, locations: Array) -> Array:
+    return np.isin(locations, alerts.loc[alerts["rule"] == rule, "location"])
+
+
+def _events(hindsight: Situation, around: Array, reported: Array) -> dict[str, Array]:
+    """For each rule, the places in which it should have been on. `reported` is what the source showed."""
+    due = rules.evaluate(hindsight)
+    events = {rule: _is_on(rule, due, hindsight.panel.locations) for rule in rules.RULES}
+
+    # Rt above 1 is a warning that cases will go on rising, so it is judged by whether they did.
+    floor = hindsight.least_cases(hindsight.settings.alerts.transmission.least_incidence)
+    rose = hindsight.next_four[:, 0] > hindsight.last_four
+    events["transmission"] = rose & (hindsight.last_four >= floor)
+
+    shown = np.nansum(reported[:, -_STALL_WEEKS:], axis=1)
+    eventual = around[:, NOWCAST_WEEKS - _STALL_WEEKS : NOWCAST_WEEKS].sum(axis=1)
+    events[NO_DATA] = (_STALL_SHORTFALL * shown < eventual) & (eventual >= _STALL_FEWEST_CASES)
+    return events
+
+
+def _weeks_until(rule: str, hindsight: Situation, around: Array) -> Array:
+    """[places]: weeks until what the rule warns of; 0 for a rule that describes the present."""
+    alerts, ahead = hindsight.settings.alerts, around[:, NOWCAST_WEEKS:]
     if rule == "surge":
         totals = np.column_stack(
-            [around[:, step + 1 : step + 5].sum(axis=1) for step in range(_LOOKED_AHEAD)]
+            [around[:, step + 1 : step + 1 + _WINDOW].sum(axis=1) for step in range(HORIZON)]
         )
-        crossed = totals >= perfect.cases_at(alerts.surge.incidence)[:, None]
+        crossed = totals >= hindsight.cases_at(alerts.surge.incidence)[:, None]
     elif rule == "incidence":
-        threshold = perfect.cases_at(alerts.incidence.moderate)
-        crossed = (perfect.year_reported[:, None] + ahead.cumsum(axis=1) >= threshold[:, None]) & (
-            perfect.year_reported < threshold
+        threshold = hindsight.cases_at(alerts.incidence.moderate)
+        crossed = (hindsight.year_reported[:, None] + ahead.cumsum(axis=1) >= threshold[:, None]) & (
+            hindsight.year_reported < threshold
         )[:, None]
     elif rule == "transmission":
         crossed = ahead == ahead.max(axis=1, keepdims=True)  # the peak, as far as eight weeks show
