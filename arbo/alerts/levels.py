@@ -7,12 +7,14 @@ import pandas as pd
 from arbo.data.weeks import WEEK
 
 CALM, WATCH, WARNING, SEVERE, NO_DATA = "calm", "watch", "warning", "severe", "no_data"
-# A silent feed may hide anything, so it is as urgent as a warning.
+# The order in which levels are listed and compared: a silent feed comes just under a warning.
 RANK = {CALM: 0, WATCH: 1, NO_DATA: 1.9, WARNING: 2, SEVERE: 3}
+# A silent feed may hide anything, so for mail it is as urgent as a warning.
 URGENCY = RANK | {NO_DATA: RANK[WARNING]}
 
 
 def highest(levels: pd.DataFrame) -> pd.Series:
+    """The highest `level` of each `location` in the table."""
     return (
         levels.loc[levels["level"].map(RANK).sort_values(kind="stable").index]
         .groupby("location")["level"]
@@ -21,7 +23,7 @@ def highest(levels: pd.DataFrame) -> pd.Series:
 
 
 def raw_levels(alerts: pd.DataFrame, locations: pd.Index) -> pd.Series:
-    """What this week's rules alone say."""
+    """Each place's level from this week's alerts alone. `no_data` overrides the other rules."""
     levels = highest(alerts).reindex(locations, fill_value=CALM)
     return levels.mask(locations.isin(alerts.loc[alerts["rule"] == NO_DATA, "location"]), NO_DATA)
 

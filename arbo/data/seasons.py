@@ -6,6 +6,7 @@ from arbo.data.weeks import years_and_numbers
 from arbo.numerics.arrays import Array, centred_mean, mean
 
 LENGTH = 52
+_SMOOTHING_REACH = 4  # weeks on either side
 
 
 def first_week_number(cases: Array, weeks: Array) -> Array:
@@ -13,5 +14,6 @@ def first_week_number(cases: Array, weeks: Array) -> Array:
     numbers = years_and_numbers(weeks)[1].clip(max=LENGTH)
     logged = np.log1p(cases)
     typical = np.column_stack([mean(logged[:, numbers == number]) for number in range(1, LENGTH + 1)])
-    smooth = centred_mean(np.tile(typical, 3), 4)[:, LENGTH : 2 * LENGTH]
+    # With a copy of the year on either side, the mean runs across New Year.
+    smooth = centred_mean(np.tile(typical, 3), _SMOOTHING_REACH)[:, LENGTH : 2 * LENGTH]
     return np.where(np.isfinite(smooth).all(axis=1), np.nan_to_num(smooth).argmin(axis=1) + 1, 1)

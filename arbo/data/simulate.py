@@ -1,5 +1,6 @@
 """A made-up region for the demo and for tests. Nothing here is real, and everything says so."""
 
+import math
 from datetime import date
 from typing import Any
 
@@ -16,31 +17,48 @@ _NAMES = [
 ]  # fmt: skip
 _REPORTED_BY_AGE = np.array([0.3, 0.65, 0.82, 0.92, 0.97, 1.0])
 _EXPORTS = 20
-_STALLED_WEEKS = 4
+_STALLED_PLACE, _STALLED_WEEKS = 1, 4
+_PACE_RANGE = 0.75, 1.25  # a week's speed of reporting, against the usual
+
+_LOG_POPULATION_MEAN, _LOG_POPULATION_SD = 12.3, 0.9
+# In °C. Peaks are in radians after New Year.
+_TEMPERATURE_MEAN, _TEMPERATURE_AMPLITUDE, _TEMPERATURE_PEAK, _TEMPERATURE_SD = 24, 3.5, 0.4, 0.8
+# Weekly incidence is _BASE_INCIDENCE per 100,000 times exp(season + the place's level + departure).
+_BASE_INCIDENCE = 5
+_SEASON_AMPLITUDE, _SEASON_PEAK = 1.6, 1.7
+_LEVEL_MEAN, _LEVEL_SD = -0.2, 0.6
+_OWN_SHOCK_SD, _SHARED_SHOCK_SD, _PERSISTENCE = 0.13, 0.08, 0.97  # of the departure
+
+_MAP_COLUMNS = 4
+_MAP_CORNER, _CELL_DEGREES = [-25, -15], 0.3  # longitude and latitude; the side of a place
+_BORDER_JITTER = 0.17  # in sides
 
 
 def region(places: int = 12, years: int = 6, seed: int = 4) -> pd.DataFrame:
     """Dengue with seasons, epidemic years, late reporting, and one town whose feed has stopped."""
     random = np.random.default_rng(seed)
     weeks = np.datetime64(DAY) - 7 * np.arange(52 * years, 0, -1)
-    population = np.sort(random.lognormal(12.3, 0.9, places).round(-2))[::-1]
-    temperature = 24 + 3.5 * np.cos(year_angle(weeks) - 0.4) + random.normal(0, 0.8, (places, len(weeks)))
-    shocks = 0.13 * random.standard_normal((places, len(weeks))) + 0.08 * random.standard_normal(len(weeks))
+    population = np.sort(random.lognormal(_LOG_POPULATION_MEAN, _LOG_POPULATION_SD, places).round(-2))[::-1]
+    climate = _TEMPERATURE_MEAN + _TEMPERATURE_AMPLITUDE * np.cos(year_angle(weeks) - _TEMPERATURE_PEAK)
+    temperature = climate + random.normal(0, _TEMPERATURE_SD, (places, len(weeks)))
+    shocks = _OWN_SHOCK_SD * random.standard_normal((places, len(weeks)))
+    shocks += _SHARED_SHOCK_SD * random.standard_normal(len(weeks))
     departure = np.zeros_like(shocks)
     for week in range(1, len(weeks)):
-        departure[:, week] = 0.97 * departure[:, week - 1] + shocks[:, week]
-    season = 1.6 * np.cos(year_angle(weeks) - 1.7) + random.normal(-0.2, 0.6, (places, 1))
-    season[1:2] += 1  # the town that will stall has an outbreak to hide
-    cases = random.poisson(np.exp(season + departure) * population[:, None] / 1e5 * 5)
+        departure[:, week] = _PERSISTENCE * departure[:, week - 1] + shocks[:, week]
+    level = random.normal(_LEVEL_MEAN, _LEVEL_SD, (places, 1))
+    season = _SEASON_AMPLITUDE * np.cos(year_angle(weeks) - _SEASON_PEAK) + level
+    season[np.arange(places) == _STALLED_PLACE] += 1  # the town that will stall has an outbreak to hide
+    cases = random.poisson(np.exp(season + departure) * population[:, None] / 1e5 * _BASE_INCIDENCE)
 
     tables = []
     for place in range(places):
-        pace, counted = random.uniform(0.75, 1.25, len(weeks)), np.zeros(len(weeks), int)
+        pace, counted = random.uniform(*_PACE_RANGE, len(weeks)), np.zeros(len(weeks), int)
         for age, share in enumerate(_REPORTED_BY_AGE):
             chance = 1 - ((1 - share) / (1 - _REPORTED_BY_AGE[age - 1] if age else 1)) ** pace
             counted += random.binomial(cases[place] - counted, chance)
             as_of = weeks + 7 * (age + 1)
-            stalled = (place == 1) & (weeks >= weeks[-_STALLED_WEEKS])
+            stalled = (place == _STALLED_PLACE) & (weeks >= weeks[-_STALLED_WEEKS])
             # Older weeks are known only as they settled.
             kept = (as_of <= np.datetime64(DAY)) & ((weeks >= weeks[-_EXPORTS]) | (share == 1))
             tables.append(
@@ -68,9 +86,14 @@ def location(index: int) -> str:
 def boundaries(places: int = 12) -> dict[str, Any]:
     """GeoJSON of a patchwork in the open ocean."""
     random = np.random.default_rng(0)
-    rows = -(-places // 4)
-    corners = np.stack(np.meshgrid(np.arange(9), np.arange(2 * rows + 1), indexing="ij"), axis=2) / 2
-    corners = (corners + random.uniform(-0.17, 0.17, corners.shape)) * 0.3 + [-25, -15]
+    rows = math.ceil(places / _MAP_COLUMNS)
+    corners = (
+        np.stack(np.meshgrid(np.arange(2 * _MAP_COLUMNS + 1), np.arange(2 * rows + 1), indexing="ij"), axis=2)
+        / 2
+    )
+    corners = (
+        corners + random.uniform(-_BORDER_JITTER, _BORDER_JITTER, corners.shape)
+    ) * _CELL_DEGREES + _MAP_CORNER
     around = [(0, 0), (1, 0), (2, 0), (2, 1), (2, 2), (1, 2), (0, 2), (0, 1), (0, 0)]
     features = [
         {
@@ -79,7 +102,12 @@ def boundaries(places: int = 12) -> dict[str, Any]:
             "geometry": {
                 "type": "Polygon",
                 "coordinates": [
-                    [corners[2 * (place % 4) + x, 2 * (place // 4) + y].round(4).tolist() for x, y in around]
+                    [
+                        corners[2 * (place % _MAP_COLUMNS) + x, 2 * (place // _MAP_COLUMNS) + y]
+                        .round(4)
+                        .tolist()
+                        for x, y in around
+                    ]
                 ],
             },
         }

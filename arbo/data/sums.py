@@ -5,12 +5,15 @@ import pandas as pd
 from arbo.data.observations import SIMULATED
 from arbo.data.places import STATES, Gazetteer, is_municipality, state_of
 
-_LEAST_SHARE = 0.95
+_LEAST_SHARE = 0.95  # of the population, whose places must have reported a week
+_LEAST_MEASURED_SHARE = 0.5  # of the population, whose places must have a temperature
+_ROUNDING = 1e-9
 
 
 def add_up(versions: pd.DataFrame, gazetteer: Gazetteer, level: str) -> pd.DataFrame:
-    """Archive versions for each whole, dated as its parts were, so that delays can be learned for it too.
+    """The municipalities' archive `versions`, summed to each "whole" at `level`: a state or health region.
 
+    A whole gets a new version whenever one of its parts did, so that its delays can be learned too.
     A week counts only once places holding 95% of the population have reported it: a sum over fewer
     would read as a fall in cases.
     """
@@ -35,13 +38,14 @@ def add_up(versions: pd.DataFrame, gazetteer: Gazetteer, level: str) -> pd.DataF
     )
     parts = parts[~parts["whole"].isin(versions["location"].unique())]
     share = parts["location"].map(weight / weight.groupby(whole).transform("sum"))
-    summed = ["cases", "population", "cases_est", "share", "warmth", "measured"]
+    summed = ["cases", "population", "cases_est", "share", "weighted_temp", "measured_share"]
     parts = parts.assign(
         share=share,
         cases_est=parts["cases_est"].fillna(parts["cases"]),
-        warmth=parts["temp_mean"] * share,
-        measured=share.where(parts["temp_mean"].notna()),
+        weighted_temp=parts["temp_mean"] * share,
+        measured_share=share.where(parts["temp_mean"].notna()),
     )
+    # Each version becomes its change from the one before, so that a running sum gives the whole's versions.
     series = parts.groupby(["location", "disease", "week_start"], sort=False).ngroup()
     standing = parts[summed].groupby(series).ffill().fillna(0)
     parts[summed] = standing - standing.groupby(series).shift(fill_value=0)
@@ -50,9 +54,11 @@ def add_up(versions: pd.DataFrame, gazetteer: Gazetteer, level: str) -> pd.DataF
     rules = dict.fromkeys(summed, "sum") | dict.fromkeys(["dated", "seen_on", "loaded_on"], "max")
     wholes = parts.groupby([*key, "known_on"], as_index=False).agg(rules | {"source": "last"})
     wholes[summed] = wholes.groupby(key)[summed].cumsum()
-    wholes = wholes[wholes["share"] >= _LEAST_SHARE - 1e-9].rename(columns={"whole": "location"})
+    wholes = wholes[wholes["share"] >= _LEAST_SHARE - _ROUNDING].rename(columns={"whole": "location"})
     return wholes.assign(
         name=wholes["location"].map(names),
         population=wholes["population"].where(wholes["population"] > 0),
-        temp_mean=(wholes["warmth"] / wholes["measured"]).where(wholes["measured"] > 0.5),
+        temp_mean=(wholes["weighted_temp"] / wholes["measured_share"]).where(
+            wholes["measured_share"] > _LEAST_MEASURED_SHARE
+        ),
     ).reindex(columns=versions.columns)

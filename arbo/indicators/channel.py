@@ -9,6 +9,9 @@ from arbo.settings import ChannelRule
 
 _FEWEST_YEARS = 3
 _EPIDEMIC = 3.0  # times the median year
+_YEAR = 52  # weeks
+_QUARTILES = [0.25, 0.5, 0.75]
+_UPPER_DEVIATIONS = 1.96
 
 
 def channel(panel: Panel, rule: ChannelRule, back: int, ahead: int) -> Array:
@@ -21,21 +24,22 @@ def channel(panel: Panel, rule: ChannelRule, back: int, ahead: int) -> Array:
     lags = [round(year * WEEKS_IN_YEAR) for year in range(1, rule.years + 1)]
 
     def earlier(values: Array, offset: int = 0) -> Array:
-        """[places, weeks, years]"""
+        """[places, weeks, years]: the value `offset` weeks from the same week of each earlier year."""
         columns = np.arange(values.shape[1] - back - ahead, values.shape[1])[:, None] - lags + offset
         return np.where(columns >= 0, values[:, columns.clip(min=0)], np.nan)
 
     reach = range(-rule.neighbouring_weeks, rule.neighbouring_weeks + 1)
     values = np.stack([earlier(cases, offset) for offset in reach], axis=-1)
     if rule.skip_epidemic_years:
-        totals = np.where(np.isfinite(earlier(cases)), earlier(shift(trailing_sum(cases, 52), -26)), np.nan)
+        year_around = shift(trailing_sum(cases, _YEAR), -_YEAR // 2)
+        totals = np.where(np.isfinite(earlier(cases)), earlier(year_around), np.nan)
         values[totals > _EPIDEMIC * median(totals)[..., None].clip(min=1)] = np.nan
     enough = np.isfinite(values).any(axis=-1).sum(axis=-1) >= _FEWEST_YEARS
     values = values.reshape(*values.shape[:2], -1)
-    limits = quantile(values, [0.25, 0.5, 0.75])
+    limits = quantile(values, _QUARTILES)
     if rule.upper == "mean_plus_2sd":
         with missing_is_expected():
             limits[..., 2] = np.maximum(
-                mean(values) + 1.96 * np.nanstd(values, axis=-1, ddof=1), limits[..., 1]
+                mean(values) + _UPPER_DEVIATIONS * np.nanstd(values, axis=-1, ddof=1), limits[..., 1]
             )
     return np.where(enough[..., None], limits, np.nan)

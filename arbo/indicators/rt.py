@@ -11,6 +11,8 @@ from arbo.settings import Rates
 WINDOW = 3
 FEWEST_CASES = 11  # under this the prior, whose mean is 5, shows through
 _PRIOR_SHAPE, _PRIOR_SCALE = 1.0, 5.0
+_INTERVAL_LEVELS = 0.025, 0.975
+_GENERATION_TAIL = 4  # standard deviations beyond the mean, after which no secondary case is counted
 
 
 @dataclass(frozen=True)
@@ -20,34 +22,36 @@ class Rt:
     mean: Array
     low: Array
     high: Array
-    above_one: Array
+    above_one: Array  # the probability that Rt is above 1
 
 
 def generation_weights(rates: Rates) -> Array:
     """The share of secondary cases one, two, ... weeks later, from a gamma distribution."""
     shape = (rates.generation_weeks / rates.generation_sd) ** 2
-    longest = int(np.ceil(rates.generation_weeks + 4 * rates.generation_sd))
-    weights = np.diff(gammainc(shape, (np.arange(longest) + 1.5) * shape / rates.generation_weeks), prepend=0)
+    longest = int(np.ceil(rates.generation_weeks + _GENERATION_TAIL * rates.generation_sd))
+    # Each interval is rounded to whole weeks, and to at least one.
+    upper_edges = np.arange(1, longest + 1) + 0.5
+    weights = np.diff(gammainc(shape, upper_edges * shape / rates.generation_weeks), prepend=0)
     return np.asarray(weights / weights.sum())
 
 
-def estimate(cases: Array, rates: Rates, blur: Array | None = None) -> Rt:
-    """Rt over the three weeks up to each week. `blur` is a nowcast's error in each week's log count."""
+def estimate(cases: Array, rates: Rates, count_error: Array | None = None) -> Rt:
+    """Rt over the three weeks up to each week.
+
+    `count_error` is the standard deviation of each week's log count, where that is a nowcast.
+    """
 
     def over_window(values: Array) -> Array:
         return np.sum([shift(values, lag) for lag in range(WINDOW)], axis=0)  # type: ignore[no-any-return]
 
-    pressure = over_window(
-        np.sum(
-            [weight * shift(cases, lag) for lag, weight in enumerate(generation_weights(rates), 1)], axis=0
-        )
-    )
+    by_lag = [weight * shift(cases, lag) for lag, weight in enumerate(generation_weights(rates), 1)]
+    infectiousness = over_window(np.sum(by_lag, axis=0))
     total = over_window(cases)
-    total = np.where((total >= FEWEST_CASES) & (pressure >= 1), total, np.nan)
+    total = np.where((total >= FEWEST_CASES) & (infectiousness >= 1), total, np.nan)
     shape = _PRIOR_SHAPE + total
-    mean = shape / (1 / _PRIOR_SCALE + pressure)
-    if blur is not None:
+    mean = shape / (1 / _PRIOR_SCALE + infectiousness)
+    if count_error is not None:
         # The same mean, with the variance of the uncertain counts added to the posterior's.
-        shape = 1 / (1 / shape + (over_window(cases * blur) / total) ** 2)
-    low, high = (gammaincinv(shape, level) * mean / shape for level in (0.025, 0.975))
+        shape = 1 / (1 / shape + (over_window(cases * count_error) / total) ** 2)
+    low, high = (gammaincinv(shape, level) * mean / shape for level in _INTERVAL_LEVELS)
     return Rt(mean, low, high, gammaincc(shape, shape / mean))

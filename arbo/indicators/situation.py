@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from arbo.data import seasons
 from arbo.data.panel import Panel
 from arbo.data.weeks import years_and_numbers
 from arbo.indicators import rt
@@ -43,11 +44,12 @@ class Situation:
         return np.asarray(np.maximum(incidence * self.population / PER, self.settings.alerts.fewest_cases))
 
     def least_cases(self, incidence: float) -> Array:
-        """`cases_at` for rules that work without a population: there, the fewest cases alone."""
+        """Like `cases_at`, but a place without a population gets the minimum count instead of NaN."""
         return np.asarray(np.fmax(self.cases_at(incidence), self.settings.alerts.fewest_cases))
 
     @cached_property
     def paths(self) -> Array:
+        """[places, HORIZONS, draws]: possible courses of weekly cases, drawn from the forecast."""
         return paths.draw(self.quantiles, self.panel.ceiling)
 
     @cached_property
@@ -57,7 +59,7 @@ class Situation:
 
     @cached_property
     def next_four(self) -> Array:
-        """[places, draws]"""
+        """[places, draws]: cases in the four weeks after the reference week."""
         return np.asarray(self.paths[:, NOWCAST_WEEKS : NOWCAST_WEEKS + 4].sum(axis=1))
 
     @cached_property
@@ -67,43 +69,45 @@ class Situation:
 
     @cached_property
     def year_reported(self) -> Array:
+        """Cases reported so far in the reference week's year."""
         return np.asarray(np.nansum(self.now.reported[:, self.years == self.years[-1]], axis=1))
 
     def year_total(self, weeks_ahead: int) -> Array:
-        """[places, draws]: the year's cases by then, with those that are still to be reported."""
+        """[places, draws]: the year's cases up to `weeks_ahead` weeks on, with those yet to be reported."""
         earlier = np.where(self.years == self.years[-1], self.panel.cases, 0)[:, :-NOWCAST_WEEKS]
         drawn = (years_and_numbers(self.panel.weeks[-1] + 7 * HORIZONS)[0] == self.years[-1]) & (
             weeks_ahead >= HORIZONS
         )
         return np.asarray(np.nansum(earlier, axis=1)[:, None] + np.nansum(self.paths[:, drawn], axis=1))
 
-    def _blur(self, weeks: int) -> Array:
+    def _count_error(self, weeks: int) -> Array:
+        """[places, weeks]: the standard deviation of the latest weeks' log counts; 0 where settled."""
         return np.nan_to_num(tail(self.panel.uncertainty, weeks))
 
     @cached_property
     def rt(self) -> rt.Rt:
-        """Over the last SHOWN_WEEKS."""
-        span = 2 * SHOWN_WEEKS
+        """Rt for each of the last SHOWN_WEEKS."""
+        span = 2 * SHOWN_WEEKS  # a week's Rt needs the cases of the weeks before it
         whole = rt.estimate(
-            tail(self.panel.cases, span), self.settings.rates_of(self.panel.disease), self._blur(span)
+            tail(self.panel.cases, span), self.settings.rates_of(self.panel.disease), self._count_error(span)
         )
         return rt.Rt(*(values[:, -SHOWN_WEEKS:] for values in vars(whole).values()))
 
     @cached_property
     def latest_growth(self) -> growth.Growth:
-        return growth.fit(tail(self.panel.cases, growth.WINDOW), self._blur(growth.WINDOW))
+        return growth.fit(tail(self.panel.cases, growth.WINDOW), self._count_error(growth.WINDOW))
 
     @cached_property
     def season_growth(self) -> tuple[growth.Growth, Array]:
         """The season's surest fast growth, and how many weeks before the reference week it ended."""
-        span = season.LENGTH + growth.WINDOW
+        span = seasons.LENGTH + growth.WINDOW
         allowed = np.arange(span)[::-1] < season.elapsed_weeks(self.panel)[:, None]
-        found, ends = growth.steepest(tail(self.panel.cases, span), allowed, self._blur(span))
+        found, ends = growth.steepest(tail(self.panel.cases, span), allowed, self._count_error(span))
         return found, span - 1 - ends
 
     @cached_property
     def channel(self) -> Array:
-        """[places, SHOWN_WEEKS + HORIZON, 3]"""
+        """[places, SHOWN_WEEKS + HORIZON, 3]: the endemic channel's lower limit, median and upper limit."""
         return channel(self.panel, self.settings.alerts.channel, SHOWN_WEEKS, HORIZON)
 
     @cached_property

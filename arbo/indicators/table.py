@@ -11,17 +11,27 @@ from arbo.numerics.arrays import Array, mean, tail
 from arbo.numerics.quantiles import HORIZON, MEDIAN, NOWCAST_WEEKS, interval
 from arbo.papers.erg import curve as erg
 from arbo.papers.r0 import growth, incidence
-from arbo.papers.waves import current_wave
+from arbo.papers.waves import FEWEST_CASES, current_wave
+from arbo.season.outlook import OUTLOOK_LEVELS
 
+_NOW = NOWCAST_WEEKS - 1  # the reference week's position among the horizons
+_IN_FOUR_WEEKS = _NOW + 4
+_INTERVAL = 0.95
+# A trend is a change by this factor and one more case, with at least this probability.
 _CLEAR_CHANGE, _CLEAR_CHANCE = 1.1, 0.65
-_SHORT_HISTORY = 52
-_FEWEST_IN_WAVE = 30
+_SHORT_HISTORY = 52  # weeks
+_FEWEST_WAVE_WEEKS = 8
+_WEEKS_PAST_PEAK = 2  # before a wave counts as having turned
+_TEMPERATURE_WEEKS = 4
+_MILLION = 1e6  # the eRG curve counts cases per million people
+_SEASON_LEVELS = {"": 0.5, "_low": 0.1, "_high": 0.9}  # by the suffix of the column's name
 
 
 def tabulate(situation: Situation) -> tuple[pd.DataFrame, dict[str, Array]]:
     """A row of indicators for each place, and the curves for its charts.
 
-    No place's result depends on which others come with it."""
+    No place's result depends on which others come with it.
+    """
     panel = situation.panel
     columns, curves = _waves(situation)
     places = pd.DataFrame(
@@ -36,11 +46,12 @@ def tabulate(situation: Situation) -> tuple[pd.DataFrame, dict[str, Array]]:
         | columns
         | _season(situation)
     )
+    _, usual_now, _ = situation.channel[:, -HORIZON - 1].T
     lacking = {
         "no_population": np.isnan(situation.population),
         "no_temperature": np.isnan(panel.temperature[:, -_SHORT_HISTORY:]).all(axis=1),
         "short_history": np.isfinite(panel.cases).sum(axis=1) < _SHORT_HISTORY,
-        "no_channel": np.isnan(situation.channel[:, -HORIZON - 1, 1]),
+        "no_channel": np.isnan(usual_now),
         "no_forecast": np.isnan(situation.quantiles[:, -1, MEDIAN]),
         "default_delay": situation.now.method == "default",
         "year_has_gaps": np.isnan(panel.cases[:, situation.years == situation.years[-1]]).any(axis=1)
@@ -57,6 +68,7 @@ def tabulate(situation: Situation) -> tuple[pd.DataFrame, dict[str, Array]]:
 
 
 def _dates(situation: Situation, weeks_later: Array) -> Array:
+    """The ISO date of the week that lies `weeks_later` after the reference week; None for NaN."""
     days = situation.panel.weeks[-1] + 7 * np.nan_to_num(weeks_later).astype(int)
     return np.where(np.isfinite(weeks_later), days.astype(str).astype(object), np.array(None))
 
@@ -64,18 +76,13 @@ def _dates(situation: Situation, weeks_later: Array) -> Array:
 def _cases(situation: Situation) -> dict[str, Array]:
     now = situation.now
     columns: dict[str, Array] = {}
-    for name, step in (("cases_now", NOWCAST_WEEKS - 1), ("cases_in_4_weeks", NOWCAST_WEEKS + 3)):
+    for name, step in (("cases_now", _NOW), ("cases_in_4_weeks", _IN_FOUR_WEEKS)):
         quantiles = situation.quantiles[:, step]
-        columns |= dict(
-            zip(
-                (name, f"{name}_low", f"{name}_high"),
-                (quantiles[:, MEDIAN], *interval(quantiles, 0.95)),
-                strict=True,
-            )
-        )
-    ahead, behind = situation.paths[:, NOWCAST_WEEKS + 3], situation.paths[:, NOWCAST_WEEKS - 1]
-    rising = paths.chance(ahead > _CLEAR_CHANGE * behind + 1, ahead)
-    falling = paths.chance(_CLEAR_CHANGE * ahead + 1 < behind, ahead)
+        low, high = interval(quantiles, _INTERVAL)
+        columns |= {name: quantiles[:, MEDIAN], f"{name}_low": low, f"{name}_high": high}
+    ahead, present = situation.paths[:, _IN_FOUR_WEEKS], situation.paths[:, _NOW]
+    rising = paths.chance(ahead > _CLEAR_CHANGE * present + 1, ahead)
+    falling = paths.chance(_CLEAR_CHANGE * ahead + 1 < present, ahead)
     silent = now.silent_weeks >= situation.settings.alerts.no_data.silent_weeks
     return {
         "population": situation.population.round(),
@@ -137,39 +144,41 @@ def _transmission(situation: Situation) -> dict[str, Array]:
 
 
 def _waves(situation: Situation) -> tuple[dict[str, Array], dict[str, Array]]:
-    """The two curves, fitted to the wave under way where there is one to speak of."""
-    panel = situation.panel
+    """The eRG and SIR fits to the wave under way: their columns, and their weekly curves.
+
+    Both are NaN for a place whose wave is too small or short, or whose feed is silent.
+    """
+    panel, population = situation.panel, situation.population
     wave = current_wave(panel.cases)
-    rows = np.flatnonzero(
-        (np.nansum(wave, axis=1) >= _FEWEST_IN_WAVE)
-        & (np.isfinite(wave).sum(axis=1) >= 8)
-        & (situation.now.silent_weeks == 0)
-    )
-    ends, places, length = np.full(len(rows), len(panel.weeks) - 1), len(wave), wave.shape[1]
-    by_erg, by_sir = np.full((places, 3), np.nan), np.full((places, 4), np.nan)
+    places, length = wave.shape
+    so_far = np.nansum(wave, axis=1)
+    long_enough = np.isfinite(wave).sum(axis=1) >= _FEWEST_WAVE_WEEKS
+    rows = np.flatnonzero((so_far >= FEWEST_CASES) & long_enough & (situation.now.silent_weeks == 0))
+
+    a, gamma, log_beta0, k_beta = np.full((4, places), np.nan)
     curves = {name: np.full((places, length + HORIZON), np.nan) for name in ("erg", "sir")}
     if len(rows):
-        by_erg[rows] = Erg().wave_parameters(panel, rows, ends, wave[rows])
-        curves["erg"] = (
-            np.diff(erg.cumulative(by_erg, np.arange(-length, HORIZON + 1)), axis=1)
-            * situation.population[:, None]
-            / 1e6
-        )
-        curves["sir"][rows], by_sir[rows] = Sir(situation.settings.rates_of(panel.disease).recovery).project(
-            panel, rows, ends, wave[rows], HORIZON
-        )
+        ends = np.full(len(rows), len(panel.weeks) - 1)
+        by_erg = Erg().wave_parameters(panel, rows, ends, wave[rows])
+        a[rows], _, gamma[rows] = by_erg.T
+        per_million = np.diff(erg.cumulative(by_erg, np.arange(-length, HORIZON + 1)), axis=1)
+        curves["erg"][rows] = per_million * population[rows, None] / _MILLION
+        sir = Sir(situation.settings.rates_of(panel.disease).recovery)
+        curves["sir"][rows], by_sir = sir.project(panel, rows, ends, wave[rows], HORIZON)
+        log_beta0[rows], k_beta[rows], *_ = by_sir.T
     started = np.pad(np.cumsum(np.isfinite(wave), axis=1) > 0, ((0, 0), (0, HORIZON)), constant_values=True)
     curves = {name: np.where(started, curve, np.nan) for name, curve in curves.items()}
+
     # Until the curve has turned, its plateau is mostly the prior's and is not shown.
-    turned = np.nan_to_num(curves["erg"]).argmax(axis=1) < length - 2
-    size = np.maximum(np.exp(by_erg[:, 0]) * situation.population / 1e6, np.nansum(wave, axis=1))
+    turned = np.nan_to_num(curves["erg"]).argmax(axis=1) < length - _WEEKS_PAST_PEAK
+    size = np.maximum(np.exp(a) * population / _MILLION, so_far)
     columns = {
-        "erg_a": by_erg[:, 0].round(3),
-        "erg_gamma": by_erg[:, 2].round(3),
+        "erg_a": a.round(3),
+        "erg_gamma": gamma.round(3),
         "erg_final_size": np.where(turned, size, np.nan).round(),
-        "sir_beta0": np.exp(by_sir[:, 0]).round(3),
-        "sir_k_beta": np.where(np.isfinite(panel.temperature).any(axis=1), by_sir[:, 1], np.nan).round(3),
-        "temperature": mean(tail(panel.temperature, 4)).round(1),
+        "sir_beta0": np.exp(log_beta0).round(3),
+        "sir_k_beta": np.where(np.isfinite(panel.temperature).any(axis=1), k_beta, np.nan).round(3),
+        "temperature": mean(tail(panel.temperature, _TEMPERATURE_WEEKS)).round(1),
     }
     return columns, curves
 
@@ -178,7 +187,8 @@ def _season(situation: Situation) -> dict[str, Array]:
     outlook = situation.outlook
     reporting = situation.now.silent_weeks < situation.settings.alerts.no_data.silent_weeks
     columns = {"season_first_week": _dates(situation, 1.0 - outlook.elapsed)}
-    for suffix, level in (("", 2), ("_low", 1), ("_high", 3)):
-        columns[f"season_total{suffix}"] = np.where(reporting, outlook.total[:, level], np.nan)
-        columns[f"peak_week{suffix}"] = _dates(situation, np.where(reporting, outlook.peak[:, level], np.nan))
+    for suffix, level in _SEASON_LEVELS.items():
+        at = OUTLOOK_LEVELS.index(level)
+        columns[f"season_total{suffix}"] = np.where(reporting, outlook.total[:, at], np.nan)
+        columns[f"peak_week{suffix}"] = _dates(situation, np.where(reporting, outlook.peak[:, at], np.nan))
     return columns

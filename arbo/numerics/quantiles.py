@@ -8,13 +8,14 @@ from arbo.numerics.arrays import Array
 
 LEVELS = np.array([0.01, 0.025, *(step / 20 for step in range(1, 20)), 0.975, 0.99])
 NORMAL_SCORES = np.array([NormalDist().inv_cdf(level) for level in LEVELS])
-MEDIAN = 11
-HORIZON = 8
-NOWCAST_WEEKS = 4
+MEDIAN = len(LEVELS) // 2  # its position among the levels
+HORIZON = 8  # weeks forecast after the reference week
+NOWCAST_WEEKS = 4  # weeks estimated up to and including it
 HORIZONS = np.arange(1 - NOWCAST_WEEKS, HORIZON + 1)
 
 
 def interval(quantiles: Array, width: float) -> tuple[Array, Array]:
+    """The ends of the central interval that holds the share `width`, such as 0.95."""
     low = int(np.abs(LEVELS - (1 - width) / 2).argmin())
     return quantiles[..., low], quantiles[..., -1 - low]
 

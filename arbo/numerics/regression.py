@@ -1,8 +1,11 @@
-"""Median regression shrunk towards given coefficients, for problems with few or wild observations."""
+"""Median regression shrunk towards zero, for problems with few or wild observations."""
 
 import numpy as np
 
 from arbo.numerics.arrays import Array
+
+_ITERATIONS = 12
+_LEAST_RESIDUAL = 0.05  # keeps an observation that is fitted exactly from taking all the weight
 
 
 def median_regression(inputs: Array, target: Array, penalty: float, weights: Array | None = None) -> Array:
@@ -10,8 +13,8 @@ def median_regression(inputs: Array, target: Array, penalty: float, weights: Arr
     weights = np.ones(len(target)) if weights is None else weights
     ridge = 2 * penalty * np.eye(inputs.shape[1])
     coefficients: Array = np.zeros(inputs.shape[1])
-    for _ in range(12):
-        scale = weights / np.maximum(np.abs(target - inputs @ coefficients), 0.05)
+    for _ in range(_ITERATIONS):
+        scale = weights / np.maximum(np.abs(target - inputs @ coefficients), _LEAST_RESIDUAL)
         weighted = inputs.T * scale
         coefficients = np.linalg.solve(weighted @ inputs + ridge, weighted @ target)
     return coefficients

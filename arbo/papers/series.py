@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -12,10 +12,21 @@ import pandas as pd
 from arbo.data.observations import latest_versions, period_column
 from arbo.data.weeks import as_days, sunday_of, years_and_numbers
 from arbo.errors import InputError
+from arbo.figures import figure, save
 from arbo.numerics.arrays import Array, fill_gaps
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
 Row = dict[str, Any]
-_STEPS = {"week_start": ("7D", 52), "month_start": ("MS", 12), "year_start": ("YS", 1)}
+# Draws one series and its rows on a left and a right panel.
+Painter = Callable[[list[Row], "Series", "Axes", "Axes"], None]
+
+WEEKLY, MONTHLY, YEARLY = 52, 12, 1  # periods per year
+_CALENDARS = {"week_start": ("7D", WEEKLY), "month_start": ("MS", MONTHLY), "year_start": ("YS", YEARLY)}
+_MOST_SERIES_DRAWN = 8
+_FIGURE_WIDTH, _HEIGHT_PER_SERIES = 11, 3.6  # inches
 
 
 @dataclass(frozen=True)
@@ -36,16 +47,15 @@ class Series:
 
     @property
     def years(self) -> Array:
-        if self.periods_per_year == 52:
+        if self.periods_per_year == WEEKLY:
             return years_and_numbers(self.starts)[0]
         return np.asarray(self.starts.astype("datetime64[Y]").astype(int) + 1970)
 
     def span(self, first: date | None, last: date | None) -> slice:
         """From the period that holds `first` to the one that holds `last`."""
         if first:
-            first = {52: sunday_of(first), 12: first.replace(day=1), 1: date(first.year, 1, 1)}[
-                self.periods_per_year
-            ]
+            starts = {WEEKLY: sunday_of(first), MONTHLY: first.replace(day=1), YEARLY: date(first.year, 1, 1)}
+            first = starts[self.periods_per_year]
         start = int(np.searchsorted(self.starts, np.datetime64(first))) if first else 0
         stop = int(np.searchsorted(self.starts, np.datetime64(last), "right")) if last else len(self.starts)
         if start >= stop:
@@ -53,6 +63,11 @@ class Series:
                 f"No data lie in the period asked for; they run from {self.starts[0]} to {self.starts[-1]}."
             )
         return slice(start, stop)
+
+    def periods_from(self, first: str, length: int) -> slice:
+        """`length` periods, from the one that starts on the ISO date `first`."""
+        start = int(np.searchsorted(self.starts, np.datetime64(first)))
+        return slice(start, start + length)
 
     def cut(self, span: slice) -> Self:
         return replace(
@@ -72,7 +87,8 @@ class Series:
 
     def need_periods(self, method: str, per_year: int) -> None:
         if self.periods_per_year < per_year:
-            raise InputError(f"{method} needs {'weekly' if per_year == 52 else 'weekly or monthly'} counts.")
+            needed = "weekly" if per_year == WEEKLY else "weekly or monthly"
+            raise InputError(f"{method} needs {needed} counts.")
 
 
 @dataclass
@@ -83,17 +99,35 @@ class Fit:
     rows: list[Row] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     _series: list[Series] = field(default_factory=list, repr=False)
+    _painter: Painter | None = field(default=None, repr=False, compare=False)
 
     def plot(self, path: str | Path) -> None:
         """Draw the figure that the method's paper would show, for up to eight series."""
-        from arbo.papers import figure as papers
+        if self._painter is None:
+            raise InputError("Only the result of a fit can be drawn: this one does not hold its series.")
+        shown = self._series[:_MOST_SERIES_DRAWN]
+        drawn = figure(_FIGURE_WIDTH, _HEIGHT_PER_SERIES * len(shown))
+        for series, (left, right) in zip(shown, drawn.subplots(len(shown), 2, squeeze=False), strict=True):
+            self._painter(
+                [row for row in self.rows if series.key.items() <= row.items()], series, left, right
+            )
+            left.set_title(f"{series.location}, {series.disease}: {left.get_title('left')}")
+            for axes in (left, right):
+                if axes.get_legend_handles_labels()[0]:
+                    axes.legend(fontsize=8)
+        save(drawn, Path(path))
 
-        papers.draw(self.method, self.rows, self._series, Path(path))
+
+def column(rows: list[Row], name: str) -> Array:
+    """One number from each row, with NaN for null."""
+    return np.array([row[name] for row in rows], dtype=float)
 
 
 def each_series(table: pd.DataFrame, population: float | None) -> Iterator[Series]:
+    """The latest counts of each place and disease. `population`, if given, replaces the table's."""
     period = period_column(table)
-    if lacking := [column for column in ("location", period, "cases") if column not in table]:
+    frequency, periods_per_year = _CALENDARS[period]
+    if lacking := [name for name in ("location", period, "cases") if name not in table]:
         raise InputError(f"The table needs these columns: {', '.join(lacking)}.")
     if population is not None and not population > 0:
         raise InputError("--population must be above zero.")
@@ -105,7 +139,7 @@ def each_series(table: pd.DataFrame, population: float | None) -> Iterator[Serie
     for (location, disease), rows in latest_versions(table).groupby(["location", "disease"]):
         counted = rows.loc[rows["cases"].notna(), period]
         if len(counted):
-            calendar = pd.date_range(counted.min(), counted.max(), freq=_STEPS[period][0])
+            calendar = pd.date_range(counted.min(), counted.max(), freq=frequency)
             rows = (
                 rows.set_index(period)
                 .reindex(index=calendar, columns=["cases", "population", "temp_mean", "temp_min", "temp_max"])
@@ -120,7 +154,7 @@ def each_series(table: pd.DataFrame, population: float | None) -> Iterator[Serie
             yield Series(
                 str(location),
                 disease,
-                _STEPS[period][1],
+                periods_per_year,
                 as_days(calendar),
                 rows["cases"].to_numpy(),
                 people,
@@ -133,9 +167,13 @@ def fit_each(
     table: pd.DataFrame,
     population: float | None,
     fit_one: Callable[[Series, list[str]], list[Row]],
+    painter: Painter,
 ) -> Fit:
-    """A series that cannot be fitted gets a note. If none can be, that is an error."""
-    result, failures = Fit(method), []
+    """Call `fit_one` on each series of the table, with a list to which it may add notes for the reader.
+
+    A series that cannot be fitted gets a note. If none can be, that is an error.
+    """
+    result, failures = Fit(method, _painter=painter), []
     for series in each_series(table, population):
         notes: list[str] = []
         name = f"{series.location}, {series.disease}"

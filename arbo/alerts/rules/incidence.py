@@ -10,6 +10,7 @@ from arbo.models.paths import chance
 from arbo.papers.r0.incidence import PER
 
 _LEVELS = np.array([CALM, WATCH, WARNING, SEVERE])
+_CALM, _WATCH, _WARNING, _SEVERE = range(len(_LEVELS))
 _ACTIVE = 0.25  # of the moderate threshold, in four weeks
 
 
@@ -27,16 +28,16 @@ def judge(situation: Situation) -> Verdict:
         reported >= moderate,
         likely_moderate >= rule.probability,
     ]
-    # A year's total never falls, so the level also follows what is happening now.
-    activity = (
-        1
-        + (situation.last_four >= situation.cases_at(_ACTIVE * rule.moderate))
-        + (situation.last_four >= moderate)
-    )
+    by_high = (reported >= high) | (likely_high >= rule.probability)
+    by_year = np.select(states, [_SEVERE, _WARNING, _WARNING, _WATCH], _CALM)
+    # A year's total never falls, so the level is capped by what is happening now.
+    active = situation.cases_at(_ACTIVE * rule.moderate)
+    recent = situation.last_four
+    by_recent_weeks = np.select([recent >= moderate, recent >= active], [_SEVERE, _WARNING], _WATCH)
     return Verdict(
-        level=_LEVELS[np.minimum(np.select(states, [3, 2, 2, 1], 0), activity)],
+        level=_LEVELS[np.minimum(by_year, by_recent_weeks)],
         probability=np.select(states, [1.0, likely_high, 1.0, likely_moderate]),
         reason=np.select(states, ["reached", "likely", "reached", "likely"], ""),
         value=reported / situation.population * PER,
-        threshold=np.where(states[0] | states[1], rule.high, rule.moderate),
+        threshold=np.where(by_high, rule.high, rule.moderate),
     )

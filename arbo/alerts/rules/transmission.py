@@ -6,11 +6,12 @@ from arbo.alerts.levels import CALM, WATCH
 from arbo.alerts.rules.verdict import Verdict
 from arbo.indicators.situation import Situation
 
+_SUSTAINED_WEEKS = 2  # with thousands of cases any uptick is "credible", so Rt must hold this long
+
 
 def judge(situation: Situation) -> Verdict:
     rule = situation.settings.alerts.transmission
-    # With thousands of cases any uptick is "credible", so Rt must hold for two weeks.
-    by_rt = situation.rt.above_one[:, -2:].min(axis=1)
+    by_rt = situation.rt.above_one[:, -_SUSTAINED_WEEKS:].min(axis=1)
     growth = situation.latest_growth
     by_r0 = growth.probability_of_growth()
     enough = situation.last_four >= situation.least_cases(rule.least_incidence)

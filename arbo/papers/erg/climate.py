@@ -7,6 +7,11 @@ import numpy as np
 from arbo.numerics.arrays import Array
 
 PAPER_RHO, PAPER_RHO_ERROR = 0.58, 0.28
+_FEWEST_WAVES = 3
+_LEAST_SPREAD = 1e-9  # values that do not vary have no correlation
+_FEWEST_TREND_YEARS, _MOST_TREND_YEARS = 2, 3
+_LEAST_COVERAGE = 0.9  # the share of each year's periods that must have a temperature
+_MILLION = 1e6  # exp(a) is a wave's size per million people
 
 
 def correlation(groups: list[tuple[Array, Array]]) -> float | None:
@@ -19,7 +24,7 @@ def correlation(groups: list[tuple[Array, Array]]) -> float | None:
     for values, temperatures in groups:
         known = np.isfinite(values) & np.isfinite(temperatures)
         pair = values[known], temperatures[known]
-        if known.sum() >= 3 and min(side.std() for side in pair) > 1e-9:
+        if known.sum() >= _FEWEST_WAVES and min(side.std() for side in pair) > _LEAST_SPREAD:
             first, second = ((side - side.mean()) / side.std() for side in pair)
             products.extend(first * second)
     return float(np.mean(products)) if products else None
@@ -27,9 +32,9 @@ def correlation(groups: list[tuple[Array, Array]]) -> float | None:
 
 def warming(temperature: Array, periods_per_year: int) -> float | None:
     """The relative rise (T' - T) / T from the last year to the next, by the trend of the last three years."""
-    years = min(len(temperature) // periods_per_year, 3)
+    years = min(len(temperature) // periods_per_year, _MOST_TREND_YEARS)
     blocks = temperature[len(temperature) - years * periods_per_year :].reshape(years, periods_per_year)
-    if years < 2 or (np.isfinite(blocks).mean(axis=1) < 0.9).any():
+    if years < _FEWEST_TREND_YEARS or (np.isfinite(blocks).mean(axis=1) < _LEAST_COVERAGE).any():
         return None
     slope, intercept = np.polyfit(np.arange(years), np.nanmean(blocks, axis=1), 1)
     return float(slope / (intercept + slope * (years - 1)))
@@ -58,6 +63,6 @@ def next_season(
     projected = a * (1 + rho * rise)
     error = float(np.hypot(a_err * (1 + rho * rise), a * rise * rho_err))
     cases, low, high = (
-        min(float(np.exp(projected + side * error)) / 1e6, 1) * population for side in (0, -1, 1)
+        min(float(np.exp(projected + side * error)) / _MILLION, 1) * population for side in (0, -1, 1)
     )
     return NextSeason(projected, error, cases, low, high)

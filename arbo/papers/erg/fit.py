@@ -10,7 +10,8 @@ from arbo.errors import InputError
 from arbo.numerics.arrays import Array, mean
 from arbo.papers.erg import climate as erg_climate
 from arbo.papers.erg import curve as erg
-from arbo.papers.series import Fit, Row, Series, fit_each, plain
+from arbo.papers.erg.figure import paint_erg
+from arbo.papers.series import MONTHLY, Fit, Row, Series, column, fit_each, plain
 from arbo.papers.waves import find_waves
 
 SCENARIO = "scenario, not a forecast: the next wave's size if there is a wave"
@@ -33,7 +34,7 @@ def fit_erg(
     given = list(waves) or ([(first, last)] if first and last else [])
 
     def fit_one(series: Series, notes: list[str]) -> list[Row]:
-        series.need_periods("The eRG fit", 12)
+        series.need_periods("The eRG fit", MONTHLY)
         series.need_population("The eRG fit")
         if given:
             rows = [_wave(series.cut(series.span(*wave)), notes) for wave in given]
@@ -51,7 +52,7 @@ def fit_erg(
             latest |= {f"scenario_{name}": value for name, value in vars(scenario).items()}
         return rows
 
-    result = fit_each("erg", table, population, fit_one)
+    result = fit_each("erg", table, population, fit_one, paint_erg)
     _add_correlations(result.rows)
     return result
 
@@ -103,21 +104,21 @@ def _wave(series: Series, notes: list[str]) -> Row:
 
 
 def _add_correlations(rows: list[Row]) -> None:
-    groups: dict[tuple[str, str], list[Row]] = {}
+    """Give each wave the correlation of `a` and `gamma` with temperature: in its place, and in all places."""
+    by_disease: dict[str, dict[str, list[Row]]] = {}
     for row in rows:
-        groups.setdefault((row["location"], row["disease"]), []).append(row)
+        by_disease.setdefault(row["disease"], {}).setdefault(row["location"], []).append(row)
 
-    def pair(waves: list[Row], name: str) -> tuple[Array, Array]:
-        finished = [wave for wave in waves if wave["final_size"] is not None]
-        return np.array([wave[name] for wave in finished], float), np.array(
-            [wave["temperature"] for wave in finished], float
-        )
+    for by_place in by_disease.values():
+        for name in ("a", "gamma"):
+            samples = {place: _with_temperature(waves, name) for place, waves in by_place.items()}
+            pooled = erg_climate.correlation(list(samples.values()))
+            for place, waves in by_place.items():
+                own = erg_climate.correlation([samples[place]])
+                for wave in waves:
+                    wave |= {f"rho_{name}": plain(own), f"pooled_rho_{name}": plain(pooled)}
 
-    for name in ("a", "gamma"):
-        for (_, disease), waves in groups.items():
-            pooled = erg_climate.correlation(
-                [pair(others, name) for key, others in groups.items() if key[1] == disease]
-            )
-            own = erg_climate.correlation([pair(waves, name)])
-            for wave in waves:
-                wave |= {f"rho_{name}": plain(own), f"pooled_rho_{name}": plain(pooled)}
+
+def _with_temperature(waves: list[Row], parameter: str) -> tuple[Array, Array]:
+    finished = [wave for wave in waves if wave["final_size"] is not None]
+    return column(finished, parameter), column(finished, "temperature")

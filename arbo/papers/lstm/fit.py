@@ -1,19 +1,21 @@
 """An LSTM trained on the first 90% of each series, and scored one step ahead on the rest."""
 
+import math
+from collections.abc import Callable
 from datetime import date
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from arbo.data.panel import RECENT, Panel
 from arbo.errors import InputError
-from arbo.models.base import CannotFitError
 from arbo.numerics.arrays import Array, carry_forward
-from arbo.numerics.quantiles import HORIZON, MEDIAN
-from arbo.papers.series import Fit, Row, Series, fit_each
+from arbo.papers.lstm.figure import paint_lstm
+from arbo.papers.series import MONTHLY, WEEKLY, Fit, Row, Series, fit_each
 
-_FEWEST_PERIODS = 30
+_TRAINING_SHARE = 0.9
+_FEWEST_TRAINING_PERIODS = 30
+_FEWEST_PERIODS = math.ceil(_FEWEST_TRAINING_PERIODS / _TRAINING_SHARE)
 
 
 def fit_lstm(
@@ -22,27 +24,33 @@ def fit_lstm(
     first: date | None = None,
     last: date | None = None,
     preset: Literal["default", "paper"] = "default",
+    default_network: Callable[[Series, int], Array],
 ) -> Fit:
-    """RMSE in cases and in standard deviations of the training part, beside that of "no change"."""
+    """Train on the first 90% of each series, and forecast each later period from those before it.
+
+    A row has the RMSE, in cases and in standard deviations of the training part, beside that of repeating
+    the last count. The "paper" preset trains the paper's network. Otherwise `default_network(series, split)`
+    is asked for the forecasts of the periods from index `split` on.
+    """
 
     def fit_one(series: Series, notes: list[str]) -> list[Row]:
-        series.need_periods("The LSTM", 12 if preset == "paper" else 52)
+        series.need_periods("The LSTM", MONTHLY if preset == "paper" else WEEKLY)
         series = series.cut(series.span(first, last))
-        split = int(0.9 * len(series.cases))
+        split = int(_TRAINING_SHARE * len(series.cases))
         if (
-            np.isfinite(series.cases[:split]).sum() < _FEWEST_PERIODS
+            np.isfinite(series.cases[:split]).sum() < _FEWEST_TRAINING_PERIODS
             or not np.nanstd(series.cases[:split])
             or np.isnan(series.cases[split:]).all()
         ):
             raise InputError(
-                f"The LSTM needs at least {_FEWEST_PERIODS + 4} periods of counts that are not all the same."
+                f"The LSTM needs at least {_FEWEST_PERIODS} periods of counts that are not all the same."
             )
         if preset == "paper":
             from arbo.papers.lstm.network import one_step_forecasts
 
             forecasts, epochs = one_step_forecasts(series.cases, split)
         else:
-            forecasts, epochs = _weekly_network(series, split), None
+            forecasts, epochs = default_network(series, split), None
         observed, scale = series.cases[split:], np.nanstd(series.cases[:split])
         unchanged = carry_forward(series.cases)[split - 1 : -1]
         rmse, no_change = (
@@ -55,27 +63,4 @@ def fit_lstm(
             "rmse_standardised_no_change": no_change / scale, "observed": observed, "predicted": forecasts,
         }]  # fmt: skip
 
-    return fit_each("lstm", table, None, fit_one)
-
-
-def _weekly_network(series: Series, split: int) -> Array:
-    from arbo.models.lstm import Lstm
-
-    panel = Panel(
-        series.disease,
-        np.array([series.location], dtype=object),
-        series.starts,
-        series.cases[None],
-        series.population[None],
-        series.temperature[None],
-        np.full((1, HORIZON), np.nan),
-        np.zeros((1, RECENT)),
-    )
-    model = Lstm()
-    try:
-        model.fit(panel.until(series.starts[split - 1].item()))
-    except CannotFitError as error:
-        raise InputError(f"The default network cannot be trained: {error}. Try --preset paper.") from error
-    return np.array(
-        [model.predict(panel.until(week.item()))[0, 0, MEDIAN] for week in series.starts[split - 1 : -1]]
-    )
+    return fit_each("lstm", table, None, fit_one, paint_lstm)

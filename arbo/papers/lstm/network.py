@@ -16,7 +16,8 @@ HIDDEN_UNITS = 250
 LEARNING_RATE = 0.005
 MOST_EPOCHS = 500
 _PATIENCE = 25
-_PIECE = 52
+_SEQUENCE_LENGTH = 52  # training sequences overlap by half
+_FEWEST_HELD_OUT = 2
 
 
 class _Network(lightning.LightningModule):
@@ -30,8 +31,8 @@ class _Network(lightning.LightningModule):
         following: Tensor = self.output(self.lstm(series[..., None])[0])[..., 0]
         return following
 
-    def training_step(self, pieces: Tensor, index: int) -> Tensor:
-        return nn.functional.mse_loss(self(pieces[:, :-1]), pieces[:, 1:])
+    def training_step(self, sequences: Tensor, index: int) -> Tensor:
+        return nn.functional.mse_loss(self(sequences[:, :-1]), sequences[:, 1:])
 
     def validation_step(self, batch: tuple[Tensor, int], index: int) -> None:
         series, held = batch
@@ -44,7 +45,7 @@ class _Network(lightning.LightningModule):
         return torch.optim.Adam(self.parameters(), LEARNING_RATE)
 
 
-class _Once:
+class _SingleBatch:
     """A loader of one batch. Lightning would read a plain list as several loaders."""
 
     def __init__(self, batch: Any) -> None:
@@ -63,17 +64,22 @@ def one_step_forecasts(cases: Array, split: int) -> tuple[Array, int]:
     filled = fill_gaps(cases)
     centre, scale = filled[:split].mean(), filled[:split].std()
     series = torch.tensor((filled - centre) / scale, dtype=torch.float32)
-    held = max(split // 10, 2)
+    held = max(split // 10, _FEWEST_HELD_OUT)
     learned = series[: split - held]
-    length = min(_PIECE, len(learned))
-    pieces = learned.flip(0).unfold(0, length, max(length // 2, 1)).flip(1)
+    length = min(_SEQUENCE_LENGTH, len(learned))
+    sequences = learned.flip(0).unfold(0, length, max(length // 2, 1)).flip(1)
 
     training.prepare(seed=1)
     network = _Network()
-    checks = _Once((series[None, max(split - held - _PIECE, 0) : split], held))
+    validation = _SingleBatch((series[None, max(split - held - _SEQUENCE_LENGTH, 0) : split], held))
     stopping = EarlyStopping("loss", patience=_PATIENCE)
     training.train(
-        network, _Once(pieces), checks, max_epochs=MOST_EPOCHS, gradient_clip_val=1.0, callbacks=[stopping]
+        network,
+        _SingleBatch(sequences),
+        validation,
+        max_epochs=MOST_EPOCHS,
+        gradient_clip_val=1.0,
+        callbacks=[stopping],
     )
     network.load_state_dict(network.best[1])
     with torch.no_grad():

@@ -1,4 +1,4 @@
-"""Incidence, R0 and Rt for each series of a table."""
+"""Incidence and R0 for each series of a table."""
 
 from datetime import date
 from typing import Literal
@@ -9,10 +9,9 @@ import pandas as pd
 from arbo.data import seasons as season
 from arbo.data.weeks import week_start, years_and_numbers
 from arbo.errors import InputError
-from arbo.indicators import rt
-from arbo.numerics.arrays import tail
 from arbo.papers.r0 import growth, incidence
-from arbo.papers.series import Fit, Row, Series, fit_each
+from arbo.papers.r0.figure import paint_incidence, paint_r0
+from arbo.papers.series import WEEKLY, Fit, Row, Series, fit_each
 from arbo.settings import Rates
 
 
@@ -50,16 +49,17 @@ def fit_incidence(
             if np.isfinite(totals[at])
         ]
 
-    return fit_each("incidence", table, population, fit_one)
+    return fit_each("incidence", table, population, fit_one, paint_incidence)
 
 
 def _season_peaks(series: Series) -> dict[int, np.datetime64]:
     """The busiest week of each season, under the year that holds most of the season."""
-    if series.periods_per_year != 52:
+    if series.periods_per_year != WEEKLY:
         return {}
     start = int(season.first_week_number(series.cases[None], series.starts)[0])
     years, numbers = years_and_numbers(series.starts)
-    seasons = years - (numbers < start) + (start > season.LENGTH // 2)
+    starting_years = np.where(numbers < start, years - 1, years)
+    seasons = starting_years + 1 if start > season.LENGTH // 2 else starting_years
     counts = {year: np.where(seasons == year, np.nan_to_num(series.cases), 0) for year in np.unique(seasons)}
     return {year: series.starts[cases.argmax()] for year, cases in counts.items() if cases.any()}
 
@@ -71,7 +71,7 @@ def fit_r0(
     """R0 for each year, from weeks 1 to 7 as in the paper or from a window found in the data."""
 
     def fit_one(series: Series, notes: list[str]) -> list[Row]:
-        series.need_periods("R0", 52)
+        series.need_periods("R0", WEEKLY)
         series = series.cut(series.span(first, last))
         rows = []
         for year in np.unique(series.years):
@@ -94,40 +94,4 @@ def fit_r0(
 
     if window not in ("paper", "found"):
         raise InputError("--window is paper or found.")
-    return fit_each("r0", table, None, fit_one)
-
-
-def fit_rt(
-    table: pd.DataFrame,
-    *,
-    first: date | None = None,
-    last: date | None = None,
-    rates: dict[str, Rates] | None = None,
-) -> Fit:
-    """Rt for each week, with its 95% interval and the probability that it is above 1."""
-
-    def fit_one(series: Series, notes: list[str]) -> list[Row]:
-        series.need_periods("Rt", 52)
-        found = rt.estimate(series.cases, (rates or {}).get(series.disease, Rates()))
-        span = series.span(first, last)
-        needed = f"needs {rt.FEWEST_CASES} cases in three weeks, and cases in the unbroken weeks before them"
-        if np.isnan(found.mean[span]).all():
-            raise InputError(f"Rt {needed}.")
-        if last is None and tail(found.mean, 1)[0] < 0.7:
-            notes.append(
-                "the latest weeks are taken as complete; if cases are still coming in, their Rt is too low"
-            )
-        return [
-            {
-                "week_start": series.starts[at],
-                "cases": series.cases[at],
-                "rt": found.mean[at],
-                "rt_low": found.low[at],
-                "rt_high": found.high[at],
-                "p_above_1": found.above_one[at],
-                "reason": needed if np.isnan(found.mean[at]) else None,
-            }
-            for at in range(span.start, span.stop)
-        ]
-
-    return fit_each("rt", table, None, fit_one)
+    return fit_each("r0", table, None, fit_one, paint_r0)

@@ -12,6 +12,10 @@ from arbo.settings import Rates
 WINDOW = 7
 _LEAST_R2 = 0.8
 _FEWEST_CASES = 100
+_LEAST_RATE = 1e-12  # above the rounding error of a flat series
+_UPPER_LEVEL = 0.975  # of a 95% interval
+_RANKING_MARGIN = 2.5  # standard errors: about the half-width of that interval
+_WELL_DEFINED_BONUS = 10  # ranks every window of well-defined growth above the rest, which get 0 to 1
 # The paper keeps only years of "well-defined" growth. These tests, in this order, select exactly its years.
 REASONS = {
     "missing": "weeks are missing in the window",
@@ -31,7 +35,7 @@ class Growth:
 
     def r0(self, rates: Rates) -> tuple[Array, Array, Array]:
         """R0 and its 95% interval; NaN where growth is not well defined."""
-        margin = stdtrit(WINDOW - 2, 0.975) * self.error
+        margin = stdtrit(WINDOW - 2, _UPPER_LEVEL) * self.error
         r0, low, high = (
             np.where(self.reason == "", reproduction_number(self.rate + side * margin, rates), np.nan)
             for side in (0, -1, 1)
@@ -49,8 +53,11 @@ def reproduction_number(rate: Array, rates: Rates) -> Array:
     )
 
 
-def fit(cases: Array, blur: Array | None = None) -> Growth:
-    """Least squares on ln(cases) [..., WINDOW]. `blur` is each week's error on that scale, from a nowcast."""
+def fit(cases: Array, count_error: Array | None = None) -> Growth:
+    """The growth rate of `cases` [..., WINDOW], by least squares on their logarithms.
+
+    `count_error` is the standard deviation of each week's log count, where that is a nowcast.
+    """
     time = np.arange(WINDOW) - (WINDOW - 1) / 2
     slope = time / (time @ time)
     logged = np.log(np.where(cases > 0, cases, np.nan))
@@ -60,19 +67,20 @@ def fit(cases: Array, blur: Array | None = None) -> Growth:
     with missing_is_expected():
         r2 = 1 - unexplained / (logged**2).sum(axis=-1)
     variance = unexplained / (WINDOW - 2) / (time @ time)
-    if blur is not None:
-        variance = variance + (blur @ slope) ** 2  # a nowcast errs the same way in all its weeks
+    if count_error is not None:
+        # A nowcast errs the same way in all its weeks.
+        variance = variance + (count_error @ slope) ** 2
     tests = [
         np.isnan(cases).any(axis=-1),
         cases.sum(axis=-1) < _FEWEST_CASES,
         np.isnan(rate),
-        rate <= 1e-12,
+        rate <= _LEAST_RATE,
         r2 < _LEAST_R2,
     ]
     return Growth(rate, np.sqrt(variance), r2, np.select(tests, list(REASONS), ""))
 
 
-def steepest(cases: Array, allowed: Array, blur: Array | None = None) -> tuple[Growth, Array]:
+def steepest(cases: Array, allowed: Array, count_error: Array | None = None) -> tuple[Growth, Array]:
     """For each row of [places, weeks], the window of surest fast growth, and the index of its last week.
 
     Only windows ending in an `allowed` week compete. They are ranked by the lower end of the rate's
@@ -84,9 +92,11 @@ def steepest(cases: Array, allowed: Array, blur: Array | None = None) -> tuple[G
             np.pad(values, ((0, 0), (WINDOW - 1, 0)), constant_values=padding), WINDOW, axis=1
         )
 
-    every = fit(slide(cases, np.nan), None if blur is None else slide(blur, 0))
+    every = fit(slide(cases, np.nan), None if count_error is None else slide(count_error, 0))
     rank = np.where(
-        every.reason == "", 10 + every.rate - 2.5 * every.error, np.linspace(0, 1, cases.shape[1])
+        every.reason == "",
+        _WELL_DEFINED_BONUS + every.rate - _RANKING_MARGIN * every.error,
+        np.linspace(0, 1, cases.shape[1]),
     )
     ends = np.where(allowed, rank, -1).argmax(axis=1)
     return Growth(*(values[np.arange(len(cases)), ends] for values in vars(every).values())), ends

@@ -6,6 +6,7 @@ from arbo.numerics.arrays import Array, missing_is_expected
 
 PER = 100_000
 MODERATE, HIGH = 100.0, 300.0
+_HIGHEST_INDEX = 3
 
 
 def yearly(cases: Array, population: Array, years: Array) -> tuple[Array, Array, Array]:
@@ -26,4 +27,4 @@ def index(incidence: Array, years: Array) -> Array:
     """`incidence` on the scale where the lowest of `years` is 0 and the highest 3. NaN if they are equal."""
     with missing_is_expected():
         low, high = (np.log1p(end(years, axis=-1, keepdims=True)) for end in (np.nanmin, np.nanmax))
-        return np.where(high > low, 3 * (np.log1p(incidence) - low) / (high - low), np.nan)
+        return np.where(high > low, _HIGHEST_INDEX * (np.log1p(incidence) - low) / (high - low), np.nan)

@@ -10,11 +10,16 @@ import pandas as pd
 from arbo.data.weeks import as_days, sundays
 from arbo.errors import InputError
 from arbo.numerics.arrays import Array, mean
-from arbo.papers.series import Fit, Row, Series, fit_each
+from arbo.papers.series import MONTHLY, WEEKLY, Fit, Row, Series, fit_each
 from arbo.papers.sir import compartments as sir
 from arbo.papers.sir import temperature
+from arbo.papers.sir.figure import paint_sir
 from arbo.papers.waves import find_waves
 from arbo.settings import Rates
+
+_LEAST_R2 = 0.5  # under this, the reader is warned off the parameters
+_LEAST_SENSITIVITY = 0.005  # a smaller k_beta is no effect of temperature
+_TO_WEDNESDAY = 3  # days from a week's start; a week belongs to its Wednesday's month
 
 
 def fit_sir(
@@ -32,7 +37,10 @@ def fit_sir(
     warmer: float | None = None,
     rates: dict[str, Rates] | None = None,
 ) -> Fit:
-    """Fit the period given, or else the latest wave. A sensitivity of None is fitted.
+    """Fit the SIR model to the period given, or else to the latest wave, one row a series.
+
+    `k_beta` and `k_gamma` are the sensitivities of transmission and recovery to temperature. A number
+    fixes one, and None has it fitted.
 
     Scenarios cover the fitted weeks and `weeks_ahead` more: a campaign that cuts transmission by
     `cut_percent` from the week of `cut_from`, and a season `warmer` by so many degrees.
@@ -43,7 +51,7 @@ def fit_sir(
         k_beta = k_gamma = 1.0
 
     def fit_one(given: Series, notes: list[str]) -> list[Row]:
-        given.need_periods("The SIR fit", 12)
+        given.need_periods("The SIR fit", MONTHLY)
         span = given.span(first, last)
         if first is None and (waves := find_waves(given.cases[span], given.periods_per_year)):
             span = slice(waves[-1][0], waves[-1][1] + 1)
@@ -71,7 +79,7 @@ def fit_sir(
         driver, season = max(seasons.items(), key=lambda pair: pair[1].r2)
         curve = season.cases()
         fitted = curve[: len(cases)]
-        if season.r2 < 0.5:
+        if season.r2 < _LEAST_R2:
             notes.append(
                 f"the curve explains little of this period (R² {season.r2:.2f}); do not rely on its "
                 "parameters"
@@ -97,7 +105,7 @@ def fit_sir(
             campaign = season.cases(cut_percent / 100, week)
             row |= {"scenario_campaign": campaign, "cases_averted": curve.sum() - campaign.sum()}
         if warmer is not None:
-            if season.parameters["k_beta"] < 0.005:
+            if season.parameters["k_beta"] < _LEAST_SENSITIVITY:
                 notes.append(
                     "this period shows no effect of temperature, so it cannot tell what warming would do"
                 )
@@ -105,11 +113,11 @@ def fit_sir(
             row |= {"scenario_warmer": warm, "cases_added": warm.sum() - curve.sum()}
         return [row]
 
-    return fit_each("sir", table, population, fit_one)
+    return fit_each("sir", table, population, fit_one, paint_sir)
 
 
 def _temperatures(series: Series, span: slice, ahead: int, paper: bool) -> dict[str, Array]:
-    """What may drive the fitted weeks and those ahead. Nothing after the period is used.
+    """Candidate temperature curves for the fitted weeks and those ahead, from readings up to the fit's end.
 
     The paper's sinusoids ignore a cold spell that the epidemic felt, and readings carry ones that it did
     not. Neither wins in every season, so both are tried.
@@ -125,17 +133,17 @@ def _temperatures(series: Series, span: slice, ahead: int, paper: bool) -> dict[
 
 def _weekly(series: Series, span: slice, notes: list[str]) -> tuple[Series, slice]:
     """The model's rates are weekly, so each month's cases are spread evenly over its days."""
-    if series.periods_per_year == 52:
+    if series.periods_per_year == WEEKLY:
         return series, span
     notes.append("monthly counts are spread evenly over their weeks")
     months = series.starts.astype("datetime64[M]")
     ends = as_days(months + 1)
-    weeks = np.arange(sundays(series.starts[:1] + 3)[0], ends[-1] - 3, 7)
-    month = np.searchsorted(series.starts, weeks + 3, "right") - 1
+    weeks = np.arange(sundays(series.starts[:1] + _TO_WEDNESDAY)[0], ends[-1] - _TO_WEDNESDAY, 7)
+    month = np.searchsorted(series.starts, weeks + _TO_WEDNESDAY, "right") - 1
     cases = series.cases[month] / np.bincount(month)[month]
     weekly = replace(
         series,
-        periods_per_year=52,
+        periods_per_year=WEEKLY,
         starts=weeks,
         cases=cases,
         population=series.population[month],

@@ -6,6 +6,9 @@ from arbo.data.weeks import year_angle
 from arbo.numerics.arrays import Array, mean, trailing_mean
 
 _FEWEST_WEEKS = 40
+_TERMS = 5  # a mean, and a sine and cosine for each of two cycles
+_RIDGE = 1e-6  # keeps the fit solvable for a place without readings
+_RESPONSE_WEEKS = 4
 
 
 def paper_curve(months: Array) -> Array:
@@ -23,9 +26,11 @@ def sinusoids(temperature: Array, weeks: Array, ahead: int = 0) -> Array:
         [np.ones_like(angle), *(wave(angle * k) for k in (1, 2) for wave in (np.sin, np.cos))]
     )
     known, past = np.isfinite(temperature), terms[: len(weeks)]
-    normal = (known @ (past[:, :, None] * past[:, None, :]).reshape(len(weeks), -1)).reshape(-1, 5, 5)
+    normal = (known @ (past[:, :, None] * past[:, None, :]).reshape(len(weeks), -1)).reshape(
+        -1, _TERMS, _TERMS
+    )
     sums = np.nan_to_num(temperature) @ past
-    fitted = np.linalg.solve(normal + 1e-6 * np.eye(5), sums[..., None])[..., 0] @ terms.T
+    fitted = np.linalg.solve(normal + _RIDGE * np.eye(_TERMS), sums[..., None])[..., 0] @ terms.T
     return np.where(known.sum(axis=1, keepdims=True) >= _FEWEST_WEEKS, fitted, mean(temperature)[:, None])
 
 
@@ -37,4 +42,4 @@ def expected(temperature: Array, weeks: Array, forecast: Array) -> Array:
 
 def felt(temperature: Array) -> Array:
     """The four-week mean: mosquitoes and incubation answer to the weeks before, not to the present one."""
-    return trailing_mean(temperature, 4)
+    return trailing_mean(temperature, _RESPONSE_WEEKS)

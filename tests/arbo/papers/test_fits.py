@@ -53,7 +53,7 @@ def test_rt_recovers_a_renewal_process_and_widens_with_a_nowcast():
     weights, cases = rt.generation_weights(api.Rates()), [500.0] * 6
     for _ in range(12):
         cases.append(1.4 * weights @ cases[: -len(weights) - 1 : -1])
-    sharp, vague = (rt.estimate(np.array(cases), api.Rates(), blur) for blur in (None, np.full(18, 0.4)))
+    sharp, vague = (rt.estimate(np.array(cases), api.Rates(), error) for error in (None, np.full(18, 0.4)))
     assert sharp.mean[-1] == pytest.approx(1.4, abs=0.01)
     assert vague.low[-1] < 1 < sharp.low[-1]
     assert np.isnan(rt.estimate(np.full(20, 3.0), api.Rates()).mean).all()
@@ -78,6 +78,23 @@ def test_erg_recovers_known_waves_found_in_one_series():
     assert [wave["gamma"] for wave in waves] == pytest.approx([0.3, 0.25], abs=0.04)
     assert "scenario" in waves[1]["scenario"]
     assert waves[1]["scenario_cases_low"] < waves[1]["scenario_cases"] > waves[1]["final_size"]
+
+
+def test_erg_correlations_are_pooled_over_the_places_of_one_disease():
+    cases = np.concatenate([np.append(erg_cases(a=a), np.zeros(12)) for a in (7, 8, 9)]).round()
+    starts = made.weeks(len(cases))
+    waves = [(starts[at].item(), starts[at + 39].item()) for at in (0, 52, 104)]
+    warming, cooling = np.repeat([24.0, 25.0, 26.0], 52), np.repeat([26.0, 25.0, 24.0], 52)
+    places = [("A", "dengue", warming), ("B", "dengue", cooling), ("A", "zika", warming)]
+    table = pd.concat(
+        made.table(cases, location, 1e7, disease=disease, temp_mean=degrees)
+        for location, disease, degrees in places
+    )
+    found = {
+        (row["location"], row["disease"]): (round(row["rho_a"], 2), round(row["pooled_rho_a"], 2))
+        for row in api.fit_erg(table, waves=waves).rows
+    }
+    assert found == {("A", "dengue"): (1, 0), ("B", "dengue"): (-1, 0), ("A", "zika"): (1, 1)}
 
 
 def test_a_rising_wave_has_no_final_size():
@@ -151,6 +168,11 @@ def test_each_method_gives_json_and_a_figure(fit, tmp_path):
     assert json.loads(json.dumps(result.rows, allow_nan=False))[0]["location"] == "A"
     result.plot(tmp_path / "figure.png")
     assert (tmp_path / "figure.png").stat().st_size > 10_000
+
+
+def test_a_fit_made_by_hand_says_why_it_cannot_be_drawn(tmp_path):
+    with pytest.raises(api.InputError, match="does not hold its series"):
+        api.Fit("r0", [{"year": 2024}], []).plot(tmp_path / "figure.png")
 
 
 @pytest.mark.parametrize("fit", METHODS[2:])

@@ -1,0 +1,70 @@
+"""Rt for each series of a table, and its figure."""
+
+from datetime import date
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from arbo.errors import InputError
+from arbo.figures import BLUE, INK
+from arbo.indicators import rt
+from arbo.papers.series import WEEKLY, Fit, Row, Series, column, fit_each
+from arbo.settings import Rates
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_SUSPICIOUSLY_LOW = 0.7  # a last Rt under this may be reporting delay rather than a fall
+
+
+def fit_rt(
+    table: pd.DataFrame,
+    *,
+    first: date | None = None,
+    last: date | None = None,
+    rates: dict[str, Rates] | None = None,
+) -> Fit:
+    """The effective reproduction number of each week from `first` to `last`, one row a week.
+
+    A row has Rt, its 95% interval and the probability that it is above 1, or else the reason why there
+    is no estimate. Counts are taken as complete. `rates` gives the generation time by disease.
+    """
+
+    def fit_one(series: Series, notes: list[str]) -> list[Row]:
+        series.need_periods("Rt", WEEKLY)
+        found = rt.estimate(series.cases, (rates or {}).get(series.disease, Rates()))
+        span = series.span(first, last)
+        needed = f"needs {rt.FEWEST_CASES} cases in three weeks, and cases in the unbroken weeks before them"
+        if np.isnan(found.mean[span]).all():
+            raise InputError(f"Rt {needed}.")
+        if last is None and found.mean[-1] < _SUSPICIOUSLY_LOW:
+            notes.append(
+                "the latest weeks are taken as complete; if cases are still coming in, their Rt is too low"
+            )
+        return [
+            {
+                "week_start": series.starts[at],
+                "cases": series.cases[at],
+                "rt": found.mean[at],
+                "rt_low": found.low[at],
+                "rt_high": found.high[at],
+                "p_above_1": found.above_one[at],
+                "reason": needed if np.isnan(found.mean[at]) else None,
+            }
+            for at in range(span.start, span.stop)
+        ]
+
+    return fit_each("rt", table, None, fit_one, _paint_rt)
+
+
+def _paint_rt(rows: list[Row], series: Series, left: "Axes", right: "Axes") -> None:
+    weeks = series.starts[series.periods_from(rows[0]["week_start"], len(rows))]
+    left.plot(weeks, column(rows, "cases"), color=INK)
+    left.set(title="weekly cases")
+    right.fill_between(
+        weeks, column(rows, "rt_low"), column(rows, "rt_high"), color=BLUE, alpha=0.25, linewidth=0
+    )
+    right.plot(weeks, column(rows, "rt"), color=BLUE)
+    right.axhline(1, color=INK, linewidth=1)
+    right.set(title="Rt with its 95% interval")
