@@ -5,16 +5,20 @@
 """
 
 import warnings
+from datetime import date
 from pathlib import Path
+from typing import Literal
 
 import pandas as pd
 
 from arbo.data.places import Gazetteer
 from arbo.errors import ArboError, InputError
+from arbo.evaluation.one_step import weekly_network_forecasts
+from arbo.indicators.rt_fit import fit_rt
 from arbo.papers.erg.climate import next_season
 from arbo.papers.erg.fit import fit_erg
-from arbo.papers.lstm.fit import fit_lstm
-from arbo.papers.r0.fit import fit_incidence, fit_r0, fit_rt
+from arbo.papers.lstm import fit as lstm
+from arbo.papers.r0.fit import fit_incidence, fit_r0
 from arbo.papers.series import Fit
 from arbo.papers.sir.fit import fit_sir
 from arbo.settings import CaseDefinition, Data, Rates
@@ -55,3 +59,16 @@ def read(
     for note in notes:
         warnings.warn(note, stacklevel=2)
     return table
+
+
+def fit_lstm(
+    table: pd.DataFrame,
+    *,
+    first: date | None = None,
+    last: date | None = None,
+    preset: Literal["default", "paper"] = "default",
+) -> Fit:
+    """Train an LSTM on the first 90% of each series, and score it one step ahead on the rest."""
+    return lstm.fit_lstm(
+        table, first=first, last=last, preset=preset, default_network=weekly_network_forecasts
+    )
