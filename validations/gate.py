@@ -10,6 +10,7 @@ import great_expectations as gx
 import pandas as pd
 from great_expectations.data_context.types.base import ProgressBarsConfig
 from great_expectations.expectations.expectation import Expectation
+from great_expectations.expectations.expectation_configuration import ExpectationConfiguration
 
 from arbo.data.observations import period_column
 from arbo.data.text import listed
@@ -19,8 +20,9 @@ from arbo.sources.reading import Reading
 from validations import suites
 from validations.suites import Effect
 
-_MOSTLY = 0.5
-# Its modules set their own levels, so the whole branch is cut off.
+# More implausible values than both of these point to a wrong unit, and stop the run.
+_MOST_BLANKED, _MOST_BLANKED_SHARE = 2, 0.5
+# Great Expectations' modules set their own log levels, so their whole branch of loggers is cut off.
 logging.getLogger("great_expectations").propagate = False
 logging.getLogger("great_expectations").addHandler(logging.NullHandler())
 
@@ -59,22 +61,39 @@ def admit(reading: Reading, day: date) -> Outcome:
         reading.table = reading.table[~partial]
     if "fault" in reading.table and reading.table["fault"].notna().all():
         reading.drop_faults()  # the reader's cause is more exact than a blank column's
-    for meta, success, _ in _validate(reading.table, suites.structure(reading.table)):
+    for expectation, success, _ in _validate(reading.table, suites.structure(reading.table)):
+        meta = expectation.meta
         if not success:
             reading.drop_faults()
             raise InputError(f"{reading.name}: {meta['cause']}.")
         checks.append(Check(meta["name"], meta["column"], 0))
 
     judged = suites.with_derived_columns(reading.table, pd.Timestamp(day), pd.Timestamp(date.today()))
-    for meta, success, labels in _validate(judged, suites.rows(judged)):
-        checks.append(Check(meta["name"], meta["column"], len(labels)))
+    for expectation, success, wrong in _validate(_distinct_values(judged), suites.rows(judged)):
+        meta, failures = expectation.meta, 0
         if not success:
-            _act(reading, meta, pd.Series(reading.table.index.isin(labels), reading.table.index))
+            failing = judged[expectation.kwargs["column"]].isin(wrong)
+            failures = int(failing.sum())
+            _act(reading, meta, failing)
+        checks.append(Check(meta["name"], meta["column"], failures))
     reading.drop_faults()
     return Outcome(reading.name, rows, len(reading.table), checks, reading.set_aside, reading.notes)
 
 
+def _distinct_values(judged: pd.DataFrame) -> pd.DataFrame:
+    """Each column's distinct values, padded with blanks, which the row checks pass over.
+
+    Great Expectations hashes and copies all that it is given, and millions of rows hold few values.
+    Of the row keys, whose check is that none repeats, all those that do repeat are kept.
+    """
+    columns = {name: judged[name].unique() for name in judged if name != suites.ROW_KEY}
+    keys = judged[suites.ROW_KEY]
+    columns[suites.ROW_KEY] = keys[keys.duplicated(keep=False)].to_numpy()
+    return pd.DataFrame({name: pd.Series(values, dtype=float) for name, values in columns.items()})
+
+
 def _act(reading: Reading, meta: dict[str, Any], failing: pd.Series) -> None:
+    """Apply the effect of a failed expectation to the rows that failed it."""
     table = reading.table
     first = table[failing].iloc[0]
     where = f"row {first['row']:.0f}: {meta['cause']}"
@@ -85,7 +104,7 @@ def _act(reading: Reading, meta: dict[str, Any], failing: pd.Series) -> None:
             f"{where} ({failing.sum()} such rows, in "
             f"{listed(sorted(table['location'][failing].dropna().unique()))})"
         )
-    elif failing.sum() > max(2, _MOSTLY * table[meta["column"]].count()):
+    elif failing.sum() > max(_MOST_BLANKED, _MOST_BLANKED_SHARE * table[meta["column"]].count()):
         raise InputError(f"{reading.name}, {where}, and so for {failing.sum()} rows. Is the unit right?")
     else:
         reading.table = table.assign(**{meta["column"]: table[meta["column"]].mask(failing)})
@@ -94,18 +113,13 @@ def _act(reading: Reading, meta: dict[str, Any], failing: pd.Series) -> None:
 
 def _validate(
     table: pd.DataFrame, expectations: list[Expectation]
-) -> Iterator[tuple[dict[str, Any], bool, list[int]]]:
-    """Each expectation's meta, whether it held, and the index labels of the rows that failed."""
+) -> Iterator[tuple[ExpectationConfiguration, bool, list[Any]]]:
+    """Each expectation, whether it held, and the values that failed it."""
     context = gx.get_context(mode="ephemeral")
     context.variables.progress_bars = ProgressBarsConfig(globally=False)
     asset = context.data_sources.add_pandas("incoming").add_dataframe_asset("table")
     batch = asset.add_batch_definition_whole_dataframe("all").get_batch({"dataframe": table})
-    for outcome in batch.validate(
-        gx.ExpectationSuite("observations", expectations), result_format="COMPLETE"
-    ).results:
+    suite = gx.ExpectationSuite("observations", expectations)
+    for outcome in batch.validate(suite, result_format="COMPLETE").results:
         assert outcome.expectation_config
-        yield (
-            outcome.expectation_config.meta,
-            bool(outcome.success),
-            outcome.result.get("unexpected_index_list") or [],
-        )
+        yield outcome.expectation_config, bool(outcome.success), outcome.result.get("unexpected_list") or []

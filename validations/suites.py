@@ -10,7 +10,9 @@ from great_expectations.expectations.expectation import Expectation
 from arbo.data.observations import PLAUSIBLE_TEMPERATURE, TEMPERATURES
 from arbo.sources.merged import version_key
 
+ROW_KEY = "row_key"  # a derived column, equal in rows of the same place, disease, week and version
 _STALE_WEEKS = 3
+_SUNDAY = 6  # as pandas numbers the days
 
 
 class Effect(StrEnum):
@@ -55,11 +57,15 @@ def structure(table: pd.DataFrame) -> list[Expectation]:
 
 
 def with_derived_columns(table: pd.DataFrame, day: pd.Timestamp, today: pd.Timestamp) -> pd.DataFrame:
-    """Adds what the row checks look at, where that is not a column already."""
+    """The columns that the row checks look at: the measured values, and what is derived from them."""
     key = version_key(table)
+    # Grouping by categories is far faster than by text, and sorting a narrow table far lighter.
+    judged = table[table.columns.intersection(["cases", "population", *TEMPERATURES])]
+    table = table[table.columns.intersection([*key, "cases", "population"])]
+    table = table.astype(dict.fromkeys(table.columns.intersection(["location", "disease"]), "category"))
     derived = {
         "weekday": table["week_start"].dt.day_of_week,
-        "row_key": table.groupby(key, dropna=False).ngroup(),
+        ROW_KEY: table.groupby(key, dropna=False).ngroup(),
     }
     if "cases" in table:
         counted = table[table["cases"].notna() & (table["week_start"] < day)].sort_values("week_start")
@@ -73,14 +79,19 @@ def with_derived_columns(table: pd.DataFrame, day: pd.Timestamp, today: pd.Times
         }
         if "population" in table:
             derived["share_ill"] = table["cases"] / table["population"].where(table["population"] > 0)
-    return table[table.columns.intersection(["cases", "population", *TEMPERATURES])].assign(**derived)
+    return judged.assign(**derived)
 
 
 def rows(table: pd.DataFrame) -> list[Expectation]:
-    """For the table that `with_derived_columns` returns."""
+    """The checks of single rows, for the table that `with_derived_columns` returns."""
     low, high = PLAUSIBLE_TEMPERATURE
     ranges: list[tuple[str, float | None, float | None, dict[str, Any]]] = [
-        ("weekday", 6, 6, _meta("sunday", Effect.SET_ASIDE, "the week does not start on a Sunday")),
+        (
+            "weekday",
+            _SUNDAY,
+            _SUNDAY,
+            _meta("sunday", Effect.SET_ASIDE, "the week does not start on a Sunday"),
+        ),
         ("cases", 0, None, _meta("not_negative", Effect.SET_ASIDE, "cases are negative")),
         ("fraction", 0, 0, _meta("whole", Effect.SET_ASIDE, "cases are fractional, not a whole number")),
         ("days_ahead", None, 1, _meta("not_future", Effect.SET_ASIDE, "cases are dated in the future")),
@@ -110,7 +121,7 @@ def rows(table: pd.DataFrame) -> list[Expectation]:
     ]
     return [
         gxe.ExpectColumnValuesToBeUnique(
-            column="row_key",
+            column=ROW_KEY,
             **_meta("unique", Effect.SET_ASIDE, "duplicate week: it appears twice with different values"),
         ),
         *(

@@ -28,6 +28,7 @@ PRINTED = [
 # Values of `source`. The latest weeks of the first three are known to be incomplete.
 INFODENGUE, SINAN, TABNET, SIMULATED = "InfoDengue", "SINAN", "TabNet", "simulated"
 LAGGING_SOURCES = (INFODENGUE, SINAN, TABNET)
+_PLACES_NAMED = 5  # in a warning
 
 
 def period_column(table: pd.DataFrame) -> str:
@@ -59,6 +60,7 @@ def mixed_definitions(table: pd.DataFrame) -> list[str]:
             places = sorted(mixed["location"].unique())
             warnings.append(
                 f"{' and '.join(sorted(mixed[column].unique()))} counts are joined in one series for "
-                f"{len(places)} place(s) ({', '.join(places[:5])}): a step where they meet is not real."
+                f"{len(places)} place(s) ({', '.join(places[:_PLACES_NAMED])}): "
+                "a step where they meet is not real."
             )
     return warnings

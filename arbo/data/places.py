@@ -41,6 +41,7 @@ COLUMNS = ["name", "state", "population", "latitude", "longitude", "health_regio
 
 
 def complete_code(six: str) -> str:
+    """The seven-digit IBGE code: the six digits, and their check digit."""
     digits = "".join(str(int(digit) * weight) for digit, weight in zip(six, (1, 2) * 3, strict=True))
     return _IRREGULAR.get(six, f"{six}{-sum(map(int, digits)) % 10}")
 

@@ -13,9 +13,10 @@ def fold(text: object) -> str:
 
 
 def one_line(text: object) -> str:
-    """Without line breaks or control characters, so that it is safe in a header or a terminal."""
+    """The text without line breaks or control characters, so that it is safe in a header or a terminal."""
     return " ".join(re.sub(r"[\x00-\x1f\x7f-\x9f\ufeff\u200b]", " ", str(text)).split())
 
 
 def listed(items: list[str], most: int = 6) -> str:
+    """The first `most` items, and how many more there are."""
     return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")

@@ -45,6 +45,7 @@ def read_files(paths: Iterable[Path], options: Options) -> list[Reading]:
 
 
 def parts_of(path: Path, options: Options) -> list[Part]:
+    """What each table in one file holds. Line lists and stations are still to be joined with others."""
     name, parts, blank = path.name, [], None
     try:
         for member, stream in unpack.members(path):
@@ -131,6 +132,7 @@ def _as_text(column: pd.Series) -> pd.Series:
 
 
 def _finish(name: str, reading: Reading, options: Options) -> Reading:
+    """Name the reading, and give it a disease if it has cases and names none."""
     reading.name = name
     table = reading.table
     if table.empty:
@@ -153,6 +155,7 @@ def _contents(table: pd.DataFrame) -> str:
 
 
 def _select(reading: Reading, options: Options) -> None:
+    """Keep the rows that the options ask for, and add what the gazetteer knows of their places."""
     table = reading.table
     if options.disease and "disease" in table:
         table = table[(table["disease"] == options.disease) | table["disease"].isna()]

@@ -22,7 +22,7 @@ from arbo.sources.reading import Options, Reading
 
 
 def drop_repeats(reading: Reading) -> None:
-    """A row that only repeats another is harmless, unlike one that contradicts it."""
+    """Keep one of each set of identical rows. Rows that contradict each other stay, to be flagged."""
     table = reading.table
     suspects = table[table.duplicated(version_key(table), keep=False)]
     repeats = suspects.index[suspects.drop(columns="row").duplicated()]
@@ -40,7 +40,7 @@ def version_key(table: pd.DataFrame) -> list[str]:
 
 
 def _screen(reading: Reading) -> None:
-    """The checks that no use can do without. A weekly run has Great Expectations for these and more."""
+    """Set aside contradictory and impossible values. A weekly run makes fuller checks in `validations`."""
     drop_repeats(reading)
     table = reading.table
     reading.flag(
@@ -102,6 +102,7 @@ def read_table(paths: Iterable[Path], options: Options, data: Data) -> tuple[pd.
 
 
 def overlaps(readings: list[Reading]) -> list[str]:
+    """A note if files without version dates give different counts for the same period."""
     undated = [
         reading.table for reading in readings if "cases" in reading.table and "as_of" not in reading.table
     ]

@@ -1,4 +1,4 @@
-"""What a reader is told, and what it hands back."""
+"""The options that every reader takes, and the table with notes that it returns."""
 
 from dataclasses import dataclass, field
 
@@ -8,15 +8,16 @@ from arbo.data.places import Gazetteer
 from arbo.data.text import listed
 from arbo.errors import InputError
 
-_BAD_SHARE = 0.05  # of a table's rows; beyond it the table is broken, not blemished
-_BAD_SHARE_OF_PLACE = 0.2
-_BAD_PLACES = 0.1
-_LISTED = 200
+_BAD_ROWS_FORGIVEN = 2  # however short the table or the place's series
+_BAD_SHARE = 0.05  # of a table's rows; with more, the table is refused
+_BAD_SHARE_OF_PLACE = 0.2  # of a place's rows; with more, the whole place is set aside
+_BAD_PLACES = 0.1  # of the places; with more, their bad rows count against the table
+_LISTED = 200  # rows whose causes are reported one by one
 
 
 @dataclass(frozen=True)
 class Options:
-    """Supplies what a file does not say, or selects from what it does."""
+    """The user's options. Each fills in what a file leaves out, or selects rows where the file has it."""
 
     disease: str | None = None
     location: str | None = None
@@ -53,7 +54,7 @@ class Reading:
         table = self.table
         bad = table["fault"].notna()
         shares = bad.groupby(table["location"]).agg(["mean", "sum"])
-        places = shares.index[(shares["mean"] > _BAD_SHARE_OF_PLACE) & (shares["sum"] > 2)]
+        places = shares.index[(shares["mean"] > _BAD_SHARE_OF_PLACE) & (shares["sum"] > _BAD_ROWS_FORGIVEN)]
         if len(places) > max(1, _BAD_PLACES * len(shares)) or len(places) == len(shares):
             places = places[:0]
         of_bad_place = table["location"].isin(places)
@@ -62,12 +63,12 @@ class Reading:
             f"row {row:.0f}: {fault}"
             for row, fault in table.loc[scattered, ["row", "fault"]].head(_LISTED).to_numpy()
         ]
-        if scattered.sum() > max(2, _BAD_SHARE * len(table)) or 2 * scattered.sum() >= max(
+        if scattered.sum() > max(_BAD_ROWS_FORGIVEN, _BAD_SHARE * len(table)) or 2 * scattered.sum() >= max(
             (~of_bad_place).sum(), 1
         ):
+            prefix = f"{self.name}, " if self.name else ""
             raise InputError(
-                f"{self.name}, " * bool(self.name)
-                + f"{'; '.join(causes[:3])}. {bad.sum()} of {len(table)} rows are unusable."
+                f"{prefix}{'; '.join(causes[:3])}. {bad.sum()} of {len(table)} rows are unusable."
             )
         for place, row, fault in (
             table[bad & of_bad_place].drop_duplicates("location")[["location", "row", "fault"]].to_numpy()
@@ -86,12 +87,13 @@ class Reading:
 
 
 def add_place_facts(reading: Reading, gazetteer: Gazetteer) -> None:
-    """Names and populations for the places that have none in the table itself."""
+    """Fill in the gazetteer's name and population for the places that have none in the table."""
     table = reading.table
     if gazetteer.table.empty or "cases" not in table:
         return
+    codes, places = pd.factorize(table["location"], use_na_sentinel=False)
     for column, kind in (("name", "str"), ("population", "float64")):
-        given = table["location"].map(gazetteer.table[column]).astype(kind)
+        given = gazetteer.table[column].reindex(places).astype(kind).take(codes).set_axis(table.index)
         if column in table:
             given = table[column].where(table.groupby("location")[column].transform("count") > 0, given)
         table = table.assign(**{column: given})

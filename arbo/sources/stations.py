@@ -9,7 +9,7 @@ from arbo.settings import Data
 from arbo.sources.formats.inmet import SOURCE
 from arbo.sources.reading import Reading
 
-_EARTH_KM = 6371.0
+_EARTH_RADIUS_KM = 6371.0
 
 
 def assign(reading: Reading, places: list[str], gazetteer: Gazetteer, data: Data) -> None:
@@ -35,7 +35,9 @@ def assign(reading: Reading, places: list[str], gazetteer: Gazetteer, data: Data
         cosine = np.sin(lat) * np.sin(station_lat) + np.cos(lat) * np.cos(station_lat) * np.cos(
             lon - station_lon
         )
-        for place, distances in zip(located.index, _EARTH_KM * np.arccos(cosine.clip(-1, 1)), strict=True):
+        for place, distances in zip(
+            located.index, _EARTH_RADIUS_KM * np.arccos(cosine.clip(-1, 1)), strict=True
+        ):
             if distances.min() <= data.station_km:
                 chosen.setdefault(place, sited.index[distances.argmin()])
     elif len(stations) == len(places) == 1 and not chosen:

@@ -45,6 +45,7 @@ def read(sheet: Sheet, options: Options) -> Reading:
 
 
 def _order(sheet: Sheet) -> str | None:
+    """Whether day or month comes first, if a number over 12 in the start dates of the weeks shows it."""
     starts = sheet.column("week_start")
     parts = [
         str(cell).replace("-", "/").replace(".", "/").split("/")

@@ -24,6 +24,9 @@ _COLUMNS = {
     "temp_min": r"temperatura m\S* ?nima.*|temp min.*",
     "temp_max": r"temperatura m\S* ?xima.*|temp max.*",
 }
+_COLDEST, _HOTTEST = -30, 55  # °C; a reading beyond them is a fault of the sensor
+_MOST_TITLE_ROWS = 20
+_LONGEST_MONTH_DAYS = 31
 
 
 class BlankStationError(InputError):
@@ -40,7 +43,7 @@ class Station:
 
 
 def header_row(grid: pd.DataFrame) -> int | None:
-    for index, cells in enumerate(grid.head(20).to_numpy()):
+    for index, cells in enumerate(grid.head(_MOST_TITLE_ROWS).to_numpy()):
         folded = [fold(cell) for cell in cells]
         timed = any(re.fullmatch(r"data medicao|hora utc|hora medicao", cell) for cell in folded)
         if timed and any(re.fullmatch(_COLUMNS["date"], cell) for cell in folded):
@@ -71,7 +74,7 @@ def read(name: str, grid: pd.DataFrame, at: int, options: Options) -> Station:
     readings = pd.DataFrame(
         {role: numbers(columns[role])[0] for role in TEMPERATURES if role in columns}, body.index
     )
-    readings = readings.where((readings > -30) & (readings < 55)).reindex(columns=TEMPERATURES)
+    readings = readings.where((readings > _COLDEST) & (readings < _HOTTEST)).reindex(columns=TEMPERATURES)
     readings = readings.assign(time=time).dropna(subset="time").dropna(subset=TEMPERATURES, how="all")
     if readings.empty:
         raise BlankStationError("the station recorded no temperature in this file.")
@@ -83,8 +86,8 @@ def read(name: str, grid: pd.DataFrame, at: int, options: Options) -> Station:
 
 
 def _order(cells: pd.Series) -> str | None:
-    """INMET writes the day first. A long file shows for itself if a spreadsheet has turned that round."""
-    return None if cells.nunique() > 31 else "day-first"
+    """INMET's order, day first, or None if the file is long enough for its dates to show their own."""
+    return None if cells.nunique() > _LONGEST_MONTH_DAYS else "day-first"
 
 
 def _hour(cell: str) -> float:

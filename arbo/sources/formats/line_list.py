@@ -27,6 +27,12 @@ _COLUMNS = {
     "classi fin": "classification", "tp classificacao final": "classification",
 }  # fmt: skip
 _CHUNK_ROWS = 100_000
+_CHUNK_TEXT_BYTES, _CHUNK_DBF_BYTES = 2**24, 2**26
+_MOST_TITLE_ROWS = 20
+_MOST_HEADER_CHARACTERS = 100_000
+_DBF_BLOCK = 32  # bytes in the start of a header, and in the description of each field
+_DBF_END_OF_FIELDS = 0x0D
+_DBF_NAME_BYTES, _DBF_WIDTH_AT = 11, 16  # within the description of a field
 
 
 def needed(header: list[str]) -> dict[int, str]:
@@ -47,8 +53,12 @@ def chunks(stream: io.BufferedReader) -> Iterator[pd.DataFrame] | None:
     wrapped = is_wrapped(lines)
     lines = [unwrap(line) if wrapped else line for line in lines]
     mark = delimiter_of(lines)
-    for index, line in enumerate(lines[:20]):
-        header = next(csv.reader([line[:100_000].replace("\x00", "")], delimiter=mark, skipinitialspace=True))
+    for index, line in enumerate(lines[:_MOST_TITLE_ROWS]):
+        header = next(
+            csv.reader(
+                [line[:_MOST_HEADER_CHARACTERS].replace("\x00", "")], delimiter=mark, skipinitialspace=True
+            )
+        )
         if columns := needed(header):
             text = io.TextIOWrapper(stream, encoding, errors=LEGACY)
             for _ in range(index + 1):
@@ -59,8 +69,8 @@ def chunks(stream: io.BufferedReader) -> Iterator[pd.DataFrame] | None:
 
 
 def in_grid(grid: pd.DataFrame) -> Iterator[pd.DataFrame] | None:
-    """The same, for a line list that was saved as a workbook."""
-    for index, cells in enumerate(grid.head(20).to_numpy()):
+    """The needed columns of a line list that was saved as a workbook. None for any other sheet."""
+    for index, cells in enumerate(grid.head(_MOST_TITLE_ROWS).to_numpy()):
         if columns := needed(list(cells)):
             return iter([grid.iloc[index + 1 :][list(columns)].rename(columns=columns)])
     return None
@@ -76,7 +86,7 @@ def _delimited(
             na_filter=False, skip_blank_lines=False, skipinitialspace=True, quoting=quoting, low_memory=False,
         ).iloc[1:]  # fmt: skip
 
-    while lines := text.readlines(2**24):
+    while lines := text.readlines(_CHUNK_TEXT_BYTES):
         lines = [unwrap(line) for line in lines] if wrapped else lines
         # A stray quotation mark in free text would swallow the patients below it, so every line is a row.
         lines = [line.replace('"', "") if line.count('"') % 2 else line for line in lines]
@@ -90,19 +100,21 @@ def _delimited(
 
 
 def _dbf(stream: io.BufferedReader) -> Iterator[pd.DataFrame]:
-    start = stream.read(32)
+    start = stream.read(_DBF_BLOCK)
     remaining, header_size, record_size = (
         int.from_bytes(start[a:b], "little") for a, b in ((4, 8), (8, 10), (10, 12))
     )
-    described = stream.read(max(header_size - 32, 0))
-    fields = [described[at : at + 32] for at in range(0, len(described) - 31, 32)]
-    fields = fields[: next((index for index, field in enumerate(fields) if field[0] == 0x0D), len(fields))]
-    offsets = np.cumsum([1, *(field[16] for field in fields)])
-    columns = needed([field[:11].split(b"\x00")[0].decode("latin-1") for field in fields])
+    described = stream.read(max(header_size - _DBF_BLOCK, 0))
+    fields = [described[at : at + _DBF_BLOCK] for at in range(0, len(described) - _DBF_BLOCK + 1, _DBF_BLOCK)]
+    fields = fields[
+        : next((index for index, field in enumerate(fields) if field[0] == _DBF_END_OF_FIELDS), len(fields))
+    ]
+    offsets = np.cumsum([1, *(field[_DBF_WIDTH_AT] for field in fields)])
+    columns = needed([field[:_DBF_NAME_BYTES].split(b"\x00")[0].decode("latin-1") for field in fields])
     if not columns or offsets[-1] > record_size or not np.diff(offsets).all():
         raise InputError("this DBF is not a SINAN line list: it needs DT_SIN_PRI or DT_NOTIFIC.")
     while remaining:
-        count = min(remaining, _CHUNK_ROWS, 2**26 // record_size)
+        count = min(remaining, _CHUNK_ROWS, _CHUNK_DBF_BYTES // record_size)
         block = stream.read(count * record_size)
         if len(block) < count * record_size:
             raise InputError(
@@ -114,7 +126,7 @@ def _dbf(stream: io.BufferedReader) -> Iterator[pd.DataFrame]:
         table = {}
         for index, role in columns.items():
             cells = np.ascontiguousarray(records[:, offsets[index] : offsets[index + 1]]).view(
-                f"S{fields[index][16]}"
+                f"S{fields[index][_DBF_WIDTH_AT]}"
             )
             values, codes = np.unique(cells.ravel(), return_inverse=True)
             table[role] = pd.Categorical.from_codes(codes, [value.decode("latin-1") for value in values])

@@ -16,6 +16,10 @@ from arbo.sources.parsing.sheet import Sheet
 from arbo.sources.reading import Options, Reading
 
 _DEFINITIONS = ("probable", "notified", "confirmed")
+_KELVIN_RANGE = (240, 330)  # a median temperature within it is in kelvin
+_ZERO_CELSIUS = 273.15
+_TOTAL_TOLERANCE = 0.5
+_QUOTED_CHARACTERS = 24
 
 
 def read(sheet: Sheet, options: Options) -> Reading:
@@ -66,7 +70,7 @@ def _without_totals(sheet: Sheet, position: int | None, notes: list[str]) -> She
             unplaced = unplaced | by_value(sheet.body[index], lambda cell: is_unknown(str(cell)), bool)
     if position is not None and (totals | unplaced).any():
         cases = numbers(sheet.body[position], large=True)[0]
-        if totals.sum() == 1 and abs(cases[totals].iloc[0] - cases[~totals].sum()) > 0.5:
+        if totals.sum() == 1 and abs(cases[totals].iloc[0] - cases[~totals].sum()) > _TOTAL_TOLERANCE:
             raise InputError(
                 f"row {totals.idxmax()} gives a total of {cases[totals].sum():.0f}, but the rows "
                 f"add up to {cases[~totals].sum():.0f}."
@@ -92,8 +96,8 @@ def _read_column(sheet: Sheet, position: int | None, options: Options) -> Readin
     for role in ("population", *TEMPERATURES, *ESTIMATES):
         if (cells := sheet.column(role)) is not None:
             values, wrong = numbers(cells, large=role not in TEMPERATURES)
-            if role in TEMPERATURES and 240 < values.median() < 330:
-                values = (values - 273.15).round(4)
+            if role in TEMPERATURES and _KELVIN_RANGE[0] < values.median() < _KELVIN_RANGE[1]:
+                values = (values - _ZERO_CELSIUS).round(4)
                 notes.append("temperatures are converted from kelvin")
             reading.table[role] = values
             if wrong.sum() > values.count():
@@ -126,7 +130,9 @@ def _read_column(sheet: Sheet, position: int | None, options: Options) -> Readin
 
 def _flag_cells(reading: Reading, wrong: pd.Series, cells: pd.Series, cause: str) -> None:
     if wrong.any():
-        reading.flag(wrong, by_value(cells, lambda cell: f"{str(cell)[:24]!r} {cause}", "str"))
+        reading.flag(
+            wrong, by_value(cells, lambda cell: f"{str(cell)[:_QUOTED_CHARACTERS]!r} {cause}", "str")
+        )
 
 
 def _add_cases(reading: Reading, sheet: Sheet, position: int, options: Options) -> None:

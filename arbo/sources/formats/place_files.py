@@ -22,9 +22,13 @@ _SHORT = {
     "latitud": "latitude",
     "longitud": "longitude",
 }
+_FEWEST_FOR_ALL_BRAZIL = 5000  # municipalities
 
 
-def read_places(path: Path) -> Gazetteer:
+def read_places(path: Path | None) -> Gazetteer:
+    """The places in a table of them. Without a path, a gazetteer that knows no place."""
+    if path is None:
+        return Gazetteer()
     try:
         grid = next(iter(grids(path.read_bytes()).values())).astype(str)
     except (OSError, InputError) as error:
@@ -48,7 +52,8 @@ def read_places(path: Path) -> Gazetteer:
     states = table.groupby(
         table.index.str[:2].map(STATE_BY_NUMBER).where(table.index.str.fullmatch(r"\d{7}"))
     )
-    if states.ngroups == len(STATE_BY_NUMBER) and len(table) > 5000:  # all of Brazil, so states can be summed
+    # A state's population is the sum of its municipalities' only if all of them are listed.
+    if states.ngroups == len(STATE_BY_NUMBER) and len(table) > _FEWEST_FOR_ALL_BRAZIL:
         wholes = states.agg({"population": "sum", "latitude": "median", "longitude": "median"})
         table = pd.concat([table, wholes[~wholes.index.isin(table.index)]])
     return Gazetteer(table)

@@ -24,15 +24,21 @@ _DISCARDED = {"dengue": (5,), "chikungunya": (5, 2), "zika": (2,)}
 _CONFIRMED = {"dengue": (1, 2, 3, 4, 10, 11, 12), "chikungunya": (1, 13), "zika": (1,)}
 _LONGEST_DELAY = pd.Timedelta(days=366)
 _WEEK = pd.Timedelta(weeks=1)
-_MOST_UNUSABLE = 0.25
-_ONE_CITY = 0.8
+_UNUSABLE_FORGIVEN, _MOST_UNUSABLE = 2, 0.25  # records, and their share; a file over both is refused
+_ONE_CITY = 0.8  # a place with this share of the cases is probably the list's owner
+_OUTLYING_SHARE = 0.002  # of the notifications, at each end of the span
+_MOST_BEFORE_CORE, _MOST_AFTER_CORE = 8 * _WEEK, 52 * _WEEK  # how far outlying dates may extend the span
+_SAME_LIST_SHARE = 0.7  # of a file's cases, found again in a newer download of it
+_SUNDAY_TO_FRIDAY = pd.Timedelta(days=5)
 
 
 @dataclass(frozen=True)
 class Tally:
+    """One line list's counts, with nothing left of its patients."""
+
     name: str
     counts: pd.DataFrame  # location, disease, week_start, as_of, cases
-    covered: tuple[pd.Timestamp, pd.Timestamp]  # the first and last week that the file speaks for
+    covered: tuple[pd.Timestamp, pd.Timestamp]  # the first and last week that the file covers
     last_day: pd.Timestamp
     labels: dict[str, str]
     notes: list[str]
@@ -55,13 +61,16 @@ def tally(name: str, chunks: Iterator[pd.DataFrame], options: Options) -> Tally:
         parts.append(cases.groupby([*KEY, "as_of"], as_index=False)["cases"].sum())
     unusable = sum(count for remark, count in remarks.items() if "set aside" in remark)
     notes = [f"{count} {remark}" for remark, count in remarks.items() if count]
-    if unusable >= rows or unusable > max(2, _MOST_UNUSABLE * rows):
+    if unusable >= rows or unusable > max(_UNUSABLE_FORGIVEN, _MOST_UNUSABLE * rows):
         raise InputError(f"too few of its {rows} records are usable. " + "; ".join(notes))
     counts = pd.concat(parts).groupby([*KEY, "as_of"], as_index=False)["cases"].sum()
-    # A few mistyped dates must not stretch the span over years of false zeros.
+    # A few mistyped dates must not extend the span over years of false zeros.
     days = pd.concat(reported).groupby(level=0).sum()
-    core = days.index[(days.cumsum() > 0.002 * days.sum()) & (days[::-1].cumsum()[::-1] > 0.002 * days.sum())]
-    days = days.index[(days.index >= core.min() - 8 * _WEEK) & (days.index <= core.max() + 52 * _WEEK)]
+    outlying = _OUTLYING_SHARE * days.sum()
+    core = days.index[(days.cumsum() > outlying) & (days[::-1].cumsum()[::-1] > outlying)]
+    days = days.index[
+        (days.index >= core.min() - _MOST_BEFORE_CORE) & (days.index <= core.max() + _MOST_AFTER_CORE)
+    ]
     first, last = (
         pd.Timestamp(sundays([days.min()])[0]),
         counts["week_start"][counts["week_start"] <= days.max()].max(),
@@ -90,7 +99,7 @@ def tally(name: str, chunks: Iterator[pd.DataFrame], options: Options) -> Tally:
 
 
 def _with_order(chunk: pd.DataFrame, options: Options) -> Options:
-    """SINAN writes the day first, unless the dates show that a spreadsheet has turned them round."""
+    """The options with a date order: SINAN's day first, unless more dates are valid month first."""
     if options.date_order:
         return options
     cells = [
@@ -183,7 +192,10 @@ def _classification(cell: str) -> int:
 
 
 def to_readings(tallies: list[Tally]) -> list[Reading]:
-    """Files of different years add up, since each holds a few onsets from the other's weeks."""
+    """Join the files' counts, leaving out any file that a newer download replaces.
+
+    Files of different years are added, since each holds a few onsets from the other's weeks.
+    """
     readings = []
     kept = [
         one
@@ -208,7 +220,9 @@ def _replaces(other: Tally, one: Tally, given_later: bool) -> bool:
     """Whether `other` is a newer download of the same list: most of `one`'s cases are in it again."""
     mine, theirs = (tally.counts.groupby(KEY)["cases"].sum() for tally in (one, other))
     shared = np.minimum(mine, theirs.reindex(mine.index, fill_value=0)).sum()
-    return bool(shared > 0.7 * mine.sum() and (other.last_day, given_later) > (one.last_day, False))
+    return bool(
+        shared > _SAME_LIST_SHARE * mine.sum() and (other.last_day, given_later) > (one.last_day, False)
+    )
 
 
 def _versions(tallies: list[Tally]) -> pd.DataFrame:
@@ -229,7 +243,7 @@ def _versions(tallies: list[Tally]) -> pd.DataFrame:
     whole = pd.Series(False, table.index)
     for one in tallies:
         inside = table["week_start"].between(*one.covered) & (
-            table["week_start"] + pd.Timedelta(days=5) <= one.last_day
+            table["week_start"] + _SUNDAY_TO_FRIDAY <= one.last_day
         )
         whole |= inside & table["disease"].isin(one.counts["disease"].unique())
     return (table if dated else table.drop(columns="as_of")).assign(partial=~whole)

@@ -19,6 +19,10 @@ from arbo.sources.parsing.sheet import Sheet, axis_of
 from arbo.sources.reading import Options, Reading
 
 _STALE_TOTALS = 0.01  # a large sheet kept by hand has a few totals that were not updated
+_TOTAL_TOLERANCE = 0.5
+_MOST_LOST_SHARE = 0.05  # of the cases, under weeks that the year does not have
+_NEW_YEAR_STEP_DAYS = -300  # a step back this long between columns means that a new year began
+_QUOTED_CHARACTERS = 24
 
 
 def upright(sheet: Sheet) -> Sheet | None:
@@ -65,7 +69,7 @@ def read(sheet: Sheet, options: Options) -> Reading:
     if lost := values.loc[~is_sum, columns + undated].sum().sum() - values.loc[kept, columns].sum().sum():
         notes.append(f"{lost:.0f} cases of unknown place or date are left out")
     sheet = replace(sheet, body=sheet.body[kept])
-    table = _lengthen(sheet, values.loc[kept, columns], options)
+    table = _to_long(sheet, values.loc[kept, columns], options)
     period, starts = _periods(sheet, table, kind, options, notes)
     if (
         kind == "week"
@@ -81,14 +85,14 @@ def read(sheet: Sheet, options: Options) -> Reading:
             )
     if lost := table["cases"][starts.isna()].sum():
         names = ", ".join(table["label"][starts.isna()].unique()[:3])
-        if lost > 0.05 * table["cases"].sum():
+        if lost > _MOST_LOST_SHARE * table["cases"].sum():
             raise InputError(f"{names} does not exist in that year. Is the year right? See --year.")
         notes.append(f"{lost:.0f} cases under {names}, which that year does not have, are left out")
     table = table.assign(**{period: starts})[starts.notna()].drop(columns=["label", "year"], errors="ignore")
     span = table[period][table["cases"].notna()]
     if span.empty:
         raise InputError("it holds no counts.")
-    # A blank is zero only where a total vouches for it, and never after the last count.
+    # A blank is zero only where a total confirms it, and never after the last count.
     table = table[table[period].between(span.min(), span.max())]
     table = table.assign(cases=table["cases"].fillna(0) if checked else table["cases"])
     if sheet.positions("stratum"):
@@ -127,7 +131,8 @@ def _values(sheet: Sheet, columns: list[int]) -> pd.DataFrame:
     if wrong.any():
         row, column = wrong.idxmax()
         raise InputError(
-            f"row {row}, column {sheet.header[column]!r}: {cells[row, column][:24]!r} is not a number."
+            f"row {row}, column {sheet.header[column]!r}: "
+            f"{cells[row, column][:_QUOTED_CHARACTERS]!r} is not a number."
         )
     return values.unstack()
 
@@ -156,12 +161,15 @@ def _check_totals(
     is_grand: pd.Series,
     notes: list[str],
 ) -> bool:
-    """Whether the file has totals. Cells that contradict them mean that columns have slipped."""
+    """Check the cells against the totals, and return whether there are any.
+
+    Raises InputError where they disagree, which suggests that columns have slipped.
+    """
     advice = "The file is damaged or was edited; export it again."
     stated = sheet.positions("total")[-1:]
     if stated:
         added = values[cells].sum(axis=1)
-        wrong = (added - values[stated[0]]).abs() > 0.5
+        wrong = (added - values[stated[0]]).abs() > _TOTAL_TOLERANCE
         if wrong.any():
             row = wrong.idxmax()
             message = (
@@ -173,7 +181,7 @@ def _check_totals(
             notes.append(f"{message}; the cells are used")
     if is_grand.any():
         total, added = values.loc[is_grand.idxmax(), cells], values.loc[~is_sum, cells].sum()
-        wrong = (added - total).abs() > 0.5
+        wrong = (added - total).abs() > _TOTAL_TOLERANCE
         if wrong.any():
             column = wrong.idxmax()
             raise InputError(
@@ -185,7 +193,8 @@ def _check_totals(
     return bool(stated or is_grand.any())
 
 
-def _lengthen(sheet: Sheet, values: pd.DataFrame, options: Options) -> pd.DataFrame:
+def _to_long(sheet: Sheet, values: pd.DataFrame, options: Options) -> pd.DataFrame:
+    """A row for each cell of counts, with its column's header as `label`."""
     first = sheet.body[0]
     by_year = sheet.column("year")
     if by_year is None and 0 not in values and first.map(parse_year).notna().all():
@@ -228,7 +237,7 @@ def _periods(
     order = starts[table["row"] == table["row"].iloc[0]].dropna() if len(table) else starts
     if (
         not (order.is_monotonic_increasing or order.is_monotonic_decreasing)
-        and order.diff().dt.days.min() < -300
+        and order.diff().dt.days.min() < _NEW_YEAR_STEP_DAYS
     ):
         raise InputError(
             "its columns run from one year into the next. Write each with its year, as in 2024-W01."

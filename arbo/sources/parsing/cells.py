@@ -1,4 +1,4 @@
-"""Numbers as people write them. A column is read as a whole, since its other cells settle what one means."""
+"""Numbers as people write them. A column is read as a whole, to tell decimal marks from thousands marks."""
 
 import re
 from collections.abc import Callable
@@ -26,6 +26,7 @@ _MISSING = {
     "?",
 }
 _DASHES = {"-", "–", "—"}
+_MISSING_NUMBER = -9999
 
 
 def by_value(column: pd.Series, convert: Callable[[Any], Any], dtype: Any = None) -> pd.Series:
@@ -75,4 +76,4 @@ def numbers(column: pd.Series, large: bool = False, dash: float = np.nan) -> tup
         return float(cell.replace(",", "."))
 
     values = by_value(column, convert, float)
-    return values.where(np.isfinite(values) & (values != -9999)), np.isinf(values)
+    return values.where(np.isfinite(values) & (values != _MISSING_NUMBER)), np.isinf(values)

@@ -2,6 +2,7 @@
 
 import re
 from datetime import date, timedelta
+from functools import cache
 
 import pandas as pd
 
@@ -10,13 +11,7 @@ from arbo.errors import InputError
 from arbo.sources.parsing.cells import by_value
 
 DAY = "datetime64[s]"
-_MONTHS = [
-    "jan janeiro january ene enero", "fev fevereiro feb february febrero", "mar marco march marzo",
-    "abr abril apr april", "mai maio may mayo", "jun junho june junio", "jul julho july julio",
-    "ago agosto aug august", "set setembro sep sept september septiembre", "out outubro oct october octubre",
-    "nov novembro november noviembre", "dez dezembro dec december dic diciembre",
-]  # fmt: skip
-MONTH_NUMBERS = {name: number for number, names in enumerate(_MONTHS, 1) for name in names.split()}
+_MONTH_LANGUAGES = ("pt", "es", "en")
 _TIME = r"(?:[T ,]+\d{1,2}:\d\d.*)?"
 _YEAR_FIRST = re.compile(
     rf"(\d{{4}})[-/.](\d\d?)[-/.](\d\d?)(?:/\d{{4}}-\d\d-\d\d)?{_TIME}|(\d{{4}})(\d\d)(\d\d)(?:\.0)?", re.I
@@ -24,13 +19,31 @@ _YEAR_FIRST = re.compile(
 _YEAR_LAST = re.compile(rf"(\d\d?)[-/.](\d\d?)[-/.](\d{{4}}|\d\d){_TIME}")
 YEAR = r"(?:19|20)\d\d"
 _WEEK_WORD = r"(?:se|s|sem|semana|semana epidemiologica|w|wk|week|ew|epiweek|sunw)"
+_FIRST_YEAR, _LAST_YEAR = 1900, 2100
+_CENTURY_PIVOT = 70  # a two-digit year below this is in the 2000s
+_SPREADSHEET_DAY_ZERO, _UNIX_DAY_ZERO = date(1899, 12, 30), date(1970, 1, 1)
+_CLEARLY_MORE_INVALID = 4  # an order of day and month loses if it leaves this many times more cells invalid
+_FEWEST_REGULAR_WEEKS = 3
+
+
+@cache
+def _month_numbers() -> dict[str, int]:
+    """The number of each month by its full and short names, folded. Babel loads on first use."""
+    from babel import Locale
+
+    return {
+        fold(name): number
+        for language in _MONTH_LANGUAGES
+        for width in ("wide", "abbreviated")
+        for number, name in Locale(language).months["format"][width].items()
+    }
 
 
 def _date(year: int, month: int, day: int) -> date | None:
     if year < 100:
-        year += 2000 if year < 70 else 1900
+        year += 2000 if year < _CENTURY_PIVOT else 1900
     try:
-        return date(year, month, day) if 1900 <= year <= 2100 else None
+        return date(year, month, day) if _FIRST_YEAR <= year <= _LAST_YEAR else None
     except ValueError:
         return None
 
@@ -42,11 +55,11 @@ def parse_date(cell: str, day_first: bool = True) -> date | None:
         first, second, year = map(int, found.groups())
         return _date(year, second, first) if day_first else _date(year, first, second)
     if re.fullmatch(r"[2-6]\d{4}(?:[.,]\d+)?", cell):  # a spreadsheet's serial number
-        return date(1899, 12, 30) + timedelta(days=int(cell[:5]))
+        return _SPREADSHEET_DAY_ZERO + timedelta(days=int(cell[:5]))
     if re.fullmatch(r"[1-3]?\d{12}", cell):  # milliseconds, in UTC
-        return date(1970, 1, 1) + timedelta(milliseconds=int(cell))
+        return _UNIX_DAY_ZERO + timedelta(milliseconds=int(cell))
     words = [word for word in fold(cell).split() if word not in ("de", "of")][-3:]
-    months = [MONTH_NUMBERS[word] for word in words if word in MONTH_NUMBERS]
+    months = [_month_numbers()[word] for word in words if word in _month_numbers()]
     digits = [
         int(number[1]) for word in words if (number := re.fullmatch(r"([0-9]{1,4})(?:st|nd|rd|th|o)?", word))
     ]
@@ -57,7 +70,10 @@ def parse_date(cell: str, day_first: bool = True) -> date | None:
 
 
 def dates(column: pd.Series, order: str | None = None) -> pd.Series:
-    """NaT where a cell is no date. Whether day or month comes first is never guessed."""
+    """The column as days, with NaT where a cell is no date.
+
+    Raises InputError if neither `order` nor the cells show whether the day or the month comes first.
+    """
     if pd.api.types.is_datetime64_any_dtype(column):
         return column.dt.tz_localize(None).dt.normalize().astype(DAY)
     day_first = order == "day-first" if order else _day_comes_first([str(cell) for cell in column.unique()])
@@ -70,7 +86,7 @@ def _day_comes_first(cells: list[str]) -> bool:
     if ways[0] == ways[1]:
         return True
     lost = [len(cells) - len(way) for way in ways]
-    if max(lost) > 4 * min(lost):
+    if max(lost) > _CLEARLY_MORE_INVALID * min(lost):
         return lost[0] < lost[1]
     regular = [_is_regular(way) for way in ways]
     if not any(lost) and regular[0] != regular[1]:
@@ -83,9 +99,11 @@ def _day_comes_first(cells: list[str]) -> bool:
 
 
 def _is_regular(days: list[date]) -> bool:
-    """Consecutive weeks, or the first of each month over more than a year."""
+    """Whether the days are a week apart, or are the first of each month over more than a year."""
     steps = {(later - earlier).days for earlier, later in zip(sorted(days), sorted(days)[1:], strict=False)}
-    return (len(days) >= 3 and steps == {7}) or (len(days) > 12 and all(day.day == 1 for day in days))
+    return (len(days) >= _FEWEST_REGULAR_WEEKS and steps == {7}) or (
+        len(days) > 12 and all(day.day == 1 for day in days)
+    )
 
 
 def parse_week(cell: str) -> tuple[int | None, int] | None:
@@ -103,10 +121,13 @@ def parse_week(cell: str) -> tuple[int | None, int] | None:
 def parse_month(cell: str) -> tuple[int | None, int] | None:
     """The year, if given, and number in 2024-03, 202403, 03/2024, mar/24, `Março` or 3."""
     words = [word for word in fold(cell).split() if word != "de"]
-    named = [word for word in words if word in MONTH_NUMBERS]
+    named = [word for word in words if word in _month_numbers()]
     rest = [word for word in words if word not in named]
     if len(named) == 1 and len(rest) <= 1 and all(re.fullmatch(rf"{YEAR}|[0-9]{{2}}", word) for word in rest):
-        return int(rest[0]) + 2000 * (len(rest[0]) == 2) if rest else None, MONTH_NUMBERS[named[0]]
+        year = None
+        if rest:
+            year = 2000 + int(rest[0]) if len(rest[0]) == 2 else int(rest[0])
+        return year, _month_numbers()[named[0]]
     found = None if re.search("[a-z]", fold(cell)) else parse_week(cell)
     return found if found and 1 <= found[1] <= 12 else None
 

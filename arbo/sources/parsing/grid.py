@@ -8,6 +8,7 @@ import re
 import zipfile
 from collections import Counter
 from datetime import date, datetime, time
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -15,11 +16,14 @@ import pandas as pd
 
 from arbo.data.text import one_line
 from arbo.errors import InputError
-from arbo.sources.parsing.cells import by_value
 from arbo.sources.parsing.unpack import HEAD, MOST_TABLE_BYTES, check_zip
 
 MOST_CELLS = 60_000_000
 _MOST_COLUMNS = 5000
+_SAMPLED_BYTES, _SAMPLED_LINES = 200, 200
+_UTF16_ZERO_SHARE = 0.8  # of every other byte, in Latin text
+# In choosing a delimiter, more cells to a line count for a little more, and a comma for less.
+_MOST_MARKS_COUNTED, _MARKS_EXPONENT, _COMMA_WEIGHT = 4, 0.3, 0.6
 
 
 # Bytes that are not UTF-8 are Windows-1252. Deciding byte by byte also reads files that mix the two.
@@ -39,8 +43,11 @@ def encoding_of(content: bytes) -> str:
         return "utf-32"
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
-    for name, zeros in (("utf-16-le", content[1:200:2]), ("utf-16-be", content[0:200:2])):
-        if zeros.count(0) > 0.8 * len(zeros):
+    for name, zeros in (
+        ("utf-16-le", content[1:_SAMPLED_BYTES:2]),
+        ("utf-16-be", content[0:_SAMPLED_BYTES:2]),
+    ):
+        if zeros.count(0) > _UTF16_ZERO_SHARE * len(zeros):
             return name
     return "utf-8-sig"
 
@@ -52,8 +59,14 @@ def delimiter_of(lines: list[str]) -> str:
 
     def agreement(mark: str) -> float:
         widths = Counter(len(re.sub(r'"[^"]*"', "", line).split(mark)) for line in lines)
-        alike = max((count * min(width - 1, 4) ** 0.3 for width, count in widths.items()), default=0)
-        return float(alike * (0.6 if mark == "," else 1))
+        alike = max(
+            (
+                count * min(width - 1, _MOST_MARKS_COUNTED) ** _MARKS_EXPONENT
+                for width, count in widths.items()
+            ),
+            default=0,
+        )
+        return float(alike * (_COMMA_WEIGHT if mark == "," else 1))
 
     return max(";\t|,", key=agreement)
 
@@ -70,7 +83,7 @@ def unwrap(line: str) -> str:
 
 
 def first_lines(text: str) -> list[str]:
-    return [line for line in re.split(r"\r\n?|\n", text[:HEAD])[:200] if line.strip()]
+    return [line for line in re.split(r"\r\n?|\n", text[:HEAD])[:_SAMPLED_LINES] if line.strip()]
 
 
 def grids(content: bytes) -> dict[str, pd.DataFrame]:
@@ -78,7 +91,7 @@ def grids(content: bytes) -> dict[str, pd.DataFrame]:
     if content.startswith((b"PK", b"\xd0\xcf\x11\xe0")):
         return _workbook(content)
     text = content.decode(encoding_of(content), errors=LEGACY).rstrip("\x1a\x00")
-    if not text.strip():
+    if not text or text.isspace():
         raise InputError("the file is empty.")
     if "\x00" in text or text.startswith("%PDF"):
         raise InputError("this is not a table. arbo reads CSV, workbooks, Parquet, DBF and DBC.")
@@ -90,17 +103,20 @@ def grids(content: bytes) -> dict[str, pd.DataFrame]:
 
 
 def _delimited(text: str) -> pd.DataFrame:
-    text = re.sub(r"\r+\n?", "\n", text)
+    if "\r" in text:
+        text = re.sub(r"\r+\n?", "\n", text)
     if is_wrapped(first_lines(text)):
         text = "".join(unwrap(line) for line in io.StringIO(text))
     mark = delimiter_of(first_lines(text))
-    width = 1 + max(line.count(mark) for line in io.StringIO(text))
-    if width > _MOST_COLUMNS or width * text.count("\n") > MOST_CELLS:
+    content = text.encode()  # a StringIO would hold four bytes for each character
+    width = 1 + max(map(bytes.count, io.BytesIO(content), repeat(mark.encode())))
+    if width > _MOST_COLUMNS or width * content.count(b"\n") > MOST_CELLS:
         raise InputError(f"it is too large: the limit is {_MOST_COLUMNS} columns and {MOST_CELLS:,} cells.")
+    # The added first line fixes the width, and makes the index count lines from 1.
+    content = (mark * (width - 1) + " \n").encode() + content
     try:
-        # The added first line fixes the width, and makes the index count lines from 1.
         cells = pd.read_csv(
-            io.BytesIO((mark * (width - 1) + " \n" + text).encode()), sep=mark, header=None, dtype="category",
+            io.BytesIO(content), sep=mark, header=None, dtype="category",
             na_filter=False, skip_blank_lines=False, skipinitialspace=True, quoting=csv.QUOTE_MINIMAL,
         ).iloc[1:]  # fmt: skip
     except (pd.errors.ParserError, pd.errors.EmptyDataError) as error:
@@ -108,13 +124,16 @@ def _delimited(text: str) -> pd.DataFrame:
             "a quotation mark is opened and never closed, so the rows cannot be told apart."
         ) from error
     for column in cells:
-        merged = by_value(cells[column], lambda cell: "\n" in cell and cell.count(mark) >= max(width - 1, 1))
-        if merged.any():
-            raise InputError(f"row {merged.idxmax()}: a stray quotation mark joins it to the rows below.")
+        values = cells[column].cat.categories
+        joined = [cell for cell in values if "\n" in cell and cell.count(mark) >= max(width - 1, 1)]
+        if joined:
+            row = cells[column].isin(joined).idxmax()
+            raise InputError(f"row {row}: a stray quotation mark joins it to the rows below.")
     return cells.apply(_tidy)
 
 
 def _tidy(column: pd.Series) -> pd.Series:
+    """Each cell on one line, without the apostrophe that keeps a spreadsheet from running it."""
     codes, values = pd.factorize(
         np.array(
             [re.sub("^'(?=[=+@-])", "", one_line(cell)) for cell in column.cat.categories] + [""],

@@ -19,6 +19,7 @@ _OF = r"(?: d[aeo]| del| de la| of)?"
 _HOME = rf"(?:{_OF} (?:resid\w*|res|notifica\w*|not|infec\w*)(?: \w\w)?)?"
 _TEMP = r"(?:temp|temperatura|temperature|t)"
 _UNIT = r"(?: (?:o ?)?c| k| celsius| kelvin| 2m)*"
+_MOST_WORDS_IN_LOOSE_MATCH = 5
 
 
 def _temperature(kinds: str) -> str:
@@ -112,7 +113,9 @@ def role_of(header: str) -> str | None:
     text = fold(header)
     exact = (role for role, pattern in _PATTERNS.items() if pattern.fullmatch(text))
     loose = (role for role, word in _LOOSE.items() if re.search(word, text) and not _OTHER.search(text))
-    return next(exact, None) or (next(loose, None) if len(text.split()) <= 5 else None)
+    return next(exact, None) or (
+        next(loose, None) if len(text.split()) <= _MOST_WORDS_IN_LOOSE_MATCH else None
+    )
 
 
 def diseases_in(text: str) -> list[str]:
@@ -130,5 +133,5 @@ def is_total(cell: str) -> bool:
 
 
 def is_unknown(cell: str) -> bool:
-    """TabNet's row or column for cases whose place or week was left blank."""
+    """Whether a label is TabNet's for cases whose place or week was left blank."""
     return bool(re.search(r"\b(?:ignorad[oa]s?|ign|em branco|exterior|nao informado)\b", fold(cell)))

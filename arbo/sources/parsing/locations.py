@@ -14,10 +14,11 @@ from arbo.sources.parsing.sheet import Sheet
 from arbo.sources.reading import Options
 
 UNNAMED = "series"
+_ONE_STATE_SHARE, _ONE_STATE_FEWEST = 0.8, 2  # more names than both, found in one state
 
 
 def supplied(options: Options) -> str:
-    """The place of a file that names none."""
+    """The location for a file that names none, from the options."""
     if options.location:
         found = options.gazetteer.named(options.location)
         return found[0] if len(found) == 1 else as_location(options.location)
@@ -72,7 +73,8 @@ def _coded(names: pd.Series, states: pd.Series, options: Options) -> pd.Series:
     distinct = list(pairs.unique())
     votes = Counter(state_of(code) for name, _ in distinct for code in options.gazetteer.named(name))
     # A list of names without states is of one state, if nearly all the names are found there.
-    home = next((state for state, count in votes.most_common(1) if count > max(0.8 * len(distinct), 2)), None)
+    needed = max(_ONE_STATE_SHARE * len(distinct), _ONE_STATE_FEWEST)
+    home = next((state for state, count in votes.most_common(1) if count > needed), None)
     shared = Counter(fold(name) for name, _ in distinct)
 
     def convert(pair: tuple[str, str]) -> str | None:

@@ -20,6 +20,11 @@ from arbo.sources.reading import Options, Reading
 WEEKLY, MONTHLY, YEARLY, DAILY = "week_start", "month_start", "year_start", "day"
 FEWEST_DAYS = 5
 _WEEKDAYS = ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"]
+_SHORTEST_MONTH_DAYS = 28
+_SAME_WEEKDAY_SHARE = 0.8  # of a table's dates, for it to be weekly
+_SAMPLED_VALUES = 2000
+_WEEK_ONLY_SHARE = 0.05  # of the periods; if more cannot be months, the table is weekly
+_SPARSE_WEEKS_SHARE = 0.2  # of the weeks; if more lack a day, the table lists only days with cases
 
 
 def _iso_week(year: int, number: int) -> date:
@@ -56,14 +61,14 @@ def from_dates(days: pd.Series, notes: list[str], kind: str | None = None) -> tu
         return kind or WEEKLY, days
     by_month = (
         distinct.dt.is_month_start | distinct.dt.is_month_end
-    ).all() and distinct.diff().dt.days.min() >= 28
+    ).all() and distinct.diff().dt.days.min() >= _SHORTEST_MONTH_DAYS
     if kind == MONTHLY or (by_month and not (kind == WEEKLY and distinct.dt.day_of_week.nunique() == 1)):
         return MONTHLY, days - pd.to_timedelta(days.dt.day - 1, unit="D")
     weekday = int(days.dt.day_of_week.mode().iloc[0])
     usual = days.dt.day_of_week == weekday
-    if kind != WEEKLY and usual.sum() < 0.8 * days.notna().sum():
+    if kind != WEEKLY and usual.sum() < _SAME_WEEKDAY_SHARE * days.notna().sum():
         return DAILY, days
-    if weekday != 6:
+    if _WEEKDAYS[weekday] != "Sunday":
         notes.append(
             f"its weeks are dated on {_WEEKDAYS[weekday]}s; each is read as the Sunday-to-Saturday "
             "week that holds that day"
@@ -88,7 +93,7 @@ def of_rows(sheet: Sheet, options: Options, notes: list[str]) -> tuple[str, pd.S
         found = weeks  # the date is that of the report, not of the row
     role, cells = sheet.roles[found[0]], sheet.body[found[0]]
     kind = {"week_start": WEEKLY, "week": WEEKLY, "month_start": MONTHLY, "month": MONTHLY}.get(role or "")
-    sample = [str(cell) for cell in cells.unique()[:2000]]
+    sample = [str(cell) for cell in cells.unique()[:_SAMPLED_VALUES]]
     if sum(bool(parse_date(cell) or parse_date(cell, False)) for cell in sample) >= sum(
         bool(parse_week(cell) or parse_month(cell)) for cell in sample
     ):
@@ -116,7 +121,8 @@ def of_rows(sheet: Sheet, options: Options, notes: list[str]) -> tuple[str, pd.S
     if kind is None:
         kind = (
             WEEKLY
-            if sum(bool(parse_week(cell) and not parse_month(cell)) for cell in sample) > 0.05 * len(sample)
+            if sum(bool(parse_week(cell) and not parse_month(cell)) for cell in sample)
+            > _WEEK_ONLY_SHARE * len(sample)
             else MONTHLY
         )
         if kind == MONTHLY and not chap and len(sample) <= 12 and all(cell.isdigit() for cell in sample):
@@ -156,7 +162,7 @@ def days_to_weeks(reading: Reading) -> None:
         sparse = (
             not (table["cases"] == 0).any()
             and table["cases"].notna().all()
-            and (groups.size() < due).mean() > 0.2
+            and (groups.size() < due).mean() > _SPARSE_WEEKS_SHARE
         )
         whole = (groups["cases"].count() >= due) | sparse
         weeks = weeks.assign(cases=groups["cases"].sum().where(whole), partial=due < 7)

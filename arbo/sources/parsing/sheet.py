@@ -15,6 +15,7 @@ from arbo.sources.parsing.headers import COUNTS, PERIODS, PLACES, disease_in, ro
 from arbo.sources.reading import Options
 
 _MOST_TITLE_ROWS = 40
+_MOST_WORDS_IN_LABEL = 3  # a first cell with more may start a footnote
 
 
 @dataclass(frozen=True)
@@ -112,6 +113,7 @@ def _header_row(top: list[list[str]]) -> int | None:
 
 
 def split(grid: pd.DataFrame, name: str = "") -> Sheet:
+    """Find the header, and drop blank rows, repeated headers and footnotes from the body."""
     top = [[str(cell) for cell in row] for row in grid.head(_MOST_TITLE_ROWS).to_numpy()]
     at = _header_row(top)
     if at is None:
@@ -129,7 +131,11 @@ def split(grid: pd.DataFrame, name: str = "") -> Sheet:
         by_value(body[column], lambda cell: bool(re.fullmatch(r"[-\d.,/: TW]+", cell)), int)
         for column in body
     )
-    wordy = by_value(body[0], lambda cell: len(cell.split()) > 3 or bool(re.match(r"[*(]|\w+:", cell)), bool)
+    wordy = by_value(
+        body[0],
+        lambda cell: len(cell.split()) > _MOST_WORDS_IN_LABEL or bool(re.match(r"[*(]|\w+:", cell)),
+        bool,
+    )
     data = (numeric > 0) & ((numeric > filled / 2) | ~wordy | (filled >= sum(map(bool, top[at])) - 1))
     body = body[(filled > 0) & ~repeated & data[::-1].cummax()[::-1]]
     if body.empty:

@@ -17,8 +17,9 @@ MOST_BYTES = 8 * 2**30
 MOST_TABLE_BYTES = 2**29  # everything except a line list is held in memory
 _MOST_GROWTH = 400  # real tables shrink at most about a hundredfold
 _MOST_MEMBERS = 2000
-HEAD = 2**18
+HEAD = 2**18  # bytes from which a format is recognised
 _TABLES = (".csv", ".txt", ".tsv", ".dbf", ".xlsx", ".xls", ".ods", ".json", ".parquet")
+_ALWAYS_ALLOWED_BYTES = 2**26  # unpacked, however small the file
 
 
 class _Bounded(io.RawIOBase):
@@ -61,11 +62,12 @@ def check_zip(archive: zipfile.ZipFile, limit: int) -> None:
 
 
 def is_dbf(head: bytes) -> bool:
+    """Whether the bytes start with a dBase version, and have a field's type where the first belongs."""
     return len(head) > 65 and head[0] in (0x03, 0x30, 0x83) and head[43:44] in (b"C", b"N", b"D", b"F", b"L")
 
 
 def _is_dbc(head: bytes) -> bool:
-    """A DBF header, then a checksum and the two bytes that open a PKWare stream."""
+    """Whether a DBF header is followed by a checksum and the two bytes that open a PKWare stream."""
     start = int.from_bytes(head[8:10], "little") + 4
     return is_dbf(head) and head[start : start + 2] in (b"\x00\x04", b"\x00\x05", b"\x00\x06")
 
@@ -86,7 +88,7 @@ def _expanded_dbc(path: Path) -> Iterator[IO[bytes]]:
 def members(path: Path) -> Iterator[tuple[str, io.BufferedReader]]:
     """Each table in the file, by its name within an archive ("" otherwise). Read each in turn."""
     size = path.stat().st_size
-    limit = min(MOST_BYTES, max(2**26, _MOST_GROWTH * size))
+    limit = min(MOST_BYTES, max(_ALWAYS_ALLOWED_BYTES, _MOST_GROWTH * size))
     if size > MOST_BYTES:
         raise InputError(_too_large(MOST_BYTES))
 

@@ -3,8 +3,8 @@
 import json
 import re
 import time
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Mapping
+from functools import lru_cache, partial
 from pathlib import Path
 
 import httpx
@@ -14,7 +14,7 @@ import pandas as pd
 from arbo.data.places import Gazetteer, is_municipality, state_of
 from arbo.data.storage import write_bytes
 from arbo.errors import ServiceError
-from arbo.sources.formats.place_files import read_boundaries, read_places
+from arbo.sources.formats.place_files import Rings, read_boundaries, read_places
 from arbo.sources.services.web import Web, body_of, json_of
 
 PLACES, MUNICIPALITIES, STATES = "ibge-places.csv", "ibge-municipalities.geojson", "ibge-states.geojson"
@@ -38,13 +38,26 @@ def gazetteer(web: Web, cache: Path) -> Gazetteer:
             _renew(cache / name, partial(web.get, f"{web.settings.ibge}/malhas/paises/BR", _shapes, query))
     except ServiceError:
         return Gazetteer(table)  # only the map and Open-Meteo need them, and the next run asks again
-    shapes = read_boundaries(cache / MUNICIPALITIES) | read_boundaries(cache / STATES)
+    shapes = boundaries(cache)
     middles = {code: np.mean(max(rings, key=len), axis=0) for code, rings in shapes.items()}
     found = pd.DataFrame(middles, ["longitude", "latitude"]).T
     return Gazetteer(table.assign(longitude=found["longitude"], latitude=found["latitude"]))
 
 
+def boundaries(cache: Path) -> Mapping[str, Rings]:
+    """The boundaries that `gazetteer` has downloaded, if any. Unchanged files are parsed only once."""
+    paths = [path for name in (MUNICIPALITIES, STATES) if (path := cache / name).exists()]
+    return _parsed(tuple((path.resolve(), path.stat().st_mtime_ns, path.stat().st_size) for path in paths))
+
+
+@lru_cache(maxsize=1)
+def _parsed(versions: tuple[tuple[Path, int, int], ...]) -> Mapping[str, Rings]:
+    """`versions` has each file's path, time and size, so that a renewed file is parsed again."""
+    return {place: rings for path, _, _ in versions for place, rings in read_boundaries(path).items()}
+
+
 def _renew(path: Path, download: Callable[[], bytes]) -> None:
+    """Download the file if it is missing or a year old. If that fails, an old copy stays in use."""
     if path.exists() and time.time() - path.stat().st_mtime < _FRESH_SECONDS:
         return
     try:

@@ -18,6 +18,8 @@ from arbo.sources.services.web import Web, body_of, json_of
 
 _REVISED_WEEKS = 56  # each of its runs rewrites about a year
 _FAILURES_IN_A_ROW = 3
+_MOST_FAILURES_REPORTED = 10
+_ERROR_WITHIN_BYTES, _QUOTED_BYTES = 100, 160
 
 
 def fetch(
@@ -67,13 +69,15 @@ def fetch(
     if lost := [name for name, held in empty if held or not tables]:
         failures.append(f"InfoDengue sent no rows for {listed(lost)}")
     notes = [f"it has no rows for {listed([name for name, _ in empty])}"] if empty else []
-    return Reading(INFODENGUE, pd.concat(tables, ignore_index=True), notes) if tables else None, failures[:10]
+    return Reading(INFODENGUE, pd.concat(tables, ignore_index=True), notes) if tables else None, failures[
+        :_MOST_FAILURES_REPORTED
+    ]
 
 
 def _parse(options: Options, response: httpx.Response) -> pd.DataFrame | None:
     content = body_of(response)
-    if b"error_message" in content[:100]:
-        raise ServiceError(one_line(content[:160].decode(errors="replace")))
+    if b"error_message" in content[:_ERROR_WITHIN_BYTES]:
+        raise ServiceError(one_line(content[:_QUOTED_BYTES].decode(errors="replace")))
     if json_of(content) == []:
         return None
     try:

@@ -25,6 +25,9 @@ _VARIABLES = {
 _PER_MINUTE, _PER_RUN = 500, 4500  # it allows 600 calls a minute and 5,000 an hour
 _MOST_PLACES = 100
 _REVISED_WEEKS = 2
+_VARIABLES_PER_CALL, _DAYS_PER_CALL = 10, 14  # a larger request counts as several calls
+_PAUSES_IN_A_MINUTE = 300  # at the default `pause_seconds`
+_FORECAST_QUERY = {"forecast_days": 16, "past_days": 7}
 
 
 def fetch(
@@ -38,7 +41,7 @@ def fetch(
             notes.append("its hourly limit is reached; the remaining places follow in later runs")
             break
         if this_minute + cost > _PER_MINUTE:
-            time.sleep(300 * web.settings.pause_seconds)  # a minute, by default
+            time.sleep(_PAUSES_IN_A_MINUTE * web.settings.pause_seconds)
             this_minute = 0
         spent, this_minute = spent + cost, this_minute + cost
         where = {
@@ -65,14 +68,17 @@ def fetch(
 def _requests(
     web: Web, places: pd.DataFrame, newest: dict[str, date], first_year: int, today: date
 ) -> Iterator[tuple[str, pd.DataFrame, dict[str, Any], float]]:
-    """Places that lack most come first, so that a limited budget reaches every one in turn."""
+    """Each request's address, places, query and cost in calls.
+
+    The places that lack the most history come first, so that a limited budget reaches every one in turn.
+    """
     end = today - timedelta(days=1)
     starts = [
         min(newest[place], end) - _REVISED_WEEKS * WEEK if place in newest else date(first_year, 1, 1)
         for place in places.index
     ]
     for start, group in places.groupby(pd.Series(starts, places.index)):
-        cost = max(1.0, len(_VARIABLES) / 10 * (end - start).days / 14)
+        cost = max(1.0, len(_VARIABLES) / _VARIABLES_PER_CALL * (end - start).days / _DAYS_PER_CALL)
         size = int(min(_MOST_PLACES, max(_PER_MINUTE // cost, 1)))
         for at in range(0, len(group), size):
             batch = group.iloc[at : at + size]
@@ -84,7 +90,7 @@ def _requests(
             )
     for at in range(0, len(places), _MOST_PLACES):
         batch = places.iloc[at : at + _MOST_PLACES]
-        yield web.settings.open_meteo_forecast, batch, {"forecast_days": 16, "past_days": 7}, len(batch)
+        yield web.settings.open_meteo_forecast, batch, _FORECAST_QUERY, len(batch)
 
 
 def parse(locations: list[str], response: httpx.Response) -> pd.DataFrame:

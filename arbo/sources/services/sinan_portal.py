@@ -36,7 +36,7 @@ def fetch(
     cache: Path,
     progress: Callable[[str], None] = lambda step: None,
 ) -> tuple[list[Reading], list[str]]:
-    """A file is downloaded again only when the server says that it has changed."""
+    """The counts of these places, and what failed. Only files that have changed are downloaded again."""
     readings, failures, this_year = [], [], date.today().year
     for disease in diseases:
         tallies = []
@@ -62,7 +62,7 @@ def fetch(
 
 
 def _for_places(tally: sinan.Tally, locations: list[str], disease: str) -> sinan.Tally:
-    """The file is national, so a watched place that it never mentions had no cases."""
+    """The counts of these places. The file is national, so a place that it never mentions had no cases."""
     counts = tally.counts[tally.counts["location"].isin(locations)]
     day = tally.covered[0] if tally.counts["as_of"].notna().any() else pd.NaT
     none = pd.DataFrame(
@@ -78,6 +78,7 @@ def _for_places(tally: sinan.Tally, locations: list[str], disease: str) -> sinan
 
 
 def _count(kept: Path, options: Options, response: httpx.Response) -> None:
+    """Count the downloaded line list into the file `kept`, unless the server says that it is unchanged."""
     if response.status_code == httpx.codes.NOT_MODIFIED:
         return
     # A zip is read from its end, so it has to lie on disk while it is counted, and no longer.

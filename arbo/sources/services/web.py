@@ -1,4 +1,4 @@
-"""One patient HTTP client for all services."""
+"""The HTTP client for all services, which pauses between calls and retries failures."""
 
 import json
 import time
@@ -15,6 +15,9 @@ from arbo.settings import Services
 
 T = TypeVar("T")
 _MOST_BYTES = 2**28
+_FIRST_WAIT_IN_PAUSES, _WAIT_GROWTH, _LONGEST_WAIT_SECONDS = 10, 4, 90
+_QUOTED_CHARACTERS, _QUOTED_ENDING = 160, 120
+_PASSING_CLIENT_ERRORS = (httpx.codes.REQUEST_TIMEOUT, httpx.codes.TOO_MANY_REQUESTS)
 
 
 class RefusedError(ServiceError):
@@ -40,10 +43,14 @@ class Web:
         query: dict[str, Any] | None = None,
         headers: dict[str, str] | None = None,
     ) -> T:
-        """`parse` is part of each attempt, because these services also send their failures as HTTP 200."""
+        """Fetch and parse, with retries. `parse` is retried too, since some failures come as HTTP 200."""
         retrying = Retrying(
             stop=stop_after_attempt(self.settings.attempts),
-            wait=wait_exponential(multiplier=10 * self.settings.pause_seconds, exp_base=4, max=90),
+            wait=wait_exponential(
+                multiplier=_FIRST_WAIT_IN_PAUSES * self.settings.pause_seconds,
+                exp_base=_WAIT_GROWTH,
+                max=_LONGEST_WAIT_SECONDS,
+            ),
             retry=retry_if_exception(lambda error: type(error) is ServiceError),
             reraise=True,
         )
@@ -61,9 +68,11 @@ class Web:
         try:
             with self._client.stream("GET", url, params=query, headers=headers) as response:
                 if response.is_error:
-                    reason = one_line(next(response.iter_text(), ""))[:160]
-                    lasting = response.status_code < 500 and (
-                        response.status_code not in (408, 429) or "Hourly" in reason or "Daily" in reason
+                    reason = one_line(next(response.iter_text(), ""))[:_QUOTED_CHARACTERS]
+                    lasting = response.is_client_error and (
+                        response.status_code not in _PASSING_CLIENT_ERRORS
+                        or "Hourly" in reason
+                        or "Daily" in reason
                     )
                     raise (RefusedError if lasting else ServiceError)(
                         f"HTTP {response.status_code}: {reason}"
@@ -87,5 +96,5 @@ def json_of(content: bytes) -> Any:
         return json.loads(content)
     except ValueError:
         raise ServiceError(
-            f"the answer is not whole JSON: {one_line(content[-120:].decode(errors='replace'))}"
+            f"the answer is not whole JSON: {one_line(content[-_QUOTED_ENDING:].decode(errors='replace'))}"
         ) from None
