@@ -4,7 +4,10 @@ import numpy as np
 
 from arbo.sources.formats.place_files import Rings
 
-_SIZE = 1000
+_SIZE = 1000  # the longer side of the view box
+_MARGIN = 4
+_HIGHEST_LATITUDE = 70
+_SMALLEST_EXTENT = 1e-9
 
 
 def outlines(shapes: dict[str, Rings]) -> tuple[dict[str, str], str]:
@@ -14,13 +17,15 @@ def outlines(shapes: dict[str, Rings]) -> tuple[dict[str, str], str]:
     }
     points = np.concatenate([ring for outline in rings.values() for ring in outline] or [np.zeros((1, 2))])
     # Degrees of longitude narrow away from the equator.
-    stretch = np.array([np.cos(np.radians(np.clip(points[:, 1].mean(), -70, 70))), -1])
-    corner, far = (points * stretch).min(axis=0), (points * stretch).max(axis=0)
-    scale = _SIZE / max((far - corner).max(), 1e-9)
+    projection = np.array(
+        [np.cos(np.radians(np.clip(points[:, 1].mean(), -_HIGHEST_LATITUDE, _HIGHEST_LATITUDE))), -1]
+    )
+    corner, far = (points * projection).min(axis=0), (points * projection).max(axis=0)
+    scale = _SIZE / max((far - corner).max(), _SMALLEST_EXTENT)
 
     def path(ring: np.ndarray) -> str:
         # Rounding to the grid is the simplification: points that fall together are dropped.
-        grid = ((ring * stretch - corner) * scale).round().astype(int)
+        grid = ((ring * projection - corner) * scale).round().astype(int)
         steps = np.diff(grid, axis=0)
         return (
             f"M{grid[0, 0]} "
@@ -28,6 +33,5 @@ def outlines(shapes: dict[str, Rings]) -> tuple[dict[str, str], str]:
         )
 
     width, height = (far - corner) * scale
-    return {
-        place: "".join(map(path, outline)) for place, outline in rings.items()
-    }, f"-4 -4 {width + 8:.0f} {height + 8:.0f}"
+    view = f"-{_MARGIN} -{_MARGIN} {width + 2 * _MARGIN:.0f} {height + 2 * _MARGIN:.0f}"
+    return {place: "".join(map(path, outline)) for place, outline in rings.items()}, view

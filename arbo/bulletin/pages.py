@@ -1,8 +1,10 @@
 """The overview and the place pages, as text by file name."""
 
 import hashlib
+import json
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from importlib.resources import files
 from typing import Any
 
@@ -22,13 +24,14 @@ from arbo.sources.formats.place_files import Rings
 
 LEVELS_SHOWN = [SEVERE, WARNING, WATCH, NO_DATA, CALM]
 _CHANGES_SHOWN = 3
+_READABLE_LENGTH, _DIGEST_LENGTH = 40, 8  # of the two parts of a page's name
 
 
 def page_name(location: str, disease: str) -> str:
     """A safe file name. Anything but a plain code gets a digest, so that no two places share one."""
     if not re.fullmatch(r"[A-Z0-9]{1,20}", location):
-        readable = re.sub(r"[^a-z0-9]+", "-", fold(location)).strip("-")[:40] or "place"
-        location = f"{readable}-{hashlib.sha256(location.encode()).hexdigest()[:8]}"
+        readable = re.sub(r"[^a-z0-9]+", "-", fold(location)).strip("-")[:_READABLE_LENGTH] or "place"
+        location = f"{readable}-{hashlib.sha256(location.encode()).hexdigest()[:_DIGEST_LENGTH]}"
     return f"{location}-{disease}.html"
 
 
@@ -36,8 +39,9 @@ def static_files() -> dict[str, str]:
     return {file.name: file.read_text("utf-8") for file in (files(__package__) / "static").iterdir()}
 
 
-def overview(edition: Report, shapes: dict[str, Rings], downloads: Mapping[str, str]) -> str:
-    words, places = Words(edition.language), edition.places
+def overview(report: Report, shapes: Mapping[str, Rings], downloads: Mapping[str, str]) -> str:
+    """The front page. `downloads` gives each file offered its key under [download] in the catalogues."""
+    words, places = Words(report.language), report.places
     places = places.assign(
         rank=places["level"].map(RANK),
         page=[page_name(*series) for series in zip(places["location"], places["disease"], strict=True)],
@@ -56,9 +60,10 @@ def overview(edition: Report, shapes: dict[str, Rings], downloads: Mapping[str, 
     }
     paths, view = outlines(drawn) if len(drawn) > 1 else ({}, "")
     return render(
+        __package__,
         "index.html",
         words,
-        edition=edition,
+        report=report,
         root="",
         places=places.to_dict("records"),
         first=first,
@@ -75,24 +80,41 @@ def overview(edition: Report, shapes: dict[str, Rings], downloads: Mapping[str, 
     )
 
 
-def place_pages(edition: Report, report: DiseaseReport, others: pd.DataFrame) -> dict[str, str]:
-    """`others` has the `location`, `disease` and `level` of every series of these places, for the tabs."""
-    words = Words(edition.language)
-    alerts, tabs = _by_location(report.alerts), _by_location(others)
-    pages = {}
-    for row, place in enumerate(report.places.to_dict("records")):
+def validation_files(report: Report, outcomes: Sequence[Any]) -> dict[str, str]:
+    """What the checks found in each incoming table, as a page and as JSON. Outcomes are dataclasses."""
+    words = Words(report.language)
+    return {
+        "validation.html": render(
+            __package__, "validation.html", words, report=report, root="", tables=outcomes
+        ),
+        "validation.json": json.dumps([asdict(outcome) for outcome in outcomes], indent=1),
+    }
+
+
+def place_pages(report: Report, part: DiseaseReport, others: pd.DataFrame) -> dict[str, str]:
+    """A page for each place of `part`, by file name. The diseases of `report` are not read.
+
+    `others` has the `location`, `disease` and `level` of every series of these places, for the tabs.
+    """
+    words = Words(report.language)
+    alerts, tabs = _by_location(part.alerts), _by_location(others)
+    charts, pages = PlaceCharts(part, words), {}
+    saturdays = (part.now.panel.weeks[-1] + 6 + 7 * HORIZONS).astype(str).tolist()
+    for row, place in enumerate(part.places.to_dict("records")):
         location = place["location"]
         pages[f"places/{page_name(location, place['disease'])}"] = render(
+            __package__,
             "place.html",
             words,
-            edition=edition,
+            report=report,
             root="../",
             place=place,
             title=sentences.title(place, words),
             headline=sentences.headline(place, words),
             reasons=sentences.reasons(place, alerts.get(location, []), words),
-            charts=PlaceCharts(report, row, words),
-            weeks=_weeks(report, row),
+            charts=charts,
+            row=row,
+            weeks=_weeks(part, row, saturdays),
             trusted=place["level"] != NO_DATA,
             tabs=[tab | {"page": page_name(location, tab["disease"])} for tab in tabs[location]],
         )
@@ -106,15 +128,10 @@ def _by_location(table: pd.DataFrame) -> dict[str, list[dict[str, Any]]]:
     return groups
 
 
-def _weeks(report: DiseaseReport, row: int) -> list[tuple[Any, ...]]:
-    """Horizon, Saturday, reported, median, and the ends of the 95% interval."""
-    quantiles = report.quantiles[row]
-    reported = np.pad(
-        tail(report.now.reported[row], NOWCAST_WEEKS),
-        (0, len(HORIZONS) - NOWCAST_WEEKS),
-        constant_values=np.nan,
-    )
-    saturdays = report.now.panel.weeks[-1] + 6 + 7 * HORIZONS
-    return list(
-        zip(HORIZONS, saturdays, reported, quantiles[:, MEDIAN], *interval(quantiles, 0.95), strict=True)
-    )
+def _weeks(part: DiseaseReport, row: int, saturdays: list[str]) -> list[tuple[Any, ...]]:
+    """The rows of a place's table: horizon, Saturday, reported, median, and the ends of the 95% interval."""
+    quantiles = part.quantiles[row]
+    reported = np.full(len(HORIZONS), np.nan)
+    reported[:NOWCAST_WEEKS] = tail(part.now.reported[row], NOWCAST_WEEKS)
+    figures = np.array([reported, quantiles[:, MEDIAN], *interval(quantiles, 0.95)])
+    return list(zip(HORIZONS.tolist(), saturdays, *figures.tolist(), strict=True))

@@ -1,8 +1,7 @@
-"""The `published` folder. A week appears on it whole or not at all."""
+"""The `published` folder. A week appears in it whole or not at all."""
 
 import io
 import json
-import os
 import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -14,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from arbo import __version__
+from arbo.data.storage import flush, flush_tree
 from arbo.data.weeks import week_label
 from arbo.evaluation.record import Entry, Record
 from arbo.evaluation.replay import publishable
@@ -21,19 +21,23 @@ from arbo.models.baseline import Baseline
 from arbo.models.catalogue import BASELINE, CHAMPION
 from arbo.report import Report
 
+_FORMAT = 1
 MANIFEST, QUANTILES = "manifest.json", "quantiles.npz"
 _KEPT_FOREVER = (MANIFEST, QUANTILES, "forecasts.csv", "alerts.csv", "indicators.csv", "dictionary.csv")
 
 
-class Shelf:
+class PublishedWeeks:
+    """A folder for each week, named like 2024-W10, and a link `latest` to the newest."""
+
     def __init__(self, folder: Path) -> None:
         self.folder = folder
 
     def weeks(self) -> list[Path]:
+        """The folders of the published weeks, oldest first."""
         return sorted(path.parent for path in self.folder.glob(f"[0-9]*-W[0-9][0-9]/{MANIFEST}"))
 
     def manifest(self) -> dict[str, Any] | None:
-        """That of the newest week."""
+        """The newest week's manifest, or None if nothing is published."""
         weeks = self.weeks()
         return json.loads((weeks[-1] / MANIFEST).read_text()) if weeks else None
 
@@ -46,10 +50,11 @@ class Shelf:
         try:
             draft.mkdir(parents=True)
             yield draft
-            os.sync()
+            flush_tree(draft)
             if final.exists():
                 final.rename(old)
             draft.rename(final)
+            flush(self.folder)  # the new name is on disk before the old week is deleted
         finally:
             self.tidy()
 
@@ -66,14 +71,13 @@ class Shelf:
         ):
             link.unlink(missing_ok=True)
             link.symlink_to(weeks[-1].name, target_is_directory=True)  # relative, so the home can move
-            if (
-                latest.is_dir() and not latest.is_symlink()
-            ):  # some ways of copying turn the link into a folder
+            # Some ways of copying a home turn the link into a folder.
+            if latest.is_dir() and not latest.is_symlink():
                 shutil.rmtree(latest)
             link.replace(latest)
 
     def record(self, disease: str, since: date, before: date) -> Record:
-        """The forecasts that were published for those weeks."""
+        """The champion's and the baseline's published forecasts, from week `since` up to `before`."""
         entries = []
         for folder in self.weeks():
             if week_label(since) <= folder.name < week_label(before) and (folder / QUANTILES).exists():
@@ -87,10 +91,10 @@ class Shelf:
                                 {CHAMPION: stored[disease], BASELINE: stored[f"{disease}.baseline"]},
                             )
                         )
-        return Record(entries)
+        return Record(tuple(entries))
 
     def prune(self, keep: int) -> None:
-        """Older weeks lose their pages and copies in other formats. Their figures stay."""
+        """Delete the pages and extra formats of all but the newest `keep` weeks. Their tables stay."""
         for folder in self.weeks()[:-keep]:
             for path in folder.iterdir():
                 if path.is_dir():
@@ -105,20 +109,20 @@ def write_files(folder: Path, contents: Mapping[str, str | bytes]) -> None:
         (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
 
 
-def trace_files(edition: Report) -> dict[str, str | bytes]:
-    """What ties the week to its models and data, and lets later weeks score it."""
+def provenance_files(report: Report) -> dict[str, str | bytes]:
+    """The manifest, which names the week's models and data, and the quantiles that later weeks score."""
     manifest = {
-        "format": 1, "arbo": __version__, "week": edition.label, "reference_date": str(edition.saturday),
-        "as_of": str(edition.day), "simulated": edition.simulated, "historical": edition.historical,
-        "models": {disease: asdict(provenance) for disease, provenance in edition.provenance.items()},
+        "format": _FORMAT, "arbo": __version__, "week": report.label, "reference_date": str(report.saturday),
+        "as_of": str(report.day), "simulated": report.simulated, "historical": report.historical,
+        "models": {disease: asdict(provenance) for disease, provenance in report.provenance.items()},
     }  # fmt: skip
-    arrays: dict[str, Any] = {"week": np.datetime64(edition.week)}
-    for disease, report in edition.diseases.items():
+    arrays: dict[str, Any] = {"week": np.datetime64(report.week)}
+    for disease, part in report.diseases.items():
         arrays |= {
-            disease: report.quantiles.astype(np.float32),
-            f"{disease}.locations": report.now.panel.locations.astype(str),
+            disease: part.quantiles.astype(np.float32),
+            f"{disease}.locations": part.now.panel.locations.astype(str),
         }
-        arrays[f"{disease}.baseline"] = publishable(Baseline(), report.now)[0].astype(np.float32)
+        arrays[f"{disease}.baseline"] = publishable(Baseline(), part.now)[0].astype(np.float32)
     buffer = io.BytesIO()
     np.savez_compressed(buffer, **arrays)
     return {MANIFEST: json.dumps(manifest, indent=2), QUANTILES: buffer.getvalue()}

@@ -6,7 +6,8 @@ from typing import Any
 from arbo.alerts.levels import CALM, NO_DATA, RANK
 from arbo.bulletin.words import Words
 
-Row = Mapping[Any, Any]
+Row = Mapping[Any, Any]  # of the table of indicators, or of alerts
+_DECIMALS_BY_RULE = {"transmission": 2, "incidence": 1, "surge": 1}
 
 
 def title(place: Row, words: Words) -> str:
@@ -33,7 +34,7 @@ def headline(place: Row, words: Words) -> str:
 
 
 def reason(alert: Row, words: Words) -> str:
-    decimals = {"transmission": 2, "incidence": 1, "surge": 1}.get(alert["rule"], 0)
+    decimals = _DECIMALS_BY_RULE.get(alert["rule"], 0)
     return words(
         f"reason.{alert['rule']}_{alert['reason']}",
         value=words.number(alert["value"], decimals),
@@ -43,7 +44,7 @@ def reason(alert: Row, words: Words) -> str:
 
 
 def reasons(place: Row, alerts: Sequence[Row], words: Words) -> list[str]:
-    """Why the place is at its level, the weightiest first."""
+    """Why the place is at its level: missing data first, then its alerts from the highest level down."""
     ordered = sorted(alerts, key=lambda alert: (alert["rule"] != NO_DATA, -RANK[alert["level"]]))
     lines = [reason(alert, words) for alert in ordered]
     if place["level"] != place["raw_level"]:

@@ -12,17 +12,20 @@ from babel.numbers import format_decimal
 from jinja2 import Environment, PackageLoader, StrictUndefined, select_autoescape
 
 MISSING = "–"
+_HIGHEST_CHANCE_SHOWN = 0.99
 
 
 @cache
 def catalogue(language: str) -> dict[str, str]:
+    """A language's texts, by "section.key"."""
     tables = tomllib.loads((files(__package__) / "locales" / f"{language}.toml").read_text("utf-8"))
     return {f"{section}.{key}": text for section, entries in tables.items() for key, text in entries.items()}
 
 
 @lru_cache(maxsize=2**16)
 def _number(value: float, decimals: int, locale: str) -> str:
-    return format_decimal(value, "#,##0" + ("." + "0" * decimals) * bool(decimals), locale)
+    pattern = f"#,##0.{'0' * decimals}" if decimals else "#,##0"
+    return format_decimal(value, pattern, locale)
 
 
 @lru_cache(maxsize=2**12)
@@ -31,6 +34,8 @@ def _date(day: str, later: int, pattern: str, locale: str) -> str:
 
 
 class Words:
+    """The texts, numbers and dates of one language. Calling it fills in a text of the catalogue."""
+
     def __init__(self, language: str) -> None:
         self.language, self._locale, self._texts = language, language.replace("-", "_"), catalogue(language)
 
@@ -44,25 +49,28 @@ class Words:
         return MISSING if pd.isna(share) else f"{share:.0%}"
 
     def chance(self, probability: float) -> str:
-        """A forecast is never certain, whatever its draws say."""
-        return self("word.over_99") if probability > 0.99 else self.percent(probability)
+        """A probability as a percentage, but never as 100%, since no forecast is certain."""
+        return self("word.over_99") if probability > _HIGHEST_CHANCE_SHOWN else self.percent(probability)
 
     def day(self, day: Any) -> str:
+        """The day and month, without the year."""
         return _date(str(day), 0, self("format.day"), self._locale)
 
     def date(self, day: Any, later: int = 0) -> str:
+        """The full date, `later` days after `day`."""
         return MISSING if pd.isna(day) else _date(str(day), later, self("format.date"), self._locale)
 
 
 @cache
-def _templates() -> Environment:
+def _templates(package: str) -> Environment:
     environment = Environment(
-        loader=PackageLoader(__package__), autoescape=select_autoescape(["html"]), undefined=StrictUndefined,
+        loader=PackageLoader(package), autoescape=select_autoescape(["html"]), undefined=StrictUndefined,
         trim_blocks=True, lstrip_blocks=True, auto_reload=False,
     )  # fmt: skip
     environment.tests["known"] = pd.notna
     return environment
 
 
-def render(template: str, words: Words, **context: object) -> str:
-    return _templates().get_template(template).render(t=words, **context)
+def render(package: str, template: str, words: Words, **context: object) -> str:
+    """Fill in a file from the package's `templates` folder, in which `words` is called `t`."""
+    return _templates(package).get_template(template).render(t=words, **context)

@@ -1,5 +1,7 @@
 """Forecasts as a hubverse table, and tables as CSV that a spreadsheet will not execute."""
 
+import csv
+import io
 from collections.abc import Iterable
 from contextlib import ExitStack
 from datetime import date
@@ -14,24 +16,27 @@ from arbo.errors import InputError
 from arbo.numerics.arrays import Array
 from arbo.numerics.quantiles import HORIZONS, LEVELS
 
+_USER_TEXT_COLUMNS = ["location", "name", "region"]
+_LARGEST_EXACT_COUNT = 1e15
+
 
 def forecast_table(model: str, disease: str, week: date, locations: Array, quantiles: Array) -> pd.DataFrame:
     """One row for each place, horizon and level that `quantiles` [places, HORIZONS, levels] holds."""
     place, step, level = np.nonzero(np.isfinite(quantiles))
     saturday = np.datetime64(saturday_of(week))
 
-    def same(text: str) -> pd.Categorical:
+    def constant(text: str) -> pd.Categorical:
         return pd.Categorical.from_codes(np.zeros(len(place), np.int8), [text])
 
     return pd.DataFrame({
-        "model_id": same(model),
-        "disease": same(disease),
+        "model_id": constant(model),
+        "disease": constant(disease),
         "location": pd.Categorical.from_codes(place, list(locations)),
-        "reference_date": same(str(saturday)),
-        "target": same("weekly cases"),
+        "reference_date": constant(str(saturday)),
+        "target": constant("weekly cases"),
         "horizon": HORIZONS[step],
         "target_end_date": pd.Categorical.from_codes(step, list(map(str, saturday + 7 * HORIZONS))),
-        "output_type": same("quantile"),
+        "output_type": constant("quantile"),
         "output_type_id": LEVELS[level],
         "value": quantiles[place, step, level].astype(np.int64),
     })  # fmt: skip
@@ -42,21 +47,46 @@ def _as_text(cell: object) -> object:
 
 
 def to_csv(table: pd.DataFrame) -> str:
-    """Text that looks like a formula gets an apostrophe in front, which arbo's readers take off again."""
+    """The table as CSV, with whole numbers written without decimals.
+
+    Text that looks like a formula gets an apostrophe in front, which arbo's readers take off again.
+    """
     safe = {
         name: table[name].astype("category").map(_as_text)
-        for name in table.columns.intersection(["location", "name", "region"])
+        for name in table.columns.intersection(_USER_TEXT_COLUMNS)
     }
     counts = {
         name: values.astype("Int64")
         for name, values in table.select_dtypes(float).items()
-        if (values.dropna() % 1 == 0).all() and not (values.abs() > 1e15).any()
+        if (values.dropna() % 1 == 0).all() and not (values.abs() > _LARGEST_EXACT_COUNT).any()
     }
     return str(table.assign(**(safe | counts)).to_csv(index=False, lineterminator="\n"))
 
 
+def quoted(cell: object) -> str:
+    """One cell of a CSV line, in quotation marks if it needs them."""
+    if not isinstance(cell, str):
+        return str(cell)
+    buffer = io.StringIO()
+    csv.writer(buffer, lineterminator="\n").writerow([cell])
+    return buffer.getvalue().removesuffix("\n")
+
+
+def forecast_lines(table: pd.DataFrame) -> list[str]:
+    """The lines that `to_csv` gives for the rows of a `forecast_table`, without their line ends.
+
+    Each distinct value is formatted once, which is several times faster on millions of rows.
+    """
+    columns = []
+    for name, column in table.items():
+        codes, values = pd.factorize(column)
+        cells = map(_as_text, values.tolist()) if name in _USER_TEXT_COLUMNS else values.tolist()
+        columns.append(np.array([quoted(cell) for cell in cells], dtype=object)[codes].tolist())
+    return list(map(",".join, zip(*columns, strict=True)))
+
+
 def write_tables(tables: Iterable[pd.DataFrame], path: Path) -> None:
-    """One after another into one file, Parquet or CSV by the suffix. A backtest has millions of rows."""
+    """Write the tables into one file, Parquet or CSV by its suffix, holding only one at a time."""
     import pyarrow.parquet
 
     with replacing(path) as draft, ExitStack() as stack:

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from arbo.alerts.levels import NO_DATA
+from arbo.bulletin.charts import FAN_WIDTHS, forecast_reach, top_of_cases
 from arbo.bulletin.words import Words
 from arbo.figures import BLUE, GREEN, INK, ORANGE, figure, png
 from arbo.indicators.situation import SHOWN_WEEKS
@@ -9,15 +11,18 @@ from arbo.numerics.arrays import tail
 from arbo.numerics.quantiles import HORIZON, HORIZONS, MEDIAN, NOWCAST_WEEKS, interval
 from arbo.report import DiseaseReport
 
-_PAST = 16
+_PAST = 16  # weeks
+_LABEL_STEP = 4  # weeks
+_INCHES = (4.6, 2.9)
+_DOTS_PER_INCH = 160
 
 
-def fan_chart(report: DiseaseReport, words: Words, simulated: bool) -> bytes:
-    """For a report of one place."""
-    drawn = figure(4.6, 2.9)
+def fan_chart(part: DiseaseReport, words: Words, simulated: bool) -> bytes:
+    """A PNG of the recent cases and the forecast of `part`, which holds one place."""
+    drawn = figure(*_INCHES)
     axes = drawn.subplots()
-    quantiles, reported = report.quantiles[0], tail(report.now.reported[0], _PAST)
-    low, _, high = report.curves["channel"][0, SHOWN_WEEKS - _PAST :].T
+    quantiles, reported = part.quantiles[0], tail(part.now.reported[0], _PAST)
+    low, _, high = part.curves["channel"][0, SHOWN_WEEKS - _PAST :].T
     if np.isfinite(high).any():
         axes.fill_between(
             np.arange(1 - _PAST, HORIZON + 1),
@@ -32,8 +37,8 @@ def fan_chart(report: DiseaseReport, words: Words, simulated: bool) -> bytes:
         np.arange(1 - _PAST, 1), reported, color=INK, alpha=0.75, width=0.7, label=words("chart.reported")
     )
     ahead, behind = quantiles[NOWCAST_WEEKS - 1 :], quantiles[:NOWCAST_WEEKS]
-    if report.places["level"].iloc[0] != "no_data":
-        for width in (0.95, 0.5):
+    if part.places["level"].iloc[0] != NO_DATA:
+        for width in FAN_WIDTHS:
             axes.fill_between(
                 HORIZONS[NOWCAST_WEEKS - 1 :], *interval(ahead, width), color=BLUE, alpha=0.2, linewidth=0
             )
@@ -44,8 +49,8 @@ def fan_chart(report: DiseaseReport, words: Words, simulated: bool) -> bytes:
             color=BLUE,
             label=words("chart.forecast_short"),
         )
-        if report.now.method[0] != "settled":
-            spread = np.abs(np.array(interval(behind, 0.95)) - behind[:, MEDIAN])
+        if part.now.method[0] != "settled":
+            spread = np.abs(np.array(interval(behind, max(FAN_WIDTHS))) - behind[:, MEDIAN])
             axes.errorbar(
                 HORIZONS[:NOWCAST_WEEKS],
                 behind[:, MEDIAN],
@@ -55,24 +60,11 @@ def fan_chart(report: DiseaseReport, words: Words, simulated: bool) -> bytes:
                 markersize=4,
                 label=words("chart.nowcast_short"),
             )
-        axes.set_ylim(
-            0,
-            1.05
-            * np.nanmax(
-                [
-                    5,
-                    *reported,
-                    *interval(quantiles, 0.5)[1],
-                    *interval(quantiles, 0.95)[1][: NOWCAST_WEEKS + 4],
-                ]
-            ),
-        )
-    ticks = np.arange(-12, HORIZON + 1, 4)
-    axes.set_xticks(
-        ticks, [words.day(report.now.panel.weeks[-1] + 7 * tick + 6) for tick in ticks], fontsize=8
-    )
+        axes.set_ylim(0, top_of_cases([reported, *forecast_reach(quantiles)]))
+    ticks = np.arange(_LABEL_STEP - _PAST, HORIZON + 1, _LABEL_STEP)
+    axes.set_xticks(ticks, [words.day(part.now.panel.weeks[-1] + 7 * tick + 6) for tick in ticks], fontsize=8)
     axes.yaxis.set_major_formatter(lambda value, _: words.number(value) if value % 1 == 0 else "")
     axes.set_title(words("chart.weekly_cases") + (f" ({words('mark.simulated')})" if simulated else ""))
     drawn.legend(loc="outside lower center", ncols=2, fontsize=8)
-    drawn.set_dpi(160)
+    drawn.set_dpi(_DOTS_PER_INCH)
     return png(drawn)

@@ -14,6 +14,7 @@ from arbo.alerts.notices import Told
 from arbo.errors import ArboError, require_format
 
 FORMAT = 1
+_LOCK_SECONDS = 30
 _MOST_REFUSALS = 8  # after this many permanent refusals an address is given up, for that message
 _SCHEMA = """
 CREATE TABLE identity (id TEXT NOT NULL);
@@ -61,9 +62,9 @@ class Ledger:
 
     @contextmanager
     def _open(self) -> Iterator[sqlite3.Connection]:
-        """One transaction."""
+        """A connection for one transaction, committed unless the block raises."""
         try:
-            with closing(sqlite3.connect(self.path, timeout=30)) as db, db:
+            with closing(sqlite3.connect(self.path, timeout=_LOCK_SECONDS)) as db, db:
                 yield db
         except sqlite3.DatabaseError as error:
             raise ArboError(f"The alert ledger {self.path} cannot be used: {error}.") from error
@@ -103,13 +104,14 @@ class Ledger:
             }
 
     def has_letter(self, team: str, week: date) -> bool:
+        """Whether a message to the team is recorded for that week."""
         with self._open() as db:
             return bool(
                 db.execute("SELECT 1 FROM messages WHERE team = ? AND week = ?", [team, str(week)]).fetchone()
             )
 
     def record(self, team: str, told: Told, letter: Letter | None) -> None:
-        """Both or neither: a crash cannot leave a team counted as told with no message on its way."""
+        """Store what a team is told and its message in one transaction, so that neither exists alone."""
         with self._open() as db:
             db.executemany(
                 "INSERT OR REPLACE INTO told VALUES (?, ?, ?, ?, ?)",
@@ -131,7 +133,7 @@ class Ledger:
                 )
 
     def waiting(self) -> list[Letter]:
-        """Oldest first, each with the addresses that have not accepted it."""
+        """The undelivered messages, oldest first, each with the addresses that have not accepted it."""
         query = """
             SELECT id, team, week, group_concat(address, ' '), content, outbox_only FROM deliveries
             JOIN messages ON id = message WHERE accepted IS NULL AND refusals < ?

@@ -16,17 +16,19 @@ from arbo.bulletin.pages import page_name
 from arbo.bulletin.words import Words, render
 from arbo.data.text import one_line
 from arbo.mail.ledger import Letter
-from arbo.report import Report
+from arbo.report import DiseaseReport, Report
 from arbo.settings import Mail, Team
 
 _ORDER = [ROSE, RESUMED, REMINDER, CLEARED, "digest"]
 # Folding a subject at 78 columns can leave it starting with a space.
 _WIRE = SMTP.clone(cte_type="7bit", max_line_length=900)
-_DETAILED, _LISTED = 3, 60
+_DETAILED, _LISTED = 3, 60  # places in a message: with a chart, and then with a line each
+_ID_LENGTH = 32
 
 
 def letter_id(*parts: object) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]
+    """An identifier that is the same for the same parts, so that a repeated run adds no second message."""
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:_ID_LENGTH]
 
 
 def _envelope(identifier: str, mail: Mail, to: list[str], subject: str, text: str) -> EmailMessage:
@@ -42,6 +44,7 @@ def _envelope(identifier: str, mail: Mail, to: list[str], subject: str, text: st
 
 
 def plain_letter(identifier: str, mail: Mail, to: list[str], subject: str, text: str) -> Letter:
+    """A message of text alone, for the operator."""
     return Letter(
         identifier,
         "(operator)",
@@ -52,12 +55,10 @@ def plain_letter(identifier: str, mail: Mail, to: list[str], subject: str, text:
 
 
 def team_letter(
-    identifier: str, team: Team, places: pd.DataFrame, edition: Report, link: str, mail: Mail
+    identifier: str, team: Team, places: pd.DataFrame, report: Report, link: str, mail: Mail
 ) -> Letter:
     """`places` are the team's rows of the indicators table, with `notice` set on those that are news."""
-    from arbo.mail.chart import fan_chart
-
-    words = Words(team.language or edition.language)
+    words = Words(team.language or report.language)
     if team.digest:
         places = places.assign(notice=places["notice"].fillna("digest"))
     news = places.dropna(subset="notice")
@@ -79,39 +80,51 @@ def team_letter(
     ]
     charts = {}
     for index, item in enumerate(items[:_DETAILED]):
-        report = edition.diseases[item["disease"]].of(item["location"])
+        part = report.diseases[item["disease"]].of(item["location"])
         item |= {
             "headline": sentences.headline(item, words),
-            "reasons": sentences.reasons(item, report.alerts.to_dict("records"), words),
+            "reasons": sentences.reasons(item, part.alerts.to_dict("records"), words),
         }
         item["chart"] = f"chart{index}.{identifier}@arbo"
-        charts[item["chart"]] = fan_chart(report, words, edition.simulated)
+        charts[item["chart"]] = _chart(part, words, report.simulated)
 
-    subject = _subject(items[0], len(rows), edition, words)
+    subject = _subject(items[0], len(rows), report, words)
     context = {
-        "edition": edition, "subject": subject, "detailed": items[:_DETAILED], "listed": items[_DETAILED:],
+        "report": report, "subject": subject, "detailed": items[:_DETAILED], "listed": items[_DETAILED:],
         "more": len(rows) - len(items), "link": f"{link}/index.html", "followed": len(places),
         "raised": int((places["level"] != CALM).sum()),
     }  # fmt: skip
-    message = _envelope(identifier, mail, team.to, subject, render("mail.txt", words, **context))
-    message.add_alternative(render("mail.html", words, **context), subtype="html")
+    message = _envelope(identifier, mail, team.to, subject, render(__package__, "mail.txt", words, **context))
+    message.add_alternative(render(__package__, "mail.html", words, **context), subtype="html")
     html = list(message.iter_parts())[-1]
     for name, image in charts.items():
         html.add_related(
-            image, "image", "png", cid=f"<{name}>", filename=f"{name[:6]}.png", disposition="inline"
+            image,
+            "image",
+            "png",
+            cid=f"<{name}>",
+            filename=f"{name.partition('.')[0]}.png",
+            disposition="inline",
         )
     return Letter(
         identifier,
         team.key,
-        edition.week,
+        report.week,
         team.to,
         message.as_bytes(policy=_WIRE),
-        outbox_only=edition.historical,
+        outbox_only=report.historical,
     )
 
 
-def _subject(first: dict[str, Any], count: int, edition: Report, words: Words) -> str:
-    marks = [words(f"mark.{name}") for name in ("simulated", "historical") if getattr(edition, name)]
+def _chart(part: DiseaseReport, words: Words, simulated: bool) -> bytes:
+    # Matplotlib is slow to import, and most weeks bring no message with a chart.
+    from arbo.mail.chart import fan_chart
+
+    return fan_chart(part, words, simulated)
+
+
+def _subject(first: dict[str, Any], count: int, report: Report, words: Words) -> str:
+    marks = [words(f"mark.{name}") for name in ("simulated", "historical") if getattr(report, name)]
     subject = words(
         f"subject.{first['notice']}", title=first["title"], level=words("level." + first["level"])
     )

@@ -4,9 +4,10 @@ import contextlib
 import os
 import smtplib
 import ssl
-import time
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+
+from tenacity import Retrying, retry_if_result, stop_after_attempt, wait_chain, wait_fixed
 
 from arbo.data.storage import write_bytes
 from arbo.data.text import one_line
@@ -17,6 +18,12 @@ from arbo.settings import Mail
 PASSWORD_VARIABLE = "ARBO_SMTP_PASSWORD"
 _PAUSES = (0, 1, 3)  # seconds before each attempt of one run; later runs go on trying
 _PORTS = {"starttls": 587, "tls": 465, "none": 25}
+_TIMEOUT_SECONDS = 30
+_SERVICE_CLOSING, _FIRST_PERMANENT_CODE = 421, 500  # SMTP reply codes
+_ID_LENGTH_IN_NAME = 12
+
+# For each address that failed: the error, and whether it is permanent.
+Failures = dict[str, tuple[str, bool]]
 
 
 @dataclass
@@ -27,43 +34,61 @@ class Delivery:
 
 
 def deliver(ledger: Ledger, mail: Mail, outbox: Path) -> Delivery:
-    result, unreachable = Delivery(), None
+    """Send every waiting message. What fails stays in the ledger for the next run."""
+    result, unreachable = Delivery(), False
     for letter in ledger.waiting():
         if letter.outbox_only or not mail.host:
             write_bytes(outbox / file_name(letter), letter.content)
             ledger.settle(letter, {})
             result.in_outbox += 1
             continue
-        failed: dict[str, tuple[str, bool]] = {}
-        for pause in () if unreachable else _PAUSES:
-            time.sleep(pause)
-            failures = send(letter, mail)
-            ledger.settle(letter, failures)
-            failed = {address: why for address, why in failed.items() if why[1]} | failures
-            letter = replace(
-                letter, addresses=[address for address, (_, permanent) in failures.items() if not permanent]
-            )
-            if not letter.addresses:
-                break
-        result.sent += not failed and not unreachable
+        if unreachable:  # the other messages wait rather than time out one by one
+            continue
+        failed = _send_with_retries(letter, ledger, mail)
+        if not failed:
+            result.sent += 1
         result.failures += [f"mail to {address} failed: {error}" for address, (error, _) in failed.items()]
-        # No reply code means no server; the other messages wait rather than time out one by one.
-        unreachable = unreachable or any(not error[:3].isdigit() for error, _ in failed.values())
+        # An error that starts with no reply code did not come from a server.
+        unreachable = any(not error[:3].isdigit() for error, _ in failed.values())
     return result
 
 
+def _send_with_retries(letter: Letter, ledger: Ledger, mail: Mail) -> Failures:
+    """Send, and try again for the addresses whose failure may pass. Each attempt is recorded at once."""
+    failed: Failures = {}
+
+    def attempt() -> list[str]:
+        nonlocal letter, failed
+        latest = send(letter, mail)
+        ledger.settle(letter, latest)
+        failed = {address: why for address, why in failed.items() if address not in letter.addresses} | latest
+        pending = [address for address, (_, permanent) in latest.items() if not permanent]
+        letter = replace(letter, addresses=pending)
+        return pending
+
+    Retrying(
+        retry=retry_if_result(bool),
+        stop=stop_after_attempt(len(_PAUSES)),
+        wait=wait_chain(*map(wait_fixed, _PAUSES[1:])),
+        retry_error_callback=lambda state: None,  # giving up is told by `failed`, and raises nothing
+    )(attempt)
+    return failed
+
+
 def file_name(letter: Letter) -> str:
-    return f"{week_label(letter.week)}-{letter.id[:12]}.eml"
+    return f"{week_label(letter.week)}-{letter.id[:_ID_LENGTH_IN_NAME]}.eml"
 
 
-def send(letter: Letter, mail: Mail) -> dict[str, tuple[str, bool]]:
+def send(letter: Letter, mail: Mail) -> Failures:
     """One attempt. Returns each address that failed, with the error and whether it is permanent."""
     server = None
     try:
         server = _connect(mail)
         refused = server.sendmail(mail.sender, letter.addresses, letter.content)
     except smtplib.SMTPRecipientsRefused as error:
-        refused = dict.fromkeys(letter.addresses, (421, b"the server hung up")) | error.recipients
+        refused = (
+            dict.fromkeys(letter.addresses, (_SERVICE_CLOSING, b"the server hung up")) | error.recipients
+        )
     except (OSError, UnicodeError) as error:  # includes SMTP's and TLS's errors
         if not isinstance(error, smtplib.SMTPDataError):
             return dict.fromkeys(letter.addresses, (one_line(f"{type(error).__name__}: {error}"), False))
@@ -73,7 +98,7 @@ def send(letter: Letter, mail: Mail) -> dict[str, tuple[str, bool]]:
             with contextlib.suppress(OSError), contextlib.closing(server):
                 server.quit()
     return {
-        to: (one_line(f"{code} {reply.decode(errors='replace')}"), code >= 500)
+        to: (one_line(f"{code} {reply.decode(errors='replace')}"), code >= _FIRST_PERMANENT_CODE)
         for to, (code, reply) in refused.items()
     }
 
@@ -82,9 +107,9 @@ def _connect(mail: Mail) -> smtplib.SMTP:
     host, port = mail.host or "", mail.port or _PORTS[mail.security]
     context = ssl.create_default_context(cafile=mail.ca_file)
     server = (
-        smtplib.SMTP_SSL(host, port, timeout=30, context=context)
+        smtplib.SMTP_SSL(host, port, timeout=_TIMEOUT_SECONDS, context=context)
         if mail.security == "tls"
-        else smtplib.SMTP(host, port, timeout=30)
+        else smtplib.SMTP(host, port, timeout=_TIMEOUT_SECONDS)
     )
     try:
         if mail.security == "starttls":

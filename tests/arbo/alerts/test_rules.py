@@ -6,8 +6,9 @@ import pytest
 
 from arbo.alerts import rules
 from arbo.alerts.levels import held_levels, raw_levels
-from arbo.alerts.notices import news, subscribed
+from arbo.alerts.notices import news
 from arbo.data.weeks import WEEK
+from arbo.mail.subscriptions import subscribed
 from arbo.settings import Alerts, Settings, Team
 from tests.support import made
 

@@ -11,15 +11,11 @@ from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import sync_playwright
 from python_calamine import CalamineWorkbook
 
-from arbo import week as report
-from arbo.bulletin import downloads, pages
-from arbo.bulletin import published as shelf
+from arbo.bulletin import mosqlimate, pages, published
 from arbo.bulletin.pages import page_name
 from arbo.data import simulate
-from arbo.data.places import Gazetteer
-from arbo.indicators import describe
-from arbo.report import Provenance, Report
-from tests.support import made, runs
+from tests.arbo.bulletin import reports
+from tests.support import runs
 
 pytestmark = pytest.mark.xdist_group("weekly")
 FLAGS = [
@@ -56,23 +52,7 @@ def page():
 
 @pytest.fixture
 def portuguese():
-    situation = made.situation([1000] * 200 + [1234], 2000, population=1e6)
-    situation.panel.locations[0] = "4314902"
-    whole = report.join(situation.now, situation.quantiles, [report.assess(situation)])
-    versions = made.table(
-        [1],
-        "4314902",
-        name="São José",
-        source=None,
-        case_definition="notified",
-        date_basis=None,
-        has_temperature=False,
-    )
-    facts = describe.labels(versions, Gazetteer(), "dengue").join(describe.track_record(None, None))
-    whole = describe.describe(whole, facts, pd.DataFrame(columns=["week", "location", "level", "held"]), 3)
-    return Report(
-        made.LAST, made.LAST, "pt-BR", None, {"dengue": whole}, {"dengue": Provenance("ensemble", 1, "", "")}
-    )
+    return reports.one_town()
 
 
 @pytest.mark.parametrize("width", [375, 1200])
@@ -115,11 +95,11 @@ def test_a_stalled_place_shows_no_forecast(page, site):
 
 
 def test_search_and_sort_in_a_national_table(page, portuguese, tmp_path):
-    one = portuguese.reports["dengue"]
+    one = portuguese.diseases["dengue"]
     places = pd.concat([one.places] * 5571, ignore_index=True)
     places = places.assign(name=[f"São José {row}" for row in range(5571)], cases_now=range(5571))
-    index = pages.overview(replace(portuguese, reports={"dengue": replace(one, places=places)}), {}, {})
-    shelf.write_files(tmp_path, pages.static_files() | {"index.html": index})
+    index = pages.overview(replace(portuguese, diseases={"dengue": replace(one, places=places)}), {}, {})
+    published.write_files(tmp_path, pages.static_files() | {"index.html": index})
     page.goto((tmp_path / "index.html").as_uri())
     assert page.inner_text("#count") == "Mostrando 100 de 5.571."
     for expected in ("5.570", "0"):
@@ -130,9 +110,9 @@ def test_search_and_sort_in_a_national_table(page, portuguese, tmp_path):
 
 
 def test_a_portuguese_page_and_mosqlimates_format(portuguese):
-    [html] = pages.place_pages(portuguese, portuguese.reports["dengue"], portuguese.places).values()
+    [html] = pages.place_pages(portuguese, portuguese.diseases["dengue"], portuguese.places).values()
     assert "1.234 casos na semana até 9 mar, com provável aumento" in html
-    [body] = json.loads(downloads.build(portuguese)[0]["mosqlimate.json"])
+    [body] = json.loads(mosqlimate.files(portuguese)["mosqlimate.json"])
     assert [body[key] for key in ("disease", "case_definition", "adm_level", "adm_1", "adm_2")] == [
         "A90",
         "reported",

@@ -1,7 +1,7 @@
 import re
 
+from arbo.bulletin.pages import page_name
 from arbo.bulletin.words import Words, catalogue
-from arbo.report import page_name
 
 
 def test_catalogues_have_the_same_keys_and_fields():
