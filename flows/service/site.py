@@ -4,77 +4,100 @@ import base64
 import hmac
 import ipaddress
 import os
-from functools import partial
+import socket
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from http import HTTPStatus
-from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
-from typing import Any, BinaryIO
-from urllib.parse import unquote, urlsplit
+
+import uvicorn
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
+from starlette.responses import PlainTextResponse, RedirectResponse, Response
+from starlette.staticfiles import StaticFiles
+from starlette.types import Receive, Scope, Send
 
 from arbo.errors import ArboError, InputError
 
 PASSWORD_VARIABLE = "ARBO_BULLETIN_PASSWORD"
+_CHALLENGE = {"WWW-Authenticate": 'Basic realm="arbo", charset="UTF-8"'}
+_SHUTDOWN_SECONDS = 2  # how long downloads under way may hold up the end
 
 
-class _Handler(SimpleHTTPRequestHandler):
-    timeout = 30
-
-    def __init__(self, *arguments: Any, password: str | None, directory: str) -> None:
-        self._password = password
-        super().__init__(*arguments, directory=directory)
-
-    def send_head(self) -> BinaryIO | None:
-        path = unquote(urlsplit(self.path).path)
-        if not self._is_allowed():
-            self._reply(HTTPStatus.UNAUTHORIZED, "WWW-Authenticate", 'Basic realm="arbo", charset="UTF-8"')
-        elif path == "/" and Path(self.directory, "latest").exists():
-            self._reply(HTTPStatus.FOUND, "Location", "latest/")
-        elif path == "/":
-            self.send_error(HTTPStatus.NOT_FOUND, "No bulletin has been published yet")
-        elif "/." in path or "\0" in path:  # drafts
-            self.send_error(HTTPStatus.NOT_FOUND)
-        else:
-            return super().send_head()
-        return None
-
-    def _is_allowed(self) -> bool:
-        if self._password is None:
-            return True
-        try:
-            given = base64.b64decode(self.headers.get("Authorization", "").removeprefix("Basic ")).partition(
-                b":"
-            )[2]
-        except ValueError:
-            return False
-        return hmac.compare_digest(given, self._password.encode())
-
-    def _reply(self, status: HTTPStatus, header: str, value: str) -> None:
-        self.send_response(status)
-        self.send_header(header, value)
-        self.send_header("Content-Length", "0")
-        self.end_headers()
-
-    def end_headers(self) -> None:
-        self.send_header("Cache-Control", "no-cache")  # `latest` changes under the same address
-        super().end_headers()
-
-    def log_message(self, format: str, *args: Any) -> None:
-        """Visits are not logged."""
-
-
-def server(published: Path, host: str, port: int) -> ThreadingHTTPServer:
+@contextmanager
+def serving(published: Path, host: str, port: int) -> Iterator[int]:
+    """Serve in a background thread until the block ends. Yields the port, which is any free one for 0."""
     password = os.environ.get(PASSWORD_VARIABLE) or None
-    try:
-        local = host == "localhost" or ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        local = False
-    if not local and not password:
+    if not password and not _is_loopback(host):
         raise InputError(f"To serve the bulletin on {host}, beyond this machine, set {PASSWORD_VARIABLE}.")
+    # Bound here, since uvicorn answers a taken port by ending its thread.
     try:
-        return ThreadingHTTPServer(
-            (host, port), partial(_Handler, password=password, directory=str(published))
-        )
+        listener = socket.create_server((host, port))
     except (OSError, OverflowError) as error:
         raise ArboError(
             f"Port {port} on {host} cannot be used ({error}). Choose another with --port."
         ) from error
+    with listener:
+        config = uvicorn.Config(
+            _Bulletin(published, password),
+            lifespan="off",
+            ws="none",
+            access_log=False,
+            log_config=None,
+            log_level="error",
+            timeout_graceful_shutdown=_SHUTDOWN_SECONDS,
+        )
+        server = uvicorn.Server(config)
+        thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
+        thread.start()
+        try:
+            yield listener.getsockname()[1]
+        finally:
+            server.should_exit = True
+            thread.join()
+
+
+class _Bulletin:
+    """The ASGI application. The folder need not exist until the first week is published."""
+
+    def __init__(self, published: Path, password: str | None) -> None:
+        self._published, self._password = published, password
+        self._files = StaticFiles(directory=published, html=True, check_dir=False, follow_symlink=True)
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        try:
+            response = await self._respond(scope)
+        except HTTPException as error:
+            response = PlainTextResponse(error.detail, error.status_code, error.headers)
+        response.headers["Cache-Control"] = "no-cache"  # `latest` changes under the same address
+        await response(scope, receive, send)
+
+    async def _respond(self, scope: Scope) -> Response:
+        path = scope["path"]
+        if not self._is_allowed(Request(scope)):
+            raise HTTPException(HTTPStatus.UNAUTHORIZED, headers=_CHALLENGE)
+        if path == "/":
+            if not (self._published / "latest").exists():
+                raise HTTPException(HTTPStatus.NOT_FOUND, "No bulletin has been published yet")
+            return RedirectResponse("latest/", HTTPStatus.FOUND)
+        if "/." in f"/{path}" or "\0" in path:  # the names of drafts start with a dot
+            raise HTTPException(HTTPStatus.NOT_FOUND)
+        return await self._files.get_response(self._files.get_path(scope), scope)
+
+    def _is_allowed(self, request: Request) -> bool:
+        """Whether the request gives the password, under any user name, or none is needed."""
+        if self._password is None:
+            return True
+        try:
+            credentials = base64.b64decode(request.headers.get("Authorization", "").removeprefix("Basic "))
+        except ValueError:
+            return False
+        return hmac.compare_digest(credentials.partition(b":")[2], self._password.encode())
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return host == "localhost" or ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return False

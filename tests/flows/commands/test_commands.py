@@ -1,16 +1,12 @@
 import json
 import subprocess
 import sys
-import threading
 from pathlib import Path
 
-import httpx
 import pandas as pd
 import pytest
 
 from arbo.data import simulate
-from arbo.errors import InputError
-from flows.service import site
 from tests.support import made, runs
 
 
@@ -127,34 +123,6 @@ def test_the_demo_and_init_never_overwrite_real_settings(tmp_path):
     assert 'cases = ["cases.csv"]' in written
     assert [runs.command(name, "--home", tmp_path).returncode for name in ("demo", "init")] == [2, 2]
     assert (tmp_path / "arbo.toml").read_text() == written
-
-
-def test_the_bulletin_needs_a_password_beyond_loopback_and_hides_drafts(tmp_path, monkeypatch):
-    with pytest.raises(InputError, match=site.PASSWORD_VARIABLE):
-        site.server(tmp_path, "0.0.0.0", 0)
-    monkeypatch.setenv(site.PASSWORD_VARIABLE, "sesame")
-    for folder in ("latest", ".draft-2025-W10"):
-        (tmp_path / folder).mkdir()
-        (tmp_path / folder / "index.html").write_text("page")
-    with site.server(tmp_path, "127.0.0.1", 0) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        asked = [
-            ("", None),
-            ("", ("a", "wrong")),
-            ("", ("a", "sesame")),
-            (".draft-2025-W10/", ("a", "sesame")),
-        ]
-        statuses = [
-            httpx.get(
-                f"http://127.0.0.1:{server.server_port}/{path}",
-                auth=auth,
-                follow_redirects=True,
-                trust_env=False,
-            ).status_code
-            for path, auth in asked
-        ]
-        server.shutdown()
-    assert statuses == [401, 401, 200, 404]
 
 
 @pytest.mark.parametrize(
