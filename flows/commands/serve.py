@@ -40,10 +40,8 @@ def serve(
         signal.signal(name, lambda *_: stop.set())
     with ExitStack() as stack:
         if only != "schedule":
-            pages = stack.enter_context(site.server(folder.published, host, port))
-            threading.Thread(target=pages.serve_forever, daemon=True).start()
-            stack.callback(pages.shutdown)
-            print(f"Bulletin  http://{host}:{pages.server_port}/", flush=True)
+            bound = stack.enter_context(site.serving(folder.published, host, port))
+            print(f"Bulletin  http://{host}:{bound}/", flush=True)
         if only != "bulletin":
             settings = load_settings(folder.settings)
             folder.enter()

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 def status(as_json: options.Json = False, home: options.HomeFolder = None) -> None:
     """The last run, the data's age and unsent mail. Exits with 1 when something needs a person."""
-    from arbo.bulletin.published import Shelf
+    from arbo.bulletin.published import PublishedWeeks
     from arbo.data.archive.store import Archive
     from arbo.mail.ledger import Ledger
     from arbo.settings import load_settings
@@ -26,7 +26,7 @@ def status(as_json: options.Json = False, home: options.HomeFolder = None) -> No
     settings, last, manifest = (
         load_settings(folder.settings),
         journal.read(folder),
-        Shelf(folder.published).manifest(),
+        PublishedWeeks(folder.published).manifest(),
     )
     Archive(folder.archive)  # refuses a format that a run would refuse
     unsent = len(Ledger(folder.ledger).waiting()) if folder.ledger.exists() else 0

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from datetime import date
 from pathlib import Path
 
-from arbo.bulletin.published import Shelf
+from arbo.bulletin.published import PublishedWeeks
 from arbo.data.text import one_line
 from arbo.errors import ArboError, InputError
 from arbo.mail import post
@@ -33,7 +33,7 @@ def execute(
     try:
         run = Run(request, home, settings, request.as_of or date.today(), Ledger(home.ledger))
         journal.write(home, entry)
-        Shelf(home.published).tidy()
+        PublishedWeeks(home.published).tidy()
         wait_for_prefect()
         run_week(run, last)
     except Exception as error:

@@ -15,7 +15,7 @@ from prefect import flow, task
 from prefect.cache_policies import NO_CACHE
 from prefect.utilities.annotations import opaque
 
-from arbo.bulletin.published import Shelf
+from arbo.bulletin.published import PublishedWeeks
 from arbo.data.archive.store import Archive
 from arbo.data.known import Known, known_on
 from arbo.data.observations import mixed_definitions
@@ -242,7 +242,7 @@ def alert(run: Run) -> None:
 @step("Clearing out old files")
 def prune(run: Run) -> None:
     keep = run.settings.keep
-    Shelf(run.home.published).prune(keep.bulletins)
+    PublishedWeeks(run.home.published).prune(keep.bulletins)
     run.ledger.forget_contents(run.known.week - keep.bulletins * WEEK)
     try:
         if run.store:

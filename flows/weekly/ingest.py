@@ -58,9 +58,9 @@ def gather(home: Home, settings: Settings, stored: pd.DataFrame | None, day: dat
         _fetch_cases(web, home, settings, stored, intake)
         if settings.watch.open_meteo and day >= date.today():
             _fetch_weather(web, settings, stored, intake)
-    cached = [path for name in (ibge.MUNICIPALITIES, ibge.STATES) if (path := home.cache / name).exists()]
-    for path in [home.root / data.boundaries] if data.boundaries else cached:
-        intake.shapes |= read_boundaries(path)
+    intake.shapes |= (
+        read_boundaries(home.root / data.boundaries) if data.boundaries else ibge.boundaries(home.cache)
+    )
     return intake
 
 

@@ -1,8 +1,6 @@
 """The right end of the diagram: indicators, the bulletin and mail. Work on places is done in chunks."""
 
-import json
 from collections.abc import Iterator
-from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -10,17 +8,15 @@ from prefect import Task, task
 from prefect.cache_policies import NO_CACHE
 
 from arbo import week as reports
-from arbo.bulletin import downloads, pages
-from arbo.bulletin import published as shelf
-from arbo.bulletin.words import Words, render
+from arbo.bulletin.published import PublishedWeeks
+from arbo.bulletin.site import write_site
 from arbo.data.known import Known
 from arbo.data.places import Gazetteer
-from arbo.data.storage import write_bytes
 from arbo.data.weeks import WEEK
 from arbo.evaluation.scores import Scored
 from arbo.indicators import describe
 from arbo.indicators.situation import Situation
-from arbo.mail import dispatch, post
+from arbo.mail import dispatch
 from arbo.mail.ledger import Ledger
 from arbo.numerics.arrays import Array
 from arbo.report import DiseaseReport, Report
@@ -49,7 +45,8 @@ def _assess(situation: _Sealed) -> _Sealed:
 
 @task(name="draw pages", cache_policy=NO_CACHE, persist_result=False)
 def _draw(work: _Sealed) -> _Sealed:
-    return _Sealed(pages.place_pages(*work.content))
+    function, item = work.content
+    return _Sealed(function(item))
 
 
 def _chunks(count: int, settings: Settings) -> list[Array]:
@@ -72,7 +69,9 @@ def _spread(work: Task[Any, Any], chunks: Iterator[Any], settings: Settings) -> 
 def published_scores(home: Home, known: Known, fitted: Fitted) -> dict[str, Scored]:
     """How the forecasts of earlier bulletins have turned out so far."""
     panel = fitted.forecasts.now.panel
-    record = shelf.Shelf(home.published).record(panel.disease, known.week - _SCORED_WEEKS * WEEK, known.week)
+    record = PublishedWeeks(home.published).record(
+        panel.disease, known.week - _SCORED_WEEKS * WEEK, known.week
+    )
     return record.scored(panel)
 
 
@@ -111,47 +110,14 @@ def assess(
 def publish(
     home: Home, edition: Report, shapes: dict[str, Rings], outcomes: list[Outcome], settings: Settings
 ) -> None:
-    with shelf.Shelf(home.published).publishing(edition.week) as draft:
-        files, listed = downloads.build(edition)
-        shelf.write_files(draft, files | shelf.trace_files(edition) | pages.static_files())
-        del files
-        shelf.write_files(
-            draft,
-            {
-                "index.html": pages.overview(edition, shapes, listed),
-                "validation.html": render(
-                    "validation.html", Words(edition.language), edition=edition, root="", tables=outcomes
-                ),
-                "validation.json": json.dumps([asdict(outcome) for outcome in outcomes], indent=1),
-            },
-        )
-        light, levels, done = (
-            replace(edition, diseases={}),
-            edition.places[["location", "disease", "level"]],
-            0,
-        )
-        parts = (
-            report.select(rows)
-            for report in edition.diseases.values()
-            for rows in _chunks(len(report.places), settings)
-        )
-        for drawn in _spread(
-            _draw,
-            ((light, part, levels[levels["location"].isin(part.places["location"])]) for part in parts),
-            settings,
-        ):
-            shelf.write_files(draft, drawn)
-            console.progress(f"{(done := done + len(drawn))} of {len(levels)} pages drawn")
+    def spread(function: Any, items: Any) -> Iterator[Any]:
+        return _spread(_draw, ((function, item) for item in items), settings)
+
+    write_site(
+        edition, home.published, shapes, outcomes, settings.compute.chunk_places, spread, console.progress
+    )
 
 
 def queue_mail(home: Home, edition: Report, ledger: Ledger, settings: Settings, dry_run: bool) -> int:
-    """Returns the number of messages. A dry run leaves them as previews, and the ledger as it was."""
     link = f"{(settings.bulletin.url or home.published.as_uri()).rstrip('/')}/{edition.label}"
-    count = 0
-    for team, told, letter in dispatch.drafts(edition, ledger, settings, link):
-        count += letter is not None
-        if not dry_run:
-            ledger.record(team, told, letter)
-        elif letter:
-            write_bytes(home.outbox / "preview" / post.file_name(letter), letter.content)
-    return count
+    return dispatch.queue(edition, ledger, settings, link, home.outbox / "preview" if dry_run else None)
