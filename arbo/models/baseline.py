@@ -7,8 +7,9 @@ from arbo.models.base import State
 from arbo.numerics.arrays import Array, carry_forward, quantile, shift
 from arbo.numerics.quantiles import HORIZON, LEVELS, NORMAL_SCORES, to_cases, widen
 
-_MEMORY = 156
+_MEMORY = 156  # weeks
 _FEWEST_CHANGES = 12
+_PRIOR_STEP = 0.5  # the standard deviation of a weekly change in ln(1 + cases), where too few are known
 
 
 def flat(panel: Panel, horizon: int = HORIZON) -> Array:
@@ -19,7 +20,7 @@ def flat(panel: Panel, horizon: int = HORIZON) -> Array:
         changes = np.abs(logged - shift(logged, step))[:, -_MEMORY:]
         spread = quantile(np.concatenate([changes, -changes], axis=1), LEVELS)
         # A few weeks of history cannot show how far a series may move.
-        vague = 0.5 * np.sqrt(step) * NORMAL_SCORES
+        vague = _PRIOR_STEP * np.sqrt(step) * NORMAL_SCORES
         spreads.append(np.where(np.isfinite(changes).sum(1, keepdims=True) < _FEWEST_CHANGES, vague, spread))
     last = np.log1p(carry_forward(panel.cases)[:, -1])
     return np.asarray(last[:, None, None] + np.stack(spreads, axis=1))

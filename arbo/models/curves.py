@@ -10,7 +10,7 @@ import numpy as np
 
 from arbo.data.panel import Panel
 from arbo.models.base import CannotFitError, State
-from arbo.numerics.arrays import Array, mean, median, tail, trailing_mean, trailing_sum, windows
+from arbo.numerics.arrays import Array, mean, median, tail, trailing_mean, windows
 from arbo.numerics.quantiles import HORIZON, LEVELS, NORMAL_SCORES, to_cases, widen
 from arbo.numerics.seasonality import WEEKS_IN_YEAR
 from arbo.papers.erg import curve as erg
@@ -21,13 +21,25 @@ from arbo.papers.waves import LONGEST_WAVE, current_wave
 _REPLAYS = 1200
 _FEWEST_WEEKS = 10
 _COUNT_CLASSES = np.log1p([1, 10, 100])  # errors on the log scale depend on how large counts are
-_PRIOR_MISSES = 20
+_FEWEST_KNOWN_WEEKS = 8  # of a wave, to forecast from it
+_LEVEL_WEEKS = 2
+# Error quantiles are drawn towards those of a random walk with this step, which weighs as this many errors.
+_PRIOR_STEP, _PRIOR_MISSES = 0.5, 20
+_YEAR, _YEARS_BACK = 52, 5
+_FEWEST_WEEKS_OF_YEAR = 40
+_WEEKS_BEFORE_WAVE = 26  # past years end this long ago, to leave out the wave under way
+_FELT_LAG = 3  # earlier weeks that `temperature.felt` reads
 
 
 def typical_wave_size(cases: Array, rows: Array, ends: Array) -> Array:
     """The median yearly total over the five years before the present wave; NaN without an earlier year."""
-    totals = np.where(trailing_sum(np.isfinite(cases), 52) >= 40, trailing_sum(cases, 52), np.nan)
-    return median(windows(totals, rows, ends, -np.round(26 + WEEKS_IN_YEAR * np.arange(5)).astype(int)))
+    totals = []
+    for years_back in range(_YEARS_BACK):
+        year_ends = ends - round(_WEEKS_BEFORE_WAVE + WEEKS_IN_YEAR * years_back)
+        year = windows(cases, rows, year_ends, np.arange(1 - _YEAR, 1))
+        is_complete = np.isfinite(year).sum(axis=1) >= _FEWEST_WEEKS_OF_YEAR
+        totals.append(np.where(is_complete, np.nansum(year, axis=1), np.nan))
+    return median(np.column_stack(totals))
 
 
 class _CurveModel(ABC):
@@ -43,16 +55,15 @@ class _CurveModel(ABC):
         wave = current_wave(windows(panel.cases, rows, ends, np.arange(1 - LONGEST_WAVE, 1)), _FEWEST_WEEKS)
         curve = np.log1p(self.curve(panel, rows, ends, wave))
         # The curve gives the shape; the level is that of the last two weeks, where a fit may be off.
-        latest = mean(np.log1p(wave[:, -2:]))
-        medians = (
-            curve[:, -HORIZON:] + (latest - curve[:, LONGEST_WAVE - 2 : LONGEST_WAVE].mean(axis=1))[:, None]
-        )
-        medians[np.isfinite(wave).sum(axis=1) < _FEWEST_WEEKS - 2] = np.nan
+        latest = mean(np.log1p(wave[:, -_LEVEL_WEEKS:]))
+        fitted = curve[:, LONGEST_WAVE - _LEVEL_WEEKS : LONGEST_WAVE].mean(axis=1)
+        medians = curve[:, -HORIZON:] + (latest - fitted)[:, None]
+        medians[np.isfinite(wave).sum(axis=1) < _FEWEST_KNOWN_WEEKS] = np.nan
         return medians.clip(min=0), np.searchsorted(_COUNT_CLASSES, np.nan_to_num(latest))
 
     def fit(self, panel: Panel) -> None:
         usable = trailing_mean(np.isfinite(panel.cases), _FEWEST_WEEKS) == 1
-        usable[:, : _FEWEST_WEEKS - 1] = usable[:, : -5 * 52] = usable[:, -1] = False
+        usable[:, : _FEWEST_WEEKS - 1] = usable[:, : -_YEARS_BACK * _YEAR] = usable[:, -1] = False
         rows, ends = np.nonzero(usable)
         if not len(rows):
             raise CannotFitError(f"it needs {_FEWEST_WEEKS + 1} consecutive weeks of data")
@@ -66,7 +77,7 @@ class _CurveModel(ABC):
             seen = misses[classes == kind, step]
             seen = seen[np.isfinite(seen)]
             weight = len(seen) / (len(seen) + _PRIOR_MISSES)
-            errors[kind, step] = (1 - weight) * 0.5 * np.sqrt(step + 1) * NORMAL_SCORES
+            errors[kind, step] = (1 - weight) * _PRIOR_STEP * np.sqrt(step + 1) * NORMAL_SCORES
             errors[kind, step] += weight * np.quantile(seen, LEVELS) if len(seen) else 0
         self.state |= {"errors": errors, "replays": np.array(len(chosen))}
 
@@ -109,12 +120,12 @@ class Sir(_CurveModel):
         places, rows_here = np.unique(rows, return_inverse=True)
         readings = panel.temperature[places]
         forecast = tail(panel.temperature_ahead[places, ::-1], ahead)[:, ::-1]
-        offsets = np.arange(-2 - LONGEST_WAVE, ahead + 1)
-        given = windows(temperature.expected(readings, panel.weeks, forecast), rows_here, ends, offsets)
-        # A replayed week must not know the weather that followed it.
+        offsets = np.arange(1 - LONGEST_WAVE - _FELT_LAG, ahead + 1)
+        given = windows(np.concatenate([readings, forecast], axis=1), rows_here, ends, offsets)
         usual = windows(temperature.sinusoids(readings, panel.weeks, ahead), rows_here, ends, offsets)
-        replayed = (ends < len(panel.weeks) - 1)[:, None] & (offsets > 0)
-        felt = temperature.felt(np.where(replayed, usual, given))[:, 3:]
+        # A replayed week must not know the weather that followed it.
+        hidden = (ends < len(panel.weeks) - 1)[:, None] & (offsets > 0)
+        felt = temperature.felt(np.where(hidden | ~np.isfinite(given), usual, given))[:, _FELT_LAG:]
         anomaly = np.nan_to_num(felt - mean(readings)[rows_here, None])
         typical = typical_wave_size(panel.cases, rows, ends)
         return sir.project_unfinished(wave, anomaly, typical, float(self.state["gamma0"]))

@@ -6,11 +6,11 @@ from arbo.numerics.arrays import Array
 from arbo.numerics.quantiles import HORIZONS, at_scores
 
 DRAWS = 400
-_OWN_NOISE = 0.15
+_OWN_NOISE = 0.15  # the share of a week's error variance that is independent of the other weeks
 
 
 def normal_draws(rows: int, seed: int) -> Array:
-    """[rows, DRAWS], in mirrored pairs. Every place gets the same, so none depends on the others."""
+    """[rows, DRAWS], standard normal, in mirrored pairs. Every place gets the same draws."""
     half = np.random.default_rng(seed).standard_normal((rows, DRAWS // 2))
     half /= np.sqrt((half**2).mean(axis=1, keepdims=True))
     return np.concatenate([half, -half], axis=1)

@@ -66,13 +66,36 @@ def shift(values: Array, steps: int) -> Array:
 
 
 def trailing_sum(values: Array, width: int) -> Array:
-    total = np.nancumsum(values, axis=-1, dtype=float)
-    return np.asarray(total - np.nan_to_num(shift(total, width)))
+    """The sum of the known values among the `width` up to each position."""
+    total = values.astype(float)
+    total[np.isnan(total)] = 0
+    np.cumsum(total, axis=-1, out=total)
+    sums = total.copy()
+    sums[..., width:] -= total[..., : max(total.shape[-1] - width, 0)]
+    return sums
 
 
 def trailing_mean(values: Array, width: int) -> Array:
-    count = trailing_sum(np.isfinite(values), width)
-    return np.where(count > 0, trailing_sum(values, width) / np.maximum(count, 1), np.nan)
+    """The mean of the known values among the `width` up to each position; NaN where there are none."""
+    known, sums = np.isfinite(values), trailing_sum(values, width)
+    if known.all():
+        sums /= np.arange(1, values.shape[-1] + 1).clip(max=width)
+        return sums
+    count = trailing_sum(known, width)
+    count[count == 0] = np.nan
+    sums /= count
+    return sums
+
+
+def trailing_max(values: Array, width: int) -> Array:
+    """The largest known value among the `width` up to each position; NaN where there is none."""
+    highest, covered = values.copy(), 1
+    # Two overlapping windows make one of up to twice their width, so a few passes are enough.
+    while covered < width:
+        step = min(covered, width - covered)
+        highest[..., step:] = np.fmax(highest[..., step:], highest[..., :-step])
+        covered += step
+    return highest
 
 
 def centred_mean(values: Array, reach: int) -> Array:

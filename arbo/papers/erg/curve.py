@@ -10,16 +10,35 @@ import numpy as np
 
 from arbo.errors import InputError
 from arbo.numerics.arrays import Array
-from arbo.numerics.least_squares import jacobian, solve
+from arbo.numerics.least_squares import blocks_by_start, jacobian, solve
 
 MOST_A = np.log(1e6)  # everybody
 FEWEST_PERIODS = 4
+_MOST_EXPONENT = 50  # keeps exp from overflowing
+_MOST_A_ERROR, _A_AT_BOUND = 0.5, MOST_A - 0.01  # beyond either, the final size is undetermined
+_PEAK_SEARCH_LENGTHS = 4  # the peak is sought over this many times the wave's length
+_SCORE_95 = 1.96
+
+# For a whole wave: bounds on (a, ln b, gamma), and starts as a above the data's, and gamma times the length.
+_BOUNDS = (np.array([0.1, -10, 1e-3]), np.array([MOST_A, 60, 10]))
+_START_EXCESSES, _START_SPEEDS = (0, 0.7), (3, 6, 12, 24)
+
+# For a wave under way. Spreads are standard deviations on the log scale.
+_WEEKLY_DISCOUNT = 0.9  # a week weighs this much of the next one
+_COUNT_SPREAD = 0.2  # beyond Poisson noise
+_USUAL_GAMMA, _GAMMA_SPREAD, _A_SPREAD = 0.12, 0.5, 0.7
+_MOST_USUAL_A = MOST_A - 1
+_MOST_BELOW_SO_FAR, _MOST_ABOVE_USUAL = 0.3, 2  # bounds on a
+_LOG_B_RANGE, _GAMMA_RANGE = (-40, 10), (0.02, 1)
+_START_PEAKS = (8, -10)  # weeks from the present: a rising wave and a falling one
+_ROUNDS = 12
+_WAVES_AT_ONCE = 400
 
 
 def cumulative(parameters: Array, time: Array) -> Array:
     """[..., 3] and times -> [..., times]."""
     a, log_b, gamma = (parameters[..., index, None] for index in range(3))
-    return np.asarray(np.exp(a / (1 + np.exp((log_b - gamma * time).clip(max=50)))))
+    return np.asarray(np.exp(a / (1 + np.exp((log_b - gamma * time).clip(max=_MOST_EXPONENT)))))
 
 
 @dataclass(frozen=True)
@@ -54,13 +73,17 @@ class Wave:
     @property
     def peak(self) -> tuple[int, float]:
         """The period with most new cases, counted from 0 at the wave's first, and those cases."""
-        new = np.diff(cumulative(self.parameters, np.arange(4 * self.periods))) * self.population / 1e6
+        new = (
+            np.diff(cumulative(self.parameters, np.arange(_PEAK_SEARCH_LENGTHS * self.periods)))
+            * self.population
+            / 1e6
+        )
         return int(new.argmax()), float(new.max())
 
     @property
     def is_determined(self) -> bool:
         """Before the peak, or with a vague plateau, the curve says nothing about the final size."""
-        return self.peak[0] < self.periods - 1 and self.errors[0] < 0.5 and self.a < MOST_A - 0.01
+        return self.peak[0] < self.periods - 1 and self.errors[0] < _MOST_A_ERROR and self.a < _A_AT_BOUND
 
     def curves(self) -> tuple[Array, Array]:
         """Cumulative and new cases for each period, each as [lower, fitted, upper] with a 95% band."""
@@ -71,7 +94,7 @@ class Wave:
             (fitted[0, 1:], slopes[0, 1:]),
             (np.diff(fitted[0]), np.diff(slopes[0], axis=0)),
         ):
-            margin = 1.96 * np.sqrt(((slope @ self.covariance) * slope).sum(axis=1).clip(min=0))
+            margin = _SCORE_95 * np.sqrt(((slope @ self.covariance) * slope).sum(axis=1).clip(min=0))
             bands.append(
                 np.stack([curve - margin, curve, curve + margin]).clip(min=0) * self.population / 1e6
             )
@@ -94,11 +117,9 @@ def fit_wave(cases: Array, population: float) -> Wave:
 
     a, half = np.log(observed[-1]), np.searchsorted(observed, observed[-1] / 2)
     starts = np.array(
-        [_through(a + more, speed / len(cases), half) for more in (0, 0.7) for speed in (3, 6, 12, 24)]
+        [_through(a + more, speed / len(cases), half) for more in _START_EXCESSES for speed in _START_SPEEDS]
     )
-    points, costs = solve(
-        residuals, starts, (np.array([0.1, -10, 1e-3]), np.array([MOST_A, 60, 10])), rounds=120
-    )
+    points, costs = solve(residuals, starts, _BOUNDS, rounds=120)
     best = points[costs.argmin()]
     slopes = jacobian(residuals, best[None])[1][0]
     covariance = np.linalg.pinv(slopes.T @ slopes, rcond=1e-15) * costs.min() / (len(observed) - 3)
@@ -117,24 +138,40 @@ def fit_unfinished(cases: Array, population: Array, typical_a: Array) -> Array:
     and gamma towards a usual speed. The fit is to new cases, the latest weighing most, since those are
     what a forecast continues. Time is 0 at the present week. Returns [places, 3].
     """
-    time = np.arange(-cases.shape[1], 1)
-    per_person = population[:, None] / 1e6
-    logged = np.nan_to_num(np.log1p(cases))
-    weights = np.isfinite(cases) * 0.9 ** -time[1:] / np.sqrt(0.2**2 + 1 / (np.nan_to_num(cases) + 1))
-    so_far = np.log(np.nansum(cases, axis=1) / per_person[:, 0] + np.e)
-    usual_a = np.fmax(typical_a, so_far).clip(max=MOST_A - 1)
+    parameters = np.empty((len(cases), 3))
+    for rows, start in blocks_by_start(np.isfinite(cases), _WAVES_AT_ONCE):
+        parameters[rows] = _fit_block(cases[rows], population[rows], typical_a[rows], start)
+    return parameters
+
+
+def _fit_block(cases: Array, population: Array, typical_a: Array, start: int) -> Array:
+    """`fit_unfinished` for waves that have no count before the column `start`."""
+    weeks = cases.shape[1]
+    time = np.arange(-weeks, 1)
+    millions = population[:, None] / 1e6
+    counts = np.nan_to_num(cases)
+    logged = np.log1p(counts)
+    weights = (
+        np.isfinite(cases) * _WEEKLY_DISCOUNT ** -time[1:] / np.sqrt(_COUNT_SPREAD**2 + 1 / (counts + 1))
+    )
+    so_far = np.log(counts.sum(axis=1) / millions[:, 0] + np.e)
+    usual_a = np.fmax(typical_a, so_far).clip(max=_MOST_USUAL_A)
 
     def residuals(point: Array) -> Array:
-        new = np.diff(cumulative(point, time), axis=-1) * per_person
-        restraint = [(point[..., :1] - usual_a[:, None]) / 0.7, np.log(point[..., 2:] / 0.12) / 0.5]
-        return np.concatenate([(np.log1p(new) - logged) * weights, *restraint], axis=-1)
+        new = np.diff(cumulative(point, time[start:]), axis=-1) * millions
+        # The weeks before `start` stay as zeros, so that rounding does not depend on the rest of the block.
+        values = np.zeros((*point.shape[:-1], weeks + 2))
+        values[..., start:weeks] = (np.log1p(new) - logged[:, start:]) * weights[:, start:]
+        values[..., -2] = (point[..., 0] - usual_a) / _A_SPREAD
+        values[..., -1] = np.log(point[..., 2] / _USUAL_GAMMA) / _GAMMA_SPREAD
+        return values
 
-    ones = np.ones(len(cases))
-    bounds = (
-        np.column_stack([so_far - 0.3, -40 * ones, 0.02 * ones]),
-        np.column_stack([(usual_a + 2).clip(max=MOST_A), 10 * ones, ones]),
+    a_range = (so_far - _MOST_BELOW_SO_FAR, (usual_a + _MOST_ABOVE_USUAL).clip(max=MOST_A))
+    low, high = (
+        np.column_stack(np.broadcast_arrays(*limits))
+        for limits in zip(a_range, _LOG_B_RANGE, _GAMMA_RANGE, strict=True)
     )
     (rising, rising_cost), (falling, falling_cost) = (
-        solve(residuals, _through(usual_a, 0.12, peak), bounds, rounds=12) for peak in (8, -10)
+        solve(residuals, _through(usual_a, _USUAL_GAMMA, peak), (low, high), _ROUNDS) for peak in _START_PEAKS
     )
     return np.where((rising_cost < falling_cost)[:, None], rising, falling)

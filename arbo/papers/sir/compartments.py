@@ -4,6 +4,7 @@ beta = beta0 exp(k_beta (T - mean T)) and gamma = gamma0 exp(k_gamma (T - mean T
 S, I and R are shares of an effective population: those who are susceptible and would be reported.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -11,21 +12,45 @@ import numpy as np
 
 from arbo.errors import InputError
 from arbo.numerics.arrays import Array
-from arbo.numerics.least_squares import solve
+from arbo.numerics.least_squares import blocks_by_start, solve
 
 RECOVERY_RATE = 0.6364
 FEWEST_WEEKS = 8
 _FASTEST = 12.0  # per week; bounds the rates so that the steps below stay stable
+_FASTEST_PER_STEP = 2.0
+_FINE_STEPS, _COARSE_STEPS = 8, 2  # a week
+_STRONG_SENSITIVITY = 0.3  # per °C
+_FEWEST_CASES = 20
+
+# For a wave under way. Spreads are standard deviations, on the log scale but for that of k_beta.
+_WEEKLY_DISCOUNT = 0.92  # a week weighs this much of the next one
+_COUNT_SPREAD = 0.2  # beyond Poisson noise
+_USUAL_R0, _USUAL_K_BETA = 1.25, 0.03
+_PEOPLE_PER_CASE, _FEWEST_PEOPLE = 2.5, 10  # the effective population that a wave's size suggests
+_PRIOR_SPREADS = np.array([0.3, 0.04, 3.0, 1.0])  # of ln beta0, k_beta, ln I0 and ln N
+_MOST_SPREADS = 3  # how far a parameter may go from its prior
+_MOST_LOG_INFECTED = -1
+_ROUNDS = 12
+_WAVES_AT_ONCE = 700
 
 
 def integrate(beta: Array, gamma: Array, infected: Array, steps: int = 4) -> tuple[Array, Array, Array]:
     """S, I and R [..., weeks + 1] by fourth-order Runge-Kutta. Rates [..., weeks] hold for a week each."""
+    path = _weekly_shares(beta, gamma, infected, steps)
+    susceptible, ill, recovered = (np.stack(values, axis=-1) for values in zip(*path, strict=True))
+    return susceptible, ill, recovered
+
+
+def _weekly_shares(
+    beta: Array, gamma: Array, infected: Array, steps: int
+) -> Iterator[tuple[Array, Array, Array]]:
+    """S, I and R at the start, and then at the end of each week."""
     betas, gammas = (
         np.ascontiguousarray(np.moveaxis(rate / steps, -1, 0)) for rate in np.broadcast_arrays(beta, gamma)
     )
     i = np.broadcast_to(infected, betas.shape[1:]).astype(float)
     s, r = 1 - i, np.zeros_like(i)
-    path = [(s, i, r)]
+    yield s, i, r
     for b, g in zip(betas, gammas, strict=True):
         for _ in range(steps):
             in1, out1 = b * s * i, g * i
@@ -37,19 +62,20 @@ def integrate(beta: Array, gamma: Array, infected: Array, steps: int = 4) -> tup
             infections = (in1 + 2 * (in2 + in3) + b * (s - in3) * i4) / 6
             recoveries = (out1 + 2 * (out2 + out3) + g * i4) / 6
             s, i, r = s - infections, i + infections - recoveries, r + recoveries
-        path.append((s, i, r))
-    susceptible, ill, recovered = (np.stack(values, axis=-1) for values in zip(*path, strict=True))
-    return susceptible, ill, recovered
+        yield s, i, r
 
 
-def _run(
+def _rates(
     point: Array, anomaly: Array, transmission: Array | float, clock: Array | float, steps: int
 ) -> tuple[Array, Array, Array]:
+    """Weekly beta and gamma, and the share infected at the start. Time stands still where `clock` is 0."""
     log_beta, k_beta, log_infected, _, log_gamma, k_gamma = (point[..., index, None] for index in range(6))
-    beta, gamma = np.exp(log_beta + k_beta * anomaly) * transmission, np.exp(log_gamma + k_gamma * anomaly)
+    beta = np.exp(log_beta + k_beta * anomaly) * transmission
+    # Recovery seldom depends on temperature, and then one exponential serves all weeks.
+    gamma = np.exp(log_gamma + k_gamma * anomaly if k_gamma.any() else log_gamma)
     # Slowing both rates alike, where they are too fast to integrate, keeps their ratio.
-    pace = clock * np.minimum(1, min(_FASTEST, 2.0 * steps) / np.maximum(beta, gamma))
-    return integrate(beta * pace, gamma * pace, np.exp(log_infected[..., 0]), steps)
+    pace = clock * np.minimum(1, min(_FASTEST, _FASTEST_PER_STEP * steps) / np.maximum(beta, gamma))
+    return beta * pace, gamma * pace, np.exp(log_infected[..., 0])
 
 
 def weekly_cases(
@@ -60,7 +86,8 @@ def weekly_cases(
     steps: int = 4,
 ) -> Array:
     """New cases for parameters [..., 6]: ln beta0, k_beta, ln I0, ln N, ln gamma0, k_gamma."""
-    susceptible = _run(point, anomaly, transmission, clock, steps)[0]
+    path = _weekly_shares(*_rates(point, anomaly, transmission, clock, steps), steps)
+    susceptible = np.stack([shares[0] for shares in path], axis=-1)
     return np.asarray((-np.diff(susceptible, axis=-1) * np.exp(point[..., 3, None])).clip(min=0))
 
 
@@ -87,11 +114,12 @@ class Season:
     def cases(self, cut: float = 0.0, from_week: int = 0) -> Array:
         """Weekly cases, with transmission cut by the share `cut` from the week of that index on."""
         transmission = np.where(np.arange(len(self.anomaly)) >= from_week, 1 - cut, 1.0)
-        return weekly_cases(self.point, self.anomaly, transmission, steps=8)
+        return weekly_cases(self.point, self.anomaly, transmission, steps=_FINE_STEPS)
 
     def compartments(self) -> list[Array]:
         """S, I and R at the end of each week, as shares of the effective population."""
-        return [shares[1:] for shares in _run(self.point, self.anomaly, 1.0, 1.0, 8)]
+        rates = _rates(self.point, self.anomaly, transmission=1.0, clock=1.0, steps=_FINE_STEPS)
+        return [shares[1:] for shares in integrate(*rates, _FINE_STEPS)]
 
     def warmer(self, degrees: float) -> Self:
         return replace(self, anomaly=self.anomaly + degrees)
@@ -108,9 +136,9 @@ def fit_season(
     """Least squares on square roots of weekly cases. A parameter given as None is fitted."""
     known = np.isfinite(cases)
     total = float(np.nansum(cases))
-    if known.sum() < FEWEST_WEEKS or total < 20:
+    if known.sum() < FEWEST_WEEKS or total < _FEWEST_CASES:
         raise InputError(
-            f"The SIR fit needs at least {FEWEST_WEEKS} weeks and 20 cases; "
+            f"The SIR fit needs at least {FEWEST_WEEKS} weeks and {_FEWEST_CASES} cases; "
             f"this period has {known.sum()} weeks and {total:.0f} cases."
         )
     if not np.any(anomaly):
@@ -135,7 +163,7 @@ def fit_season(
         return np.asarray((np.sqrt(weekly_cases(point, anomaly[:weeks], steps=steps) + 1e-9) - roots) * known)
 
     # Strong fixed sensitivities, as in the paper, make some weeks too fast for coarse steps.
-    steps = 8 if max(abs(k_beta or 0), abs(k_gamma or 0)) > 0.3 else 2
+    steps = _FINE_STEPS if max(abs(k_beta or 0), abs(k_gamma or 0)) > _STRONG_SENSITIVITY else _COARSE_STEPS
     points, costs = solve(residuals, starts, (low, high), rounds=60)
     season = Season(points[costs.argmin()], anomaly, r2=np.nan)
     spread = np.nansum((cases - np.nanmean(cases)) ** 2)
@@ -151,30 +179,48 @@ def project_unfinished(
     `anomaly` covers those weeks and the ones ahead. The effective population is drawn towards what past
     waves suggest. Returns the weekly curve over all of `anomaly`, and the four fitted parameters.
     """
+    curves, points = np.zeros(anomaly.shape), np.empty((len(cases), len(_PRIOR_SPREADS)))
+    for rows, start in blocks_by_start(np.isfinite(cases), _WAVES_AT_ONCE):
+        curves[rows, start:], points[rows] = _project_block(
+            cases[rows], anomaly[rows], typical_size[rows], gamma0, start
+        )
+    return curves, points
+
+
+def _project_block(
+    cases: Array, anomaly: Array, typical_size: Array, gamma0: float, start: int
+) -> tuple[Array, Array]:
+    """`project_unfinished` for waves that have no count before the column `start`, where its curves begin."""
     weeks, known = cases.shape[1], np.isfinite(cases)
     # The clock stands still before a place's wave starts, so all places share one integration.
     clock = np.pad(
         np.cumsum(known, axis=1) > 0, ((0, 0), (0, anomaly.shape[1] - weeks)), constant_values=True
     )
     counts = np.nan_to_num(cases)
-    weights = known * 0.92 ** np.arange(weeks)[::-1] / np.sqrt(0.2**2 + 1 / (counts + 1))
-    size = np.log(2.5 * np.fmax(typical_size, counts.sum(axis=1)) + 10)
-    first = counts[np.arange(len(cases)), known.argmax(axis=1)] + 0.5
-    ones = np.ones(len(cases))
-    centre = np.column_stack([np.log(1.25 * gamma0) * ones, 0.03 * ones, np.log(first / gamma0) - size, size])
-    spread = np.array([0.3, 0.04, 3.0, 1.0])
+    logged = np.log1p(counts)
+    weights = (
+        known * _WEEKLY_DISCOUNT ** np.arange(weeks)[::-1] / np.sqrt(_COUNT_SPREAD**2 + 1 / (counts + 1))
+    )
+    size = np.log(_PEOPLE_PER_CASE * np.fmax(typical_size, counts.sum(axis=1)) + _FEWEST_PEOPLE)
+    first = counts[np.arange(len(cases)), known.argmax(axis=1)] + 0.5  # half a case keeps its log finite
+    prior = np.column_stack(
+        np.broadcast_arrays(np.log(_USUAL_R0 * gamma0), _USUAL_K_BETA, np.log(first / gamma0) - size, size)
+    )
 
-    def curve(point: Array, length: int) -> Array:
+    def curve(point: Array, end: int) -> Array:
         fixed = np.broadcast_to([np.log(gamma0), 0.0], (*point.shape[:-1], 2))
         return weekly_cases(
-            np.concatenate([point, fixed], -1), anomaly[:, :length], clock=clock[:, :length], steps=1
+            np.concatenate([point, fixed], -1), anomaly[:, start:end], clock=clock[:, start:end], steps=1
         )
 
     def residuals(point: Array) -> Array:
-        misfit = (np.log1p(curve(point, weeks)) - np.log1p(counts)) * weights
-        return np.concatenate([misfit, (point - centre) / spread], axis=-1)
+        # The weeks before `start` stay as zeros, so that rounding does not depend on the rest of the block.
+        values = np.zeros((*point.shape[:-1], weeks + len(_PRIOR_SPREADS)))
+        values[..., start:weeks] = (np.log1p(curve(point, weeks)) - logged[:, start:]) * weights[:, start:]
+        values[..., weeks:] = (point - prior) / _PRIOR_SPREADS
+        return values
 
-    high = centre + 3 * spread
-    high[:, 2] = high[:, 2].clip(max=-1)
-    point, _ = solve(residuals, centre, (centre - 3 * spread, high), rounds=12)
+    low, high = prior - _MOST_SPREADS * _PRIOR_SPREADS, prior + _MOST_SPREADS * _PRIOR_SPREADS
+    high[:, 2] = high[:, 2].clip(max=_MOST_LOG_INFECTED)
+    point, _ = solve(residuals, prior, (low, high), _ROUNDS)
     return curve(point, anomaly.shape[1]), point
