@@ -2,105 +2,86 @@
 
 import numpy as np
 
-from arbo.data.panel import RECENT, Panel
-from arbo.models.base import State
-from arbo.models.examples import Examples, add_unlearned_blur, for_prediction, for_training
+from arbo.data.panel import Panel
+from arbo.models.learned.autoregression_inputs import CENTRE, SCALE
+from arbo.models.learned.examples import Examples
+from arbo.models.learned.model import LearnedModel, trained_uncertainty
+from arbo.models.learned.sampling import for_training
 from arbo.numerics.arrays import Array
-from arbo.numerics.quantiles import HORIZON, LEVELS, MEDIAN, NORMAL_SCORES, to_cases
+from arbo.numerics.quantiles import HORIZON, LEVELS, MEDIAN, NORMAL_SCORES
 from arbo.numerics.regression import median_regression
 
-_PENALTY = 4.0
-_PRIOR_EXAMPLES = 30
+_MOST_EXAMPLES, _FEWEST_EXAMPLES = 20_000, 26
+_PENALTY, _SCALE_PENALTY = 4.0, 3.0
+_LOW_COUNT_DAMPING = 0.7
+# The mean absolute error in ln(1 + cases): what is assumed one week ahead, and the least ever forecast.
+_PRIOR_SCALE, _LEAST_SCALE = 0.25, 0.05
+# Errors measured on the training data flatter a short series, so their quantiles are drawn towards a wide
+# normal's, which weighs as much as this many examples for each week of the horizon.
+_PRIOR_SHAPE, _PRIOR_EXAMPLES = 1.8 * NORMAL_SCORES, 30
 
 
-class Autoregression:
-    """For each horizon, a median regression for the change and a second one for the size of its error."""
+class Autoregression(LearnedModel):
+    """For each horizon, a median regression for the change and a second one for the size of its error.
 
-    def __init__(self) -> None:
-        self.state: State = {}
+    In `state`, "centre" and "scale" are their coefficients, and "shape" holds the quantiles of the errors
+    divided by their size.
+    """
 
     def fit(self, panel: Panel) -> None:
-        examples = for_training(panel, most=20_000, fewest=26, seed=0)
+        examples = for_training(panel, _MOST_EXAMPLES, _FEWEST_EXAMPLES, seed=0)
+        centre_names, scale_names = CENTRE.defaults(), SCALE.defaults()
+        scale_inputs = SCALE.build(scale_names, examples)
         centres, scales, shapes = [], [], []
-        for step in range(HORIZON):
-            known = np.isfinite(examples.target[:, step])
-            inputs, target = _inputs(examples, step)[known], examples.target[known, step]
-            centres.append(median_regression(inputs, target, _PENALTY))
-            misses = target - inputs @ centres[-1]
-            sizes = _size_inputs(examples)[known]
-            typical = 0.25 * np.sqrt(step + 1)
-            ridge = 3.0 * np.eye(sizes.shape[1])
-            scales.append(np.linalg.solve(sizes.T @ sizes + ridge, sizes.T @ (np.abs(misses) - typical)))
-            scales[-1][0] += typical
-            seen = np.quantile(misses / (sizes @ scales[-1]).clip(min=0.05), LEVELS)
-            weight = known.sum() / (known.sum() + _PRIOR_EXAMPLES * (step + 1))
-            # Errors measured on the training data flatter a short series.
-            shapes.append(weight * (seen - seen[MEDIAN]) + (1 - weight) * 1.8 * NORMAL_SCORES)
+        for horizon, target in enumerate(examples.target.T, start=1):
+            known = np.isfinite(target)
+            inputs = _centre_inputs(centre_names, examples, horizon)[known]
+            centre = median_regression(inputs, target[known], _PENALTY)
+            errors = target[known] - inputs @ centre
+            scale = _fit_scale(scale_inputs[known], scale_names, errors, horizon)
+            sizes = (scale_inputs[known] @ scale).clip(min=_LEAST_SCALE)
+            centres.append(centre)
+            scales.append(scale)
+            shapes.append(_fit_shape(errors / sizes, horizon))
         self.state = {
+            "centre_inputs": centre_names,
             "centre": np.array(centres),
+            "scale_inputs": scale_names,
             "scale": np.array(scales),
             "shape": np.array(shapes),
-            "blur": np.array(np.quantile(examples.blur[:, -1], 0.95)),
+            "trained_uncertainty": trained_uncertainty(examples),
         }
 
-    def predict(self, panel: Panel, horizon: int = HORIZON) -> Array:
-        examples, usable = for_prediction(panel)
-        centre = np.column_stack(
-            [_inputs(examples, step) @ self.state["centre"][step] for step in range(horizon)]
-        )
-        scale = (_size_inputs(examples) @ self.state["scale"][:horizon].T).clip(min=0.05)
-        quantiles = (examples.anchor[:, None] + centre)[..., None] + scale[..., None] * self.state["shape"][
-            :horizon
+    def log_quantiles(self, examples: Examples) -> Array:
+        state = self.state
+        changes = [
+            _centre_inputs(state["centre_inputs"], examples, horizon) @ state["centre"][horizon - 1]
+            for horizon in range(1, HORIZON + 1)
         ]
-        quantiles = to_cases(add_unlearned_blur(quantiles, examples, self.state["blur"]), panel.ceiling)
-        return np.where(usable[:, None, None], quantiles, np.nan)
+        medians = examples.latest[:, None] + np.column_stack(changes)
+        sizes = (SCALE.build(state["scale_inputs"], examples) @ state["scale"].T).clip(min=_LEAST_SCALE)
+        return np.asarray(medians[..., None] + sizes[..., None] * state["shape"])
 
     def parameters(self) -> dict[str, float | int | str]:
         return {"penalty": _PENALTY, "coefficients": int(self.state["centre"].size)}
 
 
-def _chance(examples: Examples) -> Array:
-    """How much of a weekly change is Poisson noise: near 1 for a few cases, near 0 for thousands."""
-    return np.asarray(np.exp(-examples.recent[:, -4:].mean(axis=1) / 2))
+def _centre_inputs(names: Array, examples: Examples, horizon: int) -> Array:
+    # Near zero a series cannot fall and seldom follows the season, so every input counts less there.
+    damping = 1 - _LOW_COUNT_DAMPING * examples.poisson_noise**2
+    return np.asarray(CENTRE.build(names, examples, horizon) * damping[:, None])
 
 
-def _inputs(examples: Examples, step: int) -> Array:
-    recent, anchor = examples.recent, examples.anchor
-    chance = _chance(examples)
-    gaps = [
-        anchor - recent[:, start:stop].mean(axis=1) for start, stop in ((-2, -1), (-4, -2), (-8, -4), (0, -8))
-    ]
-    ahead = slice(RECENT, RECENT + step + 1)
-    season = [np.sin(examples.angle), np.cos(examples.angle)]
-    columns = [
-        *gaps,
-        *(gap * chance for gap in gaps),
-        *(gap * examples.blur[:, -1].clip(max=0.6) for gap in gaps[:2]),
-        examples.usual_changes[:, ahead].sum(axis=1),
-        examples.region_usual_changes[:, ahead].sum(axis=1),
-        examples.region_usual_changes[:, RECENT - 1],
-        examples.region_usual_changes[:, RECENT - 4 : RECENT].sum(axis=1),
-        examples.region_changes[:, -1],
-        examples.region_changes[:, -4:].sum(axis=1),
-        examples.peer_changes[:, -1],
-        examples.peer_changes[:, -4:].sum(axis=1),
-        *(0.3 * (examples.holidays[..., RECENT + step] - examples.holidays[..., RECENT - 1])).T,
-        examples.above_usual,
-        anchor - examples.burden[:, 2],
-        *(0.5 * term for term in season),
-        np.full_like(anchor, 0.5),
-    ]
-    # Near zero a series cannot fall and seldom follows the season, so everything there counts less.
-    return np.asarray(np.column_stack(columns) * (1 - 0.7 * chance**2)[:, None])
+def _fit_scale(inputs: Array, names: Array, errors: Array, horizon: int) -> Array:
+    """A ridge regression for the absolute error, shrunk towards that of a random walk."""
+    prior = _PRIOR_SCALE * np.sqrt(horizon)
+    ridge = _SCALE_PENALTY * np.eye(len(names))
+    coefficients = np.linalg.solve(inputs.T @ inputs + ridge, inputs.T @ (np.abs(errors) - prior))
+    coefficients[list(names).index("intercept")] += prior
+    return coefficients
 
 
-def _size_inputs(examples: Examples) -> Array:
-    roughness = np.abs(np.diff(examples.recent, axis=1))
-    return np.column_stack([
-        np.ones(len(roughness)),
-        _chance(examples),
-        _chance(examples) ** 3,
-        roughness.mean(axis=1),
-        roughness[:, -4:].mean(axis=1),
-        examples.blur[:, -1].clip(max=0.6),
-    ])  # fmt: skip
+def _fit_shape(scaled_errors: Array, horizon: int) -> Array:
+    seen = np.quantile(scaled_errors, LEVELS)
+    weight = len(scaled_errors) / (len(scaled_errors) + _PRIOR_EXAMPLES * horizon)
+    return np.asarray(weight * (seen - seen[MEDIAN]) + (1 - weight) * _PRIOR_SHAPE)

@@ -1,137 +1,102 @@
-"""One network for all places, retrained from scratch within a fixed budget."""
+"""One network for all places, retrained from scratch within a fixed budget.
 
-from collections.abc import Iterator
+PyTorch takes seconds to load, so `learned.network` is imported only to fit or to predict.
+"""
 
 import numpy as np
-import torch
 
-from arbo.data.panel import RECENT, Panel
-from arbo.models import network
+from arbo.data.panel import Panel
 from arbo.models.base import State
-from arbo.models.examples import Examples, add_unlearned_blur, for_prediction, for_training
-from arbo.numerics.arrays import Array, mean
-from arbo.numerics.quantiles import HORIZON, to_cases
-from arbo.papers.lstm import training
+from arbo.models.learned.examples import Examples
+from arbo.models.learned.hyperparameters import BATCH_SIZE, HEADS, HIDDEN_UNITS, LEARNING_RATE
+from arbo.models.learned.lstm_inputs import FEATURES, SEQUENCE, UNCERTAINTY_FEATURES
+from arbo.models.learned.model import LearnedModel, trained_uncertainty
+from arbo.models.learned.sampling import for_training
+from arbo.numerics.arrays import Array
+from arbo.numerics.quantiles import HORIZON
 
-_BATCH = 192
+_MOST_EXAMPLES, _FEWEST_EXAMPLES = 100_000, 52
 _EPOCHS = 8
-_MOST_STEPS = 1500
-_STEP_BUDGET, _MOST_COPIES = 3000, 3
+_FEWEST_STEPS, _MOST_STEPS = 40, 1500  # for one network
+_STEP_BUDGET, _MOST_COPIES = 3000, 3  # for all networks together
 _HALF_LIFE = 400  # weeks: surveillance changes, so old examples are drawn less often
+_MOST_TRAINING_UNCERTAINTY = 1.0
+_LEAST_FEATURE_SCALE = 0.05  # keeps a nearly constant feature from being magnified
+_MOST_DEVIATIONS = 6  # a feature further than this from its training mean is clipped
 _SEED = 1
 
 
-class Lstm:
-    def __init__(self) -> None:
-        self.state: State = {}
+class Lstm(LearnedModel):
+    """The mean of a few copies of one network. Copies from different seeds err differently.
+
+    In `state`, "weights0." and so on prefix each copy's weights; "centre" and "scale" standardise features.
+    """
 
     def fit(self, panel: Panel) -> None:
-        examples = for_training(panel, most=100_000, fewest=52, seed=_SEED)
-        sequence, features = _inputs(examples, 1.0)
-        centre, scale = features.mean(axis=0), features.std(axis=0) + 0.05
-        # Errors grow with the horizon; without the weights the far weeks would take all the attention.
-        weight = np.isfinite(examples.target) / np.sqrt(np.arange(1, HORIZON + 1))
-        tensors = _tensors(
-            sequence, (features - centre) / scale, examples.anchor, np.nan_to_num(examples.target), weight
+        examples = for_training(panel, _MOST_EXAMPLES, _FEWEST_EXAMPLES, _SEED)
+        from arbo.models.learned import network
+
+        sequence_names, feature_names = SEQUENCE.defaults(), FEATURES.defaults()
+        features = _features(feature_names, examples, _MOST_TRAINING_UNCERTAINTY)
+        centre, scale = features.mean(axis=0), features.std(axis=0) + _LEAST_FEATURE_SCALE
+        features -= centre
+        features /= scale
+        data = network.as_batch(
+            sequence=SEQUENCE.build(sequence_names, examples),
+            features=features,
+            latest=examples.latest,
+            target=np.nan_to_num(examples.target),
+            # Errors grow with the horizon; without the weights the far weeks would take all the attention.
+            weight=np.isfinite(examples.target) / np.sqrt(np.arange(1, HORIZON + 1)),
         )
         distinct = len(np.unique(examples.rows * len(panel.weeks) + examples.ends))
-        steps = int(np.clip(_EPOCHS * distinct / _BATCH, 40, _MOST_STEPS))
-        chance = 0.5 ** ((len(panel.weeks) - examples.ends) / _HALF_LIFE)
-        # Networks from different seeds err differently, so their mean beats each of them.
+        steps = int(np.clip(_EPOCHS * distinct / BATCH_SIZE, _FEWEST_STEPS, _MOST_STEPS))
         copies = min(_STEP_BUDGET // steps, _MOST_COPIES)
+        recency = 0.5 ** ((len(panel.weeks) - examples.ends) / _HALF_LIFE)
         weights: State = {}
         for copy in range(copies):
-            draws = np.random.default_rng(_SEED + copy).choice(
-                len(chance), (steps, _BATCH), p=chance / chance.sum()
-            )
-            training.prepare(_SEED + copy)
-            module = network.QuantileNetwork(sequence.shape[2], features.shape[1], steps)
-            training.train(module, _batches(tensors, draws), max_steps=steps, max_epochs=1)
-            weights |= {f"weights{copy}.{name}": value.numpy() for name, value in module.state_dict().items()}
+            random = np.random.default_rng(_SEED + copy)
+            draws = random.choice(len(recency), (steps, BATCH_SIZE), p=recency / recency.sum())
+            fitted = network.fit(data, draws, _SEED + copy)
+            weights |= {f"weights{copy}.{name}": values for name, values in fitted.items()}
         self.state = weights | {
             "copies": np.array(copies),
+            "sequence_inputs": sequence_names,
+            "feature_inputs": feature_names,
             "centre": centre,
             "scale": scale,
-            "blur": np.array(np.quantile(examples.blur[:, -1], 0.95)),
+            "trained_uncertainty": trained_uncertainty(examples),
             "steps": np.array(steps),
             "examples": np.array(distinct),
         }
 
-    def predict(self, panel: Panel, horizon: int = HORIZON) -> Array:
-        examples, usable = for_prediction(panel)
-        sequence, features = _inputs(examples, float(self.state["blur"]))
-        training.prepare(_SEED)
-        module = network.QuantileNetwork(sequence.shape[2], features.shape[1]).eval()
-        inputs = _tensors(sequence, ((features - self.state["centre"]) / self.state["scale"]).clip(-6, 6))
-        changes = []
-        for copy in range(int(self.state["copies"])):
-            module.load_state_dict(
-                {name: torch.tensor(self.state[f"weights{copy}.{name}"]) for name in module.state_dict()}
-            )
-            with torch.no_grad():
-                changes.append(module(*inputs).mean(dim=0).numpy())
-        change = np.mean(changes, axis=0)
-        quantiles = add_unlearned_blur(examples.anchor[:, None, None] + change, examples, self.state["blur"])
-        return np.where(usable[:, None, None], to_cases(quantiles, panel.ceiling), np.nan)[:, :horizon]
+    def log_quantiles(self, examples: Examples) -> Array:
+        from arbo.models.learned import network
+
+        state = self.state
+        sequence = SEQUENCE.build(state["sequence_inputs"], examples)
+        features = _features(state["feature_inputs"], examples, float(state["trained_uncertainty"]))
+        features = ((features - state["centre"]) / state["scale"]).clip(-_MOST_DEVIATIONS, _MOST_DEVIATIONS)
+        copies = [self._weights(copy) for copy in range(int(state["copies"]))]
+        return np.asarray(examples.latest[:, None, None] + network.predict(copies, sequence, features))
 
     def parameters(self) -> dict[str, float | int | str]:
         return {
-            "hidden_units": network.HIDDEN,
+            "hidden_units": HIDDEN_UNITS,
             "copies": int(self.state["copies"]),
-            "heads": network.HEADS,
-            "learning_rate": network.LEARNING_RATE,
+            "heads": HEADS,
+            "learning_rate": LEARNING_RATE,
             "steps": int(self.state["steps"]),
             "examples": int(self.state["examples"]),
         }
 
-
-def _batches(tensors: list[torch.Tensor], draws: Array) -> Iterator[tuple[torch.Tensor, ...]]:
-    for draw in torch.from_numpy(draws):
-        yield tuple(tensor[draw] for tensor in tensors)
-
-
-def _tensors(*arrays: Array) -> list[torch.Tensor]:
-    return [torch.tensor(array, dtype=torch.float32) for array in arrays]
+    def _weights(self, copy: int) -> State:
+        prefix = f"weights{copy}."
+        return {key.removeprefix(prefix): self.state[key] for key in self.state if key.startswith(prefix)}
 
 
-def _inputs(examples: Examples, most_blur: float) -> tuple[Array, Array]:
-    """The LSTM's [examples, weeks, channels], and the [examples, features] that go straight to the heads."""
-    recent, anchor = examples.recent, examples.anchor[:, None]
-    changes = np.diff(recent, axis=1, prepend=recent[:, :1])
-    channels = [
-        recent - anchor,
-        2 * changes,
-        3 * examples.region_changes,
-        3 * examples.peer_changes,
-        3 * examples.region_usual_changes[:, :RECENT],
-    ]
-    size = np.nan_to_num(examples.size)[:, None]
-    # Temperature acts weeks later, and live feeds lack the latest ones anyway.
-    spans = (slice(0, 8), slice(8, 13))
-    columns = [
-        anchor,
-        anchor - size,
-        size,
-        np.exp(-recent[:, -4:].mean(axis=1) / 2),
-        anchor - recent[:, [-2, -3, -4, -5, -7, -9, -13]],
-        *(anchor[:, 0] - recent[:, -span:].mean(axis=1) for span in (4, 8, 16)),
-        np.abs(changes).mean(axis=1),
-        np.abs(changes[:, -5:]).mean(axis=1),
-        np.cumsum(examples.usual_changes[:, RECENT:], axis=1)[:, [1, 3, 7]],
-        examples.usual_changes[:, RECENT - 4 : RECENT].sum(axis=1),
-        np.cumsum(examples.region_usual_changes[:, RECENT:], axis=1)[:, [0, 1, 2, 3, 5, 7]],
-        examples.region_usual_changes[:, RECENT - 1],
-        *(examples.region_changes[:, -span:].sum(axis=1) for span in (1, 2, 4, 8)),
-        *(examples.peer_changes[:, -span:].sum(axis=1) for span in (1, 2, 4, 8)),
-        0.3 * np.nan_to_num(examples.holidays[..., RECENT - 2 : RECENT + 4]).reshape(len(recent), -1),
-        examples.extremes - anchor,
-        examples.region_above_usual,
-        examples.above_usual,
-        examples.burden - anchor,
-        examples.burden[:, 1:] - size,
-        *(wave(examples.angle * harmonic) for wave in (np.sin, np.cos) for harmonic in (1, 2)),
-        *(np.nan_to_num(mean(examples.warmth[:, span]) - 25) for span in spans),
-        *(np.nan_to_num(mean(examples.warmth_anomaly[:, span])) for span in spans),
-        examples.blur[:, [-1, -3]].clip(max=most_blur),
-    ]
-    return np.stack(channels, axis=2), np.column_stack(columns)
+def _features(names: Array, examples: Examples, most_uncertainty: float) -> Array:
+    caps = np.where(np.isin(names, UNCERTAINTY_FEATURES), most_uncertainty, np.inf)
+    features = FEATURES.build(names, examples)
+    np.minimum(features, caps, out=features)
+    return features

@@ -1,0 +1,217 @@
+"""What the learned models may know about a place in a given week, and what followed.
+
+An example is one place at one week, its origin. A stored model depends on the exact meaning of every
+quantity here, so add a new one rather than change one.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from arbo.data.panel import RECENT, Panel
+from arbo.data.weeks import year_angle
+from arbo.models.learned.nowcast_errors import NO_ERRORS, NowcastErrors
+from arbo.models.learned.surroundings import holidays, peer_mean, regional_mean, usual_from
+from arbo.numerics.arrays import Array, fill_gaps, mean, shift, trailing_max, trailing_mean, windows
+from arbo.numerics.quantiles import HORIZON
+
+MONTH, QUARTER, YEAR = 4, 13, 52  # in weeks
+_PAST = np.arange(1 - RECENT, 1)
+_AHEAD = np.arange(1, HORIZON + 1)
+_PAST_AND_AHEAD = np.concatenate([_PAST, _AHEAD])
+_LEVEL_WEEKS = 3  # highs and lows are those of a mean over this many weeks
+_LEAST_WEIGHT, _FULL_WEIGHT_LEVEL = 0.05, 4
+_MOST_TARGET_UNCERTAINTY = 0.25
+_POPULATION_UNIT = 100_000
+
+
+class Examples:
+    """Quantities are computed when first read, so a model pays only for its own inputs.
+
+    Axis 0 is the example, and counts are ln(1 + cases). A second axis is the RECENT weeks up to the
+    origin, followed by the HORIZON weeks after it where the docstring says "and ahead".
+    """
+
+    def __init__(
+        self, panel: Panel, rows: Array, ends: Array, uncertainty: Array, errors: NowcastErrors = NO_ERRORS
+    ) -> None:
+        """`rows` and `ends` index each example's place and origin; `errors` are added to its true counts."""
+        self.panel, self.rows, self.ends = panel, rows, ends
+        self.uncertainty = uncertainty  # the standard deviation of `recent`
+        self._errors = errors
+        self._burdens: dict[int, Array] = {}
+        # Weekly tables start at this column. For a forecast that leaves RECENT weeks of the whole history.
+        self._first = max(int(ends.min(initial=len(panel.weeks))) + 1 - RECENT, 0)
+
+    @cached_property
+    def recent(self) -> Array:
+        """The counts, with gaps filled."""
+        counts = np.nan_to_num(fill_gaps(windows(self._logged, self.rows, self.ends, _PAST)))
+        return np.asarray((counts + self._errors.counts).clip(min=0))
+
+    @property
+    def latest(self) -> Array:
+        """The count at the origin. Models forecast the change from it."""
+        return self.recent[:, -1]
+
+    @cached_property
+    def changes(self) -> Array:
+        """The change into each week; 0 for the first."""
+        return np.diff(self.recent, axis=1, prepend=self.recent[:, :1])
+
+    @cached_property
+    def poisson_noise(self) -> Array:
+        """The share of a weekly count that is chance: near 1 for a few cases, near 0 for thousands."""
+        return np.asarray(np.exp(-self.recent[:, -MONTH:].mean(axis=1) / 2))
+
+    @cached_property
+    def target(self) -> Array:
+        """[examples, HORIZON]: the change from `latest`; NaN where it is not yet known well enough."""
+        settled = self._logged.copy()
+        too_uncertain = self.panel.uncertainty[:, -settled.shape[1] :] > _MOST_TARGET_UNCERTAINTY
+        settled[:, -RECENT:][too_uncertain] = np.nan
+        return np.asarray(windows(settled, self.rows, self.ends, _AHEAD) - self.latest[:, None])
+
+    @cached_property
+    def region_changes(self) -> Array:
+        """The mean weekly change in the place's region."""
+        changes, weights = self._weekly_changes[:, self._first :], self._change_weights[:, self._first :]
+        means = regional_mean(changes, self.panel.locations, weights)
+        return np.asarray(np.nan_to_num(self._around(means, _PAST)) + self._errors.region_changes)
+
+    @cached_property
+    def peer_changes(self) -> Array:
+        """The mean weekly change in the places that have moved most like this one."""
+        means = peer_mean(self._weekly_changes, self.panel.locations, self._change_weights, self._first)
+        return np.asarray(np.nan_to_num(self._around(means, _PAST)) + self._errors.peer_changes)
+
+    @cached_property
+    def usual_changes(self) -> Array:
+        """The place's weekly change at this time of earlier years, recent and ahead."""
+        return np.nan_to_num(self._around(self._usual_changes, _PAST_AND_AHEAD))
+
+    @cached_property
+    def region_usual_changes(self) -> Array:
+        """The region's weekly change at this time of earlier years, recent and ahead."""
+        means = regional_mean(self._usual_changes, self.panel.locations)
+        return np.nan_to_num(self._around(means, _PAST_AND_AHEAD))
+
+    @cached_property
+    def above_usual(self) -> Array:
+        """The last month less the same month of earlier years; 0 without an earlier year."""
+        usual = mean(self._around(self._usual_counts, _PAST[-MONTH:]))
+        return np.asarray(np.nan_to_num(self.recent[:, -MONTH:].mean(axis=1) - usual))
+
+    def region_above_usual(self) -> Array:
+        """The region's last month less the same month of earlier years."""
+        return self._region_above(trailing_mean(self._usual_counts, MONTH))
+
+    def region_above_last_year(self) -> Array:
+        """The region's last month less its mean over the last year."""
+        return self._region_above(self._trailing(trailing_mean, self._logged, YEAR))
+
+    def highest(self, weeks: int | None = None) -> Array:
+        """The highest level in the recent weeks and about `weeks` before them; by default, ever."""
+        if weeks is None:
+            earlier = np.maximum.accumulate(self._levels, axis=1)[:, self._first :]
+        else:
+            earlier = self._trailing(trailing_max, self._levels, weeks)
+        return np.asarray(np.maximum(self._before_recent(earlier), self._recent_levels.max(axis=1)))
+
+    def lowest(self, weeks: int) -> Array:
+        """The lowest level in the recent weeks and about `weeks` before them."""
+        earlier = -self._trailing(trailing_max, -self._levels, weeks)
+        return np.asarray(np.minimum(self._before_recent(earlier), self._recent_levels.min(axis=1)))
+
+    def burden(self, weeks: int) -> Array:
+        """ln(1 + mean weekly cases) over the last `weeks`."""
+        if weeks not in self._burdens:
+            means = self._at_origin(self._trailing(trailing_mean, self.panel.cases, weeks))
+            self._burdens[weeks] = np.log1p(np.nan_to_num(means))
+        return self._burdens[weeks]
+
+    @cached_property
+    def log_population(self) -> Array:
+        """ln(population / 100,000); 0 if unknown."""
+        population = self.panel.population[self.rows, self.ends]
+        return np.asarray(np.nan_to_num(np.log(population / _POPULATION_UNIT)))
+
+    @cached_property
+    def temperature(self) -> Array:
+        """In °C; NaN if unknown."""
+        return windows(self.panel.temperature, self.rows, self.ends, _PAST)
+
+    @cached_property
+    def temperature_anomaly(self) -> Array:
+        """The temperature less that of the same weeks of earlier years; NaN if unknown."""
+        usual = usual_from(self.panel.temperature, self._first)
+        return np.asarray(self.temperature - self._around(usual, _PAST))
+
+    @cached_property
+    def year_angle(self) -> Array:
+        """The origin's time of year, in radians."""
+        return np.asarray(year_angle(self.panel.weeks)[self.ends])
+
+    def holiday(self, name: str, offset: int) -> Array:
+        """1 if the holiday falls in the week `offset` weeks after the origin, and otherwise 0."""
+        weeks = self.ends + offset
+        return np.where(weeks >= 0, self._holidays[name][weeks.clip(min=0)], 0.0)
+
+    # Tables of [places, weeks] over the whole history.
+
+    @cached_property
+    def _logged(self) -> Array:
+        return np.asarray(np.log1p(self.panel.cases))
+
+    @cached_property
+    def _weekly_changes(self) -> Array:
+        return np.diff(self._logged, axis=1, prepend=np.nan)
+
+    @cached_property
+    def _change_weights(self) -> Array:
+        # A change says more where counts are large enough not to be mostly chance.
+        level = shift(trailing_mean(self._logged, MONTH), 1)
+        return np.asarray(_LEAST_WEIGHT + np.fmax(level, 0).clip(max=_FULL_WEIGHT_LEVEL))
+
+    @cached_property
+    def _levels(self) -> Array:
+        return np.nan_to_num(trailing_mean(self._logged, _LEVEL_WEEKS), copy=False)
+
+    # Tables that start at the column `_first`, and ways to read them.
+
+    @cached_property
+    def _usual_counts(self) -> Array:
+        return usual_from(self._logged, self._first)
+
+    @cached_property
+    def _usual_changes(self) -> Array:
+        return np.nan_to_num(usual_from(self._weekly_changes, self._first, HORIZON), copy=False)
+
+    def _trailing(self, statistic: Callable[[Array, int], Array], history: Array, weeks: int) -> Array:
+        start = max(self._first + 1 - weeks, 0)
+        return statistic(history[:, start:], weeks)[:, self._first - start :]
+
+    def _around(self, table: Array, offsets: Array) -> Array:
+        return windows(table, self.rows, self.ends - self._first, offsets)
+
+    def _at_origin(self, table: Array) -> Array:
+        return np.asarray(table[self.rows, self.ends - self._first])
+
+    def _before_recent(self, table: Array) -> Array:
+        """The value at the last level that `_recent_levels` leaves out, or in the panel's first week."""
+        columns = (self.ends - RECENT + _LEVEL_WEEKS - 1).clip(min=0)
+        return np.asarray(table[self.rows, columns - self._first])
+
+    def _region_above(self, reference: Array) -> Array:
+        month = self._trailing(trailing_mean, self._logged, MONTH)
+        return self._at_origin(regional_mean(month - reference, self.panel.locations))
+
+    @cached_property
+    def _recent_levels(self) -> Array:
+        # Taken from `recent`, or training would see the true counts behind the simulated errors.
+        return trailing_mean(self.recent, _LEVEL_WEEKS)[:, _LEVEL_WEEKS - 1 :]
+
+    @cached_property
+    def _holidays(self) -> dict[str, Array]:
+        return holidays(self.panel.weeks, HORIZON)

@@ -1,0 +1,50 @@
+"""Named model inputs.
+
+A model stores the names of the inputs that it was fitted on, and builds those to forecast. So a name keeps
+its formula for good. To add an input, add a line to its table. To stop fitting on one, list it in `retired`
+and keep its line. To change one, do both, under a new name.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from arbo.data.panel import RECENT
+from arbo.errors import InputError
+from arbo.numerics.arrays import Array
+
+# A holiday is marked with this, about the size of its effect on ln(1 + cases).
+HOLIDAY_SCALE = 0.3
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """A table of inputs. Each formula gives one column, with a row for each example."""
+
+    formulas: dict[str, Callable[..., Array]]
+    retired: tuple[str, ...] = ()
+
+    def defaults(self) -> Array:
+        """The names that a new model is fitted on, as an array for its state."""
+        return np.array([name for name in self.formulas if name not in self.retired], dtype=str)
+
+    def build(self, names: Iterable[str], *arguments: object) -> Array:
+        """The named inputs, side by side on the last axis. `arguments` go to each formula."""
+        wanted = [str(name) for name in names]
+        if unknown := [name for name in wanted if name not in self.formulas]:
+            raise InputError(
+                f"The stored model needs inputs that this version of arbo lacks: {', '.join(unknown)}. "
+                "Use the version that fitted it, or fit a new model."
+            )
+        return np.stack([self.formulas[name](*arguments) for name in wanted], axis=-1, dtype=float)
+
+
+def sum_of_last(weekly: Array, weeks: int) -> Array:
+    """The total of a weekly quantity of `Examples` over the `weeks` up to the origin."""
+    return np.asarray(weekly[:, RECENT - weeks : RECENT].sum(axis=1))
+
+
+def sum_of_next(weekly: Array, weeks: int) -> Array:
+    """The total of a weekly quantity of `Examples` over the `weeks` after the origin."""
+    return np.asarray(weekly[:, RECENT : RECENT + weeks].cumsum(axis=1)[:, -1])

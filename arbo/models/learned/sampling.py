@@ -1,0 +1,72 @@
+"""Chooses the places and weeks of a panel that a learned model trains on, or forecasts from."""
+
+import numpy as np
+
+from arbo.data.panel import RECENT, Panel
+from arbo.models.base import CannotFitError
+from arbo.models.learned.examples import Examples
+from arbo.models.learned.nowcast_errors import simulate_errors
+from arbo.numerics.arrays import Array, trailing_mean
+
+FEWEST_WEEKS = 8  # of the RECENT ones, that a forecast needs
+_LEAST_KNOWN_SHARE = 0.75  # of the RECENT weeks, that a training example needs
+_ACTIVITY_WEEKS, _LEAST_ACTIVITY, _FULL_ACTIVITY_LEVEL = 8, 0.15, 2
+_MOST_UNCERTAINTY = 1.0  # a nowcast that is vaguer than this is not imitated
+_LEAST_NOWCAST_SHARE = 0.2  # of places; with fewer, training takes the counts as exact
+_MOST_REPEATS = 6  # of one example, each with other errors
+_UNCERTAINTY_SPREAD = 0.3  # between examples, on the log scale
+_EXACT_SHARE = 0.1  # of examples, left without errors
+
+
+def for_prediction(panel: Panel) -> Examples:
+    """An example for each place, with the reference week as its origin."""
+    rows = np.arange(len(panel.locations))
+    return Examples(panel, rows, np.full(len(rows), len(panel.weeks) - 1), panel.uncertainty)
+
+
+def for_training(panel: Panel, most: int, fewest: int, seed: int) -> Examples:
+    """Up to `most` past examples. If the latest weeks are a nowcast, they get errors like its own."""
+    random = np.random.default_rng(seed)
+    rows, ends = _usable_origins(panel)
+    if len(rows) < fewest:
+        raise CannotFitError(f"it needs {fewest + FEWEST_WEEKS} weeks of data, over all places together")
+    if len(rows) > most:
+        rows, ends = _favour_busy_weeks(panel, rows, ends, most, random)
+
+    latest = panel.uncertainty[:, -1]
+    nowcasts = panel.uncertainty[
+        np.isfinite(panel.cases[:, -1]) & (latest > 0) & (latest < _MOST_UNCERTAINTY)
+    ]
+    if len(nowcasts) < _LEAST_NOWCAST_SHARE * len(panel.locations):
+        return Examples(panel, rows, ends, np.zeros((len(rows), RECENT)))
+
+    repeats = int(np.clip(most // len(rows), 1, _MOST_REPEATS))
+    rows, ends = np.tile(rows, repeats), np.tile(ends, repeats)
+    strength = random.lognormal(0, _UNCERTAINTY_SPREAD, len(rows))
+    strength[random.random(len(rows)) <= _EXACT_SHARE] = 0
+    uncertainty = nowcasts[random.integers(len(nowcasts), size=len(rows))] * strength[:, None]
+    return Examples(panel, rows, ends, uncertainty, simulate_errors(uncertainty, random))
+
+
+def _usable_origins(panel: Panel) -> tuple[Array, Array]:
+    """The rows and columns of the weeks with a count, a count in the next week, and enough before."""
+    known = np.isfinite(panel.cases)
+    usable = known & (trailing_mean(known, RECENT) >= _LEAST_KNOWN_SHARE)
+    usable[:, :-1] &= known[:, 1:]
+    usable[:, : FEWEST_WEEKS - 1] = usable[:, -1] = False
+    rows, ends = np.nonzero(usable)
+    return rows, ends
+
+
+def _favour_busy_weeks(
+    panel: Panel, rows: Array, ends: Array, count: int, random: np.random.Generator
+) -> tuple[Array, Array]:
+    """A weighted sample without replacement.
+
+    Most weeks of most small towns are zero. Favouring busy ones spends the budget where there is something
+    to learn, and choosing by the past alone leaves the forecast distribution unbiased.
+    """
+    level = trailing_mean(np.log1p(panel.cases), _ACTIVITY_WEEKS)[rows, ends]
+    activity = _LEAST_ACTIVITY + np.nan_to_num(level).clip(max=_FULL_ACTIVITY_LEVEL)
+    chosen = np.argpartition(random.exponential(size=len(rows)) / activity, count)[:count]
+    return rows[chosen], ends[chosen]
