@@ -193,6 +193,7 @@ class Schedule(_Section):
 
 class Models(_Section):
     tracking_uri: str | None = None
+    extra: list[str] = []  # "module:Class"
     champion_margin: float = Field(default=0.1, ge=0, lt=1)
 
 
@@ -203,6 +204,7 @@ class Keep(_Section):
 
 class Compute(_Section):
     dask_address: str | None = None
+    processes: int | None = Field(default=None, ge=1)
     chunk_places: int = Field(default=400, ge=1)
 
 
@@ -244,17 +246,17 @@ class Settings(BaseSettings):
         return next((rates for name, rates in self.rates.items() if name == disease), Rates())
 
 
-def load_settings(path: Path) -> Settings:
+def load_settings(path: Path | None) -> Settings:
     """The settings in `path`, or the defaults if there is no such file."""
     try:
-        values: dict[str, Any] = tomllib.loads(path.read_text("utf-8-sig")) if path.exists() else {}
+        values: dict[str, Any] = tomllib.loads(path.read_text("utf-8-sig")) if path and path.exists() else {}
         return Settings(**values)
     except (tomllib.TOMLDecodeError, UnicodeDecodeError, SettingsError) as error:
-        raise InputError(f"{path} cannot be read: {error}") from error
+        raise InputError(f"{path or 'The environment'} cannot be read: {error}") from error
     except ValidationError as error:
         faults = [
             f"{'.'.join(map(str, fault['loc']))}: "
             + ("no such setting" if fault["type"] == "extra_forbidden" else fault["msg"])
             for fault in error.errors()
         ]
-        raise InputError(f"{path} has wrong settings. " + "; ".join(faults)) from None
+        raise InputError(f"{path or 'The environment'} has wrong settings. " + "; ".join(faults)) from None

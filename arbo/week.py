@@ -1,25 +1,217 @@
-"""The whole week as a function."""
+"""The whole week as a function: history and settings in, a report out.
+
+    nowcast -> fit and score the models -> champion -> indicators -> alerts and levels
+
+`conclude` runs these steps in one call. The weekly flow runs the same steps as Prefect tasks, and puts
+the registry between `compete` and `assess`.
+"""
+
+import operator
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from arbo.alerts import rules
+from arbo.alerts.levels import decide_levels, no_earlier_levels
+from arbo.data.history import History
+from arbo.data.known import Known
+from arbo.data.observations import mixed_definitions
+from arbo.data.places import is_brazilian
+from arbo.evaluation.champion import lags_baseline
+from arbo.evaluation.contest import Contest, Forecast, hold_contest, sample_places
+from arbo.evaluation.fitting import fit_and_predict
+from arbo.evaluation.hindcast import hindcast, reusable
+from arbo.evaluation.record import Record
+from arbo.evaluation.scores import Scored
+from arbo.indicators import describe
 from arbo.indicators.situation import Situation
 from arbo.indicators.table import tabulate
-from arbo.nowcast.correction import Nowcast
+from arbo.models.catalogue import CHAMPION, Lineup
+from arbo.nowcast.correction import Nowcast, nowcast
 from arbo.numerics.arrays import Array
-from arbo.report import DiseaseReport
+from arbo.report import DiseaseReport, Gap, Provenance, Report
+from arbo.settings import Settings
+from arbo.work import Progress, Spread, silent
 
-Assessed = tuple[pd.DataFrame, pd.DataFrame, dict[str, Array]]
-
-
-def assess(situation: Situation) -> Assessed:
-    places, curves = tabulate(situation)
-    return places, rules.evaluate(situation), curves
+_FIRST_COLUMNS = ["location", "name", "disease", "reference_date", "level", "raw_level", "previous_level"]
 
 
-def join(now: Nowcast, quantiles: Array, parts: list[Assessed]) -> DiseaseReport:
-    places, alerts, curves = zip(*parts, strict=True)
-    joined = {name: np.concatenate([part[name] for part in curves]) for name in curves[0]}
-    ordered = pd.concat(alerts).sort_values("location", kind="stable", ignore_index=True)
-    return DiseaseReport(now, quantiles, pd.concat(places, ignore_index=True), ordered, joined)
+@dataclass(frozen=True)
+class Past:
+    """What earlier runs left for one disease. The defaults are those of a first run."""
+
+    record: Record = field(default_factory=Record)  # every model's forecasts
+    champion: str | None = None
+    levels: pd.DataFrame = field(default_factory=no_earlier_levels)
+    published_scores: Mapping[str, Scored] = field(default_factory=dict)  # of champion and baseline
+
+
+@dataclass(frozen=True)
+class Chosen:
+    """The forecast to publish."""
+
+    forecast: Forecast
+    provenance: Provenance
+
+
+def conclude(known: Known, settings: Settings, lineup: Lineup) -> tuple[Report, list[str]]:
+    """The report of a first run, with no earlier weeks and no registry, and notes on models left out."""
+    nowcasts = correct_all(known, settings)
+    pasts = dict.fromkeys(nowcasts, Past())
+    contests = compete(known, nowcasts, pasts, settings, lineup)
+    chosen = {disease: unregistered_champion(contest, lineup) for disease, contest in contests.items()}
+    notes = [note for contest in contests.values() for note in contest.failure_notes()]
+    return assess(known, contests, chosen, pasts, settings), notes
+
+
+def correct(history: History, settings: Settings, day: date, week: date) -> Nowcast | None:
+    """The counts up to `week` as known on `day`, corrected for late reports. None if none were known."""
+    snapshot = history.as_of(day, week)
+    return nowcast(snapshot, settings.data.nowcast) if snapshot else None
+
+
+def correct_all(known: Known, settings: Settings) -> dict[str, Nowcast]:
+    return {
+        disease: now
+        for disease, history in known.histories.items()
+        if (now := correct(history, settings, known.day, known.week))
+    }
+
+
+def hindcast_job(
+    history: History, now: Nowcast, day: date, settings: Settings, lineup: Lineup, progress: Progress
+) -> Callable[[], Record]:
+    """A call that starts the track record. It carries only the sampled places, so it is light to send."""
+    present = now.panel.select(sample_places(now, settings.watch.companions))
+    return partial(hindcast, history.only(present.locations), present, day, lineup, settings, progress)
+
+
+def compete(
+    known: Known,
+    nowcasts: Mapping[str, Nowcast],
+    pasts: Mapping[str, Past],
+    settings: Settings,
+    lineup: Lineup,
+    spread: Spread = map,
+    progress: Progress = silent,
+) -> dict[str, Contest]:
+    """Refit every model for every disease, and choose the champions."""
+    jobs: dict[tuple[str, str], Callable[[], Any]] = {}
+    records = {}
+    for disease, now in nowcasts.items():
+        jobs[disease, "predictions"] = partial(fit_and_predict, now.panel, lineup, settings, progress)
+        records[disease] = reusable(pasts[disease].record, now, lineup, settings)
+        if records[disease] is None:
+            history = known.histories[disease]
+            jobs[disease, "record"] = hindcast_job(history, now, known.day, settings, lineup, progress)
+    done = dict(zip(jobs, spread(operator.call, jobs.values()), strict=True))
+
+    contests = {}
+    for disease, now in nowcasts.items():
+        holder = pasts[disease].champion
+        contest = hold_contest(
+            now,
+            done[disease, "predictions"],
+            records[disease] or done[disease, "record"],
+            holder if holder and holder in lineup.names else lineup.first_champion,
+            settings,
+        )
+        contests[disease] = replace(contest, from_hindcast=records[disease] is None)
+    return contests
+
+
+def champion_of(contest: Contest, lineup: Lineup) -> tuple[str, str]:
+    """The model to publish, and why."""
+    if lineup.sole_choice and lineup.sole_choice in contest.candidates.models:
+        return lineup.sole_choice, "it is the only model that was asked for"
+    return contest.champion.model, contest.champion.reason
+
+
+def unregistered_champion(contest: Contest, lineup: Lineup) -> Chosen:
+    """The champion's forecast straight from this week's fit."""
+    model, reason = champion_of(contest, lineup)
+    provenance = Provenance(model, None, reason, contest.now.panel.digest())
+    return Chosen(contest.candidates.forecasts[model], provenance)
+
+
+def assess(
+    known: Known,
+    contests: Mapping[str, Contest],
+    chosen: Mapping[str, Chosen],
+    pasts: Mapping[str, Past],
+    settings: Settings,
+    gaps: Sequence[Gap] = (),
+    spread: Spread = map,
+) -> Report:
+    """Indicators, alerts and levels. `gaps` are what the caller knows to be missing from the week."""
+    diseases = {
+        disease: _assess_disease(known, contest, chosen[disease], pasts[disease], settings, spread)
+        for disease, contest in contests.items()
+    }
+    locations = pd.concat([part.places["location"] for part in diseases.values()])
+    default_language = "pt-BR" if locations.map(is_brazilian).mean() > 0.5 else "en"
+    return Report(
+        week=known.week,
+        day=known.day,
+        language=settings.bulletin.language or default_language,
+        title=settings.bulletin.title,
+        diseases=diseases,
+        provenance={disease: choice.provenance for disease, choice in chosen.items()},
+        simulated=known.simulated,
+        historical=known.historical,
+        gaps=tuple(dict.fromkeys([*gaps, *_own_gaps(known, contests, pasts)])),
+    )
+
+
+def reported_rows(now: Nowcast, settings: Settings) -> Array:
+    """Rows of the places that are published: all but the companions, which only train the models."""
+    return np.flatnonzero(~np.isin(now.panel.locations, settings.watch.companions))
+
+
+def _assess_disease(
+    known: Known, contest: Contest, chosen: Chosen, past: Past, settings: Settings, spread: Spread
+) -> DiseaseReport:
+    shown = reported_rows(contest.now, settings)
+    now, quantiles = contest.now.select(shown), chosen.forecast.quantiles[shown]
+    weeks_late = 0 if known.historical else known.weeks_late
+    chunks = np.array_split(np.arange(len(shown)), -(-len(shown) // settings.compute.chunk_places))
+    situations = (Situation(now.select(rows), quantiles[rows], settings, weeks_late) for rows in chunks)
+    place_parts, curve_parts, alert_parts = zip(*spread(_assess_places, situations), strict=True)
+
+    places = pd.concat(place_parts, ignore_index=True)
+    alerts = pd.concat(alert_parts).sort_values("location", kind="stable", ignore_index=True)
+    curves = {name: np.concatenate([part[name] for part in curve_parts]) for name in curve_parts[0]}
+    from_baseline = chosen.forecast.from_baseline[shown] & np.isfinite(quantiles[:, -1, 0])
+    places["notes"] = (places["notes"] + np.where(from_baseline, " fallback", "")).str.strip()
+
+    labels = describe.labels(known.labels, known.gazetteer, now.panel.disease, now.panel.locations)
+    track_record = describe.track_record(
+        past.published_scores.get(CHAMPION), contest.scores.get(chosen.provenance.model)
+    )
+    levels = decide_levels(alerts, now.panel.locations, past.levels, known.week, settings.alerts.hold_weeks)
+    places = places.join(labels.join(track_record).join(levels), on="location")
+    places = places[[*_FIRST_COLUMNS, *places.columns.drop(_FIRST_COLUMNS)]]
+    return DiseaseReport(now, quantiles, places, alerts, curves)
+
+
+def _assess_places(situation: Situation) -> tuple[pd.DataFrame, dict[str, Array], pd.DataFrame]:
+    return *tabulate(situation), rules.evaluate(situation)
+
+
+def _own_gaps(known: Known, contests: Mapping[str, Contest], pasts: Mapping[str, Past]) -> list[Gap]:
+    gaps = []
+    if known.weeks_late > 1 and not known.historical:
+        gaps.append(("late", str(known.weeks_late)))
+    if mixed_definitions(known.labels):
+        gaps.append(("mixed", ""))
+    for disease, contest in contests.items():
+        failures = contest.candidates.failures
+        gaps += [("model", f"{name} ({disease})") for name in failures if failures[name].is_fault]
+        if lags_baseline(pasts[disease].published_scores):
+            gaps.append(("weak", disease))
+    return gaps

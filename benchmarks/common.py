@@ -27,36 +27,38 @@ def data(name: str) -> Path:
 class Measured:
     seconds: float
     megabytes: float  # the peak of the command and all its children together
+    largest_megabytes: float  # the peak of its largest process
     output: str
 
 
 def arbo(*arguments: object) -> Measured:
+    return python("-m", "flows", *arguments)
+
+
+def python(*arguments: object) -> Measured:
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
-        started, peak = time.perf_counter(), 0
-        process = psutil.Popen(
-            [sys.executable, "-m", "flows", *map(str, arguments)], stdout=output, stderr=errors
-        )
+        started, peak, largest = time.perf_counter(), 0, 0
+        process = psutil.Popen([sys.executable, *map(str, arguments)], stdout=output, stderr=errors)
         while process.poll() is None:
             with suppress(psutil.Error):
-                peak = max(
-                    peak, sum(one.memory_info().rss for one in [process, *process.children(recursive=True)])
-                )
+                sizes = [one.memory_info().rss for one in [process, *process.children(recursive=True)]]
+                peak, largest = max(peak, sum(sizes)), max(largest, *sizes)
             time.sleep(0.1)
         seconds = time.perf_counter() - started
         output.seek(0)
         errors.seek(0)
         if process.returncode:
             sys.exit(errors.read())
-        return Measured(seconds, peak / 2**20, output.read())
+        return Measured(seconds, peak / 2**20, largest / 2**20, output.read())
 
 
 def peer(*arguments: object) -> str:
     """Runs `peer.py`. statsforecast needs an older pandas, so it gets an environment of its own."""
-    python = ROOT / ".venv-peer" / "bin" / "python"
-    if not python.exists():
-        subprocess.run([sys.executable, "-m", "venv", python.parents[1]], check=True)
-        subprocess.run([python, "-m", "pip", "install", "--quiet", _PEER], check=True)
-    command = [str(python), "-W", "ignore", str(Path(__file__).with_name("peer.py")), *map(str, arguments)]
+    program = ROOT / ".venv-peer" / "bin" / "python"
+    if not program.exists():
+        subprocess.run([sys.executable, "-m", "venv", program.parents[1]], check=True)
+        subprocess.run([program, "-m", "pip", "install", "--quiet", _PEER], check=True)
+    command = [str(program), "-W", "ignore", str(Path(__file__).with_name("peer.py")), *map(str, arguments)]
     environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
     return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, env=environment).stdout
 

@@ -4,11 +4,11 @@ from datetime import date
 
 import numpy as np
 
+from arbo.backtest import reference_weeks
 from arbo.data.archive.versions import new_versions
 from arbo.data.history import History
 from arbo.data.panel import RECENT
 from arbo.data.weeks import WEEK
-from arbo.evaluation.backtest import reference_weeks
 from arbo.evaluation.scores import covered
 from arbo.nowcast.correction import nowcast
 from arbo.numerics.arrays import Array

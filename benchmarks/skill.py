@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from arbo.backtest import REFIT_WEEKS, reference_weeks
 from arbo.data.archive.versions import new_versions
 from arbo.data.history import History
 from arbo.data.observations import TEMPERATURES
 from arbo.data.panel import RECENT, Panel
 from arbo.data.weeks import WEEK, sunday_of
-from arbo.evaluation.backtest import REFIT_WEEKS, reference_weeks
 from arbo.evaluation.record import Entry, Record
 from arbo.models.baseline import Baseline
 from arbo.numerics.arrays import Array, tail
@@ -73,7 +73,7 @@ def backtest(case: Case, file: Path, out: Path, reuse: bool) -> Record:
         out.with_suffix(".txt").write_text(
             f"{run.output}\nIt took {run.seconds:.0f} s and {run.megabytes:.0f} MB.\n"
         )
-    record = Record()
+    entries = []
     for saturday, rows in pd.read_parquet(out).groupby("reference_date"):
         locations = np.array(sorted(rows["location"].unique()), dtype=object)
         grid = pd.MultiIndex.from_product([locations, HORIZONS, LEVELS])
@@ -84,8 +84,8 @@ def backtest(case: Case, file: Path, out: Path, reuse: bool) -> Record:
             .reshape(len(locations), len(HORIZONS), -1)
             for model, own in rows.groupby("model_id", sort=False)
         }
-        record.entries.append(Entry(sunday_of(date.fromisoformat(saturday)), locations, quantiles))
-    return record
+        entries.append(Entry(sunday_of(date.fromisoformat(saturday)), locations, quantiles))
+    return Record(tuple(entries))
 
 
 def peers(case: Case, out: Path, reuse: bool) -> Record:
@@ -107,7 +107,7 @@ def peers(case: Case, out: Path, reuse: bool) -> Record:
         peer(out.with_suffix(".in.npz"), out, *_PEERS)
     answers: dict[str, Array] = dict(np.load(out))
     return Record(
-        [
+        tuple(
             Entry(
                 panel.reference,
                 panel.locations,
@@ -119,7 +119,7 @@ def peers(case: Case, out: Path, reuse: bool) -> Record:
                 },
             )
             for index, panel in enumerate(panels)
-        ]
+        )
     )
 
 

@@ -1,52 +1,73 @@
-"""Time and memory of a weekly run in a new home: 27 states, then 50, 500 and 5,571 municipalities."""
+"""Time and memory of weekly runs, each beside its measure of comparison.
 
+    python -m benchmarks.speed [states] [nation]
+
+The states are compared with the least that the stack costs, and the nation with AutoARIMA alone.
+"""
+
+import sys
 import tempfile
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import arbo, data, markdown, peer
+from arbo.data.weeks import WEEK
+from benchmarks.common import Measured, arbo, data, markdown, peer, python
 
-_AS_OF = "2024-04-21"
+_STATES_DAY, _NATION_DAY = date(2024, 3, 10), date(2024, 4, 21)
+_LATER_WEEKS = 2
 _PEER_SAMPLE = 40
+_CORES = 2
 
 
-def _run(label: str, file: Path, as_of: str, home: Path) -> dict[str, Any]:
-    run = arbo("run", "--home", home, "--cases", file, "--as-of", as_of, "--to", "team@example.org")
-    levels = pd.read_csv(home / "published/latest/indicators.csv")["level"]
+def _run(home: Path, file: Path, day: date, *options: str) -> Measured:
+    return arbo("run", "--home", home, "--cases", file, "--as-of", day, "--to", "team@example.org", *options)
+
+
+def _row(label: str, run: Measured, comparison: str = "") -> dict[str, Any]:
     return {
         "Run": label,
-        "Seconds": round(run.seconds),
-        "Peak MB": round(run.megabytes),
-        "no_data": int((levels == "no_data").sum()),
+        "Seconds": round(run.seconds, 1),
+        "MB, largest process": round(run.largest_megabytes),
+        "MB, all processes": round(run.megabytes),
+        "Compared": comparison,
     }
 
 
-def main() -> None:
-    national = data("panels/brazil_municipalities.csv.gz")
-    table = pd.read_csv(national, dtype={"location": str})
-    order = np.random.default_rng(0).permutation(table["location"].unique())
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        rows = [_run("27 states", data("panels/states_dengue.csv.gz"), "2024-03-10", folder / "states")]
-        for count in (50, 500):
-            table[table["location"].isin(order[:count])].to_csv(folder / "some.csv", index=False)
-            rows.append(_run(f"{count} municipalities", folder / "some.csv", _AS_OF, folder / str(count)))
-        rows.append(_run(f"{len(order):,} municipalities", national, _AS_OF, folder / "all"))
-        markdown(rows)
+def states(home: Path) -> list[dict[str, Any]]:
+    floor, file = python(data("../tools/stack_floor.py")), data("panels/states_dengue.csv.gz")
+    days = [_STATES_DAY + step * WEEK for step in range(1 + _LATER_WEEKS)]
+    runs = {f"27 states, week {number}": _run(home, file, day) for number, day in enumerate(days, 1)}
+    runs["`--if-changed`, nothing new"] = _run(home, file, days[-1], "--if-changed")
+    return [_row("The stack's floor", floor)] + [
+        _row(label, run, f"{run.seconds / floor.seconds:.2f} of the floor") for label, run in runs.items()
+    ]
 
-        sample = table[table["location"].isin(order[:_PEER_SAMPLE]) & (table["week_start"] < _AS_OF)]
-        cases = sample.pivot(index="location", columns="week_start", values="cases").to_numpy(float)
-        np.savez(folder / "in.npz", cases=cases[None], refit=[True])
-        each = float(peer(folder / "in.npz", folder / "out.npz", "AutoARIMA")) / _PEER_SAMPLE
-    total = each * len(order) / 2
-    print(
-        f"AutoARIMA: {each:.2f} CPU seconds a series on {_PEER_SAMPLE}, or {total:.0f} s for all on "
-        "two cores."
-    )
-    print(f"That is {total / rows[-1]['Seconds']:.1f} times arbo's whole run.")
+
+def nation(home: Path) -> list[dict[str, Any]]:
+    file = data("panels/brazil_municipalities.csv.gz")
+    run = _run(home, file, _NATION_DAY)
+    table = pd.read_csv(file, dtype={"location": str})
+    places = np.random.default_rng(0).permutation(table["location"].unique())
+    sample = table[table["location"].isin(places[:_PEER_SAMPLE]) & (table["week_start"] < str(_NATION_DAY))]
+    cases = sample.pivot(index="location", columns="week_start", values="cases").to_numpy(float)
+    np.savez(home / "in.npz", cases=cases[None], refit=[True])
+    each = float(peer(home / "in.npz", home / "out.npz", "AutoARIMA")) / _PEER_SAMPLE
+    total = each * len(places) / _CORES
+    comparison = f"{total / run.seconds:.1f} times faster than AutoARIMA ({each:.2f} CPU seconds a series)"
+    return [_row(f"{len(places):,} municipalities", run, comparison)]
+
+
+def main() -> None:
+    rows = []
+    for measure in (states, nation):
+        if measure.__name__ in sys.argv or len(sys.argv) == 1:
+            with tempfile.TemporaryDirectory() as folder:
+                rows += measure(Path(folder))
+    markdown(rows)
 
 
 if __name__ == "__main__":

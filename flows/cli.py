@@ -4,16 +4,34 @@ import os
 import sys
 import warnings
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from arbo import __version__
 from arbo.errors import ArboError
 from flows import console
 from flows.commands import analyse, backtest, init, keep, mail, models, options, run, serve, status
 
+
+class _Group(TyperGroup):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        _hide_flag_types(self, ctx)
+        return super().parse_args(ctx, args)
+
+
+def _hide_flag_types(command: Any, context: Any) -> None:
+    """Typer's help shows `<bool>` after a flag, as if it took a value."""
+    for parameter in command.get_params(context):
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    for subcommand in getattr(command, "commands", {}).values():
+        _hide_flag_types(subcommand, context)
+
+
 app = typer.Typer(
+    cls=_Group,
     help="Weekly forecasts and alerts for dengue, chikungunya and Zika. Start with `arbo demo`.",
     no_args_is_help=True,
     add_completion=False,

@@ -41,13 +41,9 @@ def _cell(value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
-        return (
-            f"{value:,.0f}"
-            if abs(value) >= 1000 or value % 1 == 0
-            else f"{value:.1f}"
-            if abs(value) >= 100
-            else f"{value:.3f}"
-        )
+        if abs(value) >= 1000 or value % 1 == 0:
+            return f"{value:,.0f}"
+        return f"{value:.1f}" if abs(value) >= 100 else f"{value:.3f}"
     return one_line(value)
 
 

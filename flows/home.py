@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -12,6 +13,8 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from arbo.errors import ArboError, InputError
+
+_TEMPORARY_SECONDS = 24 * 3600
 
 
 class BusyError(ArboError):
@@ -33,6 +36,10 @@ class Home:
     @property
     def published(self) -> Path:
         return self.root / "published"
+
+    @property
+    def record(self) -> Path:
+        return self.root / "record"
 
     @property
     def outbox(self) -> Path:
@@ -61,6 +68,10 @@ class Home:
         os.environ["PREFECT_HOME"] = str(self.cache / "prefect")
         os.environ.setdefault("MPLCONFIGDIR", str(self.cache / "matplotlib"))
 
+    def find_own_models(self) -> None:
+        """Let "module:Class" name a module in the home or the current folder, after installed packages."""
+        sys.path += [folder for folder in map(str, (self.root, Path.cwd())) if folder not in sys.path]
+
     @contextmanager
     def lock(self) -> Iterator[None]:
         """The system frees this lock when its process dies, so a killed run never blocks the next."""
@@ -72,11 +83,10 @@ class Home:
                 f"Another arbo command is using {self.root}. Try again when it has finished."
             ) from None
         try:
-            (self.cache / "download.zip").unlink(
-                missing_ok=True
-            )  # a killed download may hold patients' records
+            # A killed download may hold patients' records.
+            (self.cache / "download.zip").unlink(missing_ok=True)
             for leftover in (self.cache / "tmp").glob("tmp*"):
-                if leftover.is_dir() and leftover.stat().st_mtime < time.time() - 86400:
+                if leftover.is_dir() and leftover.stat().st_mtime < time.time() - _TEMPORARY_SECONDS:
                     shutil.rmtree(leftover, ignore_errors=True)
             yield
         finally:

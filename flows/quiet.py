@@ -1,6 +1,9 @@
 """Turns off the libraries' telemetry and chatter. They read these variables when first imported."""
 
+import gc
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 NO_TELEMETRY = {
     "DO_NOT_TRACK": "true",  # MLflow ignores "1"
@@ -37,3 +40,14 @@ def silence() -> None:
     os.environ.update(NO_TELEMETRY)
     for name, value in _DEFAULTS.items():
         os.environ.setdefault(name, value)
+
+
+@contextmanager
+def fast_imports() -> Iterator[None]:
+    """Large libraries create millions of lasting objects, which the garbage collector need never examine."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()

@@ -4,13 +4,27 @@ from dataclasses import dataclass, field
 from datetime import date
 from glob import glob
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pydantic import ValidationError
 
 from arbo.errors import InputError
 from arbo.settings import Data, Settings, Team, check_address, load_settings
 from flows.home import Home
+
+if TYPE_CHECKING:
+    from arbo.models.catalogue import Lineup
+
+
+@dataclass(frozen=True)
+class Job:
+    """A request that has been checked, with everything that it left open decided."""
+
+    home: Home
+    settings: Settings
+    day: date
+    lineup: "Lineup"
+    dry_run: bool
 
 
 @dataclass(frozen=True)
@@ -21,6 +35,16 @@ class Request:
     to: list[str] = field(default_factory=list)
     dry_run: bool = False
     only_if_changed: bool = False
+    models: list[str] = field(default_factory=list)  # only these
+
+    def job(self) -> "Job":
+        """Raises InputError for anything that is wrong with the request."""
+        home, settings = Home(Path(self.home)), self.settings()
+        if self.as_of and self.as_of > date.today():
+            raise InputError(f"--as-of {self.as_of} is in the future.")
+        return Job(
+            home, settings, self.as_of or date.today(), lineup(home, settings, self.models), self.dry_run
+        )
 
     def settings(self) -> Settings:
         home = Home(Path(self.home))
@@ -39,6 +63,13 @@ class Request:
             update={"ca_file": settings.mail.ca_file and str(home.root / settings.mail.ca_file)}
         )
         return settings.model_copy(update={"data": data, "teams": teams, "mail": mail})
+
+
+def lineup(home: Home, settings: Settings, only: list[str]) -> "Lineup":
+    from arbo.models.catalogue import choose_lineup
+
+    home.find_own_models()
+    return choose_lineup(only, settings.models.extra)
 
 
 def paths(home: Home, patterns: list[str]) -> list[Path]:

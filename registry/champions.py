@@ -7,12 +7,12 @@ from mlflow.entities.model_registry import ModelVersion
 from mlflow.exceptions import MlflowException
 
 from arbo.errors import InputError
-from arbo.evaluation.champion import Decision
-from arbo.models.catalogue import CHAMPION, ENSEMBLE
+from arbo.models.catalogue import CHAMPION
 from registry import packaging
 from registry.store import Store
 
 AUTO = "auto"
+_PINNED = "pinned by hand"
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Champions:
         return f"arbo-{self.disease}"
 
     def _registered(self) -> tuple[dict[str, str], dict[str, str]] | None:
-        """Its tags and aliases."""
+        """The registered model's tags and aliases, or None if there is none yet."""
         try:
             model = self.store.client.get_registered_model(self.name)
         except MlflowException as error:
@@ -43,9 +43,9 @@ class Champions:
         version = (self._registered() or ({}, {}))[1].get(CHAMPION)
         return self.store.client.get_model_version(self.name, version) if version else None
 
-    def holder(self) -> str:
+    def champion_model(self) -> str | None:
         current = self.current()
-        return str(current.tags["model"]) if current else ENSEMBLE
+        return str(current.tags["model"]) if current else None
 
     def versions(self) -> list[ModelVersion]:
         """Newest first."""
@@ -70,29 +70,30 @@ class Champions:
             ).version
         )
 
-    def settle(self, decision: Decision, fresh: Mapping[str, int], moves_alias: bool) -> tuple[str, int, str]:
-        """Apply the policy's decision to this week's versions, unless a person has pinned another.
-
-        Returns the address to load, the version and the reason.
-        """
+    def choose_version(
+        self, model: str, reason: str, fresh: Mapping[str, int], moves_alias: bool
+    ) -> tuple[int, str]:
+        """The version to publish, and why: this week's version of `model`, unless a person pinned another."""
         pinned = self.pinned()
         if pinned and pinned.isdigit():
-            return f"models:/{self.name}@{CHAMPION}", int(pinned), "pinned by hand"
-        model, reason = (pinned, "pinned by hand") if pinned in fresh else (decision.model, decision.reason)
-        version = fresh[model or ENSEMBLE]
-        if not moves_alias:
-            return f"models:/{self.name}/{version}", version, reason
-        self._crown(version, reason)
-        return f"models:/{self.name}@{CHAMPION}", version, reason
+            return int(pinned), _PINNED
+        if pinned and pinned in fresh:
+            model, reason = pinned, _PINNED
+        if moves_alias:
+            self._move_alias(fresh[model], reason)
+        return fresh[model], reason
 
-    def _crown(self, version: int, reason: str, remember: bool = True) -> None:
+    def load(self, version: int) -> packaging.PackagedModel:
+        return packaging.load_model(f"models:/{self.name}/{version}")
+
+    def _move_alias(self, version: int, reason: str, remember: bool = True) -> None:
         client, current = self.store.client, self.current()
         if remember and current and int(current.version) != version:
             client.set_model_version_tag(self.name, str(version), "previous_champion", str(current.version))
         client.set_model_version_tag(self.name, str(version), "reason", reason)
         client.set_registered_model_alias(self.name, CHAMPION, str(version))
 
-    def promote(self, target: str, reason: str = "pinned by hand", remember: bool = True) -> int | None:
+    def promote(self, target: str, reason: str = _PINNED, remember: bool = True) -> int | None:
         """Pin a version or a model, or hand the choice back to the policy with `auto`."""
         versions = self.versions()
         if not versions:
@@ -109,12 +110,12 @@ class Champions:
                 f"{self.name} has no version or model {target!r}. `arbo models list` shows them."
             )
         try:
-            packaging.load_model(f"models:/{self.name}/{found}")
+            self.load(found)
         except Exception as error:
             raise InputError(
                 f"Version {found} of {self.name} cannot be loaded, so nothing was changed: {error}"
             ) from error
-        self._crown(found, reason, remember)
+        self._move_alias(found, reason, remember)
         self.store.client.set_registered_model_tag(self.name, "pinned", target)
         return found
 

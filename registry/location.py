@@ -1,7 +1,9 @@
-"""The address of a home folder's own store. Unlike `store`, this does not load MLflow."""
+"""Where things are kept in MLflow. Unlike `store`, this does not load MLflow."""
 
 from pathlib import Path
 from urllib.parse import quote
+
+WEEKLY, BACKTESTS = "arbo", "arbo-backtests"  # experiments
 
 
 def local_uri(database: Path) -> str:

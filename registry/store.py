@@ -9,9 +9,8 @@ import mlflow
 from mlflow import MlflowClient
 
 from arbo.data.storage import replacing
-from registry.location import local_uri
+from registry.location import BACKTESTS, WEEKLY, local_uri
 
-WEEKLY, BACKTESTS = "arbo", "arbo-backtests"
 _PATH_COLUMNS = {
     "experiments": "artifact_location", "runs": "artifact_uri", "logged_models": "artifact_location",
     "model_versions": "storage_location",

@@ -1,66 +1,85 @@
 """Runs in MLflow: a parent for the week or backtest, and a child for each disease and model."""
 
+import json
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
 import mlflow
+from mlflow.entities import Dataset, DatasetInput, InputTag
 
-from arbo.evaluation import figures as plots
+from arbo.data.panel import Panel
 from arbo.evaluation.scores import Scored
-from arbo.models.base import Forecaster
-from registry import packaging
+from arbo.models.base import StorableModel
+from registry import comparison, packaging
 from registry.champions import Champions
-from registry.store import WEEKLY, Store
+from registry.location import WEEKLY
+from registry.store import Store
 
 
 @contextmanager
 def parent_run(store: Store, experiment: str, name: str, tags: Mapping[str, str]) -> Iterator[str]:
+    """Yields the run's id. Once it is done, the experiment's saved comparison shows its children."""
     identifier = store.experiment(experiment)
     mlflow.set_experiment(experiment_id=identifier)
-    for run in (
-        store.client.search_runs([identifier], "attributes.status = 'RUNNING'")
-        if experiment == WEEKLY
-        else []
-    ):
-        store.client.set_terminated(run.info.run_id, "KILLED")  # weekly runs never overlap, so it is dead
+    if experiment == WEEKLY:  # weekly runs never overlap, so one that is still open is dead
+        for run in store.client.search_runs([identifier], "attributes.status = 'RUNNING'"):
+            store.client.set_terminated(run.info.run_id, "KILLED")
     with mlflow.start_run(run_name=name, tags=packaging.ORIGIN | dict(tags)) as run:
         yield run.info.run_id
+    store.client.set_experiment_tag(identifier, *comparison.saved_view(run.info.run_id))
+
+
+def dataset_of(panel: Panel, name: str) -> Dataset:
+    """A description of the data behind a run. The data themselves stay in the archive."""
+    profile = {
+        "places": len(panel.locations),
+        "first_week": str(panel.weeks[0]),
+        "last_week": str(panel.reference),
+    }
+    return Dataset(
+        name, panel.digest(), "code", json.dumps({"tags": packaging.ORIGIN}), profile=json.dumps(profile)
+    )
+
+
+def child_name(disease: str, model: str, tags: Mapping[str, str]) -> str:
+    return f"{disease} {model}" + (" (simulated)" if tags["simulated"] == "True" else "")
 
 
 def log_child(
-    name: str,
+    store: Store,
+    model: str,
     disease: str,
+    dataset: Dataset,
     scored: Scored | None,
     parameters: Mapping[str, object],
     tags: Mapping[str, str],
-    forecaster: Forecaster | None = None,
+    forecaster: StorableModel | None = None,
 ) -> tuple[str, str | None]:
-    """Within `parent_run`. Returns the run's id and the model's address."""
-    label = f"{disease} {name}" + (" (simulated)" if tags.get("simulated") == "True" else "")
-    with mlflow.start_run(
-        run_name=label, nested=True, tags={**packaging.ORIGIN, **tags, "disease": disease, "model": name}
-    ) as run:
+    """Call within `parent_run`. Returns the run's id and the stored model's address."""
+    own_tags = {**packaging.ORIGIN, **tags, "disease": disease, "model": model}
+    with mlflow.start_run(run_name=child_name(disease, model, tags), nested=True, tags=own_tags) as run:
         # The model goes first: logging it rereads every metric of the run.
-        uri = packaging.log_model(name, disease, forecaster) if forecaster else None
-        mlflow.log_params({"model": name, "disease": disease, **parameters})
+        uri = packaging.log_model(model, disease, forecaster) if forecaster else None
+        context = [InputTag("mlflow.data.context", "training")]
+        store.client.log_inputs(run.info.run_id, [DatasetInput(dataset, context)])
+        mlflow.log_params({"model": model, "disease": disease, "data_digest": dataset.digest, **parameters})
         if scored is not None and len(scored.observed):
             mlflow.log_metrics(scored.all_metrics())
-            log_file("forecasts.png", plots.one_model(scored, label))
     return run.info.run_id, uri
 
 
 def log_published(store: Store, parent: str, disease: str, scored: Scored) -> None:
-    """On the week's run: how the forecasts of earlier bulletins have turned out."""
+    """Log on the week's run how the forecasts of earlier bulletins have turned out."""
     for name, value in scored.headline().metrics().items():
         store.client.log_metric(parent, f"published/{disease}/{name}", value)
 
 
-def log_file(name: str, content: bytes) -> None:
+def log_file(store: Store, run_id: str, name: str, content: bytes) -> None:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, name).write_bytes(content)
-        mlflow.log_artifact(str(Path(folder, name)))
+        store.client.log_artifact(run_id, str(Path(folder, name)))
 
 
 def prune(store: Store, diseases: list[str], keep: int) -> None:

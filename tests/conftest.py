@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -13,6 +14,8 @@ settings.register_profile("quick", derandomize=True, max_examples=60, deadline=N
 settings.load_profile("quick")
 for name in [name for name in os.environ if name.startswith(("ARBO_HOME", "PREFECT_API", "MLFLOW_TRACKING"))]:
     del os.environ[name]
+# The tests already fill the cores, and their patches would not reach other processes.
+os.environ["ARBO_COMPUTE__PROCESSES"] = "1"
 
 
 def pytest_addoption(parser):
@@ -74,3 +77,21 @@ def service():
 def mail_server(tmp_path):
     with smtp.Servers(tmp_path) as running:
         yield running.start
+
+
+@pytest.fixture
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    if not (chromium := shutil.which("chromium")):
+        pytest.skip("chromium is not on the PATH")
+    flags = [
+        "--disable-gpu",
+        "--disable-quic",
+        "--no-first-run",
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--disable-sync",
+    ]
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=flags)

@@ -5,6 +5,7 @@ from datetime import date
 import pandas as pd
 
 from arbo.data.weeks import WEEK
+from arbo.numerics.arrays import Array
 
 CALM, WATCH, WARNING, SEVERE, NO_DATA = "calm", "watch", "warning", "severe", "no_data"
 # The order in which levels are listed and compared: a silent feed comes just under a warning.
@@ -37,3 +38,26 @@ def held_levels(raw: pd.Series, earlier: pd.DataFrame, week: date, hold_weeks: i
     ]
     held = highest(recent).reindex(raw.index, fill_value=CALM)
     return raw.mask((held.map(RANK) > raw.map(RANK)) & (raw != NO_DATA), held)
+
+
+def no_earlier_levels() -> pd.DataFrame:
+    """The table of earlier weeks' levels: `level` is what the rules said, and `held` what was published."""
+    return pd.DataFrame(columns=["week", "location", "level", "held"])
+
+
+def decide_levels(
+    alerts: pd.DataFrame, locations: Array, earlier: pd.DataFrame, week: date, hold_weeks: int
+) -> pd.DataFrame:
+    """By location: the `level` to publish, the `raw_level` of this week alone, and the `previous_level`."""
+    raw = raw_levels(alerts, pd.Index(locations))
+    previous = earlier.sort_values("week").groupby("location")["held"].last().reindex(raw.index)
+    level = held_levels(raw, earlier, week, hold_weeks)
+    return pd.DataFrame({"level": level, "raw_level": raw, "previous_level": previous})
+
+
+def with_week(earlier: pd.DataFrame, levels: pd.DataFrame, week: date, hold_weeks: int) -> pd.DataFrame:
+    """The table of earlier levels once `levels` are published, without the weeks that no longer count."""
+    latest = pd.DataFrame(
+        {"week": week, "location": levels.index, "level": levels["raw_level"], "held": levels["level"]}
+    )
+    return pd.concat([earlier[earlier["week"] > week - hold_weeks * WEEK], latest], ignore_index=True)

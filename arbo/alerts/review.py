@@ -31,7 +31,6 @@ class Review:
     """
 
     truth: Panel
-    alerts: list[pd.DataFrame] = field(default_factory=list)
     _judged: list[pd.DataFrame] = field(default_factory=list)
     _levels: list[pd.DataFrame] = field(default_factory=list)
     _told: Told = field(default_factory=dict)
@@ -40,7 +39,6 @@ class Review:
     def add(self, situation: Situation) -> None:
         """Run the rules on one past week. Add weeks in order, since levels and messages carry over."""
         alerts = rules.evaluate(situation)
-        self.alerts.append(alerts)
         self._count_messages(alerts, situation)
         rows = self.truth.rows_of(situation.panel.locations)
         week = situation.panel.reference

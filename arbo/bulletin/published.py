@@ -15,8 +15,8 @@ import numpy as np
 from arbo import __version__
 from arbo.data.storage import flush, flush_tree
 from arbo.data.weeks import week_label
+from arbo.evaluation.contest import forecast_with
 from arbo.evaluation.record import Entry, Record
-from arbo.evaluation.replay import publishable
 from arbo.models.baseline import Baseline
 from arbo.models.catalogue import BASELINE, CHAMPION
 from arbo.report import Report
@@ -122,7 +122,7 @@ def provenance_files(report: Report) -> dict[str, str | bytes]:
             disease: part.quantiles.astype(np.float32),
             f"{disease}.locations": part.now.panel.locations.astype(str),
         }
-        arrays[f"{disease}.baseline"] = publishable(Baseline(), part.now)[0].astype(np.float32)
+        arrays[f"{disease}.baseline"] = forecast_with(Baseline(), part.now).quantiles.astype(np.float32)
     buffer = io.BytesIO()
     np.savez_compressed(buffer, **arrays)
     return {MANIFEST: json.dumps(manifest, indent=2), QUANTILES: buffer.getvalue()}

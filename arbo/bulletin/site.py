@@ -1,6 +1,7 @@
 """Writes a week's whole bulletin: downloads, overview, validation report and a page for each place."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+import operator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -9,10 +10,10 @@ from typing import Any
 from arbo.bulletin import downloads, mosqlimate, pages, published, workbook
 from arbo.report import Report
 from arbo.sources.formats.place_files import Rings
+from arbo.work import Progress, Spread, silent
 
 Files = Mapping[str, str | bytes]  # contents by file name
 Job = Callable[[], Files]
-Spread = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 
 
 def write_site(
@@ -22,7 +23,7 @@ def write_site(
     validation: Sequence[Any],
     chunk_places: int,
     spread: Spread = map,
-    progress: Callable[[str], None] = lambda text: None,
+    progress: Progress = silent,
 ) -> None:
     """Publish the report's week under `folder`, whole or not at all.
 
@@ -31,7 +32,7 @@ def write_site(
     """
     with published.PublishedWeeks(folder).publishing(report.week) as draft:
         drawn = 0
-        for files in spread(_run, _jobs(report, chunk_places)):
+        for files in spread(operator.call, _jobs(report, chunk_places)):
             published.write_files(draft, files)
             if workbook.FILE not in files:
                 drawn += len(files)
@@ -56,7 +57,3 @@ def _jobs(report: Report, chunk_places: int) -> Iterator[Job]:
             part = disease_report.select(rows)
             tabs = levels[levels["location"].isin(part.places["location"])]
             yield partial(pages.place_pages, heading, part, tabs)
-
-
-def _run(job: Job) -> Files:
-    return job()

@@ -18,14 +18,17 @@ _HISTORICAL_WEEKS = 4
 
 @dataclass(frozen=True)
 class Known:
+    """The histories of all diseases, cut off at one day."""
+
     day: date
     week: date  # the reference week, shared by all diseases
     labels: pd.DataFrame  # the distinct names, sources and definitions of each series, the latest last
     histories: dict[str, History]
+    gazetteer: Gazetteer
 
     @property
     def weeks_late(self) -> int:
-        return (last_complete_week(self.day) - self.week) // WEEK
+        return weeks_late(self.week, self.day)
 
     @property
     def historical(self) -> bool:
@@ -41,6 +44,37 @@ def known_on(day: date, versions: pd.DataFrame | None, settings: Settings, gazet
         raise InputError(
             "There are no data. Give --cases FILE, or put a place under watch with `arbo init --place NAME`."
         )
+    usable = _usable_counts(day, versions, settings)
+    is_known = versions["known_on"] <= pd.Timestamp(day)
+    versions = with_sums(versions if is_known.all() else versions[is_known], settings, gazetteer)
+    present = set(usable["disease"].unique())
+    histories = {disease: History(versions, disease) for disease in DISEASES if disease in present}
+    labels = versions[["location", "disease", *LABELS]].assign(has_temperature=versions["temp_mean"].notna())
+    week = usable["week_start"].max().date()
+    return Known(day, week, labels.drop_duplicates(keep="last"), histories, gazetteer)
+
+
+def with_sums(versions: pd.DataFrame, settings: Settings, gazetteer: Gazetteer) -> pd.DataFrame:
+    """`versions`, and those of the regions and states that the settings ask to add up."""
+    if not settings.data.add_up:
+        return versions
+    parts = versions[~versions["location"].isin(settings.watch.companions)]
+    sums = [add_up(parts, gazetteer, level) for level in settings.data.add_up]
+    return pd.concat([versions, *sums], ignore_index=True)
+
+
+def reference_week(day: date, versions: pd.DataFrame, settings: Settings) -> date:
+    """The newest complete week with a count known on `day`."""
+    week: date = _usable_counts(day, versions, settings)["week_start"].max().date()
+    return week
+
+
+def weeks_late(week: date, day: date) -> int:
+    """Complete weeks after `week` that had ended by `day`."""
+    return (last_complete_week(day) - week) // WEEK
+
+
+def _usable_counts(day: date, versions: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     companions = settings.watch.companions
     counted = versions.loc[
         versions["cases"].notna() & ~versions["location"].isin(companions),
@@ -57,13 +91,4 @@ def known_on(day: date, versions: pd.DataFrame | None, settings: Settings, gazet
             f" The first count became known on {counted['known_on'].min():%Y-%m-%d}." if len(counted) else ""
         )
         raise InputError(f"No complete week of cases was known on {day}.{first}")
-    versions = versions[versions["known_on"] <= pd.Timestamp(day)]
-    wholes = [
-        add_up(versions[~versions["location"].isin(companions)], gazetteer, level)
-        for level in settings.data.add_up
-    ]
-    versions = pd.concat([versions, *wholes], ignore_index=True)
-    present = set(usable["disease"].unique())
-    histories = {disease: History(versions, disease) for disease in DISEASES if disease in present}
-    labels = versions[["location", "disease", *LABELS]].assign(has_temperature=versions["temp_mean"].notna())
-    return Known(day, usable["week_start"].max().date(), labels.drop_duplicates(keep="last"), histories)
+    return usable

@@ -1,1 +1,1 @@
-"""Scores, the champion policy, and the replay that both a weekly run and a backtest are made of."""
+"""Fitting models side by side, their track record and scores, and the choice of champion."""

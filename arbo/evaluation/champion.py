@@ -1,5 +1,6 @@
 """Which model is published. Changing it takes clear evidence, because recent scores are noisy."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,7 +23,9 @@ class Decision:
     reason: str
 
 
-def choose(scores: dict[str, Scored], holder: str, margin: float, failed: tuple[str, ...] = ()) -> Decision:
+def choose(
+    scores: Mapping[str, Scored], holder: str, margin: float, failed: tuple[str, ...] = ()
+) -> Decision:
     """`scores` hold every model on the same recent targets; `holder` is the champion so far."""
     if holder in failed:
         return Decision(ENSEMBLE, f"{holder} could not be fitted this week")
@@ -54,7 +57,7 @@ def choose(scores: dict[str, Scored], holder: str, margin: float, failed: tuple[
     return Decision(holder, f"no model beat it by {margin:.0%} with sound coverage over {len(weeks)} weeks")
 
 
-def lags_baseline(published: dict[str, Scored]) -> float | None:
+def lags_baseline(published: Mapping[str, Scored]) -> float | None:
     """The ratio of the champion's WIS to that of the baselines of the same days, if it is clearly above 1."""
     if (
         CHAMPION not in published

@@ -1,5 +1,7 @@
 """How forecasts did: for comparing models in MLflow."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -9,7 +11,7 @@ from arbo.figures import BLUE, GREY, INK, figure, png
 from arbo.numerics.quantiles import HORIZON, LEVELS, MEDIAN, interval
 
 
-def comparison(scores: dict[str, Scored], title: str) -> bytes:
+def comparison(scores: Mapping[str, Scored], title: str) -> bytes:
     """Skill by horizon, and calibration, for every model."""
     drawn = figure(10, 4)
     skill, calibration = drawn.subplots(1, 2)

@@ -1,46 +1,42 @@
 """How often the season outlook's intervals held what the season turned out to be."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable
 
 import numpy as np
+import pandas as pd
 
 from arbo.data.panel import Panel
-from arbo.indicators.situation import Situation
-from arbo.numerics.arrays import Array
-from arbo.season import outlook as season
+from arbo.season.outlook import OUTLOOK_LEVELS, Outlook, outcome
 
 _FEWEST_CASES = 30  # a season with fewer has no peak to speak of
+_INTERVALS = {"coverage_80": (0.1, 0.9), "coverage_95": (0.025, 0.975)}
 
 
-@dataclass
-class OutlookRecord:
-    truth: Panel
-    _held: dict[str, list[Array]] = field(default_factory=dict)
+def judge_outlook(outlook: Outlook, panel: Panel, truth: Panel) -> pd.DataFrame:
+    """A row for each place and target whose season is over in `truth`: whether each interval held it."""
+    rows = truth.rows_of(panel.locations)
+    end = (panel.reference - truth.weeks[0].item()).days // 7
+    total, peak = outcome(truth.settled(), rows, end, outlook.elapsed)
+    known = np.isfinite(total + outlook.total[:, 0]) & (rows >= 0)
+    busy = known & (total >= _FEWEST_CASES)
+    # A peak that is long past is trivial to name, so those still to come are also judged alone.
+    peak_ahead = busy & (outlook.peak[:, OUTLOOK_LEVELS.index(0.5)] > 0)
+    tables = []
+    for target, quantiles, observed, judged in (
+        ("season total", outlook.total, total, known),
+        ("peak week", outlook.peak, peak, busy),
+        ("peak week, when expected ahead", outlook.peak, peak, peak_ahead),
+    ):
+        held = {
+            name: (quantiles[:, OUTLOOK_LEVELS.index(low)] <= observed)
+            & (observed <= quantiles[:, OUTLOOK_LEVELS.index(high)])
+            for name, (low, high) in _INTERVALS.items()
+        }
+        tables.append(pd.DataFrame({"target": target} | held)[judged])
+    return pd.concat(tables)
 
-    def add(self, situation: Situation) -> None:
-        outlook, rows = situation.outlook, self.truth.rows_of(situation.panel.locations)
-        end = (situation.panel.reference - self.truth.weeks[0].item()).days // 7
-        total, peak = season.outcome(self.truth.settled(), rows, end, outlook.elapsed)
-        known = np.isfinite(total + outlook.total[:, 0]) & (rows >= 0)
-        # A peak that is long past is trivial to name, so only those still to come are judged too.
-        busy = known & (total >= _FEWEST_CASES)
-        for name, quantiles, outcome, keep in (
-            ("season total", outlook.total, total, known),
-            ("peak week", outlook.peak, peak, busy),
-            ("peak week, when expected ahead", outlook.peak, peak, busy & (outlook.peak[:, 2] > 0)),
-        ):
-            within = (quantiles[:, [1, 0]] <= outcome[:, None]) & (outcome[:, None] <= quantiles[:, [3, 4]])
-            self._held.setdefault(name, []).append(within[keep])
 
-    def coverage(self) -> list[dict[str, object]]:
-        joined = {name: np.concatenate(parts) for name, parts in self._held.items()}
-        return [
-            {
-                "target": name,
-                "outlooks": len(held),
-                "coverage_80": float(held[:, 0].mean()),
-                "coverage_95": float(held[:, 1].mean()),
-            }
-            for name, held in joined.items()
-            if len(held)
-        ]
+def outlook_coverage(judged: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """By target: the number of outlooks, and the share of outcomes within each interval."""
+    groups = pd.concat(judged).groupby("target", sort=False)
+    return groups.mean().assign(outlooks=groups.size()).reset_index()

@@ -1,6 +1,7 @@
-"""Forecasts made for earlier weeks, and how they have turned out as far as a panel shows."""
+"""The track record: forecasts made for earlier weeks, and how they turned out as far as a panel shows."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
@@ -8,75 +9,84 @@ import numpy as np
 from arbo.data.panel import Panel
 from arbo.evaluation.scores import Scored
 from arbo.models.baseline import flat
-from arbo.models.blending import Lessons
+from arbo.models.blending import PastErrors
 from arbo.numerics.arrays import Array, windows
 from arbo.numerics.quantiles import HORIZON, LEVELS
 
-_MOST_LESSONS = 1200
+_MOST_EXAMPLES = 1200  # that the ensemble learns from
 _HALF_LIFE_WEEKS = 52
-_OTHER_REGIME = 0.1
+# Errors made from settled counts say little about errors made from a nowcast, and the reverse.
+_OTHER_KIND_OF_START = 0.1
 
 
 @dataclass(frozen=True)
 class Entry:
+    """The forecasts of one reference week."""
+
     week: date
     locations: Array
-    quantiles: dict[str, Array]  # by model, [places, horizons, levels]; the last horizon is HORIZON
+    quantiles: Mapping[str, Array]  # by model, [places, horizons, levels]; the last horizon is HORIZON
     members: Array | None = None  # [members, places, HORIZON, levels] in logs, before any fallback
     provisional: bool = False  # whether it started from a nowcast
 
+    def outcomes(self, panel: Panel, cases: Array, horizons: Array) -> Array:
+        """[places, horizons] from `cases`, which has the shape of the panel's. NaN where it has none."""
+        rows = panel.rows_of(self.locations)
+        column = len(panel.weeks) - 1 - (panel.reference - self.week).days // 7
+        return np.where(
+            rows[:, None] >= 0, windows(cases, rows, np.full(len(rows), column), horizons), np.nan
+        )
 
-def _outcomes(entry: Entry, panel: Panel, settled: Array, horizons: Array) -> Array:
-    rows = panel.rows_of(entry.locations)
-    column = len(panel.weeks) - 1 - (panel.reference - entry.week).days // 7
-    return np.where(rows[:, None] >= 0, windows(settled, rows, np.full(len(rows), column), horizons), np.nan)
 
-
-@dataclass
+@dataclass(frozen=True)
 class Record:
-    entries: list[Entry] = field(default_factory=list)
+    entries: tuple[Entry, ...] = ()  # oldest first
 
     def since(self, week: date) -> "Record":
-        return Record([entry for entry in self.entries if entry.week >= week])
+        return Record(tuple(entry for entry in self.entries if entry.week >= week))
 
     def scored(self, panel: Panel, leave_out: tuple[str, ...] = ()) -> dict[str, Scored]:
         """Every model on the same targets, against the settled weeks of `panel`."""
         settled = panel.settled()
-        parts: dict[str, list[tuple[Array, ...]]] = {}
+        targets: list[tuple[Array, ...]] = []
+        forecasts: dict[str, list[Array]] = {}
         for entry in self.entries:
             first = next(iter(entry.quantiles.values()))
             horizons = np.arange(HORIZON + 1 - first.shape[1], HORIZON + 1)
-            observed = _outcomes(entry, panel, settled, horizons)
-            known = (
-                np.isfinite(observed)
-                & np.isfinite(first[..., 0])
-                & ~np.isin(entry.locations, leave_out)[:, None]
-            )
+            observed = entry.outcomes(panel, settled, horizons)
+            known = np.isfinite(observed) & np.isfinite(first[..., 0])
+            known &= ~np.isin(entry.locations, leave_out)[:, None]
             if not known.any() or entry.week < panel.weeks[0]:
                 continue
-            yardstick = np.full((*observed.shape, len(LEVELS)), np.nan)
+            flat_forecast = np.full((*observed.shape, len(LEVELS)), np.nan)
             then = panel.select(panel.rows_of(entry.locations)).until(entry.week)
-            yardstick[:, -HORIZON:] = np.expm1(flat(then).clip(min=0))
+            flat_forecast[:, -HORIZON:] = np.expm1(flat(then).clip(min=0))
             rows, steps = np.nonzero(known)
-            target = entry.locations[rows], np.full(len(rows), np.datetime64(entry.week)), horizons[steps]
+            week = np.full(len(rows), np.datetime64(entry.week))
+            targets.append(
+                (entry.locations[rows], week, horizons[steps], observed[known], flat_forecast[known])
+            )
             for name, quantiles in entry.quantiles.items():
-                parts.setdefault(name, []).append(
-                    (*target, quantiles[known], observed[known], yardstick[known])
-                )
-        return {name: Scored(*map(np.concatenate, zip(*rows, strict=True))) for name, rows in parts.items()}
+                forecasts.setdefault(name, []).append(quantiles[known])
+        if not targets:
+            return {}
+        location, week, horizon, observed, flat_forecast = map(np.concatenate, zip(*targets, strict=True))
+        return {
+            name: Scored(location, week, horizon, np.concatenate(parts), observed, flat_forecast)
+            for name, parts in forecasts.items()
+        }
 
-    def lessons(self, panel: Panel) -> Lessons | None:
+    def past_errors(self, panel: Panel) -> PastErrors | None:
         """What the ensemble can learn from, as of the panel's reference week."""
         settled = panel.settled()
         forecasts, outcomes, relevance, evidence = [], [], [], 0.0
         for entry in self.entries:
-            observed = _outcomes(entry, panel, settled, np.arange(1, HORIZON + 1))
+            observed = entry.outcomes(panel, settled, np.arange(1, HORIZON + 1))
             known = np.isfinite(observed).any(axis=1)
             if entry.members is None or not known.any():
                 continue
             weight = 0.5 ** ((panel.reference - entry.week).days / 7 / _HALF_LIFE_WEEKS)
-            # Errors made from settled counts say little about errors made from a nowcast.
-            weight *= 1 if entry.provisional == panel.is_provisional else _OTHER_REGIME
+            weight *= 1 if entry.provisional == panel.is_provisional else _OTHER_KIND_OF_START
             forecasts.append(entry.members[:, known])
             outcomes.append(np.log1p(observed[known]))
             relevance.append(np.full(known.sum(), weight))
@@ -84,14 +94,12 @@ class Record:
         if not forecasts:
             return None
         weights = np.concatenate(relevance)
-        # Drawing by relevance bounds the work; the draws then count alike.
         chosen = np.arange(len(weights))
-        if len(weights) > _MOST_LESSONS:
-            chosen = np.searchsorted(
-                np.cumsum(weights), (np.arange(_MOST_LESSONS) + 0.5) / _MOST_LESSONS * weights.sum()
-            )
-            weights = np.ones(len(weights))
-        return Lessons(
+        if len(weights) > _MOST_EXAMPLES:
+            # Drawing by relevance bounds the work; the draws then count alike.
+            marks = (np.arange(_MOST_EXAMPLES) + 0.5) / _MOST_EXAMPLES * weights.sum()
+            chosen, weights = np.searchsorted(np.cumsum(weights), marks), np.ones(len(weights))
+        return PastErrors(
             np.concatenate(forecasts, axis=1)[:, chosen],
             np.concatenate(outcomes)[chosen],
             weights[chosen],

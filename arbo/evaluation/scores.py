@@ -35,7 +35,7 @@ class Scored:
     horizon: Array
     quantiles: Array
     observed: Array
-    yardstick: Array  # the flat baseline, told the settled count of the reference week
+    flat_forecast: Array  # the baseline, told the settled count of the reference week
 
     def where(self, keep: Array) -> Self:
         return replace(self, **{name: values[keep] for name, values in vars(self).items()})
@@ -44,7 +44,7 @@ class Scored:
         return self.where((self.horizon >= 1) & (self.horizon <= HEADLINE_HORIZONS))
 
     def metrics(self) -> dict[str, float]:
-        """Empty where there is nothing to score. Ratios are left out where the yardstick is faultless."""
+        """Empty where there is nothing to score. Ratios are left out where the flat forecast is exact."""
         if not len(self.observed):
             return {}
         quantiles, observed = self.quantiles, self.observed
@@ -59,7 +59,7 @@ class Scored:
             "targets": len(observed),
         }
         for name, score in (("relative_wis", log_wis), ("relative_wis_cases", wis)):
-            if (theirs := score(self.yardstick, observed).mean()) > 0:
+            if (theirs := score(self.flat_forecast, observed).mean()) > 0:
                 values[name] = score(quantiles, observed).mean() / theirs
         return {name: float(value) for name, value in values.items()}
 

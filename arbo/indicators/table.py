@@ -73,6 +73,16 @@ def _dates(situation: Situation, weeks_later: Array) -> Array:
     return np.where(np.isfinite(weeks_later), days.astype(str).astype(object), np.array(None))
 
 
+def trend(situation: Situation) -> tuple[Array, Array]:
+    """Where each place's cases are heading in four weeks, and the probability that they rise."""
+    ahead, present = situation.paths[:, _IN_FOUR_WEEKS], situation.paths[:, _NOW]
+    rising = paths.chance(ahead > _CLEAR_CHANGE * present + 1, ahead)
+    falling = paths.chance(_CLEAR_CHANGE * ahead + 1 < present, ahead)
+    silent = situation.now.silent_weeks >= situation.settings.alerts.no_data.silent_weeks
+    states = [np.isnan(rising) | silent, rising >= _CLEAR_CHANCE, falling >= _CLEAR_CHANCE]
+    return np.select(states, ["unknown", "rising", "falling"], "unclear"), rising
+
+
 def _cases(situation: Situation) -> dict[str, Array]:
     now = situation.now
     columns: dict[str, Array] = {}
@@ -80,19 +90,13 @@ def _cases(situation: Situation) -> dict[str, Array]:
         quantiles = situation.quantiles[:, step]
         low, high = interval(quantiles, _INTERVAL)
         columns |= {name: quantiles[:, MEDIAN], f"{name}_low": low, f"{name}_high": high}
-    ahead, present = situation.paths[:, _IN_FOUR_WEEKS], situation.paths[:, _NOW]
-    rising = paths.chance(ahead > _CLEAR_CHANGE * present + 1, ahead)
-    falling = paths.chance(_CLEAR_CHANGE * ahead + 1 < present, ahead)
+    direction, rising = trend(situation)
     silent = now.silent_weeks >= situation.settings.alerts.no_data.silent_weeks
     return {
         "population": situation.population.round(),
         "cases_reported": now.reported[:, -1],
         **columns,
-        "trend": np.select(
-            [np.isnan(rising) | silent, rising >= _CLEAR_CHANCE, falling >= _CLEAR_CHANCE],
-            ["unknown", "rising", "falling"],
-            "unclear",
-        ),
+        "trend": direction,
         "p_rising": rising.round(3),
         "incidence_4_weeks": np.where(
             silent, np.nan, situation.last_four / situation.population * incidence.PER

@@ -7,6 +7,7 @@ from arbo.numerics.arrays import Array
 from arbo.numerics.quantiles import HORIZON
 
 State = dict[str, Array]
+Parameters = dict[str, float | int | str]
 
 
 class CannotFitError(Exception):
@@ -14,16 +15,29 @@ class CannotFitError(Exception):
 
 
 class Forecaster(Protocol):
-    """All that a model learns is in `state`, as plain arrays, so it is stored without pickle."""
+    """All that a model of one's own needs. arbo creates it without arguments."""
+
+    name: str
+
+    def fit(self, panel: Panel) -> None:
+        """Learn from all places at once. Missing counts are NaN."""
+
+    def predict(self, panel: Panel, horizon: int) -> Array:
+        """Weekly cases as [places, horizon, len(LEVELS)], for the weeks after the panel's last.
+
+        The panel may be later than the one given to `fit`, and may hold other places.
+        NaN marks a place that the model cannot forecast.
+        """
+
+
+class StorableModel(Protocol):
+    """A model as arbo handles it. All that it has learned is in `state`, so it is stored without pickle."""
 
     state: State
 
     def fit(self, panel: Panel) -> None: ...
 
-    def predict(self, panel: Panel, horizon: int = HORIZON) -> Array:
-        """Cases as [places, horizons from 1, levels]; NaN for a place that the model cannot forecast."""
-        ...
+    def predict(self, panel: Panel, horizon: int = HORIZON) -> Array: ...
 
-    def parameters(self) -> dict[str, float | int | str]:
+    def parameters(self) -> Parameters:
         """What an analyst comparing runs would want to know."""
-        ...

@@ -1,4 +1,4 @@
-"""How much each member counts and how wide the intervals are, learned from past errors.
+"""How much each member of the ensemble counts and how wide its intervals are, learned from past errors.
 
 Both start from a safe guess and move away from it only as evidence builds up.
 """
@@ -12,20 +12,29 @@ from arbo.numerics.arrays import Array
 from arbo.numerics.quantiles import HORIZON, LEVELS, MEDIAN, NORMAL_SCORES
 
 # Starting weights, by how much data there is.
-_WITH_LITTLE = {"lstm": 0.0, "autoregression": 0.7, "baseline": 0.15, "sir": 0.1, "erg": 0.05}
-_WITH_PLENTY = {"lstm": 0.8, "autoregression": 0.19}
+_WITH_LITTLE_DATA = {"lstm": 0.0, "autoregression": 0.7, "baseline": 0.15, "sir": 0.1, "erg": 0.05}
+_WITH_PLENTY = {"lstm": 0.8, "autoregression": 0.19, "baseline": 0.005, "sir": 0.005, "erg": 0.005}
 _NETWORK_WEEKS = 2000  # place-weeks at which the network earns half of its full share
-_WEIGHT_EVIDENCE = 1000.0
-_WIDTH_EVIDENCE = 200.0
+_LEAST_WEIGHT = 1e-6  # so that a member with no weight still answers where no other can
+
+# Independent examples at which what was learned counts as much as the starting guess.
+_WEIGHT_EVIDENCE, _WIDTH_EVIDENCE = 1000.0, 200.0
+_GRADIENT_STEPS = 40
+_STEP_DECAY = 4  # steps after which the step size has fallen by a factor of √2
+_PRIOR_SHARE, _EQUAL_SHARE = 0.8, 0.2  # the search's start; a weight of zero could never grow
+_WEIGHED_LEVELS = slice(2, None, 3)  # a third of the levels is enough to rank members
+
 # From a nowcast the members are already wide, having been trained on exaggerated errors.
-_UNTESTED_STRETCH = {"settled": 1.03, "provisional": 0.94}
-_STRETCHES = np.geomspace(0.6, 2.5, 25)
-_INNER, _OUTER = [4, 6, 8, 14, 16, 18], [0, 1, 2, 20, 21, 22]
+_STARTING_WIDTH_SETTLED, _STARTING_WIDTH_PROVISIONAL = 1.03, 0.94
+_CANDIDATE_WIDTHS = np.geomspace(0.6, 2.5, 25)
+_BODY_LEVELS, _TAIL_LEVELS = [4, 6, 8, 14, 16, 18], [0, 1, 2, 20, 21, 22]
+_BODY_SCORE, _BODY_TO_TAIL = 0.7, 1.2  # normal scores: where the body's factor ends, and the tail's begins
+_NEIGHBOURING_HORIZON = 0.5  # how much the errors of the next horizon count towards one's width
 
 
 @dataclass(frozen=True)
-class Lessons:
-    """Past forecasts with their outcomes, all in ln(1 + cases)."""
+class PastErrors:
+    """The members' past forecasts with their outcomes, all in ln(1 + cases)."""
 
     forecasts: Array  # [members, examples, horizons, levels]; NaN where a member gave none
     outcomes: Array  # [examples, horizons]; NaN where not yet known
@@ -38,65 +47,66 @@ def prior_weights(names: list[str], panel: Panel) -> Array:
     weeks = np.isfinite(panel.cases).sum()
     plenty = weeks / (weeks + _NETWORK_WEEKS)
     weights = np.array(
-        [
-            (1 - plenty) * _WITH_LITTLE.get(name, 0.1) + plenty * _WITH_PLENTY.get(name, 0.005)
-            for name in names
-        ]
+        [(1 - plenty) * _WITH_LITTLE_DATA[name] + plenty * _WITH_PLENTY[name] for name in names]
     )
     return np.asarray(weights / weights.sum())
 
 
 def blend(logged: Array, weights: Array) -> Array:
     """[members, places, ...] -> [places, ...], over the members that have an answer for each place."""
-    shares = np.isfinite(logged[:, :, 0, 0]) * (weights[:, None] + 1e-6)
+    shares = np.isfinite(logged[:, :, 0, 0]) * (weights[:, None] + _LEAST_WEIGHT)
     total = shares.sum(axis=0)
-    return np.asarray(
-        np.einsum("mp,mphl->phl", shares / np.where(total > 0, total, np.nan), np.nan_to_num(logged))
-    )
+    shares = shares / np.where(total > 0, total, np.nan)
+    return np.asarray(np.einsum("mp,mphl->phl", shares, np.nan_to_num(logged)))
 
 
-def stretch(logged: Array, factors: Array) -> Array:
+def scale_width(logged: Array, factors: Array) -> Array:
+    """Multiply each quantile's distance from the median."""
     centre = logged[..., MEDIAN, None]
     return np.asarray(centre + (logged - centre) * factors)
 
 
-def learn_weights(lessons: Lessons, prior: Array) -> Array:
+def learn_weights(past: PastErrors, prior: Array) -> Array:
     """Minimise the pinball loss by exponentiated gradient steps, then lean back towards `prior`."""
-    forecasts, levels = lessons.forecasts[..., 2::3], LEVELS[2::3]
+    forecasts, levels = past.forecasts[..., _WEIGHED_LEVELS], LEVELS[_WEIGHED_LEVELS]
     # A member without an answer is given the others' mean, so it is neither credited nor blamed.
     forecasts = np.where(np.isnan(forecasts), blend(forecasts, prior), forecasts)
-    errors = np.nan_to_num(lessons.outcomes[..., None] - forecasts).reshape(len(prior), -1, len(levels))
-    importance = np.isfinite(lessons.outcomes) * lessons.relevance[:, None] / np.arange(1, HORIZON + 1)
-    weights = 0.8 * prior + 0.2 / len(prior)
-    for step in range(40):
+    errors = np.nan_to_num(past.outcomes[..., None] - forecasts).reshape(len(prior), -1, len(levels))
+    importance = np.isfinite(past.outcomes) * past.relevance[:, None] / np.arange(1, HORIZON + 1)
+    weights = _PRIOR_SHARE * prior + _EQUAL_SHARE / len(prior)
+    for step in range(_GRADIENT_STEPS):
         slope = (levels - (np.tensordot(weights, errors, 1) < 0)) * importance.reshape(-1, 1)
         gradient = np.tensordot(errors, slope, 2)
         gradient -= weights @ gradient
-        weights = weights * np.exp(-gradient / (np.abs(gradient).max() + 1e-12) / np.sqrt(1 + step / 4))
+        direction = -gradient / (np.abs(gradient).max() + 1e-12)
+        weights = weights * np.exp(direction / np.sqrt(1 + step / _STEP_DECAY))
         weights /= weights.sum()
-    trust = lessons.evidence / (lessons.evidence + _WEIGHT_EVIDENCE)
+    trust = past.evidence / (past.evidence + _WEIGHT_EVIDENCE)
     return np.asarray(prior + trust * (weights - prior))
 
 
-def learn_stretch(lessons: Lessons | None, weights: Array, provisional: bool = False) -> Array:
-    """[horizons, levels]: factors on the distance from the median, for the body and for the tails."""
-    untested = _UNTESTED_STRETCH["provisional" if provisional else "settled"]
-    if lessons is None:
-        return np.full((HORIZON, len(LEVELS)), untested)
-    logged = blend(lessons.forecasts, weights)
-    importance = np.isfinite(lessons.outcomes) * lessons.relevance[:, None]
-    outcomes = np.nan_to_num(lessons.outcomes)[..., None]
-    trust = lessons.evidence / (lessons.evidence + _WIDTH_EVIDENCE)
-    nearby = 0.5 ** np.abs(np.subtract.outer(np.arange(HORIZON), np.arange(HORIZON))) / np.arange(
-        1, HORIZON + 1
+def learn_width_factors(past: PastErrors | None, weights: Array, provisional: bool = False) -> Array:
+    """[horizons, levels]: factors for `scale_width`, chosen apart for the body and for the tails."""
+    start = _STARTING_WIDTH_PROVISIONAL if provisional else _STARTING_WIDTH_SETTLED
+    if past is None:
+        return np.full((HORIZON, len(LEVELS)), start)
+    logged = blend(past.forecasts, weights)
+    trust = past.evidence / (past.evidence + _WIDTH_EVIDENCE)
+    body, tail = (
+        _best_width(past, logged, levels) ** trust * start ** (1 - trust)
+        for levels in (_BODY_LEVELS, _TAIL_LEVELS)
     )
-    best = []
-    for levels in (_INNER, _OUTER):
-        centre = logged[..., MEDIAN, None]
-        errors = outcomes - (centre + (logged[..., levels] - centre) * _STRETCHES[:, None, None, None]).clip(
-            min=0
-        )
-        losses = ((errors * (LEVELS[levels] - (errors < 0))).sum(axis=-1) * importance).sum(axis=1)
-        best.append(_STRETCHES[(losses @ nearby.T).argmin(axis=0)] ** trust * untested ** (1 - trust))
-    outward = ((np.abs(NORMAL_SCORES) - 0.7) / 1.2).clip(0, 1)
-    return np.asarray(best[0][:, None] ** (1 - outward) * best[1][:, None] ** outward)
+    outward = ((np.abs(NORMAL_SCORES) - _BODY_SCORE) / _BODY_TO_TAIL).clip(0, 1)
+    return np.asarray(body[:, None] ** (1 - outward) * tail[:, None] ** outward)
+
+
+def _best_width(past: PastErrors, logged: Array, levels: list[int]) -> Array:
+    """[horizons]: the factor that would have given the least pinball loss at these levels."""
+    centre = logged[..., MEDIAN, None]
+    candidates = centre + (logged[..., levels] - centre) * _CANDIDATE_WIDTHS[:, None, None, None]
+    errors = np.nan_to_num(past.outcomes)[..., None] - candidates.clip(min=0)
+    importance = np.isfinite(past.outcomes) * past.relevance[:, None]
+    losses = ((errors * (LEVELS[levels] - (errors < 0))).sum(axis=-1) * importance).sum(axis=1)
+    horizons = np.arange(1, HORIZON + 1)
+    pooling = _NEIGHBOURING_HORIZON ** np.abs(np.subtract.outer(horizons, horizons)) / horizons
+    return np.asarray(_CANDIDATE_WIDTHS[(losses @ pooling.T).argmin(axis=0)])

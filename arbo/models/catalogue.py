@@ -1,22 +1,78 @@
-"""The models that are fitted each week. To add one, write its module and add a line to `MEMBERS`."""
+"""The built-in models, and which models a run uses. To add one, write its module and add it to `MEMBERS`."""
 
-from importlib import import_module
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 
-from arbo.models.base import Forecaster
+from arbo.errors import InputError
+from arbo.models.autoregression import Autoregression
+from arbo.models.base import StorableModel
+from arbo.models.baseline import Baseline
+from arbo.models.curves import Erg, Sir
+from arbo.models.lstm import Lstm
+from arbo.models.own import OwnModel, is_class_path
 
 BASELINE, ENSEMBLE, CHAMPION = "baseline", "ensemble", "champion"
-# Named rather than imported, so that PyTorch loads only when the network is wanted.
-MEMBERS = {
-    BASELINE: "arbo.models.baseline:Baseline",
-    "erg": "arbo.models.curves:Erg",
-    "sir": "arbo.models.curves:Sir",
-    "autoregression": "arbo.models.autoregression:Autoregression",
-    "lstm": "arbo.models.lstm:Lstm",
+# The ensemble's members. Stored models refer to them by these names.
+MEMBERS: dict[str, Callable[[], StorableModel]] = {
+    BASELINE: Baseline,
+    "erg": Erg,
+    "sir": Sir,
+    "autoregression": Autoregression,
+    "lstm": Lstm,
 }
-MODELS = MEMBERS | {ENSEMBLE: "arbo.models.ensemble:Ensemble"}
+_RESERVED_NAMES = (*MEMBERS, ENSEMBLE, CHAMPION, "auto")
 
 
-def create(name: str) -> Forecaster:
-    module, _, attribute = MODELS[name].partition(":")
-    model: Forecaster = getattr(import_module(module), attribute)()
-    return model
+@dataclass(frozen=True)
+class Lineup:
+    """The models of one run or backtest."""
+
+    members: tuple[str, ...] = tuple(MEMBERS)  # built in; the ensemble blends them
+    own: tuple[tuple[str, str], ...] = ()  # name and "module:Class"; they compete, and are not blended
+    asked_for: tuple[str, ...] = ()  # the names, where the user chose some models only
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return (*self.members, ENSEMBLE, *(name for name, _ in self.own))
+
+    @property
+    def sole_choice(self) -> str | None:
+        """The model to publish whatever the scores say, because no other was asked for."""
+        return self.asked_for[0] if len(self.asked_for) == 1 and CHAMPION not in self.asked_for else None
+
+    @property
+    def first_champion(self) -> str:
+        """The champion until scores say otherwise."""
+        only_own = self.asked_for and set(self.asked_for) <= dict(self.own).keys()
+        return self.asked_for[0] if only_own else ENSEMBLE
+
+    def create(self, recovery_rate: float) -> dict[str, StorableModel]:
+        """Unfitted models by name, without the ensemble."""
+        members = {name: Sir(recovery_rate) if name == "sir" else MEMBERS[name]() for name in self.members}
+        return members | {name: OwnModel(path) for name, path in self.own}
+
+
+def choose_lineup(only: Iterable[str] = (), extra: Iterable[str] = ()) -> Lineup:
+    """The built-in models and the `extra` ones, or else `only` those given, beside the baseline.
+
+    A model is a built-in name or "module:Class". Asking for the ensemble runs all its members.
+    """
+    only = tuple(dict.fromkeys(only))
+    if unknown := [
+        one for one in only if one not in (*MEMBERS, ENSEMBLE, CHAMPION) and not is_class_path(one)
+    ]:
+        raise InputError(
+            f"There is no model {', '.join(map(str, unknown))}. The models are "
+            f'{", ".join([*MEMBERS, ENSEMBLE])}; give one of your own as "module:Class".'
+        )
+    paths = [one for one in only if is_class_path(one)] if only else dict.fromkeys(extra)
+    name_of = {path: OwnModel(path).name for path in paths}
+    for path, name in name_of.items():
+        if name in _RESERVED_NAMES or list(name_of.values()).count(name) > 1:
+            raise InputError(f"{path} is named {name!r}, which another model is too. Give it its own name.")
+    everything = not only or ENSEMBLE in only or CHAMPION in only
+    return Lineup(
+        members=tuple(name for name in MEMBERS if everything or name in (BASELINE, *only)),
+        own=tuple((name, path) for path, name in name_of.items()),
+        asked_for=tuple(name_of.get(one, one) for one in only),
+    )

@@ -5,16 +5,22 @@ import numpy as np
 from arbo.numerics.arrays import Array, shift
 
 WEEKS_IN_YEAR = 365.2425 / 7
+_USUAL_YEARS = 10
 
 
-def usual(values: Array, ahead: int = 0, years: int = 10) -> Array:
-    """The mean over earlier years for each week, and for `ahead` weeks beyond the last."""
-    padded = np.concatenate([values, np.full((*values.shape[:-1], ahead), np.nan)], axis=-1)
-    total, count = np.zeros(padded.shape), np.zeros(padded.shape, int)
-    for year in range(1, years + 1):
-        earlier = shift(padded, round(year * WEEKS_IN_YEAR))
-        total += np.nan_to_num(earlier)
-        count += np.isfinite(earlier)
+def usual(values: Array, ahead: int = 0, first: int = 0) -> Array:
+    """The mean over earlier years, for each week from index `first` to `ahead` weeks beyond the last."""
+    end = values.shape[-1] + ahead
+    shape = (*values.shape[:-1], end - first)
+    total, count = np.zeros(shape), np.zeros(shape, int)
+    for year in range(1, _USUAL_YEARS + 1):
+        lag = round(year * WEEKS_IN_YEAR)
+        if lag >= end:
+            break
+        earlier = values[..., max(first - lag, 0) : end - lag]
+        known = np.isfinite(earlier)
+        total[..., -earlier.shape[-1] :] += np.where(known, earlier, 0)
+        count[..., -earlier.shape[-1] :] += known
     return np.where(count > 0, total / np.maximum(count, 1), np.nan)
 
 

@@ -1,6 +1,8 @@
 """Several files as one table of the latest values, for looking at and for fitting one method."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date, timedelta
 from pathlib import Path
 
 import pandas as pd
@@ -59,8 +61,32 @@ def _screen(reading: Reading) -> None:
             )
 
 
-def read_table(paths: Iterable[Path], options: Options, data: Data) -> tuple[pd.DataFrame, list[str]]:
-    """Each place, disease and period once, and what the user should know about how it was read."""
+def weekly_rows(reading: Reading, today: date) -> pd.DataFrame:
+    """The rows that a weekly run would keep, for callers that do without Great Expectations."""
+    if (period := period_column(reading.table)) != "week_start":
+        raise InputError(
+            f"{reading.name} holds {period.removesuffix('_start')}ly data, and forecasts need weeks."
+        )
+    table = reading.table = reading.table[~is_partial(reading.table)]
+    if "population" in table:
+        table = reading.table = table.assign(population=table["population"].where(table["population"] >= 1))
+    if "cases" in table:
+        ahead = table["week_start"] > pd.Timestamp(today + timedelta(days=1))  # a day for time zones
+        reading.flag(ahead & (table["cases"] > 0), "cases are dated in the future")
+        if "population" in table:
+            reading.flag(table["cases"] > table["population"], "cases exceed the population")
+    _screen(reading)
+    return reading.table
+
+
+@dataclass(frozen=True)
+class Merged:
+    latest: pd.DataFrame  # each place, disease and period once
+    versions: pd.DataFrame  # every version of the counts
+    notes: list[str]  # what the user should know about how the files were read
+
+
+def read_table(paths: Iterable[Path], options: Options, data: Data) -> Merged:
     readings = read_files(paths, options)
     places = sorted(
         {
@@ -95,10 +121,11 @@ def read_table(paths: Iterable[Path], options: Options, data: Data) -> tuple[pd.
         measured = table[key].merge(latest_versions(pd.concat(weather)), on=key, how="left")
         for column in measured.columns.intersection(TEMPERATURES):
             table[column] = measured[column].fillna(table[column]) if column in table else measured[column]
+            joined = joined.drop(columns=column, errors="ignore")  # the weather file's values count
     kept = [
         column for column in PRINTED if column in table and (column == "cases" or table[column].notna().any())
     ]
-    return table[kept], notes + mixed_definitions(joined) + overlaps(readings)
+    return Merged(table[kept], joined, notes + mixed_definitions(joined) + overlaps(readings))
 
 
 def overlaps(readings: list[Reading]) -> list[str]:

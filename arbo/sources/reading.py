@@ -41,6 +41,10 @@ class Reading:
     notes: list[str] = field(default_factory=list)
     set_aside: list[str] = field(default_factory=list)
 
+    def copy(self) -> "Reading":
+        """One that can be screened without changing this one. The table's values are shared."""
+        return Reading(self.name, self.table.copy(deep=False), list(self.notes), list(self.set_aside))
+
     def flag(self, rows: pd.Series, cause: str | pd.Series) -> None:
         """Mark rows as unusable. The first cause found for a row is the one that is reported."""
         if rows.any():

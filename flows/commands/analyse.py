@@ -55,12 +55,12 @@ def _table(
     gazetteer = read_places(folder.root / data.places) if data.places else Gazetteer()
     # A disease, place or year in the settings is about the files named there, not about these.
     selection = chosen.get("disease"), chosen.get("location"), chosen.get("year")
-    table, notes = read_table(
+    merged = read_table(
         files, Options(*selection, data.date_order, data.case_definition, gazetteer, unnamed), data
     )
-    for note in notes:
+    for note in merged.notes:
         console.note(note)
-    return table, settings
+    return merged.latest, settings
 
 
 def read(

@@ -2,12 +2,20 @@
 
 from datetime import date
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from arbo.errors import InputError
 from flows import console
 from flows.commands import options
+from flows.quiet import fast_imports
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from arbo.data.places import Gazetteer
+    from arbo.settings import Settings
 
 
 def backtest(
@@ -16,9 +24,7 @@ def backtest(
     last: Annotated[date, options.day_option("--to", "A day in the last reference week.")],
     every: Annotated[int, typer.Option(min=1, metavar="N", help="Weeks between reference weeks.")] = 1,
     refit: Annotated[int, typer.Option(min=1, metavar="N", help="Weeks between refits of the models.")] = 26,
-    models: Annotated[
-        str, typer.Option(metavar="A,B", help="Only these. `ensemble` runs all its members.")
-    ] = "",
+    models: options.Models = "",
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the forecasts: .csv or .parquet.")
     ] = None,
@@ -38,11 +44,11 @@ def backtest(
     home: options.HomeFolder = None,
 ) -> None:
     """Replay past weeks on the data as they stood, and score the forecasts."""
-    import pandas as pd
-
+    from arbo import backtest as replays
+    from arbo.data.observations import SIMULATED
     from arbo.data.tables import check_output, write_tables
-    from arbo.evaluation.backtest import reference_weeks
-    from flows.request import Request
+    from arbo.sources.formats.place_files import read_places
+    from flows.request import Request, lineup
 
     folder = options.home_at(home)
     data = options.data_overrides(
@@ -53,25 +59,38 @@ def backtest(
         date_order=date_order,
         case_definition=case_definition,
     )
-    settings, weeks = Request(str(folder.root), data).settings(), reference_weeks(first, last, every)
+    settings, weeks = Request(str(folder.root), data).settings(), replays.reference_weeks(first, last, every)
     for path in filter(None, (out, alerts)):
         check_output(path)
+    plan = replays.Plan(
+        weeks, lineup(folder, settings, options.split_names(models)), refit, alerts is not None
+    )
     folder.enter()
-    from flows import backtest as flow
-
-    plan = flow.Plan(
-        weeks, refit, [name.strip() for name in models.split(",") if name.strip()], alerts is not None
-    )
-    versions = flow.load(files + (weather or []), folder, settings, last)
-    results = flow.replay_all(
-        versions, flow.load([truth], folder, settings, last) if truth else versions, settings, plan
-    )
+    gazetteer = read_places(folder.root / settings.data.places if settings.data.places else None)
+    versions = _versions(files + (weather or []), settings, gazetteer, last)
+    outcomes = _versions([truth], settings, gazetteer, last) if truth else None
+    results = replays.backtest(versions, outcomes, settings, gazetteer, plan, console.progress)
     if out:
-        write_tables((table for result in results for table in result.forecasts()), out)
+        write_tables((table for result in results for table in result.forecast_tables()), out)
     if alerts:
-        write_tables([pd.concat([table for result in results for table in result.review.alerts])], alerts)
+        write_tables((result.alerts for result in results), alerts)
     console.note("")
+    with fast_imports():
+        from flows.commands import backtest_output
     for result in results:
-        flow.show(result, plan)
-    for figure in flow.log(folder, settings, results, plan, versions):
-        console.note(f"Skill and calibration: {figure}")
+        backtest_output.show(result, plan)
+    backtest_output.log(folder, settings, results, plan, simulated=(versions["source"] == SIMULATED).any())
+
+
+def _versions(files: list[Path], settings: "Settings", gazetteer: "Gazetteer", day: date) -> "pd.DataFrame":
+    """Versions as the archive would hold them, after the same validation. Nothing is stored."""
+    with fast_imports():
+        from arbo.data.archive.versions import new_versions
+        from arbo.sources.files import read_files
+        from flows.weekly import ingest, validation
+
+    intake = ingest.Intake(gazetteer, read_files(files, ingest.options_of(settings.data, gazetteer)))
+    table = validation.validate(intake, settings.data, day).table
+    if table is None or "cases" not in table:
+        raise InputError("A backtest needs cases, and these files hold none.")
+    return new_versions(None, table, date.today())

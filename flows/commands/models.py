@@ -29,6 +29,7 @@ def _registered(home: Path | None, disease: str | None) -> Iterator[list["Champi
     if not uri and not (folder.root / "mlflow.db").exists():
         raise InputError(f"No model is registered in {folder.root} yet. `arbo run` registers them.")
     folder.enter()
+    folder.find_own_models()
     from mlflow.exceptions import MlflowException
 
     from registry.champions import Champions
@@ -67,9 +68,9 @@ def list_versions(
         for champions in found:
             current, pinned, seen = champions.current(), champions.pinned(), set()
             for version in champions.versions():
-                reigning = current is not None and int(version.version) == int(current.version)
-                if everything or reigning or version.tags.get("model") not in seen:
-                    role = ("champion, pinned" if pinned else "champion") if reigning else None
+                is_champion = current is not None and int(version.version) == int(current.version)
+                if everything or is_champion or version.tags.get("model") not in seen:
+                    role = ("champion, pinned" if pinned else "champion") if is_champion else None
                     rows.append(
                         {
                             **version.tags,
@@ -128,6 +129,6 @@ def _announce(champions: "Champions", version: int | None) -> None:
         print(f"{champions.name} is unpinned; the next run chooses its champion.")
     else:
         print(
-            f"Version {version} ({champions.holder()}) is the champion of {champions.name} until "
+            f"Version {version} ({champions.champion_model()}) is the champion of {champions.name} until "
             "`arbo models promote auto`. `arbo run` publishes from it."
         )

@@ -59,7 +59,17 @@ CaseDefinition = Annotated[
     Literal["notified", "probable", "confirmed"] | None,
     typer.Option(help="Which cases to count.", rich_help_panel=_FILES),
 ]
+Models = Annotated[
+    str,
+    typer.Option(
+        metavar="A,B", help="Only these: built-in names, or module:Class. `ensemble` runs all its members."
+    ),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+def split_names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]
 
 
 def home_at(folder: Path | None, default: str = ".") -> "Home":
@@ -72,13 +82,9 @@ def data_overrides(**given: Any) -> dict[str, Any]:
     """The options that were given, as values for [data]."""
 
     def plain(value: Any) -> Any:
-        return (
-            [plain(item) for item in value]
-            if isinstance(value, list)
-            else str(value.absolute())
-            if isinstance(value, Path)
-            else value
-        )
+        if isinstance(value, list):
+            return [plain(item) for item in value]
+        return str(value.absolute()) if isinstance(value, Path) else value
 
     if given.get("disease"):
         given["disease"] = given["disease"].strip().lower()

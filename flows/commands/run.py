@@ -10,12 +10,14 @@ import typer
 from arbo.errors import InputError
 from flows import console
 from flows.commands import options
+from flows.quiet import fast_imports
 
 if TYPE_CHECKING:
     from arbo.mail.post import Delivery
+    from arbo.settings import Settings
     from flows.home import Home
     from flows.request import Request
-    from flows.weekly.flow import Run
+    from flows.weekly.result import RunResult
 
 _DEMO_SETTINGS = """\
 # Written by `arbo demo`. Everything in this folder is simulated.
@@ -48,6 +50,7 @@ def run(
     if_changed: Annotated[
         bool, typer.Option("--if-changed", help="Stop early if the sources have nothing new.")
     ] = False,
+    models: options.Models = "",
     disease: options.Disease = None,
     location: options.Location = None,
     year: options.Year = None,
@@ -69,7 +72,10 @@ def run(
         cases=cases, weather=weather, boundaries=boundaries, disease=disease, location=location, year=year,
         places=places, date_order=date_order, case_definition=case_definition,
     )  # fmt: skip
-    _execute(folder, Request(str(folder.root), data, as_of, to or [], dry_run, if_changed))
+    _execute(
+        folder,
+        Request(str(folder.root), data, as_of, to or [], dry_run, if_changed, options.split_names(models)),
+    )
 
 
 def demo(home: options.HomeFolder = None) -> None:
@@ -91,48 +97,55 @@ def demo(home: options.HomeFolder = None) -> None:
 
 
 def _execute(home: "Home", request: "Request") -> None:
-    from flows.service import servers
-
-    request.settings()  # wrong settings should not wait for a server
+    settings = request.settings()  # wrong settings should leave no folder behind
     home.enter()
     with home.lock():
         console.note("Starting")
-        wait_for_prefect = servers.use_prefect(home)
-        from flows.service import supervise
-
-        _summarise(*supervise.execute(request, wait_for_prefect))
-
-
-def _summarise(run: "Run", delivery: "Delivery") -> None:
-    console.note("")
-    edition, home = run.edition, run.home
-    if edition is None:
-        print("The sources have nothing new, so the bulletin stays as it is.")
-    else:
-        marks = (
-            " (simulated data)" * edition.simulated
-            + " (historical: the data are over four weeks old)" * edition.historical
-        )
-        print(f"Published {edition.label}, the week to {edition.saturday}{marks}")
-        for disease, report in edition.diseases.items():
-            levels = ", ".join(
-                f"{count} {level}" for level, count in report.places["level"].value_counts().items()
-            )
-            origin = edition.provenance[disease]
-            print(
-                f"  {disease}: {levels}; forecast by {origin.model}"
-                + (f", version {origin.version}" if origin.version else "")
-            )
-        print(f"Bulletin: {home.published / edition.label / 'index.html'}")
-    if run.request.dry_run:
-        print(f"Mail: {run.letters} message(s) previewed in {home.outbox / 'preview'}; none sent")
-    elif not run.settings.teams:
-        print("Mail: nobody is subscribed; give --to ADDRESS, or add [[teams]] to arbo.toml")
-    else:
-        done = [f"{delivery.sent} sent"] * bool(delivery.sent) + [
-            f"{delivery.in_outbox} left in {home.outbox}"
-        ] * bool(delivery.in_outbox)
-        waiting = [f"{count} waiting to be tried again"] if (count := len(run.ledger.waiting())) else []
-        print(f"Mail: {', '.join(done + waiting) or 'nothing new to tell'}")
-    for line in [*run.problems, *run.warnings, *delivery.failures]:
+        with fast_imports():
+            from flows.service import supervise
+        result, delivery = supervise.execute(request)
+        console.note("")
+        _show_bulletin(home, settings, result)
+        print(f"Mail: {_mail_summary(home, settings, request, result, delivery)}")
+    for line in [*result.problems, *result.warnings, *delivery.failures]:
         console.note(f"Needs attention: {line}")
+
+
+def _show_bulletin(home: "Home", settings: "Settings", result: "RunResult") -> None:
+    from flows.service import servers
+
+    report = result.report
+    if report is None:
+        print("The sources have nothing new, so the bulletin stays as it is.")
+        return
+    heading = f"Published {report.label}, the week to {report.saturday}"
+    if report.simulated:
+        heading += " (simulated data)"
+    if report.historical:
+        heading += " (historical: the data are over four weeks old)"
+    print(heading)
+    for disease, part in report.diseases.items():
+        levels = ", ".join(f"{count} {level}" for level, count in part.places["level"].value_counts().items())
+        origin = report.provenance[disease]
+        version = f", version {origin.version}" if origin.version else ""
+        print(f"  {disease}: {levels}; forecast by {origin.model}{version}")
+    print(f"Bulletin: {home.published / report.label / 'index.html'}")
+    if result.experiment_id:
+        print(f"Models: {servers.comparison_link(home, settings, result.experiment_id)}")
+
+
+def _mail_summary(
+    home: "Home", settings: "Settings", request: "Request", result: "RunResult", delivery: "Delivery"
+) -> str:
+    from arbo.mail.ledger import Ledger
+
+    if request.dry_run:
+        return f"{result.letters} message(s) previewed in {home.outbox / 'preview'}; none sent"
+    if not settings.teams:
+        return "nobody is subscribed; give --to ADDRESS, or add [[teams]] to arbo.toml"
+    counts = {
+        "sent": delivery.sent,
+        f"left in {home.outbox}": delivery.in_outbox,
+        "waiting to be tried again": len(Ledger(home.ledger).waiting()),
+    }
+    return ", ".join(f"{count} {fate}" for fate, count in counts.items() if count) or "nothing new to tell"

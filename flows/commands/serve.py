@@ -4,13 +4,18 @@ import os
 import signal
 import threading
 from contextlib import ExitStack
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from arbo.errors import ArboError, InputError
 from flows import console
 from flows.commands import options
+
+if TYPE_CHECKING:
+    from arbo.settings import Settings
+    from flows.home import Home
+    from flows.service.servers import Child
 
 _SCHEDULER = "import sys, pathlib, flows.service.schedule as s; s.serve(s.Home(pathlib.Path(sys.argv[1])))"
 
@@ -33,15 +38,16 @@ def serve(
     from arbo.settings import load_settings
     from flows.service import servers, site
 
-    folder, children, stop = options.home_at(home), [], threading.Event()
+    folder, stop = options.home_at(home), threading.Event()
+    children: list[Child] = []
     if only != "bulletin" and not (folder.settings.exists() or folder.archive.exists()):
         raise InputError(f"There is no arbo.toml in {folder.root}. Run `arbo init` first.")
     for name in (signal.SIGTERM, signal.SIGINT):
         signal.signal(name, lambda *_: stop.set())
     with ExitStack() as stack:
         if only != "schedule":
-            bound = stack.enter_context(site.serving(folder.published, host, port))
-            print(f"Bulletin  http://{host}:{bound}/", flush=True)
+            bound_port = stack.enter_context(site.serving(folder.published, host, port))
+            print(f"Bulletin  http://{host}:{bound_port}/", flush=True)
         if only != "bulletin":
             settings = load_settings(folder.settings)
             folder.enter()
@@ -56,10 +62,8 @@ def serve(
                     folder, servers.claim_port(prefect_port), pages=True
                 )
                 children.append(prefect)
-            if not only and not settings.models.tracking_uri:
-                children.append(servers.start_mlflow(folder, servers.claim_port(mlflow_port)))
-                children[-1].wait_for(f"http://{servers.LOOPBACK}:{mlflow_port}/health")
-                print(f"MLflow    http://{servers.LOOPBACK}:{mlflow_port}/", flush=True)
+            if not only:
+                children += _start_mlflow(folder, settings, mlflow_port)
             if wait_for_prefect:
                 wait_for_prefect()
                 print(f"Prefect   http://{servers.LOOPBACK}:{prefect_port}/", flush=True)
@@ -76,3 +80,18 @@ def serve(
                 child.check()
         for child in reversed(children):
             child.stop()
+
+
+def _start_mlflow(home: "Home", settings: "Settings", port: int) -> list["Child"]:
+    """Start the home's own server, unless the settings name another, and print where its models compare."""
+    from flows.service import servers
+
+    children, experiment_id = [], servers.weekly_experiment(home)
+    if not settings.models.tracking_uri:
+        if experiment_id is None:
+            raise ArboError(f"{home.root / 'mlflow.db'} cannot be opened.")
+        children.append(servers.start_mlflow(home, servers.claim_port(port)))
+        children[0].wait_for(f"http://{servers.LOOPBACK}:{port}/health")
+    if experiment_id:
+        print(f"MLflow    {servers.comparison_link(home, settings, experiment_id)}", flush=True)
+    return children

@@ -30,9 +30,9 @@ def status(as_json: options.Json = False, home: options.HomeFolder = None) -> No
     )
     Archive(folder.archive)  # refuses a format that a run would refuse
     unsent = len(Ledger(folder.ledger).waiting()) if folder.ledger.exists() else 0
-    attention = _concerns(folder, settings, last) + [
-        f"{unsent} message(s) are unsent; `arbo mail send` tries again and says why"
-    ] * bool(unsent)
+    attention = _concerns(folder, settings, last)
+    if unsent:
+        attention.append(f"{unsent} message(s) are unsent; `arbo mail send` tries again and says why")
     age = (date.today() - date.fromisoformat(manifest["reference_date"])).days if manifest else None
     if as_json:
         print(
@@ -52,7 +52,7 @@ def status(as_json: options.Json = False, home: options.HomeFolder = None) -> No
         print(f"Last run:    {f'{last.started:%Y-%m-%d %H:%M} UTC, {last.state}' if last else 'never'}")
         if manifest:
             print(
-                f"Bulletin:    {manifest['week']}{' (simulated)' * manifest['simulated']}; its data "
+                f"Bulletin:    {manifest['week']}{' (simulated)' if manifest['simulated'] else ''}; its data "
                 f"end on {manifest['reference_date']}, {age} days ago"
             )
         print(f"Unsent mail: {unsent}")

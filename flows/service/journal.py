@@ -23,6 +23,7 @@ class LastRun(BaseModel):
     week: date | None = None  # the newest week published, by this run or an earlier one
     weeks_late: int = 0
     new_week_at: datetime | None = None  # when that week was first published
+    files_digest: str | None = None  # of what it read; see `flows.weekly.changes`
 
 
 def now() -> datetime:

@@ -14,10 +14,13 @@ import httpx
 from filelock import FileLock, Timeout
 
 from arbo.errors import ArboError
+from arbo.settings import Settings
 from flows.home import Home
+from registry import comparison
 from registry.location import local_uri
 
 LOOPBACK = "127.0.0.1"
+MLFLOW_PORT = 5000
 _START_SECONDS = 240
 
 
@@ -62,7 +65,7 @@ class Child:
                 raise ArboError(
                     f"{self.name} did not start in {_START_SECONDS} seconds. Its log is {self.log}."
                 )
-            time.sleep(0.2)
+            time.sleep(0.1)
 
     def stop(self) -> None:
         assert self.process.stdin
@@ -106,18 +109,7 @@ def start_prefect(home: Home, port: int, pages: bool) -> tuple[Child, Callable[[
         "PREFECT_SERVER_SERVICES_SCHEDULER_ENABLED": str(pages),
         "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": url.removesuffix("/api"),
     }
-    arguments = [
-        "-m",
-        "uvicorn",
-        "--factory",
-        "prefect.server.api.server:create_app",
-        "--host",
-        LOOPBACK,
-        "--port",
-        str(port),
-        "--log-level",
-        "warning",
-    ]
+    arguments = ["-m", "flows.service.prefect_server", LOOPBACK, str(port)]
     server = Child.start("The Prefect server", arguments, folder / "server.log", environment)
 
     def wait() -> None:
@@ -148,11 +140,27 @@ def is_serving(home: Home) -> bool:
         return True
 
 
+def comparison_link(home: Home, settings: Settings, experiment_id: str) -> str:
+    """Where an analyst sees the latest run's models side by side, and what must be running for that."""
+    uri, marker = settings.models.tracking_uri, home.cache / "mlflow.url"
+    if uri and uri.startswith("http"):
+        return comparison.link(uri, experiment_id)
+    if not uri and marker.exists() and is_serving(home):
+        return comparison.link(marker.read_text(), experiment_id)
+    needs = "an MLflow server on `tracking_uri`" if uri else "`arbo serve`"
+    return f"{comparison.link(f'http://{LOOPBACK}:{MLFLOW_PORT}', experiment_id)} (once {needs} is running)"
+
+
+def weekly_experiment(home: Home) -> str | None:
+    """Its id, once it and any local database exist. None if MLflow cannot be opened."""
+    # In a process of its own, so that a long-lived caller never holds MLflow in memory.
+    command = [sys.executable, "-P", "-m", "flows.service.open_mlflow", str(home.root)]
+    return subprocess.run(command, check=False, stdout=subprocess.PIPE, text=True).stdout.strip() or None
+
+
 def start_mlflow(home: Home, port: int) -> Child:
-    # In a process of its own, so that this long-lived one never holds MLflow in memory.
-    prepare = "import sys, pathlib, flows, registry.store as s; s.connect(pathlib.Path(sys.argv[1]), None)"
-    if subprocess.run([sys.executable, "-P", "-c", prepare, str(home.root)], check=False).returncode:
-        raise ArboError(f"{home.root / 'mlflow.db'} cannot be opened.")
+    """Call `weekly_experiment` first, which creates the database safely."""
+    (home.cache / "mlflow.url").write_text(f"http://{LOOPBACK}:{port}")
     arguments = [
         "-m",
         "mlflow",

@@ -3,64 +3,80 @@
 import contextlib
 import errno
 import traceback
-from collections.abc import Callable
-from datetime import date
-from pathlib import Path
 
 from arbo.bulletin.published import PublishedWeeks
 from arbo.data.text import one_line
-from arbo.errors import ArboError, InputError
+from arbo.errors import ArboError
 from arbo.mail import post
 from arbo.mail.ledger import Ledger
 from flows.home import Home
-from flows.request import Request
-from flows.service import journal, operator
-from flows.weekly.flow import Run, run_week
+from flows.quiet import fast_imports
+from flows.request import Job, Request
+from flows.service import journal, operator, servers
+from flows.weekly import changes, ingest, workers
+from flows.weekly.result import RunResult
 
 
-def execute(
-    request: Request, wait_for_prefect: Callable[[], None] = lambda: None
-) -> tuple[Run, post.Delivery]:
+def execute(request: Request) -> tuple[RunResult, post.Delivery]:
     """One run. The caller holds the home's lock."""
-    home, settings = Home(Path(request.home)), request.settings()
-    if request.as_of and request.as_of > date.today():
-        raise InputError(f"--as-of {request.as_of} is in the future.")
-    last = journal.read(home)
+    job = request.job()
+    home, settings, last = job.home, job.settings, journal.read(job.home)
     entry = journal.LastRun(
         started=journal.now(),
+        files_digest=changes.files_digest(job),
         **last.model_dump(include={"week", "weeks_late", "new_week_at"}) if last else {},
     )
     try:
-        run = Run(request, home, settings, request.as_of or date.today(), Ledger(home.ledger))
+        Ledger(home.ledger)  # refuses a format that is too new, before anything is changed
         journal.write(home, entry)
         PublishedWeeks(home.published).tidy()
-        wait_for_prefect()
-        run_week(run, last)
+        if request.only_if_changed and last and last.state == "done":
+            result = _run_if_changed(job, last, entry.files_digest)
+        else:
+            result = _run(job, [])
     except Exception as error:
         failure = _explained(error, home)
         entry.state, entry.problems = "failed", [one_line(failure)]
         with contextlib.suppress(OSError):
             journal.write(home, entry)
-        if not request.dry_run:
+        if not job.dry_run:
             operator.report(
                 home, settings, "The weekly run failed", f"{failure}\n\nThe last bulletin stays as it was."
             )
         raise failure from None
 
-    known = run.known
-    entry.state, entry.problems = "incomplete" if run.problems else "done", list(run.problems)
-    entry.warnings = run.warnings if run.edition or not last else last.warnings
-    if run.is_newest and not request.dry_run:
-        entry.new_week_at = journal.now() if known.week != entry.week else entry.new_week_at
-        entry.week, entry.weeks_late = known.week, known.weeks_late
-    delivery = post.Delivery() if request.dry_run else post.deliver(run.ledger, settings.mail, home.outbox)
+    entry.state, entry.problems = "incomplete" if result.problems else "done", list(result.problems)
+    entry.warnings = list(result.warnings) if result.report or not last else last.warnings
+    if result.report and result.is_newest and not job.dry_run:
+        entry.new_week_at = journal.now() if result.report.week != entry.week else entry.new_week_at
+        entry.week, entry.weeks_late = result.report.week, result.weeks_late
+    elif result.report:  # the teams have not been told of these files' news
+        entry.files_digest = None
+    delivery = post.Delivery() if job.dry_run else operator.send_waiting(home, settings)
     journal.write(home, entry)
-    lines = [*run.problems, *run.warnings, *delivery.failures]
-    if lines and not request.dry_run:
+    lines = [*result.problems, *result.warnings, *delivery.failures]
+    if lines and not job.dry_run:
         operator.report(
             home, settings, "The weekly run needs attention", "\n".join(f"- {line}" for line in lines)
         )
-    return run, delivery
+    return result, delivery
+
+
+def _run_if_changed(job: Job, last: journal.LastRun, files_digest: str | None) -> RunResult:
+    if files_digest and files_digest == last.files_digest:
+        return RunResult()
+    already_read = [ingest.gather(job.home, job.settings, job.day)]
+    return _run(job, already_read) if changes.has_news(job, already_read[0], last) else RunResult()
+
+
+def _run(job: Job, already_read: list[ingest.Intake]) -> RunResult:
+    """The server, the workers and this process all load their libraries at the same time."""
+    wait_for_prefect = servers.use_prefect(job.home)
+    with workers.local_processes(job.settings.compute.processes) as local:
+        with fast_imports():
+            from flows.weekly.flow import run_week
+        wait_for_prefect()
+        return run_week(job, local, already_read)
 
 
 def _explained(error: Exception, home: Home) -> ArboError:

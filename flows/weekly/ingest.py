@@ -1,11 +1,13 @@
-"""The left end of the diagram: sources, validation and the archive."""
+"""Reads the files and asks the services that the settings name."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
 import pandas as pd
 
+from arbo.data.archive.store import Archive
 from arbo.data.observations import INFODENGUE
 from arbo.data.places import STATES, Gazetteer, as_location, is_municipality
 from arbo.errors import InputError, ServiceError
@@ -13,55 +15,61 @@ from arbo.settings import Data, Settings
 from arbo.sources import stations
 from arbo.sources.files import read_files
 from arbo.sources.formats.place_files import Rings, read_boundaries, read_places
-from arbo.sources.merged import overlaps
 from arbo.sources.reading import Options, Reading, add_place_facts
 from arbo.sources.services import ibge, infodengue_api, open_meteo, sinan_portal
 from arbo.sources.services.web import Web
 from flows import console
 from flows.home import Home
 from flows.request import paths
-from validations.gate import Outcome, admit
 
 
-@dataclass
+@dataclass(frozen=True)
 class Intake:
+    """All that a run has read, before it is validated."""
+
     gazetteer: Gazetteer
-    shapes: dict[str, Rings]
-    from_files: list[Reading] = field(default_factory=list)
-    from_services: list[Reading] = field(default_factory=list)
-    failures: list[str] = field(default_factory=list)  # of services; the run goes on without them
+    from_files: Sequence[Reading]
+    from_services: Sequence[Reading] = ()
+    failures: Sequence[str] = ()  # of services; the run goes on without them
+    shapes: Mapping[str, Rings] = field(default_factory=dict)
+    stored: pd.DataFrame | None = None  # the archive's versions
 
 
 def options_of(data: Data, gazetteer: Gazetteer) -> Options:
     return Options(data.disease, data.location, data.year, data.date_order, data.case_definition, gazetteer)
 
 
-def gather(home: Home, settings: Settings, stored: pd.DataFrame | None, day: date) -> Intake:
-    data = settings.data
-    intake = Intake(read_places(home.root / data.places) if data.places else Gazetteer(), {})
+def gather(home: Home, settings: Settings, day: date) -> Intake:
+    data, stored = settings.data, Archive(home.archive).versions()
     cases, weather = paths(home, data.cases), paths(home, data.weather)
     with Web(settings.services) as web:
-        if not data.places and (settings.watch.places or settings.watch.open_meteo or data.add_up):
-            try:
-                intake.gazetteer = ibge.gazetteer(web, home.cache)
-            except ServiceError as error:
-                console.note(f"{error}. Going on without its names and map.")
-        options = options_of(data, intake.gazetteer)
-        intake.from_files = read_files(cases, options)
-        for reading in intake.from_files:
+        gazetteer = _gazetteer(web, home, settings)
+        from_files = read_files(cases, options_of(data, gazetteer))
+        for reading in from_files:
             if "cases" not in reading.table:
                 raise InputError(
                     f"{reading.name} has no column of cases. If it is a file of temperatures, give "
                     "it with --weather."
                 )
-        intake.from_files += read_files(weather, options)
-        _fetch_cases(web, home, settings, stored, intake)
+        from_files += read_files(weather, options_of(data, gazetteer))
+        from_services, failures = _fetch_cases(web, home, settings, stored, gazetteer)
         if settings.watch.open_meteo and day >= date.today():
-            _fetch_weather(web, settings, stored, intake)
-    intake.shapes |= (
-        read_boundaries(home.root / data.boundaries) if data.boundaries else ibge.boundaries(home.cache)
-    )
-    return intake
+            places = _counted_places(from_files + from_services, stored)
+            temperatures, weather_failures = _fetch_weather(web, settings, stored, gazetteer, places)
+            from_services, failures = from_services + temperatures, failures + weather_failures
+    shapes = read_boundaries(home.root / data.boundaries) if data.boundaries else ibge.boundaries(home.cache)
+    return Intake(gazetteer, from_files, from_services, failures, shapes, stored)
+
+
+def _gazetteer(web: Web, home: Home, settings: Settings) -> Gazetteer:
+    if settings.data.places:
+        return read_places(home.root / settings.data.places)
+    if settings.watch.places or settings.watch.open_meteo or settings.data.add_up:
+        try:
+            return ibge.gazetteer(web, home.cache)
+        except ServiceError as error:
+            console.note(f"{error}. Going on without its names and map.")
+    return Gazetteer()
 
 
 def watched(settings: Settings, gazetteer: Gazetteer) -> list[str]:
@@ -90,12 +98,12 @@ def _newest(stored: pd.DataFrame | None, source: str, key: list[str]) -> dict[An
 
 
 def _fetch_cases(
-    web: Web, home: Home, settings: Settings, stored: pd.DataFrame | None, intake: Intake
-) -> None:
+    web: Web, home: Home, settings: Settings, stored: pd.DataFrame | None, gazetteer: Gazetteer
+) -> tuple[list[Reading], list[str]]:
     watch, definition = settings.watch, settings.data.case_definition
-    places = list(dict.fromkeys([*watched(settings, intake.gazetteer), *watch.companions]))
+    places = list(dict.fromkeys([*watched(settings, gazetteer), *watch.companions]))
     if not places:
-        return
+        return [], []
     if watch.source == "sinan":
         readings, failures = sinan_portal.fetch(
             web, places, list(watch.diseases), watch.first_year, definition, home.cache, console.progress
@@ -108,9 +116,8 @@ def _fetch_cases(
         )
         readings = [reading] if reading else []
     for reading in readings:
-        add_place_facts(reading, intake.gazetteer)
-    intake.from_services += readings
-    intake.failures += failures
+        add_place_facts(reading, gazetteer)
+    return readings, failures
 
 
 def _counted_places(readings: list[Reading], stored: pd.DataFrame | None) -> list[str]:
@@ -126,13 +133,11 @@ def _counted_places(readings: list[Reading], stored: pd.DataFrame | None) -> lis
     )
 
 
-def _fetch_weather(web: Web, settings: Settings, stored: pd.DataFrame | None, intake: Intake) -> None:
-    places = [
-        place
-        for place in _counted_places(intake.from_files + intake.from_services, stored)
-        if place not in settings.watch.companions
-    ]
-    located = intake.gazetteer.table.reindex(places)[["latitude", "longitude"]].dropna().astype(float)
+def _fetch_weather(
+    web: Web, settings: Settings, stored: pd.DataFrame | None, gazetteer: Gazetteer, counted: list[str]
+) -> tuple[list[Reading], list[str]]:
+    places = [place for place in counted if place not in settings.watch.companions]
+    located = gazetteer.table.reindex(places)[["latitude", "longitude"]].dropna().astype(float)
     if len(located) < len(places):
         console.note(
             f"{len(places) - len(located)} place(s) have no coordinates, so Open-Meteo is not asked "
@@ -145,33 +150,16 @@ def _fetch_weather(web: Web, settings: Settings, stored: pd.DataFrame | None, in
         settings.watch.first_year,
         date.today(),
     )
-    intake.from_services += [reading] if reading else []
-    intake.failures += failures
+    return [reading] if reading else [], failures
 
 
-def validate(
-    intake: Intake, data: Data, stored: pd.DataFrame | None, day: date
-) -> tuple[pd.DataFrame | None, list[Outcome]]:
-    """The rows that may be stored, and the report. A broken file raises; a broken answer is only left out."""
-    outcomes = [admit(reading, day) for reading in intake.from_files]
-    sound = list(intake.from_files)
-    for reading in intake.from_services:
-        try:
-            outcomes.append(admit(reading, day))
-            sound.append(reading)
-        except InputError as error:
-            intake.failures.append(f"an answer was refused: {error}")
-    places = _counted_places(sound, stored)
-    for reading in sound:
+def assign_stations(readings: list[Reading], intake: Intake, data: Data) -> None:
+    """Give the temperatures of weather stations to the places that have cases."""
+    weather = [reading for reading in readings if "cases" not in reading.table]
+    places = _counted_places(readings, intake.stored) if weather else []
+    for reading in weather:
         stations.assign(reading, places, intake.gazetteer, data)
-        if (
-            "cases" not in reading.table
-            and len(reading.table)
-            and not reading.table["location"].isin(places).any()
-        ):
+        if len(reading.table) and not reading.table["location"].isin(places).any():
             reading.notes.append(
                 "none of its places has cases, so its temperatures are not used; see --location"
             )
-    for remark in [*(remark for reading in sound for remark in reading.remarks()), *overlaps(sound)]:
-        console.note(remark)
-    return pd.concat([reading.table for reading in sound], ignore_index=True) if sound else None, outcomes

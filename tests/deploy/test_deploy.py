@@ -12,6 +12,7 @@ import httpx
 import psutil
 import pytest
 import yaml
+from playwright.sync_api import expect
 
 from flows.home import Home
 from flows.service import journal, servers
@@ -66,11 +67,13 @@ def test_the_compose_file_is_valid_and_has_no_default_password():
     ] == ["bulletin"]
 
 
-def test_serve_catches_up_shows_its_pages_and_stops_cleanly(tmp_path):
+def test_serve_catches_up_shows_its_pages_and_stops_cleanly(tmp_path, browser):
     root, (site, mlflow, prefect) = runs.prepare(tmp_path / "home"), (servers.claim_port() for _ in range(3))
     runs.add_settings(root, '[schedule]\ncron = "30 7 * * 3"\ntimezone = "America/Manaus"\n')
     ports = ["--port", str(site), "--mlflow-port", str(mlflow), "--prefect-port", str(prefect)]
-    process = psutil.Popen([BIN / "arbo", "serve", "--home", root, *ports], env=OUTSIDE)
+    process = psutil.Popen(
+        [BIN / "arbo", "serve", "--home", root, *ports], env=OUTSIDE, stdout=subprocess.PIPE, text=True
+    )
     try:
         runs.wait_until(lambda: process.poll() is not None or finished(root), 400)
         assert journal.read(Home(root)).state == "done"
@@ -81,6 +84,20 @@ def test_serve_catches_up_shows_its_pages_and_stops_cleanly(tmp_path):
             params={"name": "arbo-dengue", "alias": "champion"},
         ).is_success
         assert get(prefect).is_success
+        link = next(line.split()[1] for line in process.stdout if line.startswith("MLflow"))
+        page = browser.new_page(viewport={"width": 1900, "height": 900})
+        page.route(lambda url: not url.startswith("http://127.0.0.1:"), lambda route: route.abort())
+        page.goto(link)
+        table = page.locator(".ag-root")
+        for text in (
+            "dengue lstm",
+            "dengue baseline",
+            "rmse",
+            "relative_wis",
+            "coverage_95",
+            "dengue, 2025-W10",
+        ):
+            expect(table).to_contain_text(text, timeout=120_000)
         schedules = [
             entry["schedule"]
             for entry in get(prefect, "/api/deployments/name/arbo schedule/weekly").json()["schedules"]

@@ -2,14 +2,16 @@ import json
 import shutil
 
 import mlflow
+import numpy as np
 import pandas as pd
 import pytest
 
+from arbo.data.weeks import WEEK
 from arbo.errors import InputError
 from registry import packaging
 from registry.champions import Champions
 from registry.store import connect
-from tests.support import runs
+from tests.support import made, runs
 
 pytestmark = pytest.mark.xdist_group("weekly")
 
@@ -34,6 +36,9 @@ def test_every_model_is_a_comparable_child_run_stored_without_pickle(home):
     assert (
         len({(run.data.params["data_digest"], run.data.tags["mlflow.parentRunId"]) for run in children}) == 1
     )
+    assert {run.inputs.dataset_inputs[0].dataset.name for run in children} == {"dengue, 2025-W09 (simulated)"}
+    [sir] = [run.data.params for run in children if run.data.params["model"] == "sir"]
+    assert float(sir["paper_beta0"]) > 0
     assert all(store.client.list_artifacts(run.info.run_id) for run in children)
     assert not [path for path in home.rglob("*") if path.suffix in (".pkl", ".pt", ".ckpt")]
 
@@ -62,13 +67,13 @@ def test_a_moved_home_keeps_its_champion_and_pins_hold_until_released(home, tmp_
     with pytest.raises(InputError, match="no version or model"):
         registry.promote("999")
     runs.add_settings(moved, "[keep]\nmodel_runs = 2\n")
-    assert runs.run(moved).edition.provenance["dengue"].version == first
+    assert runs.run(moved).report.provenance["dengue"].version == first
     assert not home.exists()
 
     registry.promote("sir")
-    assert runs.run(moved).edition.provenance["dengue"].model == "sir"
+    assert runs.run(moved).report.provenance["dengue"].model == "sir"
     registry.promote("auto")
-    assert runs.run(moved).edition.provenance["dengue"].reason != "pinned by hand"
+    assert runs.run(moved).report.provenance["dengue"].reason != "pinned by hand"
     # Of four runs, the two oldest have lost their models and kept their scores.
     assert len(registry.versions()) == len(list(moved.rglob("state.npz"))) == 12
     assert (
@@ -88,3 +93,20 @@ def test_a_corrupt_or_newer_model_is_not_published(home):
         facts.write_text('{"format": 99}')
     with pytest.raises(InputError, match="newer"):
         packaging.load_model("models:/arbo-dengue/2")
+
+
+def test_a_model_of_ones_own_is_scored_becomes_champion_and_is_stored(prefect, tmp_path):
+    repeating = np.tile([40.0, 400, 90, 10, 250], 30)
+    tables = [made.table(np.roll(repeating, shift), f"P{shift}") for shift in range(3)]
+    pd.concat(tables).to_csv(tmp_path / "cases.csv", index=False)
+    models = ["autoregression", "tests.support.own_models:RepeatsEveryFiveWeeks"]
+    run = runs.run(tmp_path, made.LAST + WEEK, data={"cases": ["cases.csv"]}, models=models)
+    origin = run.report.provenance["dengue"]
+    assert (origin.model, run.problems) == ("five weeks ago", ())
+    assert origin.reason.startswith("beat ensemble")
+    [logged] = connect(tmp_path, None).client.search_runs(
+        [run.experiment_id], "tags.model = 'five weeks ago'"
+    )
+    assert logged.data.metrics["rmse"] == 0
+    again = mlflow.pyfunc.load_model("models:/arbo-dengue@champion").predict(pd.concat(tables))
+    assert again["value"].tolist() == runs.published(tmp_path, "forecasts.csv")["value"].tolist()

@@ -14,13 +14,14 @@ from tests.support import runs
 
 # The process dies when this call returns, or for a name that starts with "<", as it begins.
 POINTS = [
-    "flows.weekly.ingest:validate",
+    "flows.weekly.validation:validate",
     "pandas:DataFrame.to_parquet",  # the archive's file is written, and not yet in place
-    "arbo.data.archive.store:Archive.add",
+    "arbo.data.archive.store:Archive.append",
     "arbo.models.lstm:Lstm.fit",
     "registry.packaging:log_model",
-    "registry.champions:Champions.settle",
+    "registry.champions:Champions.choose_version",
     "arbo.bulletin.published:write_files",
+    "flows.weekly.record_files:save",
     "<arbo.mail.ledger:Ledger.record",
     "<arbo.mail.post:send",
 ]
@@ -41,7 +42,8 @@ def die_at(point):
 
 
 if __name__ == "__main__":
-    import arbo.models.lstm  # noqa: F401
+    import flows.weekly.flow
+    import flows.weekly.preload  # noqa: F401
 
     root = Path(sys.argv[1])
     for point in POINTS:

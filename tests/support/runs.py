@@ -3,6 +3,7 @@
 import email
 import email.policy
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -57,6 +58,12 @@ def command(*arguments, **options):
     return subprocess.run(
         [sys.executable, "-m", "flows", *map(str, arguments)], capture_output=True, text=True, **options
     )
+
+
+def command_with_imports(*arguments, **options):
+    """What the command printed, and the modules that it loaded."""
+    result = command(*arguments, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}, check=True, **options)
+    return result.stdout, {line.split("|")[-1].strip() for line in result.stderr.splitlines()}
 
 
 def published(root, name, week="latest"):

@@ -1,12 +1,10 @@
 """The archive on disk: numbered Parquet files that are written once and never changed."""
 
 import json
-from datetime import date
 from pathlib import Path
 
 import pandas as pd
 
-from arbo.data.archive.versions import new_versions
 from arbo.data.storage import replacing, write_bytes
 from arbo.errors import ArboError, require_format
 
@@ -28,16 +26,14 @@ class Archive:
         parts = [self._read(path) for path in self._segments()]
         return pd.concat(parts, ignore_index=True) if parts else None
 
-    def add(self, table: pd.DataFrame, day: date) -> int:
-        """Store what is new in `table`, as seen by a run on `day`. Returns the number of versions added."""
-        added = new_versions(self.versions(), table, day)
+    def append(self, added: pd.DataFrame) -> None:
+        """Store versions that `new_versions` has found."""
         if len(added):
             if not self._marker.exists():
                 write_bytes(self._marker, json.dumps({"format": FORMAT}).encode())
             number = max((int(path.stem) for path in self._segments()), default=0) + 1
             with replacing(self.folder / f"{number:06d}.parquet") as draft:
                 added.to_parquet(draft, index=False, compression="zstd")
-        return len(added)
 
     @staticmethod
     def _read(path: Path) -> pd.DataFrame:

@@ -12,7 +12,8 @@ import numpy as np
 from arbo.data.panel import RECENT, Panel
 from arbo.data.weeks import year_angle
 from arbo.models.learned.nowcast_errors import NO_ERRORS, NowcastErrors
-from arbo.models.learned.surroundings import holidays, peer_mean, regional_mean, usual_from
+from arbo.models.learned.surroundings import holidays, peer_mean, regional_mean
+from arbo.numerics import seasonality
 from arbo.numerics.arrays import Array, fill_gaps, mean, shift, trailing_max, trailing_mean, windows
 from arbo.numerics.quantiles import HORIZON
 
@@ -145,7 +146,7 @@ class Examples:
     @cached_property
     def temperature_anomaly(self) -> Array:
         """The temperature less that of the same weeks of earlier years; NaN if unknown."""
-        usual = usual_from(self.panel.temperature, self._first)
+        usual = seasonality.usual(self.panel.temperature, first=self._first)
         return np.asarray(self.temperature - self._around(usual, _PAST))
 
     @cached_property
@@ -182,11 +183,11 @@ class Examples:
 
     @cached_property
     def _usual_counts(self) -> Array:
-        return usual_from(self._logged, self._first)
+        return seasonality.usual(self._logged, first=self._first)
 
     @cached_property
     def _usual_changes(self) -> Array:
-        return np.nan_to_num(usual_from(self._weekly_changes, self._first, HORIZON), copy=False)
+        return np.nan_to_num(seasonality.usual(self._weekly_changes, HORIZON, self._first), copy=False)
 
     def _trailing(self, statistic: Callable[[Array, int], Array], history: Array, weeks: int) -> Array:
         start = max(self._first + 1 - weeks, 0)

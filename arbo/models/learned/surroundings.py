@@ -5,7 +5,6 @@ from dateutil.easter import easter
 
 from arbo.data.weeks import sundays
 from arbo.numerics.arrays import Array, trailing_mean
-from arbo.numerics.seasonality import WEEKS_IN_YEAR
 
 _CODE_DIGITS, _STATE_DIGITS = 7, 2  # of an IBGE municipality code, which starts with its state's
 _SMALLEST_REGION = 8
@@ -13,7 +12,6 @@ _MOST_PEERS = 120
 _COMPARED_WEEKS, _SMOOTHING_WEEKS = 400, 4
 _LIKENESS_POWER = 4  # of the correlation, so that the closest peers count far more than the rest
 _TINY, _TINIER = 1e-9, 1e-12  # keep divisors above zero
-_USUAL_YEARS = 10
 _CARNIVAL_DAYS, _GOOD_FRIDAY_DAYS = 47, 2  # before Easter
 
 
@@ -66,21 +64,6 @@ def peer_mean(changes: Array, locations: Array, weights: Array, first: int = 0) 
         totals = likeness @ (np.nan_to_num(history[peers, first:]) * peer_weights)
         means[members] = totals / (likeness @ peer_weights + _TINIER)
     return means
-
-
-def usual_from(values: Array, first: int, ahead: int = 0) -> Array:
-    """`seasonality.usual(values, ahead)[:, first:]`, without the work for the weeks before `first`."""
-    end = values.shape[1] + ahead
-    total, count = np.zeros((len(values), end - first)), np.zeros((len(values), end - first), int)
-    for year in range(1, _USUAL_YEARS + 1):
-        lag = round(year * WEEKS_IN_YEAR)
-        if lag >= end:
-            break
-        earlier = values[:, max(first - lag, 0) : end - lag]
-        known = np.isfinite(earlier)
-        total[:, -earlier.shape[1] :] += np.where(known, earlier, 0)
-        count[:, -earlier.shape[1] :] += known
-    return np.where(count > 0, total / np.maximum(count, 1), np.nan)
 
 
 def holidays(weeks: Array, ahead: int) -> dict[str, Array]:

@@ -1,30 +1,28 @@
 """Small made-up reports."""
 
-import pandas as pd
+from types import SimpleNamespace
+
+import numpy as np
 
 from arbo import week
+from arbo.data.archive.versions import new_versions
+from arbo.data.known import known_on
 from arbo.data.places import Gazetteer
-from arbo.indicators import describe
-from arbo.report import Provenance, Report
+from arbo.data.weeks import WEEK
+from arbo.evaluation.contest import Forecast
+from arbo.report import Provenance
+from arbo.settings import Settings
 from tests.support import made
 
 
 def one_town(location="4314902", name="São José"):
     """In Portuguese, on a town whose 1,234 cases a week are forecast to rise to 2,000."""
-    situation = made.situation([1000] * 200 + [1234], 2000, population=1e6)
-    situation.panel.locations[0] = location
-    part = week.join(situation.now, situation.quantiles, [week.assess(situation)])
-    versions = made.table(
-        [1],
-        location,
-        name=name,
-        source=None,
-        case_definition="notified",
-        date_basis=None,
-        has_temperature=False,
+    table = made.table([1000] * 200 + [1234], location, 1e6, name=name, case_definition="notified")
+    settings, day = Settings(bulletin={"language": "pt-BR"}), made.LAST + WEEK
+    known = known_on(day, new_versions(None, table, day), settings, Gazetteer())
+    quantiles = made.situation([1000] * 200 + [1234], 2000).quantiles
+    contest = SimpleNamespace(
+        now=week.correct_all(known, settings)["dengue"], scores={}, candidates=SimpleNamespace(failures={})
     )
-    facts = describe.labels(versions, Gazetteer(), "dengue").join(describe.track_record(None, None))
-    part = describe.describe(part, facts, pd.DataFrame(columns=["week", "location", "level", "held"]), 3)
-    return Report(
-        made.LAST, made.LAST, "pt-BR", None, {"dengue": part}, {"dengue": Provenance("ensemble", 1, "", "")}
-    )
+    chosen = week.Chosen(Forecast(quantiles, np.array([False])), Provenance("ensemble", 1, "", ""))
+    return week.assess(known, {"dengue": contest}, {"dengue": chosen}, {"dengue": week.Past()}, settings)

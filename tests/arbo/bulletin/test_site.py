@@ -1,14 +1,12 @@
 """The published site in a real browser, and the files beside it."""
 
 import json
-import shutil
 from dataclasses import replace
 from urllib.parse import unquote, urlsplit
 
 import pandas as pd
 import pytest
 from axe_playwright_python.sync_playwright import Axe
-from playwright.sync_api import sync_playwright
 from python_calamine import CalamineWorkbook
 
 from arbo.bulletin import mosqlimate, pages, published
@@ -18,14 +16,6 @@ from tests.arbo.bulletin import reports
 from tests.support import runs
 
 pytestmark = pytest.mark.xdist_group("weekly")
-FLAGS = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
 
 
 @pytest.fixture
@@ -34,20 +24,16 @@ def site(first_home):
 
 
 @pytest.fixture
-def page():
-    if not (chromium := shutil.which("chromium")):
-        pytest.skip("chromium is not on the PATH")
-    with sync_playwright() as playwright:
-        tab, faults = playwright.chromium.launch(executable_path=chromium, args=FLAGS).new_page(), []
-        tab.on("console", lambda message: message.type == "error" and faults.append(message.text))
-        tab.on("pageerror", lambda error: faults.append(str(error)))
-        tab.on("dialog", lambda dialog: faults.append(dialog.message))
-        tab.on(
-            "request",
-            lambda request: request.url.startswith(("file:", "data:")) or faults.append(request.url),
-        )
-        yield tab
-        assert not faults
+def page(browser):
+    tab, faults = browser.new_page(), []
+    tab.on("console", lambda message: message.type == "error" and faults.append(message.text))
+    tab.on("pageerror", lambda error: faults.append(str(error)))
+    tab.on("dialog", lambda dialog: faults.append(dialog.message))
+    tab.on(
+        "request", lambda request: request.url.startswith(("file:", "data:")) or faults.append(request.url)
+    )
+    yield tab
+    assert not faults
 
 
 @pytest.fixture

@@ -6,11 +6,18 @@ import pytest
 
 from arbo.data import simulate
 from arbo.data.archive.store import Archive
+from arbo.data.archive.versions import new_versions
 from arbo.data.history import History
 from arbo.errors import ArboError, InputError
 from tests.support import made
 
 DAY, LATER = date(2024, 3, 10), date(2024, 3, 20)
+
+
+def add(archive, table, day):
+    added = new_versions(archive.versions(), table, day)
+    archive.append(added)
+    return len(added)
 
 
 def cases_on(archive, day):
@@ -20,14 +27,14 @@ def cases_on(archive, day):
 @pytest.mark.parametrize("table", [made.table([1, 2, 3]), simulate.region(2, 1)])
 def test_loading_twice_adds_nothing(tmp_path, table):
     archive = Archive(tmp_path)
-    assert archive.add(table, DAY) > 0
-    assert archive.add(table, DAY) == archive.add(table, date(2025, 6, 1)) == 0
+    assert add(archive, table, DAY) > 0
+    assert add(archive, table, DAY) == add(archive, table, date(2025, 6, 1)) == 0
 
 
 def test_a_change_takes_the_date_of_the_run_that_saw_it(tmp_path):
     archive = Archive(tmp_path)
-    archive.add(made.table([1, 2, 3]), DAY)
-    assert archive.add(made.table([1, 2, 9]), LATER) == 1
+    add(archive, made.table([1, 2, 3]), DAY)
+    assert add(archive, made.table([1, 2, 9]), LATER) == 1
     assert cases_on(archive, date(2024, 3, 3)) == [1, 2]
     assert cases_on(archive, date(2024, 3, 19)) == [1, 2, 3]
     assert cases_on(archive, LATER) == [1, 2, 9]
@@ -36,20 +43,20 @@ def test_a_change_takes_the_date_of_the_run_that_saw_it(tmp_path):
 
 def test_a_blank_never_replaces_a_count(tmp_path):
     archive = Archive(tmp_path)
-    archive.add(made.table([1, 2, 3]), DAY)
-    archive.add(made.table([1, np.nan, 3], temp_mean=20.0), LATER)
+    add(archive, made.table([1, 2, 3]), DAY)
+    add(archive, made.table([1, np.nan, 3], temp_mean=20.0), LATER)
     assert cases_on(archive, LATER) == [1, 2, 3]
 
 
 def test_weather_from_another_table_joins_its_place(tmp_path):
     archive = Archive(tmp_path)
-    archive.add(made.table([1, 2]), DAY)
-    archive.add(pd.DataFrame({"location": "A", "week_start": made.weeks(2), "temp_mean": [20.0, 21.0]}), DAY)
+    add(archive, made.table([1, 2]), DAY)
+    add(archive, pd.DataFrame({"location": "A", "week_start": made.weeks(2), "temp_mean": [20.0, 21.0]}), DAY)
     assert History(archive.versions(), "dengue").as_of(DAY).panel.temperature.tolist() == [[20, 21]]
 
 
 def test_a_newer_format_and_a_damaged_file_are_refused(tmp_path):
-    Archive(tmp_path).add(made.table([1]), DAY)
+    add(Archive(tmp_path), made.table([1]), DAY)
     (tmp_path / "000001.parquet").write_bytes(b"torn")
     with pytest.raises(ArboError, match="damaged"):
         Archive(tmp_path).versions()

@@ -5,13 +5,13 @@ import pandas as pd
 import pytest
 
 from arbo.alerts import rules
+from arbo.backtest import Plan, reference_weeks, replay
 from arbo.data import simulate
 from arbo.data.weeks import WEEK
-from arbo.evaluation.backtest import reference_weeks, replay_weeks
 from arbo.evaluation.champion import choose, lags_baseline
-from arbo.evaluation.replay import Replay
 from arbo.evaluation.scores import Scored, wis
 from arbo.indicators.situation import Situation
+from arbo.models.catalogue import Lineup
 from arbo.numerics.quantiles import LEVELS, NORMAL_SCORES
 from arbo.settings import Settings
 from tests.support import made
@@ -27,7 +27,7 @@ def test_wis_is_the_interval_score_of_bracher_et_al():
 
 
 def test_reference_weeks_run_from_the_week_holding_each_date():
-    assert reference_weeks(date(2024, 1, 10), date(2024, 2, 4), 2) == [
+    assert list(reference_weeks(date(2024, 1, 10), date(2024, 2, 4), 2)) == [
         date(2024, 1, 7),
         date(2024, 1, 21),
         date(2024, 2, 4),
@@ -42,9 +42,10 @@ def test_no_step_sees_a_later_version_or_week():
     poisoned.loc[later, ["cases", "population", "temp_mean"]] = [9999, 77777, 45.0]
 
     def replayed(observations):
-        last = list(replay_weeks(Replay(made.history(observations), Settings()), [week - 2 * WEEK, week]))[-1]
-        situation = Situation(last.now, last.quantiles["ensemble"], Settings())
-        return last.quantiles | {
+        *_, last = replay(made.history(observations), Settings(), Plan((week - 2 * WEEK, week), Lineup()))
+        quantiles = {name: forecast.quantiles for name, forecast in last.candidates.forecasts.items()}
+        situation = Situation(last.now, quantiles["ensemble"], Settings())
+        return quantiles | {
             "outlook": situation.outlook.total,
             "alerts": rules.evaluate(situation).to_csv(),
         }

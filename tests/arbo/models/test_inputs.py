@@ -13,7 +13,6 @@ from arbo.models.learned.autoregression_inputs import CENTRE, SCALE
 from arbo.models.learned.examples import Examples
 from arbo.models.learned.lstm_inputs import FEATURES, SEQUENCE
 from arbo.models.learned.sampling import for_prediction
-from arbo.models.learned.surroundings import usual_from
 from arbo.numerics.arrays import trailing_max, trailing_mean
 from arbo.numerics.quantiles import LEVELS
 from arbo.numerics.seasonality import usual
@@ -61,7 +60,7 @@ def test_inputs_hold_what_their_names_say():
 @pytest.mark.parametrize("first", [0, 30, 120])
 def test_the_usual_from_a_week_on_is_that_part_of_the_whole(first):
     cases = seasonal_panel(130).cases
-    np.testing.assert_array_equal(usual_from(cases, first, ahead=8), usual(cases, ahead=8)[:, first:])
+    np.testing.assert_array_equal(usual(cases, 8, first), usual(cases, ahead=8)[:, first:])
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")

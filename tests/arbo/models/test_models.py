@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 
 from arbo.data import simulate
-from arbo.models.blending import Lessons, learn_stretch, learn_weights, prior_weights
-from arbo.models.catalogue import MEMBERS, MODELS, create
+from arbo.evaluation.fitting import fit_models, predict_models
+from arbo.models.blending import PastErrors, learn_weights, learn_width_factors, prior_weights
+from arbo.models.catalogue import MEMBERS, Lineup
 from arbo.models.ensemble import Ensemble
 from arbo.numerics.quantiles import MEDIAN, NORMAL_SCORES, interval
+from arbo.settings import Settings
 from tests.support import made
 
 
@@ -16,31 +18,37 @@ def panel():
     return made.history(simulate.region(5, 4)).as_of(simulate.DAY).panel.until(simulate.DAY.replace(month=1))
 
 
-@pytest.fixture(scope="module")
-def ensemble(panel):
-    model = Ensemble()
+def fitted_ensemble(panel):
+    fitted = fit_models(panel, Lineup(), Settings())
+    assert not any(failure.is_fault for failure in predict_models(fitted, panel).fitted.failures.values())
+    model = Ensemble({name: fitted.models.get(name) for name in MEMBERS})
     model.fit(panel)
     return model
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.fixture(scope="module")
+def ensemble(panel):
+    return fitted_ensemble(panel)
+
+
+@pytest.mark.parametrize("name", [*MEMBERS, "ensemble"])
 def test_a_model_gives_ordered_quantiles_and_is_all_in_its_state(name, ensemble, panel):
     model = ensemble.members.get(name, ensemble)
     forecast = model.predict(panel)
     assert forecast.shape == (5, 8, 23)
     assert (forecast >= 0).all()
     assert (np.diff(forecast) >= 0).all()
-    restored = create(name)
+    restored = MEMBERS.get(name, Ensemble)()
     restored.state = model.state
     np.testing.assert_array_equal(restored.predict(panel), forecast)
 
 
 @pytest.mark.parametrize("name", MEMBERS)
 def test_an_uncertain_present_widens_the_forecast(name, ensemble, panel):
-    blurred = replace(panel, uncertainty=panel.uncertainty + np.linspace(0, 0.6, 16))
+    uncertain = replace(panel, uncertainty=panel.uncertainty + np.linspace(0, 0.6, 16))
     sharp, vague = (
         np.ptp(np.log1p(interval(ensemble.members[name].predict(one)[:, 0], 0.95)), axis=0)
-        for one in (panel, blurred)
+        for one in (panel, uncertain)
     )
     assert vague.mean() > sharp.mean()
 
@@ -58,10 +66,8 @@ def test_an_uncertain_present_widens_the_forecast(name, ensemble, panel):
 )
 @pytest.mark.parametrize("population", [50_000, np.nan])
 def test_poor_data_still_get_a_possible_forecast(cases, population):
-    panel, model = made.panel(cases, population), Ensemble()
-    model.fit(panel)
-    forecast = model.predict(panel)
-    assert not model.broken
+    panel = made.panel(cases, population)
+    forecast = fitted_ensemble(panel).predict(panel)
     assert np.isfinite(forecast).all()
     assert forecast.max() <= min(50 * np.nanmax(cases) + 501, np.nan_to_num(population, nan=np.inf))
 
@@ -73,7 +79,7 @@ def test_learned_models_beat_the_baseline_on_a_seasonal_panel():
     )
     panel, errors = made.panel(cases, 1e6), {}
     for name in ("baseline", "autoregression", "lstm"):
-        model = create(name)
+        model = MEMBERS[name]()
         model.fit(panel.until(panel.weeks[260].item()))
         medians = [
             model.predict(panel.until(panel.weeks[end].item()))[:, 3, MEDIAN] for end in range(265, 320, 5)
@@ -85,9 +91,9 @@ def test_learned_models_beat_the_baseline_on_a_seasonal_panel():
 def test_weights_and_widths_follow_past_errors():
     outcomes = 5 + 0.6 * np.random.default_rng(0).standard_normal((600, 8))
     narrow = np.broadcast_to(5 + 0.3 * NORMAL_SCORES, (600, 8, 23))
-    lessons = Lessons(np.stack([narrow, narrow + 2]), outcomes, np.ones(600), evidence=1e5)
-    assert learn_weights(lessons, np.array([0.5, 0.5]))[0] > 0.9
-    np.testing.assert_allclose(learn_stretch(lessons, np.array([1.0, 0.0])), 2, rtol=0.2)
+    errors = PastErrors(np.stack([narrow, narrow + 2]), outcomes, np.ones(600), evidence=1e5)
+    assert learn_weights(errors, np.array([0.5, 0.5]))[0] > 0.9
+    np.testing.assert_allclose(learn_width_factors(errors, np.array([1.0, 0.0])), 2, rtol=0.2)
 
 
 def test_a_lone_short_series_hardly_relies_on_the_network():

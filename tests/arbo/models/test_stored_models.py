@@ -13,7 +13,7 @@ import pytest
 
 from arbo.data.panel import Panel
 from arbo.errors import InputError
-from arbo.models.catalogue import create
+from arbo.models.catalogue import MEMBERS
 from arbo.models.learned import autoregression_inputs, lstm_inputs
 from arbo.models.learned.inputs import Inputs
 from arbo.models.upgrade import upgrade_from_format_1
@@ -36,7 +36,7 @@ def under(prefix):
 
 
 def stored_model(name):
-    model = create(name)
+    model = MEMBERS[name]()
     model.state = upgrade_from_format_1(name, under(f"state.{name}."))
     return model
 
@@ -73,7 +73,7 @@ def test_other_default_inputs_change_a_new_model_but_not_a_stored_one(
     monkeypatch.setattr(f"arbo.models.{name}.{attribute}", Inputs(formulas, retired=(names[1],)))
     assert_same(stored_model(name).predict(panel), STORED[f"forecast.{name}"])
 
-    new, short = create(name), panel.select(np.arange(1)).until(panel.weeks[80].item())
+    new, short = MEMBERS[name](), panel.select(np.arange(1)).until(panel.weeks[80].item())
     new.fit(short)
     assert list(new.state[key]) == ["added", *reversed(names[2:]), names[0]]
     assert np.isfinite(new.predict(short)).all()

@@ -1,6 +1,4 @@
 import json
-import subprocess
-import sys
 from pathlib import Path
 
 import pandas as pd
@@ -24,14 +22,7 @@ def cases(tmp_path):
     ],
 )
 def test_light_commands_load_no_heavy_library(cases, arguments, unloaded):
-    result = subprocess.run(
-        [sys.executable, "-X", "importtime", "-m", "flows", *arguments],
-        capture_output=True,
-        text=True,
-        cwd=cases.parent,
-        check=True,
-    )
-    loaded = {line.split("|")[-1].strip() for line in result.stderr.splitlines()}
+    _, loaded = runs.command_with_imports(*arguments, cwd=cases.parent)
     assert "typer" in loaded
     assert not loaded & set(unloaded.split())
 
@@ -44,6 +35,7 @@ def test_light_commands_load_no_heavy_library(cases, arguments, unloaded):
         (["run", "--cases", "cases.csv", "--to", "nobody"], "not an e-mail address"),
         (["run", "--cases", "cases.csv", "--as-of", "10/03/2024"], "not a date"),
         (["fit", "r0", "cases.csv", "--warmer", "1"], "does not apply"),
+        (["run", "--cases", "cases.csv", "--models", "absent:Model"], "absent:Model cannot be created"),
         (["models", "list"], "No model is registered"),
     ],
 )
@@ -141,8 +133,8 @@ def test_a_home_of_every_release_restores_runs_and_backs_up(backup, prefect, tmp
     ]
     assert runs.command("models", "promote", champion["version"], "--home", root).returncode == 0
     run = runs.run(root, simulate.DAY)
-    assert (run.added, run.problems, run.letters) == (0, [], 0)
-    assert run.edition.provenance["dengue"].version == champion["version"]
+    assert (run.added, run.problems, run.letters) == (0, (), 0)
+    assert run.report.provenance["dengue"].version == champion["version"]
     pd.testing.assert_frame_equal(
         runs.published(root, "forecasts.csv"), before, rtol=0.01, atol=1, check_exact=False
     )
@@ -156,3 +148,9 @@ def test_a_home_of_every_release_restores_runs_and_backs_up(backup, prefect, tmp
         runs.command("status", "--json", "--home", tmp_path / "new").stdout
         == runs.command("status", "--json", "--home", root).stdout
     )
+
+
+def test_help_shows_no_type_for_a_plain_flag():
+    printed = runs.command("run", "--help").stdout
+    assert "--dry-run" in printed
+    assert "bool" not in printed

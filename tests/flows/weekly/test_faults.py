@@ -62,7 +62,7 @@ def test_the_bulletin_goes_out_with_mlflow_mail_and_two_models_down(home, mail_s
     with monkeypatch.context() as broken:
         broken.setenv("ARBO_MODELS__TRACKING_URI", f"http://127.0.0.1:{servers.claim_port()}")
         broken.setenv("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "0")
-        broken.setattr("arbo.mail.post._PAUSES", (0,))
+        broken.setattr("arbo.mail.post._PAUSES", (0, 0))
         broken.setattr(Lstm, "fit", lambda *_: 1 / 0)
         broken.setattr(
             Autoregression, "predict", lambda _, panel: np.full((len(panel.locations), 8, 23), np.nan)
@@ -77,7 +77,7 @@ def test_the_bulletin_goes_out_with_mlflow_mail_and_two_models_down(home, mail_s
     assert "unsent" in runs.command("status", "--home", home).stdout
 
     inbox, _ = mail_server(port=port)
-    assert runs.run(home, only_if_changed=True).edition.provenance["dengue"].version
+    assert runs.run(home, only_if_changed=True).report.provenance["dengue"].version
     assert runs.command("status", "--home", home).returncode == 0
     teams = [message["Message-ID"] for to, message in inbox.received if to == ["team@example.org"]]
     assert len(teams) == len(set(teams)) >= 1
@@ -125,5 +125,26 @@ def test_a_dask_cluster_gives_the_local_results_though_a_worker_is_killed(first_
         for process in cluster:
             if process.poll() is None:
                 process.kill()
+    for local in [*first_home.glob("published/latest/*.csv"), *first_home.glob("published/latest/places/*")]:
+        assert (root / local.relative_to(first_home)).read_bytes() == local.read_bytes()
+
+
+def test_worker_processes_give_the_same_files_and_die_with_a_killed_run(first_home, tmp_path, monkeypatch):
+    import psutil
+
+    monkeypatch.setenv("ARBO_COMPUTE__PROCESSES", "2")
+    root = runs.prepare(tmp_path / "a folder with a name too long for a socket's path")
+    arguments = ["run", "--home", root, "--as-of", runs.FIRST_DAY]
+    with psutil.Popen(
+        [sys.executable, "-m", "flows", *map(str, arguments)], stderr=subprocess.PIPE
+    ) as killed:
+        next(line for line in killed.stderr if b"dengue: " in line)  # a worker is fitting
+        children = killed.children(recursive=True)
+        killed.kill()
+    assert len(children) >= 3
+    alive = psutil.wait_procs(children, timeout=60)[1]
+    assert not [child for child in alive if child.status() != psutil.STATUS_ZOMBIE]
+
+    assert runs.command(*arguments).returncode == 0
     for local in [*first_home.glob("published/latest/*.csv"), *first_home.glob("published/latest/places/*")]:
         assert (root / local.relative_to(first_home)).read_bytes() == local.read_bytes()

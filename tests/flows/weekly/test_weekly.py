@@ -6,9 +6,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from arbo import api
 from arbo.data import simulate
+from arbo.data.tables import to_csv
 from arbo.data.weeks import WEEK, last_complete_week
 from arbo.errors import InputError
+from arbo.mail.ledger import Ledger
+from arbo.models.lstm import Lstm
+from registry.champions import Champions
+from registry.store import connect
 from tests.support import made, runs
 
 pytestmark = pytest.mark.xdist_group("weekly")
@@ -71,26 +77,79 @@ def test_running_again_repeats_the_forecast_and_not_the_mail(home, first_home):
     assert runs.run(home, runs.FIRST_DAY).added == 0
     assert runs.published(home, "forecasts.csv").equals(runs.published(first_home, "forecasts.csv"))
     assert len(runs.outbox(home)) == 1
-    assert runs.run(home, runs.FIRST_DAY, only_if_changed=True).edition is None
+
+
+def test_with_nothing_new_a_run_stops_before_it_loads_the_machinery(home):
+    cases = pd.read_csv(home / "cases.csv")
+    cases[::-1].to_csv(home / "cases.csv", index=False)  # other bytes, the same counts
+    for _ in range(2):
+        arguments = ["run", "--home", home, "--as-of", runs.FIRST_DAY, "--if-changed"]
+        printed, loaded = runs.command_with_imports(*arguments)
+        assert "nothing new" in printed
+        assert not loaded & {"prefect", "mlflow", "great_expectations", "torch"}
+    cases.loc[0, "cases"] += 1
+    cases.to_csv(home / "cases.csv", index=False)
+    assert runs.run(home, runs.FIRST_DAY, only_if_changed=True).added == 1
+
+
+def test_the_next_week_builds_on_the_stored_record_and_trains_once(home, monkeypatch):
+    fit, trained = Lstm.fit, []
+    monkeypatch.setattr(Lstm, "fit", lambda self, panel: trained.append(panel.reference) or fit(self, panel))
+    week = runs.run(home).report.week
+    assert trained == [week]
+    # That is what a backtest over the same two weeks measures.
+    past = api.backtest(api.read(home / "cases.csv"), week - WEEK, week, refit=1)
+    replayed = past.forecasts.query("model_id == 'champion' and reference_date == '2025-03-08'")
+    assert replayed["value"].tolist() == runs.published(home, "forecasts.csv")["value"].tolist()
+    levels = past.levels.query("reference_date == '2025-03-08'").reset_index(drop=True)
+    pd.testing.assert_frame_equal(
+        levels, runs.published(home, "indicators.csv")[list(levels)], check_dtype=False
+    )
+
+
+def test_the_library_gives_the_tables_that_a_first_run_publishes(first_home):
+    made = api.forecast(api.read(first_home / "cases.csv"), as_of=runs.FIRST_DAY)
+    for name, table in vars(made).items():
+        assert to_csv(table) == (first_home / f"published/latest/{name}.csv").read_text(), name
+
+
+def test_published_forecasts_are_scored_in_mlflow_and_a_failure_to_log_them_is_reported(home, monkeypatch):
+    counts = np.array([[100.0] * 40, [200.0] * 40])
+    earlier = home / "published/2025-W09/quantiles.npz"
+    quantiles = np.broadcast_to(np.array([110.0, 170.0])[:, None, None], (2, 12, 23))
+    arrays = {"dengue": quantiles, "dengue.baseline": quantiles, "dengue.locations": ["A", "B"]}
+    np.savez(earlier, week=np.datetime64("2025-02-23"), **arrays)
+    shutil.rmtree(home / "archive")
+    tables = [made.table(row, place, last=date(2025, 3, 2)) for row, place in zip(counts, "AB", strict=True)]
+    pd.concat(tables).to_csv(home / "cases.csv", index=False)
+
+    run = runs.run(home, models=["baseline"])
+    metrics = connect(home, None).client.get_run(run.report.provenance["dengue"].run_id).data.metrics
+    # One week has passed: the misses are 10 and 30, and neither interval holds its outcome.
+    expected = {"targets": 2, "mae": 20, "rmse": 500**0.5, "wis": 20, "coverage_95": 0}
+    assert {name: metrics[f"published/dengue/{name}"] for name in expected} == pytest.approx(expected)
+
+    monkeypatch.setattr("registry.tracking.log_published", lambda *_: 1 / 0)
+    assert runs.run(home, models=["baseline"]).problems == ("MLflow failed: division by zero",)
 
 
 def test_rows_after_the_day_make_no_difference_and_a_dry_run_sends_nothing(first_home, tmp_path):
     cases = pd.read_csv(runs.prepare(tmp_path) / "cases.csv")
     cases[~(cases["as_of"] > str(runs.FIRST_DAY))].to_csv(tmp_path / "cases.csv", index=False)
-    run = runs.run(tmp_path, runs.FIRST_DAY, dry_run=True)
+    runs.run(tmp_path, runs.FIRST_DAY, dry_run=True)
     assert runs.published(tmp_path, "forecasts.csv").equals(runs.published(first_home, "forecasts.csv"))
     assert (
         len(list(tmp_path.glob("outbox/preview/*.eml"))),
         runs.outbox(tmp_path),
-        run.ledger.told("all"),
+        Ledger(tmp_path / "ledger.db").told("all"),
     ) == (1, [], {})
 
 
 def test_a_look_back_leaves_latest_the_champion_and_the_teams_alone(home):
-    run = runs.run(home, runs.FIRST_DAY - 3 * WEEK)
+    runs.run(home, runs.FIRST_DAY - 3 * WEEK)
     assert (home / "published/2025-W06/index.html").exists()
     assert (home / "published/latest").resolve().name == "2025-W09"
-    assert int(run.store.client.get_model_version_by_alias("arbo-dengue", "champion").version) <= 6
+    assert int(Champions(connect(home, None), "dengue").current().version) <= 6
     assert len(runs.outbox(home)) == 1
 
 
@@ -151,8 +210,10 @@ def test_a_city_under_watch_from_init_to_an_outage(prefect, service, tmp_path, m
 
     run = runs.run(tmp_path, None)
     assert not run.problems
-    assert run.nowcasts["dengue"].panel.locations.tolist() == ["2611606", "4314902"]
-    assert np.isfinite(run.nowcasts["dengue"].panel.temperature_ahead[1, 0])
+    assert np.isfinite(run.report.diseases["dengue"].now.panel.temperature_ahead[0, 0])
+    [logged] = connect(tmp_path, None).client.search_runs([run.experiment_id], "tags.model = 'ensemble'")
+    assert logged.data.params["places"] == "2"  # with the companion
+    assert runs.run(tmp_path, None, only_if_changed=True).report is None
     assert set(runs.published(tmp_path, "forecasts.csv")["location"]) == {"4314902"}
     assert "Dengue – Porto Alegre" in runs.outbox(tmp_path)[0]["Subject"]
     before = runs.published(tmp_path, "forecasts.csv")

@@ -1,0 +1,73 @@
+"""DataFrames as a source: the table that `api.read` hands out, and the one that `api.forecast` takes in."""
+
+from datetime import date
+from typing import Any, Self
+
+import pandas as pd
+
+from arbo.data.observations import KEY, NUMBERS
+from arbo.errors import InputError
+from arbo.sources.files import read_content
+from arbo.sources.merged import is_partial, weekly_rows
+from arbo.sources.reading import Options, Reading, add_place_facts
+
+_ATTRIBUTE = "arbo_origin"
+
+
+class _Origin(str):
+    """What a table of latest values leaves out and a nowcast needs: earlier versions, and their source.
+
+    It rides in `DataFrame.attrs`, so it survives filtering. pandas copies those at every operation and
+    writes them as JSON in Parquet files, hence a string that is its own copy.
+    """
+
+    rows: pd.DataFrame  # every version that was read
+    latest: pd.DataFrame  # the table as it was handed out
+
+    def __deepcopy__(self, memo: Any) -> Self:
+        return self
+
+
+def with_origin(latest: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
+    """`latest`, remembering the `rows` that it was made from, if they say more about reporting delay."""
+    if {*KEY, "cases"} <= set(rows) and ({"as_of", "source"} & set(rows) or is_partial(rows).any()):
+        origin = latest.attrs[_ATTRIBUTE] = _Origin("versions as read")
+        origin.rows, origin.latest = rows, latest.drop(columns=latest.columns.difference([*KEY, *NUMBERS]))
+        origin.latest.attrs = {}
+    return latest
+
+
+def read_frame(table: pd.DataFrame, options: Options, today: date) -> tuple[pd.DataFrame, list[str]]:
+    """The sound rows of a table of observations, understood as a file of it would be, and notes on them."""
+    if not isinstance(table, pd.DataFrame):
+        raise InputError(f"The table must be a pandas DataFrame, not {type(table).__name__}. See `api.read`.")
+    if any(table.index.names):
+        table = table.reset_index()
+    try:
+        parts = list(read_content("The table", table.to_csv(index=False).encode(), options))
+    except InputError as error:
+        raise InputError(f"The table: {error}") from None
+    reading = parts[0]
+    if not isinstance(reading, Reading) or "cases" not in reading.table:
+        raise InputError("The table needs the columns location, disease, week_start and cases.")
+    add_place_facts(reading, options.gazetteer)
+    if isinstance(origin := table.attrs.get(_ATTRIBUTE), _Origin) and "week_start" in reading.table:
+        reading.table = _restore_versions(reading.table, origin)
+    return weekly_rows(reading, today), reading.remarks()
+
+
+def _restore_versions(table: pd.DataFrame, origin: _Origin) -> pd.DataFrame:
+    """Each week whose count is still as it was read gets back all its versions. Other edits are kept."""
+    table = table.astype({"week_start": origin.latest["week_start"].dtype})
+    read = table[KEY].merge(origin.latest, on=KEY, how="left").set_axis(table.index)
+    unedited = (table["cases"] == read["cases"]) & ~table.duplicated(KEY, keep=False)
+    versions = origin.rows.merge(table.loc[unedited, KEY], on=KEY)
+    now, then = (versions[KEY].merge(one[unedited], on=KEY, how="left") for one in (table, read))
+    for column in NUMBERS:
+        if column not in table:
+            versions = versions.drop(columns=column, errors="ignore")
+        elif column in then and column in versions:
+            versions[column] = versions[column].where(now[column] == then[column], now[column])
+        else:
+            versions[column] = now[column]
+    return pd.concat([versions, table[~unedited]], ignore_index=True)

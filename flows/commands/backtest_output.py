@@ -1,0 +1,86 @@
+"""A backtest's scores: printed, plotted and logged to MLflow."""
+
+from collections import Counter
+from pathlib import Path
+
+from arbo.backtest import Backtest, Plan
+from arbo.data.storage import write_bytes
+from arbo.evaluation import figures
+from arbo.models.catalogue import CHAMPION
+from arbo.numerics.quantiles import HORIZON
+from arbo.settings import Settings
+from flows import console
+from flows.home import Home
+from flows.service import servers
+from registry import tracking
+from registry.location import BACKTESTS
+from registry.store import connect
+
+_SHORT_NAMES = {"model_id": "model", "relative_wis": "rwis", "relative_wis_cases": "rwis_cases"}
+_BY_HORIZON = {f"relative_wis_h{step}": f"h{step}" for step in range(1, HORIZON + 1)}
+_SCORE_COLUMNS = [*_SHORT_NAMES.values(), "coverage_50", "coverage_95", "rmse", *_BY_HORIZON.values()]
+_RULE_COLUMNS = [
+    "rule", "events", "raised", "sensitivity", "share_right", "weeks_of_warning", "messages_per_place_year",
+]  # fmt: skip
+
+
+def show(result: Backtest, plan: Plan) -> None:
+    for note in result.notes:
+        console.note(note)
+    held = ", ".join(f"{name} {count}" for name, count in Counter(result.champions).most_common())
+    print(
+        f"\n{result.disease}: {len(result.champions)} reference weeks, refitted every {plan.refit_weeks} "
+        f"weeks. Champion by weeks: {held}."
+    )
+    if not result.scores:
+        print("No outcome is known yet for these forecasts.")
+        return
+    print(
+        "Relative WIS on ln(1 + cases), overall (horizons 1 to 4) and by horizon. 1 is a flat "
+        "forecast from the settled count."
+    )
+    scores = result.score_table().rename(columns=_SHORT_NAMES | _BY_HORIZON)
+    console.show_table(scores.to_dict("records"), _SCORE_COLUMNS)
+    nowcast = result.scores[CHAMPION].where(result.scores[CHAMPION].horizon <= 0).metrics()
+    if nowcast.get("log_error"):
+        print(
+            f"\nNowcast, horizons -3 to 0: log error {nowcast['log_error']:.3f}; the 95% interval "
+            f"held {nowcast['coverage_95']:.1%}."
+        )
+    if len(result.outlook_coverage):
+        print("\nSeason outlook: share of outcomes within each interval.")
+        columns = ["target", "outlooks", "coverage_80", "coverage_95"]
+        console.show_table(result.outlook_coverage.to_dict("records"), columns)
+    if result.rule_review is not None:
+        print("\nAlert rules, over place-weeks.")
+        console.show_table(result.rule_review.reset_index(names="rule").to_dict("records"), _RULE_COLUMNS)
+
+
+def log(home: Home, settings: Settings, results: list[Backtest], plan: Plan, simulated: bool) -> None:
+    """Log the scores and plots to MLflow. The plots that compare models are also left in the home folder."""
+    mark, tags = " (simulated)" if simulated else "", {"simulated": str(simulated)}
+    images: dict[Path, bytes] = {}
+    for result in results:
+        if result.scores:
+            path = home.root / "backtests" / f"{result.disease}-{plan.weeks[0]}-{plan.weeks[-1]}.png"
+            images[path] = figures.comparison(result.scores, result.disease + mark)
+            write_bytes(path, images[path])
+            console.note(f"Skill and calibration: {path}")
+    try:
+        store = connect(home.root, settings.models.tracking_uri)
+        with tracking.parent_run(
+            store, BACKTESTS, f"{plan.weeks[0]} to {plan.weeks[-1]}{mark}", tags
+        ) as parent:
+            for result in results:
+                disease = result.disease
+                dataset = tracking.dataset_of(result.truth, f"{disease}, to {result.truth.reference}{mark}")
+                parameters = {"refit_weeks": plan.refit_weeks, "reference_weeks": len(result.champions)}
+                for model, scored in result.scores.items():
+                    run_id, _ = tracking.log_child(store, model, disease, dataset, scored, parameters, tags)
+                    image = figures.one_model(scored, tracking.child_name(disease, model, tags))
+                    tracking.log_file(store, run_id, "forecasts.png", image)
+            for path, image in images.items():
+                tracking.log_file(store, parent, path.name, image)
+        console.note(f"Models: {servers.comparison_link(home, settings, store.experiment(BACKTESTS))}")
+    except Exception as error:
+        console.note(f"The scores could not be logged to MLflow: {error}")

@@ -1,0 +1,49 @@
+"""Whether the sources have anything new. It loads neither Prefect, MLflow nor Great Expectations."""
+
+import hashlib
+from datetime import date
+
+import pandas as pd
+
+from arbo.data.archive.versions import new_versions
+from arbo.data.known import reference_week, weeks_late
+from arbo.errors import InputError
+from arbo.sources.merged import weekly_rows
+from flows.request import Job, paths
+from flows.service.journal import LastRun
+from flows.weekly.ingest import Intake, assign_stations
+
+
+def files_digest(job: Job) -> str | None:
+    """A fingerprint of all that a run on this day would read. None if it would ask a service."""
+    data, watch = job.settings.data, job.settings.watch
+    if watch.places or watch.companions or watch.open_meteo:
+        return None
+    digest = hashlib.sha256(f"{job.day} {data.model_dump_json()}".encode())
+    try:
+        for path in paths(job.home, [*data.cases, *data.weather, *filter(None, [data.places])]):
+            with path.open("rb") as file:
+                digest.update(hashlib.file_digest(file, "sha256").digest())
+    except (InputError, OSError):
+        return None  # reading the file will say what is wrong with it
+    return digest.hexdigest()
+
+
+def has_news(job: Job, intake: Intake, last: LastRun) -> bool:
+    """True too where anything is amiss, so that the full run can look into it."""
+    if intake.failures or intake.stored is None:
+        return True
+    readings = [reading.copy() for reading in (*intake.from_files, *intake.from_services)]
+    try:
+        for reading in readings:
+            reading.table = weekly_rows(reading, date.today())
+        assign_stations(readings, intake, job.settings.data)
+        week = reference_week(job.day, intake.stored, job.settings)
+    except InputError:
+        return True
+    if (last.week, last.weeks_late) != (week, weeks_late(week, job.day)):
+        return True
+    if not readings:
+        return False
+    table = pd.concat([reading.table for reading in readings], ignore_index=True)
+    return not new_versions(intake.stored, table, job.day).empty

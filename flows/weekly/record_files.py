@@ -1,0 +1,86 @@
+"""The models' track record on disk, so that a run need not forecast the past year again.
+
+`record/<disease>/<week>.npz` holds the entries that the run of that week added. The folder can be deleted:
+the next run then starts the record anew, from the archive.
+"""
+
+import zipfile
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from arbo.data.panel import RECENT, Panel
+from arbo.data.storage import replacing
+from arbo.data.weeks import WEEK, week_label
+from arbo.evaluation.contest import JUDGED_WEEKS, REMEMBERED_WEEKS
+from arbo.evaluation.record import Entry, Record
+from arbo.numerics.arrays import Array
+
+# Raise this when a release changes what the models would have forecast. Other files are passed over.
+FORMAT = 1
+# Forecasts from counts that have since been rewritten by more than this factor say nothing of the models.
+_LARGEST_REWRITE = 1.25
+_FEW_CASES = 50  # added to both totals, so that a handful of cases is no rewrite
+
+
+def load(folder: Path, panel: Panel) -> Record:
+    """The entries of the runs before the panel's week, back to the latest one that started anew."""
+    entries: list[Entry] = []
+    for path in reversed(_files(folder, panel.disease, before=panel.reference)):
+        try:
+            with np.load(path) as arrays:
+                if arrays["format"] != FORMAT:
+                    break
+                added = [_entry(arrays, index) for index in range(arrays["entries"])]
+                before, after = arrays["settled_cases"], _settled_cases(panel, added[-1])
+        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+            continue  # as if that week had not been run
+        if abs(np.log((after + _FEW_CASES) / (before + _FEW_CASES))) <= np.log(_LARGEST_REWRITE):
+            entries = added + entries
+        if len(added) > 1:  # a hindcast, which replaced all that came before it
+            break
+    return Record(tuple(entries))
+
+
+def save(folder: Path, panel: Panel, entries: tuple[Entry, ...]) -> None:
+    """Store what this week's run added, and delete what is too old to be used again."""
+    arrays: dict[str, Any] = {
+        "format": FORMAT,
+        "entries": len(entries),
+        "settled_cases": _settled_cases(panel, entries[-1]),
+    }
+    for index, entry in enumerate(entries):
+        arrays |= {
+            f"{index}.week": np.datetime64(entry.week),
+            f"{index}.locations": entry.locations.astype(str),
+            f"{index}.models": list(entry.quantiles),
+            f"{index}.quantiles": np.stack(list(entry.quantiles.values())),
+            f"{index}.members": entry.members,
+            f"{index}.provisional": entry.provisional,
+        }
+    path = folder / panel.disease / f"{week_label(panel.reference)}.npz"
+    with replacing(path) as draft, draft.open("wb") as file:
+        np.savez(file, allow_pickle=False, **arrays)
+    for old in _files(folder, panel.disease, before=panel.reference - REMEMBERED_WEEKS * WEEK):
+        old.unlink()
+
+
+def _files(folder: Path, disease: str, before: date) -> list[Path]:
+    return sorted(path for path in (folder / disease).glob("[0-9]*.npz") if path.stem < week_label(before))
+
+
+def _entry(arrays: Any, index: int) -> Entry:
+    return Entry(
+        week=arrays[f"{index}.week"].item(),
+        locations=arrays[f"{index}.locations"].astype(object),
+        quantiles=dict(zip(arrays[f"{index}.models"].tolist(), arrays[f"{index}.quantiles"], strict=True)),
+        members=arrays[f"{index}.members"],
+        provisional=bool(arrays[f"{index}.provisional"]),
+    )
+
+
+def _settled_cases(panel: Panel, entry: Entry) -> Array:
+    """The cases of the entry's places over a year that had already settled when it was made."""
+    return np.asarray(np.nansum(entry.outcomes(panel, panel.cases, -RECENT - np.arange(JUDGED_WEEKS))))

@@ -1,0 +1,140 @@
+"""Logs a week's models to MLflow, and takes each disease's champion from the registry."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from operator import call
+from typing import Any
+
+import numpy as np
+
+from arbo.data.known import Known
+from arbo.data.text import one_line
+from arbo.data.weeks import week_label
+from arbo.errors import InputError
+from arbo.evaluation import figures
+from arbo.evaluation.contest import Contest, forecast_with
+from arbo.models.base import State
+from arbo.models.catalogue import Lineup
+from arbo.papers.latest_wave import busiest_place, paper_fits
+from arbo.report import Provenance
+from arbo.settings import Settings
+from arbo.week import Chosen, champion_of
+from arbo.work import Spread
+from flows import console
+from registry import packaging, tracking
+from registry.champions import Champions
+from registry.location import WEEKLY
+from registry.store import Store
+
+_VERSION_SCORES = ("relative_wis", "coverage_95", "rmse")
+
+
+@dataclass(frozen=True)
+class LoggedWeek:
+    run_id: str  # of the parent run
+    versions: Mapping[str, Mapping[str, int]]  # in the registry, by disease and model
+
+
+def log_week(
+    store: Store, known: Known, contests: Mapping[str, Contest], settings: Settings, spread: Spread
+) -> LoggedWeek:
+    tags = {
+        "week": week_label(known.week),
+        "simulated": str(known.simulated),
+        "historical": str(known.historical),
+    }
+    name = tags["week"] + (" (simulated)" if known.simulated else "")
+    with tracking.parent_run(store, WEEKLY, name, tags | {"pruned": "no", "as_of": str(known.day)}) as parent:
+        versions = {
+            disease: _log_disease(store, parent, name, tags, contest, settings, spread)
+            for disease, contest in contests.items()
+        }
+    return LoggedWeek(parent, versions)
+
+
+def _log_disease(
+    store: Store,
+    parent: str,
+    week_name: str,
+    tags: dict[str, str],
+    contest: Contest,
+    settings: Settings,
+    spread: Spread,
+) -> dict[str, int]:
+    panel, candidates, scores = contest.now.panel, contest.candidates, contest.scores
+    disease, dataset = panel.disease, tracking.dataset_of(panel, f"{panel.disease}, {week_name}")
+    plotted = [model for model in candidates.models if model in scores]
+    # Started first, so that other processes work on them while this one waits for the database.
+    extras = spread(call, _extra_jobs(contest, plotted, week_name, tags, settings))
+
+    data = {"reference_week": str(panel.reference), "places": len(panel.locations)}
+    runs, versions = {}, {}
+    for model, forecast in candidates.forecasts.items():
+        console.progress(f"{disease}: logging {model}")
+        if failure := candidates.failures.get(model):
+            tracking.log_child(
+                store, model, disease, dataset, None, data, tags | {"not_fitted": failure.reason}
+            )
+            continue
+        forecaster, scored = candidates.models[model], scores.get(model)
+        parameters = data | {"places_left_to_baseline": int(forecast.from_baseline.sum())}
+        runs[model], uri = tracking.log_child(
+            store, model, disease, dataset, scored, parameters | forecaster.parameters(), tags, forecaster
+        )
+        metrics = scored.headline().metrics() if scored else {}
+        facts = {name: f"{metrics[name]:.3f}" for name in _VERSION_SCORES if name in metrics}
+        facts |= {"model": model, "data_digest": dataset.digest, "format": str(packaging.FORMAT)}
+        versions[model] = Champions(store, disease).register(uri or "", runs[model], tags | facts)
+
+    for model, fit in next(extras).items():
+        for name, value in fit.items() if model in runs else ():
+            store.client.log_param(runs[model], name, value)
+    for model in plotted:
+        tracking.log_file(store, runs[model], "forecasts.png", next(extras))
+    for image in extras:
+        tracking.log_file(store, parent, f"{disease}-comparison.png", image)
+    return versions
+
+
+def _extra_jobs(
+    contest: Contest, plotted: list[str], week_name: str, tags: dict[str, str], settings: Settings
+) -> Iterator[Callable[[], Any]]:
+    """The papers' fits, a plot for each model, and the plot that compares them all."""
+    panel, scores = contest.now.panel, contest.scores
+    yield partial(paper_fits, busiest_place(panel), settings.rates_of(panel.disease))
+    for model in plotted:
+        yield partial(figures.one_model, scores[model], tracking.child_name(panel.disease, model, tags))
+    if scores:
+        yield partial(figures.comparison, scores, f"{panel.disease}, {week_name}")
+
+
+def registered_champion(
+    store: Store, logged: LoggedWeek, contest: Contest, lineup: Lineup, moves_alias: bool
+) -> Chosen:
+    """The forecast of the registry's champion, which may be an earlier version that a person has pinned."""
+    now, champions = contest.now, Champions(store, contest.now.panel.disease)
+    fresh = logged.versions[now.panel.disease]
+    version, reason = champions.choose_version(*champion_of(contest, lineup), fresh, moves_alias)
+    try:
+        stored = champions.load(version)
+        in_memory = contest.candidates.models.get(stored.name)
+        if (
+            fresh.get(stored.name) == version
+            and in_memory
+            and _same(stored.forecaster.state, in_memory.state)
+        ):
+            forecast = contest.candidates.forecasts[stored.name]  # predicting again would give just this
+        else:
+            forecast = forecast_with(stored.forecaster, now)
+    except InputError:
+        raise
+    except Exception as error:
+        raise RuntimeError(f"version {version} of {champions.name} is damaged: {one_line(error)}") from error
+    return Chosen(forecast, Provenance(stored.name, version, reason, now.panel.digest(), logged.run_id))
+
+
+def _same(first: State, second: State) -> bool:
+    return first.keys() == second.keys() and all(
+        np.asarray(first[key]).tobytes() == np.asarray(second[key]).tobytes() for key in first
+    )

@@ -1,0 +1,17 @@
+"""What a weekly run did."""
+
+from dataclasses import dataclass
+
+from arbo.report import Report
+
+
+@dataclass(frozen=True)
+class RunResult:
+    report: Report | None = None  # None if the run stopped early, as the sources had nothing new
+    is_newest: bool = False  # no later week had been published
+    weeks_late: int = 0
+    added: int = 0  # versions new to the archive
+    letters: int = 0
+    experiment_id: str | None = None  # in MLflow
+    problems: tuple[str, ...] = ()  # things that failed, and are worth trying again
+    warnings: tuple[str, ...] = ()  # things that a person should look at

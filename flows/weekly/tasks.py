@@ -1,0 +1,221 @@
+"""The tasks of the weekly flow. Each takes what it needs and returns a frozen value."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from arbo import week
+from arbo.bulletin.published import PublishedWeeks
+from arbo.bulletin.site import write_site
+from arbo.data.archive.store import Archive
+from arbo.data.archive.versions import new_versions
+from arbo.data.known import Known, known_on
+from arbo.data.observations import mixed_definitions
+from arbo.data.places import Gazetteer
+from arbo.data.text import one_line
+from arbo.data.weeks import WEEK
+from arbo.errors import ServiceError
+from arbo.evaluation.contest import Contest
+from arbo.mail import dispatch
+from arbo.mail.ledger import Ledger
+from arbo.models.catalogue import CHAMPION
+from arbo.nowcast.correction import Nowcast
+from arbo.report import Gap, Report
+from arbo.sources.formats.place_files import Rings
+from arbo.work import Spread
+from flows import console
+from flows.request import Job
+from flows.weekly import ingest, record_files, registration, validation
+from flows.weekly.steps import step
+from registry import tracking
+from registry.champions import Champions
+from registry.location import WEEKLY
+from registry.store import Store, connect
+from validations.gate import Outcome
+
+_PUBLISHED_WEEKS_SCORED = 26
+_LONGEST_ERROR = 300
+
+
+@dataclass(frozen=True)
+class Registry:
+    """MLflow as this run found it."""
+
+    store: Store | None = None
+    experiment_id: str | None = None
+    champions: Mapping[str, str | None] = field(default_factory=dict)  # the model's name, by disease
+    problems: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Registered:
+    chosen: Mapping[str, week.Chosen]
+    problems: tuple[str, ...]
+    gaps: tuple[Gap, ...]
+
+
+@step("Reading the sources")
+def read_sources(job: Job, already_read: list[ingest.Intake]) -> ingest.Intake:
+    """Takes from `already_read` what the check for changes has fetched, so no service is asked twice."""
+    return already_read.pop() if already_read else ingest.gather(job.home, job.settings, job.day)
+
+
+@step("Validating")
+def validate(job: Job, intake: ingest.Intake) -> validation.Validated:
+    return validation.validate(intake, job.settings.data, job.day)
+
+
+@step("Archiving")
+def archive(
+    job: Job, stored: pd.DataFrame | None, validated: validation.Validated
+) -> tuple[pd.DataFrame | None, int]:
+    """Every version that the archive now holds, and how many of them are new."""
+    if validated.table is None:
+        if stored is None and validated.failures:
+            raise ServiceError(f"The archive is empty and no data could be fetched. {validated.failures[0]}.")
+        return stored, 0
+    added = new_versions(stored, validated.table, job.day)
+    Archive(job.home.archive).append(added)
+    return added if stored is None else pd.concat([stored, added], ignore_index=True), len(added)
+
+
+@step("Taking what was known on the day")
+def take_known(job: Job, versions: pd.DataFrame | None, gazetteer: Gazetteer) -> Known:
+    known = known_on(job.day, versions, job.settings, gazetteer)
+    for warning in mixed_definitions(known.labels):
+        console.note(warning)
+    return known
+
+
+@step("Correcting for late reports")
+def nowcast(job: Job, known: Known) -> dict[str, Nowcast]:
+    return week.correct_all(known, job.settings)
+
+
+@step("Opening the registry")
+def open_registry(job: Job, diseases: Sequence[str]) -> Registry:
+    try:
+        store = connect(job.home.root, job.settings.models.tracking_uri)
+        champions = {disease: Champions(store, disease).champion_model() for disease in diseases}
+        return Registry(store, store.experiment(WEEKLY), champions)
+    except Exception as error:
+        return Registry(problems=(_registry_problem(error),))
+
+
+@step("Reading earlier weeks' forecasts and levels")
+def read_past(job: Job, nowcasts: Mapping[str, Nowcast], registry: Registry) -> dict[str, week.Past]:
+    published, ledger = PublishedWeeks(job.home.published), Ledger(job.home.ledger)
+    pasts = {}
+    for disease, now in nowcasts.items():
+        reference = now.panel.reference
+        bulletins = published.record(disease, reference - _PUBLISHED_WEEKS_SCORED * WEEK, reference)
+        pasts[disease] = week.Past(
+            record=record_files.load(job.home.record, now.panel),
+            champion=registry.champions.get(disease),
+            levels=ledger.levels_before(disease, reference, job.settings.alerts.hold_weeks),
+            published_scores=bulletins.scored(now.panel),
+        )
+    return pasts
+
+
+@step("Fitting and testing the models")
+def fit_and_evaluate(
+    job: Job, known: Known, nowcasts: Mapping[str, Nowcast], pasts: Mapping[str, week.Past], spread: Spread
+) -> dict[str, Contest]:
+    contests = week.compete(known, nowcasts, pasts, job.settings, job.lineup, spread, console.progress)
+    for contest in contests.values():
+        for note in contest.failure_notes():
+            console.note(note)
+    return contests
+
+
+@step("Logging to MLflow and loading the champions")
+def register(
+    job: Job,
+    registry: Registry,
+    known: Known,
+    contests: Mapping[str, Contest],
+    pasts: Mapping[str, week.Past],
+    is_newest: bool,
+    spread: Spread,
+) -> Registered:
+    """Where MLflow fails, this week's fit is published unregistered: a bulletin matters more."""
+    store, logged, chosen, problems, gaps = registry.store, None, {}, [], []
+    try:
+        if store:
+            logged = registration.log_week(store, known, contests, job.settings, spread)
+            for disease, past in pasts.items():
+                if CHAMPION in past.published_scores:
+                    tracking.log_published(store, logged.run_id, disease, past.published_scores[CHAMPION])
+    except Exception as error:
+        problems.append(_registry_problem(error))
+    for disease, contest in contests.items():
+        try:
+            if store and logged:
+                chosen[disease] = registration.registered_champion(
+                    store, logged, contest, job.lineup, is_newest
+                )
+        except Exception as error:
+            problems.append(_registry_problem(error))
+        if disease not in chosen:
+            chosen[disease] = week.unregistered_champion(contest, job.lineup)
+            gaps.append(("registry", f"{disease}, {chosen[disease].provenance.model}"))
+    return Registered(chosen, tuple(problems), tuple(gaps))
+
+
+@step("Working out indicators and alerts")
+def assess(
+    job: Job,
+    known: Known,
+    contests: Mapping[str, Contest],
+    chosen: Mapping[str, week.Chosen],
+    pasts: Mapping[str, week.Past],
+    gaps: Sequence[Gap],
+    spread: Spread,
+) -> Report:
+    return week.assess(known, contests, chosen, pasts, job.settings, gaps, spread)
+
+
+@step("Keeping the models' track record")
+def keep_record(job: Job, contests: Mapping[str, Contest]) -> None:
+    for contest in contests.values():
+        record_files.save(job.home.record, contest.now.panel, contest.new_entries)
+
+
+@step("Publishing")
+def publish(
+    job: Job, report: Report, shapes: Mapping[str, Rings], outcomes: Sequence[Outcome], spread: Spread
+) -> None:
+    chunk_places = job.settings.compute.chunk_places
+    write_site(report, job.home.published, shapes, outcomes, chunk_places, spread, console.progress)
+
+
+@step("Writing alerts")
+def alert(job: Job, report: Report) -> int:
+    """Returns the number of messages. A dry run leaves them as previews, and the ledger as it was."""
+    ledger, home = Ledger(job.home.ledger), job.home
+    if not job.dry_run:
+        ledger.record_levels(report.week, report.places)
+    link = f"{(job.settings.bulletin.url or home.published.as_uri()).rstrip('/')}/{report.label}"
+    return dispatch.queue(
+        report, ledger, job.settings, link, home.outbox / "preview" if job.dry_run else None
+    )
+
+
+@step("Clearing out old files")
+def prune(job: Job, report: Report, registry: Registry) -> tuple[str, ...]:
+    """Returns the problems that it met."""
+    keep = job.settings.keep
+    PublishedWeeks(job.home.published).prune(keep.bulletins)
+    Ledger(job.home.ledger).forget_contents(report.week - keep.bulletins * WEEK)
+    try:
+        if registry.store:
+            tracking.prune(registry.store, list(report.diseases), keep.model_runs)
+    except Exception as error:
+        return (_registry_problem(error),)
+    return ()
+
+
+def _registry_problem(error: Exception) -> str:
+    return f"MLflow failed: {one_line(error)[:_LONGEST_ERROR]}"
