@@ -10,6 +10,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from arbo.data.grouping import Grouping
 from arbo.data.observations import LAGGING_SOURCES, TEMPERATURES
 from arbo.data.panel import RECENT, Panel
 from arbo.data.weeks import as_days, last_complete_week
@@ -17,6 +18,8 @@ from arbo.numerics.arrays import Array, fill_gaps, tail
 from arbo.numerics.quantiles import HORIZON
 
 _EXPORTS_KEPT = 78
+_CADENCE_WEEKS, _DAILY_FROM = 8, 3  # a source with more dates a week than this, lately, is a daily one
+_STALEST_EXPORT = 5  # weeks between an export and its newest week
 
 
 @dataclass(frozen=True)
@@ -36,11 +39,13 @@ class Snapshot:
     exports: list[Export]  # oldest first, at most one a week, without the present one
     lags: Array  # [places]: whether the source is of a kind known to fill in late
     maturity: Array  # [places]: whole weeks between the end of the newest week and its extraction
+    regions: list[Array]  # rows of places that may share a fault of reporting
+    sums: dict[int, Array]  # for each row that is a sum, the rows of its parts
 
 
 class History:
-    def __init__(self, versions: pd.DataFrame, disease: str) -> None:
-        self.disease = disease
+    def __init__(self, versions: pd.DataFrame, disease: str, grouping: Grouping | None = None) -> None:
+        self.disease, self._grouping = disease, grouping or Grouping()
         counted = versions[(versions["disease"] == disease) & versions["cases"].notna()]
         self._locations = np.array(sorted(counted["location"].unique()), dtype=object)
         self._first = as_days(counted["week_start"]).min()
@@ -56,6 +61,7 @@ class History:
     def only(self, locations: Array) -> "History":
         part, wanted = copy(self), np.isin(self._locations, locations)
         part._locations = self._locations[wanted]
+        part._grouping = self._grouping.without(self._locations[~wanted])
 
         def narrowed(table: dict[str, Array]) -> dict[str, Array]:
             kept = {name: values[wanted[table["row"]]] for name, values in table.items()}
@@ -132,7 +138,10 @@ class History:
         )
         extracted = np.where(own_date, counts["seen_on"], counts["loaded_on"])
         waited = (extracted - self._first).astype(int) // 7 - last - 1
+        regions, sums = self._grouping.rows(panel)
         return Snapshot(
+            regions=regions,
+            sums=sums,
             day=day,
             panel=panel,
             estimate=recent(counts["cases_est"]),
@@ -148,7 +157,9 @@ class History:
             return []
         near = visible & (self._counts["column"] > last - _EXPORTS_KEPT - RECENT)
         counts = {name: values[near] for name, values in self._counts.items()}
-        anchor = min(np.datetime64(day), real[-1] + 6)
+        # A source that is dated day by day was cut off on its last day; a weekly one keeps no fixed weekday.
+        is_daily = np.sum(real > real[-1] - 7 * _CADENCE_WEEKS) > _DAILY_FROM * _CADENCE_WEEKS
+        anchor = real[-1] if is_daily else min(np.datetime64(day), real[-1] + 6)
         exports: dict[int, Export] = {}
         for then in anchor - 7 * np.arange(_EXPORTS_KEPT, 0, -1):
             seen = (counts["seen_on"] <= then) & (
@@ -158,7 +169,7 @@ class History:
                 continue
             end = int(counts["column"][seen].max())
             # A newest week that is months old marks frozen history, not an export of the time.
-            if first <= end < last and end >= self._column(then.item()) - 5:
+            if first <= end < last and end >= self._column(then.item()) - _STALEST_EXPORT:
                 cases, estimate = (
                     tail(self._grid(counts, counts[name], seen, end - RECENT + 1, end)[rows], RECENT)
                     for name in ("cases", "cases_est")

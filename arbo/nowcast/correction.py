@@ -1,7 +1,7 @@
 """The nowcast: chain ladder, smoothing, and a correction learned from how earlier exports turned out."""
 
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import chain
 
 import numpy as np
 from scipy.special import stdtrit
@@ -12,13 +12,17 @@ from arbo.nowcast import ladder
 from arbo.nowcast.calibration import calibrate
 from arbo.nowcast.estimate import Estimate, estimate_export
 from arbo.nowcast.lagging import Mode, lagging_places
-from arbo.nowcast.stalls import mask_stalls, silent_weeks
+from arbo.nowcast.mishaps import ScreenedExport, screen_exports
+from arbo.nowcast.stalls import find_stalls, silent_weeks
+from arbo.nowcast.sums import without_silent_parts
 from arbo.numerics.arrays import Array, carry_forward, centred_mean, tail
 from arbo.numerics.quantiles import LEVELS, NOWCAST_WEEKS, to_cases
 from arbo.numerics.seasonality import usual_change
 
 __all__ = ["Mode", "Nowcast", "nowcast"]
 
+_ROUNDS = 2
+_STALLED_FROM_WEEKS = 1  # whole weeks' worth of reports that should have come
 _SEASONAL_WEIGHT = 0.7  # the share of the usual seasonal change that is expected this year
 _SEASONAL_REACH = 2  # weeks on either side over which that change is averaged
 # A count is final once the ladder adds almost nothing to it and the estimate, in logs, agrees with it.
@@ -36,24 +40,27 @@ class Nowcast:
     quantiles: Array  # [places, NOWCAST_WEEKS, levels], in cases
     silent_weeks: Array  # [places], weeks since the last believable count
     method: Array  # [places]: "settled", "default" or "learned"
+    disbelieved: Array  # [places, weeks]: a count was given, but it is part of a stall
+    stalled: Array  # [places]: the latest counts are disbelieved, and no ordinary delay explains them
 
     @classmethod
     def of_settled(cls, panel: Panel) -> "Nowcast":
         """A panel's counts taken as final."""
         quantiles = np.repeat(tail(panel.cases, NOWCAST_WEEKS)[..., None], len(LEVELS), axis=2)
-        return cls(
-            panel, panel.cases, quantiles, silent_weeks(panel.cases), np.full(len(quantiles), "settled")
-        )
+        method, nothing = np.full(len(quantiles), "settled"), np.zeros(panel.cases.shape, bool)
+        return cls(panel, panel.cases, quantiles, silent_weeks(panel.cases), method, nothing, nothing[:, -1])
+
+    @property
+    def believed(self) -> Array:
+        """The counts as reported, without stalled weeks."""
+        return np.where(self.disbelieved, np.nan, self.reported)
 
     def as_truth(self) -> Panel:
-        """The counts as reported, without stalled weeks: what forecasts are scored against."""
-        stalled = np.isnan(self.panel.cases) | (
-            np.arange(self.reported.shape[1])[::-1] < self.silent_weeks[:, None]
-        )
-        return replace(self.panel, cases=np.where(stalled, np.nan, self.reported))
+        """What forecasts are scored against."""
+        return replace(self.panel, cases=self.believed)
 
     def select(self, rows: Array) -> "Nowcast":
-        parts = self.reported, self.quantiles, self.silent_weeks, self.method
+        parts = self.reported, self.quantiles, self.silent_weeks, self.method, self.disbelieved, self.stalled
         return Nowcast(self.panel.select(rows), *(part[rows] for part in parts))
 
 
@@ -61,18 +68,23 @@ def nowcast(snapshot: Snapshot, mode: Mode = "auto") -> Nowcast:
     """Estimate the latest weeks' eventual counts. `mode` says whether places are taken to report late."""
     reported = snapshot.panel.cases
     present = Export(reported.shape[1] - 1, tail(reported, RECENT), snapshot.estimate)
-    exports = [*snapshot.exports, present]
-    developments = [ladder.development(earlier, later) for earlier, later in pairwise(exports)]
-    lagging, learned = lagging_places(snapshot, developments, mode)
-    prior = ladder.default_factors(np.where(learned | (mode == "always"), 0, snapshot.maturity))
-    factor = ladder.factors(developments, prior, lagging)
+    # Stalls are judged by the usual delay, and the delay is learned without the stalls: each is done twice.
+    believed = reported
+    for _ in range(_ROUNDS if snapshot.exports else 1):
+        delay = _learn_delay(snapshot, replace(present, cases=tail(believed, RECENT)), mode)
+        completeness = np.ones_like(reported)
+        completeness[:, -RECENT:] = 1 / delay.factors(len(delay.exports) - 1)[:, -reported.shape[1] :]
+        believed = np.where(find_stalls(reported, completeness, snapshot.regions), np.nan, reported)
+        believed, missing_share = without_silent_parts(believed, snapshot.sums)
+        if np.array_equal(np.isnan(believed), np.isnan(reported)):
+            break
+    disbelieved, lagging, factor = (
+        np.isnan(believed) & np.isfinite(reported),
+        delay.lagging,
+        1 / tail(completeness, RECENT),
+    )
 
-    completeness = np.ones_like(reported)
-    completeness[:, -RECENT:] = 1 / factor[:, -reported.shape[1] :]
-    believed = mask_stalls(reported, completeness)
-
-    # Earlier exports serve only to learn about delay.
-    estimates = _estimates(exports if lagging.any() else [present], developments, prior, lagging, believed)
+    estimates = _estimates(delay, believed)
     centre, deviation = calibrate(estimates, believed, lagging)
 
     counts = tail(believed, RECENT)
@@ -82,7 +94,7 @@ def nowcast(snapshot: Snapshot, mode: Mode = "auto") -> Nowcast:
     long_silent = np.isnan(counts).all(axis=1, keepdims=True)
     centre = np.where(long_silent, np.log1p(carry_forward(believed)[:, -1:]), centre)
     deviation = np.where(long_silent, _LARGEST_DEVIATION, deviation.clip(max=_LARGEST_DEVIATION))
-    deviation = np.where(final, 0, deviation)
+    deviation = np.hypot(np.where(final, 0, deviation), np.nan_to_num(tail(missing_share, RECENT)))
     floor = np.nan_to_num(present.cases)
     medians = np.where(final, counts, np.maximum(np.expm1(centre), floor))
 
@@ -95,26 +107,55 @@ def nowcast(snapshot: Snapshot, mode: Mode = "auto") -> Nowcast:
 
     latest = np.s_[:, -NOWCAST_WEEKS:, None]
     spread = to_cases(np.log1p(medians[latest]) + deviation[latest] * _ERROR_QUANTILES, panel.ceiling)
-    quantiles = np.where(final[latest], counts[latest], np.maximum(spread, floor[latest]))
-    method = np.where(lagging, np.where(learned, "learned", "default"), "settled")
-    return Nowcast(panel, reported, quantiles, silent, method)
+    quantiles = np.where(deviation[latest] == 0, medians[latest], np.maximum(spread, floor[latest]))
+    method = np.where(lagging, np.where(delay.learned, "learned", "default"), "settled")
+    # Weeks that are mostly still to be reported prove no stall, however large the place.
+    in_silence = np.arange(reported.shape[1])[::-1] < silent[:, None]
+    stalled = (completeness * (disbelieved & in_silence)).sum(axis=1) >= _STALLED_FROM_WEEKS
+    return Nowcast(panel, reported, quantiles, silent, method, disbelieved, stalled)
 
 
-def _estimates(
-    exports: list[Export],
-    developments: list[ladder.Development],
-    prior: Array,
-    lagging: Array,
-    believed: Array,
-) -> list[Estimate]:
+@dataclass(frozen=True)
+class _Delay:
+    """What the exports show of the reporting delay."""
+
+    exports: list[ScreenedExport]  # the last is the present one
+    developments: list[list[ladder.Development]]  # into each export but the first
+    prior: Array  # [places, RECENT], the factors before any delay has been seen
+    lagging: Array  # [places]
+    learned: Array  # [places]
+
+    def factors(self, index: int) -> Array:
+        """The chain ladder's factors for an export, from the developments up to it."""
+        seen = list(chain.from_iterable(self.developments[:index]))
+        return ladder.factors(seen, self.prior, self.lagging)
+
+
+def _learn_delay(snapshot: Snapshot, present: Export, mode: Mode) -> _Delay:
+    screened = screen_exports([*snapshot.exports, present], snapshot.regions)
+    steps = ladder.developments([one.export for one in screened], [one.disturbed for one in screened])
+    lagging, learned = lagging_places(snapshot, list(chain.from_iterable(steps)), mode)
+    prior = ladder.default_factors(np.where(learned | (mode == "always"), 0, snapshot.maturity))
+    return _Delay(screened, steps, prior, lagging, learned)
+
+
+def _estimates(delay: _Delay, believed: Array) -> list[Estimate]:
     """Each export's estimate, from the delays seen before it. `believed` are the counts without stalls."""
     change = usual_change(np.log1p(believed), ahead=_SEASONAL_REACH)
     drift = _SEASONAL_WEIGHT * centred_mean(change, _SEASONAL_REACH)[:, :-_SEASONAL_REACH]
+    present = len(delay.exports) - 1
     estimates: list[Estimate] = []
-    for index, export in enumerate(exports):
-        until_then = np.s_[:, : export.end + 1]
-        counts = np.where(np.isnan(tail(believed[until_then], RECENT)), np.nan, export.cases)
-        factor = ladder.factors(developments[:index], prior, lagging)
-        seasonal = np.nan_to_num(tail(drift[until_then], RECENT))
-        estimates.append(estimate_export(replace(export, cases=counts), factor, seasonal, estimates, lagging))
+    # Earlier exports serve only to learn about delay.
+    for index in range(0 if delay.lagging.any() else present, present + 1):
+        screened = delay.exports[index]
+        export = screened.export
+        if index == present:
+            export = replace(export, cases=tail(believed, RECENT))
+        silent = silent_weeks(export.cases)
+        # Without an earlier export to compare, a place that has fallen silent is taken to have stood still.
+        standing = np.minimum(silent, screened.frozen_weeks) if index else silent
+        factor = ladder.as_when_younger(delay.factors(index), standing)
+        seasonal = np.nan_to_num(tail(drift[:, : export.end + 1], RECENT))
+        estimate = estimate_export(export, factor, seasonal, estimates, delay.lagging)
+        estimates.append(estimate if index == present else estimate.without(screened.disturbed))
     return estimates

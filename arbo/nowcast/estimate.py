@@ -1,6 +1,6 @@
 """The eventual counts behind one export: chain ladder, the source's own nowcast, then smoothing."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -37,6 +37,11 @@ class Estimate:
     source: Array  # ln(1 + cases) by the source's own nowcast
     mean: Array  # ln(1 + cases) after blending and smoothing
     deviation: Array  # the standard deviation of `mean`
+
+    def without(self, places: Array) -> "Estimate":
+        """With the places of this mask blanked, so that nothing is learned from their errors."""
+        ladder, centre = (np.where(places[:, None], np.nan, values) for values in (self.ladder, self.mean))
+        return replace(self, ladder=ladder, mean=centre)
 
 
 def estimate_export(

@@ -1,40 +1,84 @@
-"""Zeros where many cases were expected are a feed that has stopped, not an epidemic that has ended."""
+"""Next to no cases where many were expected is a feed that has stopped, not an epidemic that has ended."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
-from arbo.numerics.arrays import Array, last_known, median, missing_is_expected, windows
+from arbo.numerics.arrays import Array, carry_forward, last_known, shift
 
-# A run of zeros is a stall if this many cases were due in it even had the count halved every week.
-_FEWEST_EXPECTED, _WEEKLY_DECLINE = 15.0, 0.5
-_WEEKS_BEFORE = np.arange(-4, 0)  # set the level from which it would have declined
-_WEEKS_INTO_RUN = np.arange(6)  # after these, next to nothing is due
-_CUT_SHORT_SHARE = 0.15  # of the level: with fewer cases, the week before the zeros is stalled too
-_LONGEST = 52  # after a year of zeros, zero is the place's normal
+# A stall starts with a week under this share of the place's level. The limit then sinks, as a real
+# epidemic would have, and the first week above it ends the stall.
+_TRICKLE, _LIMIT_DECLINE = 0.1, 0.9
+_STRAY_WEEKS = 8  # for so long, one case does not end a stall however small the place
+_LONGEST = 52  # after a year, next to nothing is the place's normal
+# The evidence needed: had the count halved every week, this many more cases would have come, and those
+# that did come are at most this share of them.
+_WEEKLY_DECLINE, _FEWEST_MISSING, _LARGEST_SHARE_SEEN = 0.5, 15.0, 0.2
+_CUT_SHORT_SHARE = 0.15  # of the level: with fewer cases, the week before the stall belongs to it
+# In a region's count no place weighs more than this, so that a capital cannot speak for the villages.
+_LARGEST_CONTRIBUTION = 5
+_LARGEST_STRAY_COUNT = 2  # a place that shows more while its region is stalled is judged alone
+_PASSES = 2  # the second finds a stall that follows hard on another
 
 
-def mask_stalls(cases: Array, completeness: Array) -> Array:
-    """`cases` with stalled weeks as NaN. `completeness` is the share of each week reported so far."""
-    zero = cases == 0
-    edges = np.diff(np.pad(zero, ((0, 0), (1, 1))).astype(np.int8), axis=1)
-    # From here on, axis 0 is the run of zeros.
-    rows, starts = np.nonzero(edges == 1)
-    lengths = np.nonzero(edges == -1)[1] - starts
-    before = windows(cases, rows, starts, _WEEKS_BEFORE)
-    completeness_before = windows(completeness, rows, starts, _WEEKS_BEFORE)
-    level = np.nan_to_num(median(before / completeness_before))
-    in_run = lengths[:, None] > _WEEKS_INTO_RUN
-    share_due = np.where(in_run, np.nan_to_num(windows(completeness, rows, starts, _WEEKS_INTO_RUN)), 0)
-    expected = level * (share_due * _WEEKLY_DECLINE ** (_WEEKS_INTO_RUN + 1)).sum(axis=1)
-    # Weeks that are mostly still to be reported prove nothing, however large the place.
-    stalled = (expected >= _FEWEST_EXPECTED) & (share_due.sum(axis=1) >= 1)
+def find_stalls(cases: Array, completeness: Array, regions: Sequence[Array] = ()) -> Array:
+    """[places, weeks]: true where a count was given but cannot be believed.
 
-    masked = cases.copy()
-    with missing_is_expected():
-        cut_short = before[:, -1] < _CUT_SHORT_SHARE * level * completeness_before[:, -1]
-    for run in np.flatnonzero(stalled):
-        first = starts[run] - 1 if cut_short[run] else starts[run]
-        masked[rows[run], first : starts[run] + min(lengths[run], _LONGEST)] = np.nan
-    return masked
+    `completeness` is the share of each week that has usually been reported by now. Each of `regions` holds
+    the rows of places that are also judged together, since each may be too small to be judged alone.
+    """
+    stalled = _stalls_alone(cases, completeness)
+    if regions:
+        # A place that sends nothing is no evidence against those that do.
+        contributions = np.nan_to_num(carry_forward(cases)).clip(max=_LARGEST_CONTRIBUTION)
+        together = _stalls_alone(
+            np.stack([contributions[rows].sum(axis=0) for rows in regions]),
+            np.stack([completeness[rows].mean(axis=0) for rows in regions]),
+        )
+        for rows, weeks in zip(regions, together, strict=True):
+            stalled[rows] |= weeks & (cases[rows] <= _LARGEST_STRAY_COUNT)
+    return stalled & np.isfinite(cases)
+
+
+def _stalls_alone(cases: Array, completeness: Array) -> Array:
+    stalled, rows = np.zeros(cases.shape, bool), np.flatnonzero((cases >= _FEWEST_MISSING / 2).any(axis=1))
+    for _ in range(_PASSES):
+        counts, shares = cases[rows], completeness[rows]
+        levels = _level_before(np.where(stalled[rows], np.nan, counts / shares))
+        candidates = (levels >= _FEWEST_MISSING) & (counts <= _TRICKLE * levels * shares)
+        for place, start in zip(*np.nonzero(candidates), strict=True):
+            row, level = rows[place], levels[place, start]
+            if not stalled[row, start] and (
+                length := _length(counts[place, start:], shares[place, start:], level)
+            ):
+                cut_short = counts[place, start - 1] < _CUT_SHORT_SHARE * level * shares[place, start - 1]
+                stalled[row, start - cut_short : start + length] = True
+        rows = rows[stalled[rows].any(axis=1)]
+    return stalled
+
+
+def _level_before(cases: Array) -> Array:
+    """For each week, the count to expect from the four before it. One odd week among them changes little."""
+    last, second, third, fourth = (shift(carry_forward(cases), back) for back in (1, 2, 3, 4))
+    third = np.where(np.isnan(third), second, third)
+    fourth = np.where(np.isnan(fourth), third, fourth)
+    highest = np.maximum(np.maximum(last, second), np.maximum(third, fourth))
+    lowest = np.minimum(np.minimum(last, second), np.minimum(third, fourth))
+    median = (last + second + third + fourth - highest - lowest) / 2
+    # The median lags behind a steep rise or fall.
+    return np.asarray(median.clip(np.minimum(last, second), np.maximum(last, second)))
+
+
+def _length(cases: Array, completeness: Array, level: float) -> int:
+    """The weeks of the stall with which `cases` start; 0 if a fast but real decline could explain them."""
+    cases, completeness = cases[:_LONGEST], completeness[:_LONGEST]
+    weeks = np.arange(len(cases))
+    limit = np.maximum(_TRICKLE * level * _LIMIT_DECLINE**weeks * completeness, weeks < _STRAY_WEEKS)
+    length = int(np.append(cases > limit, True).argmax())
+    expected = np.cumsum(level * _WEEKLY_DECLINE ** (weeks + 1) * completeness * np.isfinite(cases))[:length]
+    seen = np.nancumsum(cases)[:length]
+    proven = (expected - seen >= _FEWEST_MISSING) & (seen <= _LARGEST_SHARE_SEEN * expected)
+    return length if proven.any() else 0
 
 
 def silent_weeks(cases: Array) -> Array:
