@@ -1,5 +1,6 @@
 """From the archive to what a run may know on its day."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import date
 
@@ -39,7 +40,22 @@ class Known:
         return bool((self.labels["source"] == SIMULATED).any())
 
 
-def known_on(day: date, versions: pd.DataFrame | None, settings: Settings, gazetteer: Gazetteer) -> Known:
+def known_on(
+    day: date,
+    versions: pd.DataFrame | None,
+    settings: Settings,
+    gazetteer: Gazetteer,
+    *,
+    is_live: bool = False,
+    also: Collection[str] = (),
+    without: Collection[tuple[str, str]] = (),
+) -> Known:
+    """What a run on `day` may know.
+
+    A live service speaks of the present however old its data are; otherwise old data are taken as a study
+    of the past. `also` names diseases to keep beside the one that the settings select, and `without` the
+    (location, disease) series that their source has ended.
+    """
     if versions is None:
         raise InputError(
             "There are no data. Give --cases FILE, or put a place under watch with `arbo init --place NAME`."

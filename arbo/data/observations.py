@@ -1,5 +1,8 @@
 """The long table that every source returns and the archive stores."""
 
+from dataclasses import dataclass
+from datetime import date
+
 import pandas as pd
 
 DISEASES = ("dengue", "chikungunya", "zika")
@@ -29,6 +32,19 @@ PRINTED = [
 INFODENGUE, SINAN, TABNET, SIMULATED = "InfoDengue", "SINAN", "TabNet", "simulated"
 LAGGING_SOURCES = (INFODENGUE, SINAN, TABNET)
 _PLACES_NAMED = 5  # in a warning
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """The places and weeks that a delivery speaks for, with or without a row for each."""
+
+    disease: str
+    locations: frozenset[str]
+    first_week: date
+    last_week: date
+    absent_is_zero: bool  # as in a line list, where a week without cases has no row
+    # Whether the delivery lists every case of the states that its places lie in, as a national list does.
+    complete_for_states: bool = True
 
 
 def period_column(table: pd.DataFrame) -> str:

@@ -1,9 +1,11 @@
 """The options that every reader takes, and the table with notes that it returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from datetime import date
 
 import pandas as pd
 
+from arbo.data.observations import Coverage
 from arbo.data.places import Gazetteer
 from arbo.data.text import listed
 from arbo.errors import InputError
@@ -40,10 +42,14 @@ class Reading:
     table: pd.DataFrame
     notes: list[str] = field(default_factory=list)
     set_aside: list[str] = field(default_factory=list)
+    extracted: date | None = None  # the last day whose reports the source holds, where it shows
+    coverage: tuple[Coverage, ...] = ()  # empty where the source speaks only for the rows that it has
 
     def copy(self) -> "Reading":
         """One that can be screened without changing this one. The table's values are shared."""
-        return Reading(self.name, self.table.copy(deep=False), list(self.notes), list(self.set_aside))
+        return replace(
+            self, table=self.table.copy(deep=False), notes=list(self.notes), set_aside=list(self.set_aside)
+        )
 
     def flag(self, rows: pd.Series, cause: str | pd.Series) -> None:
         """Mark rows as unusable. The first cause found for a row is the one that is reported."""
