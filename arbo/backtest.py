@@ -89,13 +89,15 @@ def backtest(
     progress: Progress = silent,
 ) -> list[Backtest]:
     """Outcomes are the latest of `truth`, or else of `versions`. Both are as the archive holds them."""
-    versions = with_sums(versions, settings, gazetteer)
-    truth = versions if truth is None else with_sums(truth, settings, gazetteer)
+    versions, grouping = with_sums(versions, settings, gazetteer)
+    truth, truth_grouping = (versions, grouping) if truth is None else with_sums(truth, settings, gazetteer)
     results = []
     for disease in DISEASES:
         if all(((table["disease"] == disease) & table["cases"].notna()).any() for table in (versions, truth)):
-            history = History(versions, disease)
-            outcomes = _outcomes(history if truth is versions else History(truth, disease), settings)
+            history = History(versions, disease, grouping)
+            outcomes = _outcomes(
+                history if truth is versions else History(truth, disease, truth_grouping), settings
+            )
             if result := _backtest_disease(history, outcomes, settings, plan, progress):
                 results.append(result)
     if not results:

@@ -19,7 +19,7 @@ import pandas as pd
 from arbo.alerts import rules
 from arbo.alerts.levels import decide_levels, no_earlier_levels
 from arbo.data.history import History
-from arbo.data.known import Known
+from arbo.data.known import Known, weeks_late
 from arbo.data.observations import mixed_definitions
 from arbo.data.places import is_brazilian
 from arbo.evaluation.champion import lags_baseline
@@ -178,9 +178,9 @@ def _assess_disease(
 ) -> DiseaseReport:
     shown = reported_rows(contest.now, settings)
     now, quantiles = contest.now.select(shown), chosen.forecast.quantiles[shown]
-    weeks_late = 0 if known.historical else known.weeks_late
+    late = 0 if known.historical else weeks_late(known.week, known.day)
     chunks = np.array_split(np.arange(len(shown)), -(-len(shown) // settings.compute.chunk_places))
-    situations = (Situation(now.select(rows), quantiles[rows], settings, weeks_late) for rows in chunks)
+    situations = (Situation(now.select(rows), quantiles[rows], settings, late) for rows in chunks)
     place_parts, curve_parts, alert_parts = zip(*spread(_assess_places, situations), strict=True)
 
     places = pd.concat(place_parts, ignore_index=True)

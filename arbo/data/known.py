@@ -6,6 +6,7 @@ from datetime import date
 
 import pandas as pd
 
+from arbo.data.grouping import Grouping
 from arbo.data.history import History
 from arbo.data.observations import DISEASES, LABELS, SIMULATED
 from arbo.data.places import Gazetteer
@@ -23,17 +24,19 @@ class Known:
 
     day: date
     week: date  # the reference week, shared by all diseases
+    data_week: date  # the newest with a count; earlier than `week` only where the source has fallen silent
     labels: pd.DataFrame  # the distinct names, sources and definitions of each series, the latest last
     histories: dict[str, History]
     gazetteer: Gazetteer
+    is_live: bool = False  # the run speaks of the present, however old its data are
 
     @property
     def weeks_late(self) -> int:
-        return weeks_late(self.week, self.day)
+        return weeks_late(self.data_week, self.day)
 
     @property
     def historical(self) -> bool:
-        return self.weeks_late > _HISTORICAL_WEEKS
+        return not self.is_live and self.weeks_late > _HISTORICAL_WEEKS
 
     @property
     def simulated(self) -> bool:
@@ -60,23 +63,33 @@ def known_on(
         raise InputError(
             "There are no data. Give --cases FILE, or put a place under watch with `arbo init --place NAME`."
         )
-    usable = _usable_counts(day, versions, settings)
+    if without:
+        versions = versions[~pd.MultiIndex.from_frame(versions[["location", "disease"]]).isin(list(without))]
+    usable = _usable_counts(day, versions, settings, also)
     is_known = versions["known_on"] <= pd.Timestamp(day)
-    versions = with_sums(versions if is_known.all() else versions[is_known], settings, gazetteer)
+    versions, grouping = with_sums(versions if is_known.all() else versions[is_known], settings, gazetteer)
     present = set(usable["disease"].unique())
-    histories = {disease: History(versions, disease) for disease in DISEASES if disease in present}
+    histories = {disease: History(versions, disease, grouping) for disease in DISEASES if disease in present}
     labels = versions[["location", "disease", *LABELS]].assign(has_temperature=versions["temp_mean"].notna())
-    week = usable["week_start"].max().date()
-    return Known(day, week, labels.drop_duplicates(keep="last"), histories, gazetteer)
+    data_week = usable["week_start"].max().date()
+    # A silent source must not leave its last level standing: the present week is published, as unknown.
+    is_silent = is_live and weeks_late(data_week, day) > settings.alerts.no_data.late_weeks
+    week = last_complete_week(day) if is_silent else data_week
+    return Known(day, week, data_week, labels.drop_duplicates(keep="last"), histories, gazetteer, is_live)
 
 
-def with_sums(versions: pd.DataFrame, settings: Settings, gazetteer: Gazetteer) -> pd.DataFrame:
-    """`versions`, and those of the regions and states that the settings ask to add up."""
+def with_sums(
+    versions: pd.DataFrame, settings: Settings, gazetteer: Gazetteer
+) -> tuple[pd.DataFrame, Grouping]:
+    """`versions` with the regions and states that the settings ask to add up, and how the places group."""
+    health_regions = gazetteer.table["health_region_code"].dropna().to_dict()
     if not settings.data.add_up:
-        return versions
+        return versions, Grouping(health_regions)
     parts = versions[~versions["location"].isin(settings.watch.companions)]
     sums = [add_up(parts, gazetteer, level) for level in settings.data.add_up]
-    return pd.concat([versions, *sums], ignore_index=True)
+    members = {whole: places for one in sums for whole, places in one.parts.items()}
+    joined = pd.concat([versions, *(one.versions for one in sums)], ignore_index=True)
+    return joined, Grouping(health_regions, members)
 
 
 def reference_week(day: date, versions: pd.DataFrame, settings: Settings) -> date:
@@ -90,7 +103,9 @@ def weeks_late(week: date, day: date) -> int:
     return (last_complete_week(day) - week) // WEEK
 
 
-def _usable_counts(day: date, versions: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+def _usable_counts(
+    day: date, versions: pd.DataFrame, settings: Settings, also: Collection[str] = ()
+) -> pd.DataFrame:
     companions = settings.watch.companions
     counted = versions.loc[
         versions["cases"].notna() & ~versions["location"].isin(companions),
@@ -101,7 +116,7 @@ def _usable_counts(day: date, versions: pd.DataFrame, settings: Settings) -> pd.
         & (counted["week_start"] <= pd.Timestamp(last_complete_week(day)))
     ]
     if settings.data.disease:
-        usable = usable[usable["disease"] == settings.data.disease]
+        usable = usable[usable["disease"].isin([settings.data.disease, *also])]
     if usable.empty:
         first = (
             f" The first count became known on {counted['known_on'].min():%Y-%m-%d}." if len(counted) else ""

@@ -1,5 +1,8 @@
 """Adding municipalities up to health regions and states."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
+
 import pandas as pd
 
 from arbo.data.observations import SIMULATED
@@ -10,7 +13,13 @@ _LEAST_MEASURED_SHARE = 0.5  # of the population, whose places must have a tempe
 _ROUNDING = 1e-9
 
 
-def add_up(versions: pd.DataFrame, gazetteer: Gazetteer, level: str) -> pd.DataFrame:
+@dataclass(frozen=True)
+class Sums:
+    versions: pd.DataFrame
+    parts: Mapping[str, tuple[str, ...]]  # the places that went into each sum
+
+
+def add_up(versions: pd.DataFrame, gazetteer: Gazetteer, level: str) -> Sums:
     """The municipalities' archive `versions`, summed to each "whole" at `level`: a state or health region.
 
     A whole gets a new version whenever one of its parts did, so that its delays can be learned too.
@@ -29,7 +38,7 @@ def add_up(versions: pd.DataFrame, gazetteer: Gazetteer, level: str) -> pd.DataF
         labels = members["health_region"][whole.index].fillna(whole)
         names = {code: f"{label} (região de saúde)" for code, label in zip(whole, labels, strict=True)}
     if whole.empty or not codes:
-        return versions.iloc[:0]
+        return Sums(versions.iloc[:0], {})
     weight = members["population"].astype(float).fillna(1.0)
     parts = (
         parts.assign(whole=parts["location"].map(whole))
@@ -55,10 +64,12 @@ def add_up(versions: pd.DataFrame, gazetteer: Gazetteer, level: str) -> pd.DataF
     wholes = parts.groupby([*key, "known_on"], as_index=False).agg(rules | {"source": "last"})
     wholes[summed] = wholes.groupby(key)[summed].cumsum()
     wholes = wholes[wholes["share"] >= _LEAST_SHARE - _ROUNDING].rename(columns={"whole": "location"})
-    return wholes.assign(
+    wholes = wholes.assign(
         name=wholes["location"].map(names),
         population=wholes["population"].where(wholes["population"] > 0),
         temp_mean=(wholes["weighted_temp"] / wholes["measured_share"]).where(
             wholes["measured_share"] > _LEAST_MEASURED_SHARE
         ),
-    ).reindex(columns=versions.columns)
+    )
+    places = parts.groupby("whole")["location"].unique().map(tuple).to_dict()
+    return Sums(wholes.reindex(columns=versions.columns).astype(versions.dtypes.to_dict()), places)

@@ -17,6 +17,7 @@ _TRAINING_PLACES = 300  # those with most cases in the last _RANKING_WEEKS
 _RANKING_WEEKS = 52
 _LEAST_DEVIATION = 0.005  # a week that was thought settled says nothing about delay
 _PENALTY = 15.0
+_EXPORTS_TO_TRUST = 8
 _LARGEST_SHIFT = 1  # in logs
 _LARGEST_ERROR_RATIO = 6
 # Imagined errors, somewhat larger than claimed, keep a short record from narrowing the intervals much.
@@ -44,7 +45,7 @@ def calibrate(estimates: list[Estimate], cases: Array, lagging: Array) -> tuple[
     training = np.argsort(-burden)[: min(lagging.sum(), _TRAINING_PLACES)]
 
     # [exports, training places, RECENT]
-    errors = np.stack([(tail(outcome[:, : one.end + 1], RECENT) - one.mean)[training] for one in estimates])
+    errors = np.stack([_errors(one, outcome)[training] for one in estimates])
     deviations = np.stack([one.deviation[training] for one in estimates])
     with_previous = list(zip(estimates, [None, *estimates], strict=False))
     for column in range(RECENT - _CORRECTED_AGES, RECENT):
@@ -53,13 +54,22 @@ def calibrate(estimates: list[Estimate], cases: Array, lagging: Array) -> tuple[
         judged = np.isfinite(error) & (claimed > _LEAST_DEVIATION)
         past_inputs, error, claimed = inputs[:, training][judged], error[judged], claimed[judged]
 
-        coefficients = median_regression(past_inputs, error, penalty=_PENALTY)
-        centre[:, column] += (inputs[-1] @ coefficients).clip(-_LARGEST_SHIFT, _LARGEST_SHIFT)
+        # The places of one export share its faults, so it takes several exports to show a habit.
+        trust = min(1, judged.any(axis=1).sum() / _EXPORTS_TO_TRUST) ** 2
+        coefficients = trust * median_regression(past_inputs, error, penalty=_PENALTY)
+        shift = (inputs[-1] @ coefficients).clip(-_LARGEST_SHIFT, _LARGEST_SHIFT)
+        centre[:, column] += np.where(np.isfinite(present.ladder[:, column]), shift, 0)
         unexplained = np.abs(error - past_inputs @ coefficients)
         ratios = (unexplained / (MEAN_ABSOLUTE_NORMAL * claimed)).clip(max=_LARGEST_ERROR_RATIO)
         widening = (ratios.sum() + _PRIOR_ERRORS * _PRIOR_ERROR_RATIO) / (len(ratios) + _PRIOR_ERRORS)
         deviation[:, column] *= widening
     return centre, deviation
+
+
+def _errors(estimate: Estimate, outcome: Array) -> Array:
+    """[places, RECENT]. A week that was filled in for want of a count says nothing about delay."""
+    errors = tail(outcome[:, : estimate.end + 1], RECENT) - estimate.mean
+    return np.where(np.isfinite(estimate.ladder), errors, np.nan)
 
 
 def _inputs(estimate: Estimate, previous: Estimate | None, column: int) -> Array:

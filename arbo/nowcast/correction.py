@@ -10,21 +10,19 @@ from arbo.data.history import Export, Snapshot
 from arbo.data.panel import RECENT, Panel
 from arbo.nowcast import ladder
 from arbo.nowcast.calibration import calibrate
+from arbo.nowcast.drift import seasonal_drift
 from arbo.nowcast.estimate import Estimate, estimate_export
 from arbo.nowcast.lagging import Mode, lagging_places
 from arbo.nowcast.mishaps import ScreenedExport, screen_exports
 from arbo.nowcast.stalls import find_stalls, silent_weeks
 from arbo.nowcast.sums import without_silent_parts
-from arbo.numerics.arrays import Array, carry_forward, centred_mean, tail
+from arbo.numerics.arrays import Array, carry_forward, tail
 from arbo.numerics.quantiles import LEVELS, NOWCAST_WEEKS, to_cases
-from arbo.numerics.seasonality import usual_change
 
 __all__ = ["Mode", "Nowcast", "nowcast"]
 
 _ROUNDS = 2
 _STALLED_FROM_WEEKS = 1  # whole weeks' worth of reports that should have come
-_SEASONAL_WEIGHT = 0.7  # the share of the usual seasonal change that is expected this year
-_SEASONAL_REACH = 2  # weeks on either side over which that change is averaged
 # A count is final once the ladder adds almost nothing to it and the estimate, in logs, agrees with it.
 _FINAL_FACTOR, _FINAL_GAP = 1.005, 0.05
 _LARGEST_DEVIATION = 2.0
@@ -134,15 +132,15 @@ class _Delay:
 def _learn_delay(snapshot: Snapshot, present: Export, mode: Mode) -> _Delay:
     screened = screen_exports([*snapshot.exports, present], snapshot.regions)
     steps = ladder.developments([one.export for one in screened], [one.disturbed for one in screened])
-    lagging, learned = lagging_places(snapshot, list(chain.from_iterable(steps)), mode)
+    unscreened = ladder.developments([*snapshot.exports, present])
+    lagging, learned = lagging_places(snapshot, list(chain(*steps)), list(chain(*unscreened)), mode)
     prior = ladder.default_factors(np.where(learned | (mode == "always"), 0, snapshot.maturity))
     return _Delay(screened, steps, prior, lagging, learned)
 
 
 def _estimates(delay: _Delay, believed: Array) -> list[Estimate]:
     """Each export's estimate, from the delays seen before it. `believed` are the counts without stalls."""
-    change = usual_change(np.log1p(believed), ahead=_SEASONAL_REACH)
-    drift = _SEASONAL_WEIGHT * centred_mean(change, _SEASONAL_REACH)[:, :-_SEASONAL_REACH]
+    drift = seasonal_drift(believed)
     present = len(delay.exports) - 1
     estimates: list[Estimate] = []
     # Earlier exports serve only to learn about delay.

@@ -35,16 +35,17 @@ def default_factors(maturity: Array) -> Array:
 
 
 def aligned(values: Array, weeks: int) -> Array:
-    """An export's [..., RECENT] in the columns of one that is `weeks` older; NaN where it has no such week."""
+    """An export's [..., RECENT] in the columns of one that is `weeks` older; NaN beyond its own."""
     return shift(values, weeks)
 
 
-def developments(exports: Sequence[Export], disturbed: Sequence[Array]) -> list[list[Development]]:
+def developments(exports: Sequence[Export], disturbed: Sequence[Array] = ()) -> list[list[Development]]:
     """For each export but the first, its development from the one before: one for each week between them.
 
     Growth over several weeks is shared among them by the panel's delay curve, which is found by iteration.
     `disturbed` marks, for each export, the places whose counts in it say nothing about the usual delay.
     """
+    disturbed = disturbed or [np.zeros(len(export.cases), bool) for export in exports]
     pairs = list(zip(pairwise(exports), pairwise(disturbed), strict=True))
     has_gaps = any(1 < later.end - earlier.end <= _LONGEST_GAP for earlier, later in pairwise(exports))
     curve = default_factors(np.zeros(1, int))
@@ -94,6 +95,6 @@ def factors(developments: Sequence[Development], prior: Array, lagging: Array) -
 
 
 def as_when_younger(factor: Array, weeks: Array) -> Array:
-    """The factors for counts that have stood still for each place's last `weeks`, and so are less complete."""
+    """The factors for counts that have stood still for each place's last `weeks`, so are less complete."""
     columns = (np.arange(RECENT) + weeks[:, None]).clip(max=RECENT - 1)
     return np.take_along_axis(factor, columns, axis=1)

@@ -20,13 +20,16 @@ _MAJORITY = 0.5
 _FEWEST_PAIRS_TO_LEARN = 3
 
 
-def lagging_places(snapshot: Snapshot, developments: list[Development], mode: Mode) -> tuple[Array, Array]:
-    """[places] twice: which report late, and for which of those the delay is learned rather than assumed."""
+def lagging_places(
+    snapshot: Snapshot, ordinary: list[Development], every: list[Development], mode: Mode
+) -> tuple[Array, Array]:
+    """[places] twice: which report late, and for which of those the delay is learned rather than assumed.
+
+    `every` development shows whether counts come late, if only as backlogs. Only the `ordinary` ones, which
+    leave mishaps out, show by how much.
+    """
     places = len(snapshot.lags)
-    before, after = np.zeros(places), np.zeros(places)
-    for development in developments:
-        before += development.before[:, -_NEWEST_WEEKS:].sum(axis=1)
-        after += development.after[:, -_NEWEST_WEEKS:].sum(axis=1)
+    before, after = _newest_weeks(every, places)
     revised = after > _LEAST_GROWTH * before
 
     if mode == "auto":
@@ -36,8 +39,17 @@ def lagging_places(snapshot: Snapshot, developments: list[Development], mode: Mo
             lagging |= after < _FEWEST_CASES_TO_TELL
     else:
         lagging = np.full(places, mode == "always")
-    can_learn = revised.any() and len(developments) >= _FEWEST_PAIRS_TO_LEARN
-    return lagging, lagging & can_learn
+    pairs = sum(development.after[:, -_NEWEST_WEEKS:].any() for development in ordinary)
+    return lagging, lagging & (revised.any() and pairs >= _FEWEST_PAIRS_TO_LEARN)
+
+
+def _newest_weeks(developments: list[Development], places: int) -> tuple[Array, Array]:
+    """[places] twice: all that exports showed for their newest weeks, and what the next export showed."""
+    before, after = np.zeros(places), np.zeros(places)
+    for development in developments:
+        before += development.before[:, -_NEWEST_WEEKS:].sum(axis=1)
+        after += development.after[:, -_NEWEST_WEEKS:].sum(axis=1)
+    return before, after
 
 
 def _assumed_to_lag(snapshot: Snapshot) -> Array:

@@ -15,7 +15,7 @@ _TYPO_FACTOR, _TYPO_MARGIN = 2.0, 10
 # A week was stalled if it showed under this share of what was due by its age, and at least so many were.
 _STALLED_SHARE, _FEWEST_DUE = 0.1, 15
 _FRESH_AGES = slice(-4, -1)  # a stall in these spoils the export; the newest week is often empty anyway
-_FROZEN_SHARE = 0.02  # of a week's cases: an export that adds fewer has brought no news
+_FROZEN_SHARE = 0.1  # of a week's cases: an export that adds fewer has brought no news
 # A backlog: weeks at least this old grow by this factor, and by so many cases, from one export to the next.
 _BACKLOG_AGE, _BACKLOG_GROWTH, _FEWEST_IN_BACKLOG = 4, 1.5, 30
 _LEVEL_WEEKS = 8
