@@ -99,6 +99,21 @@ class SurgeRule(_Section):
     probability: Probability = 0.35
 
 
+class OutbreakRule(_Section):
+    """Incidences are per 100,000 in four weeks."""
+
+    incidence: Positive | None = None  # one threshold for all places, in place of each one's own
+    lowest: Positive = 10
+    highest: Positive = 300
+    probability: Probability = 0.5
+
+    @model_validator(mode="after")
+    def _bounds_in_order(self) -> Self:
+        if self.lowest > self.highest:
+            raise ValueError("`lowest` is above `highest`")
+        return self
+
+
 class ChannelRule(_Section):
     years: int = Field(default=10, ge=3)
     neighbouring_weeks: int = Field(default=2, ge=0, le=6)
@@ -122,6 +137,7 @@ class Alerts(_Section):
     fewest_cases: int = Field(default=10, ge=0)
     hold_weeks: int = Field(default=3, ge=1)
     reminder_weeks: int = Field(default=4, ge=1)
+    outbreak: OutbreakRule = OutbreakRule()
     incidence: IncidenceRule = IncidenceRule()
     surge: SurgeRule = SurgeRule()
     channel: ChannelRule = ChannelRule()

@@ -8,6 +8,7 @@ from arbo.data.weeks import WEEK
 from arbo.numerics.arrays import Array
 
 CALM, WATCH, WARNING, SEVERE, NO_DATA = "calm", "watch", "warning", "severe", "no_data"
+NO_REFERENCE = "no_reference"  # the reason for `no_data` where there are counts, but no threshold to trust
 # The order in which levels are listed and compared: a silent feed comes just under a warning.
 RANK = {CALM: 0, WATCH: 1, NO_DATA: 1.9, WARNING: 2, SEVERE: 3}
 # A silent feed may hide anything, so for mail it is as urgent as a warning.
@@ -24,9 +25,12 @@ def highest(levels: pd.DataFrame) -> pd.Series:
 
 
 def raw_levels(alerts: pd.DataFrame, locations: pd.Index) -> pd.Series:
-    """Each place's level from this week's alerts alone. `no_data` overrides the other rules."""
+    """Each place's level from this week's alerts alone. A silent feed overrides the other rules."""
     levels = highest(alerts).reindex(locations, fill_value=CALM)
-    return levels.mask(locations.isin(alerts.loc[alerts["rule"] == NO_DATA, "location"]), NO_DATA)
+    unknown = alerts[alerts["rule"] == NO_DATA]
+    # Counts that are known but have nothing to be measured against may still grow enough for a warning.
+    overriding = unknown.loc[unknown["reason"] != NO_REFERENCE, "location"]
+    return levels.mask(locations.isin(overriding), NO_DATA)
 
 
 def held_levels(raw: pd.Series, earlier: pd.DataFrame, week: date, hold_weeks: int) -> pd.Series:

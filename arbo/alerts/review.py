@@ -130,16 +130,16 @@ def _events(hindsight: Situation, around: Array, reported: Array) -> dict[str, A
 def _weeks_until(rule: str, hindsight: Situation, around: Array) -> Array:
     """[places]: weeks until what the rule warns of; 0 for a rule that describes the present."""
     alerts, ahead = hindsight.settings.alerts, around[:, NOWCAST_WEEKS:]
-    if rule == "surge":
+    if rule in ("surge", "outbreak"):
         totals = np.column_stack(
             [around[:, step + 1 : step + 1 + _WINDOW].sum(axis=1) for step in range(HORIZON)]
         )
-        crossed = totals >= hindsight.cases_at(alerts.surge.incidence)[:, None]
+        limit = hindsight.cases_at(alerts.surge.incidence) if rule == "surge" else hindsight.threshold.cases
+        crossed = totals >= limit[:, None]
     elif rule == "incidence":
         threshold = hindsight.cases_at(alerts.incidence.moderate)
-        crossed = (hindsight.year_reported[:, None] + ahead.cumsum(axis=1) >= threshold[:, None]) & (
-            hindsight.year_reported < threshold
-        )[:, None]
+        totals = np.column_stack([hindsight.year_total(step + 1)[:, 0] for step in range(HORIZON)]).round()
+        crossed = (totals >= threshold[:, None]) & (hindsight.year_reported < threshold)[:, None]
     elif rule == "transmission":
         crossed = ahead == ahead.max(axis=1, keepdims=True)  # the peak, as far as eight weeks show
     else:

@@ -115,7 +115,7 @@ def place_pages(report: Report, part: DiseaseReport, others: pd.DataFrame) -> di
             charts=charts,
             row=row,
             weeks=_weeks(part, row, saturdays),
-            trusted=place["level"] != NO_DATA,
+            trusted=place["trend"] != "unknown",
             tabs=[tab | {"page": page_name(location, tab["disease"])} for tab in tabs[location]],
         )
     return pages

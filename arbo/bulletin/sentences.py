@@ -15,7 +15,7 @@ def title(place: Row, words: Words) -> str:
 
 
 def headline(place: Row, words: Words) -> str:
-    if place["level"] == NO_DATA or place["trend"] == "unknown":
+    if place["trend"] == "unknown":
         return words("headline.no_data", date=words.date(place["last_data_week"], 6))
     count = "one" if place["cases_now"] == 1 else "none" if place["cases_now"] == 0 else "exact"
     if place["cases_now_low"] != place["cases_now_high"]:
@@ -50,7 +50,6 @@ def reasons(place: Row, alerts: Sequence[Row], words: Words) -> list[str]:
     if place["level"] != place["raw_level"]:
         lines.insert(0, words("reason.held"))
     if place["level"] == CALM:
-        lines.append(
-            words("reason.calm_without_population" if "no_population" in place["notes"] else "reason.calm")
-        )
+        key = "reason.calm_without_population" if "no_population" in place["notes"] else "reason.calm"
+        lines.append(words(key, threshold=words.number(place["epidemic_threshold_cases"])))
     return lines

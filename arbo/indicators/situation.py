@@ -10,9 +10,10 @@ from arbo.data.panel import Panel
 from arbo.data.weeks import years_and_numbers
 from arbo.indicators import rt
 from arbo.indicators.channel import channel
+from arbo.indicators.threshold import Threshold, epidemic_threshold
 from arbo.models import paths
 from arbo.nowcast.correction import Nowcast
-from arbo.numerics.arrays import Array, tail
+from arbo.numerics.arrays import Array, interpolate, tail
 from arbo.numerics.quantiles import HORIZON, HORIZONS, NOWCAST_WEEKS
 from arbo.papers.r0 import growth
 from arbo.papers.r0.incidence import PER
@@ -20,6 +21,8 @@ from arbo.season import outlook as season
 from arbo.settings import Settings
 
 SHOWN_WEEKS = 30
+_BRIDGED_SPAN = 2 * SHOWN_WEEKS  # a week's Rt needs the cases of the weeks before it
+_LONGEST_BRIDGE, _BRIDGE_ERROR = 2, 0.3  # weeks; and the standard deviation of such a week's log count
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,13 @@ class Situation:
     def population(self) -> Array:
         return self.panel.population[:, -1]
 
+    @cached_property
+    def is_silent(self) -> Array:
+        """[places]: whether believable counts have stopped coming, so that the present is a guess."""
+        rule = self.settings.alerts.no_data
+        is_behind = self.now.silent_weeks >= rule.silent_weeks
+        return np.asarray(self.now.stalled | is_behind | (self.weeks_late > rule.late_weeks))
+
     def cases_at(self, incidence: float) -> Array:
         """An incidence as a count, but never so few that a handful in a village would reach it."""
         return np.asarray(np.maximum(incidence * self.population / PER, self.settings.alerts.fewest_cases))
@@ -54,8 +64,15 @@ class Situation:
 
     @cached_property
     def last_four(self) -> Array:
-        """Estimated cases in the four weeks up to the reference week."""
-        return np.asarray(np.nansum(tail(self.panel.cases, 4).round(), axis=1))
+        """Estimated cases in the four weeks up to the reference week. A skipped week is not a zero."""
+        return np.asarray(np.nansum(tail(self._bridged, 4).round(), axis=1))
+
+    @cached_property
+    def _bridged(self) -> Array:
+        """The latest weeks' cases, with short gaps filled from the weeks on either side."""
+        return np.expm1(interpolate(np.log1p(tail(self.panel.cases, _BRIDGED_SPAN)), _LONGEST_BRIDGE)).round(
+            6
+        )
 
     @cached_property
     def next_four(self) -> Array:
@@ -69,16 +86,18 @@ class Situation:
 
     @cached_property
     def year_reported(self) -> Array:
-        """Cases reported so far in the reference week's year."""
-        return np.asarray(np.nansum(self.now.reported[:, self.years == self.years[-1]], axis=1))
+        """Cases reported in the 52 weeks up to the reference week. A calendar year's would reset to 0."""
+        return np.asarray(np.nansum(self.now.reported[:, -seasons.LENGTH :], axis=1))
 
     def year_total(self, weeks_ahead: int) -> Array:
-        """[places, draws]: the year's cases up to `weeks_ahead` weeks on, with those yet to be reported."""
-        earlier = np.where(self.years == self.years[-1], self.panel.cases, 0)[:, :-NOWCAST_WEEKS]
-        drawn = (years_and_numbers(self.panel.weeks[-1] + 7 * HORIZONS)[0] == self.years[-1]) & (
-            weeks_ahead >= HORIZONS
-        )
-        return np.asarray(np.nansum(earlier, axis=1)[:, None] + np.nansum(self.paths[:, drawn], axis=1))
+        """[places, draws]: all cases, reported yet or not, of the 52 weeks to `weeks_ahead` weeks on."""
+        earlier = tail(self.panel.cases, seasons.LENGTH - weeks_ahead)[:, :-NOWCAST_WEEKS]
+        drawn = self.paths[:, weeks_ahead >= HORIZONS]
+        return np.asarray(np.nansum(earlier, axis=1)[:, None] + np.nansum(drawn, axis=1))
+
+    @cached_property
+    def threshold(self) -> Threshold:
+        return epidemic_threshold(self.panel, self.settings.alerts.outbreak)
 
     def _count_error(self, weeks: int) -> Array:
         """[places, weeks]: the standard deviation of the latest weeks' log counts; 0 where settled."""
@@ -87,10 +106,9 @@ class Situation:
     @cached_property
     def rt(self) -> rt.Rt:
         """Rt for each of the last SHOWN_WEEKS."""
-        span = 2 * SHOWN_WEEKS  # a week's Rt needs the cases of the weeks before it
-        whole = rt.estimate(
-            tail(self.panel.cases, span), self.settings.rates_of(self.panel.disease), self._count_error(span)
-        )
+        error = self._count_error(_BRIDGED_SPAN)
+        error[np.isnan(tail(self.panel.cases, _BRIDGED_SPAN))] = _BRIDGE_ERROR
+        whole = rt.estimate(self._bridged, self.settings.rates_of(self.panel.disease), error)
         return rt.Rt(*(values[:, -SHOWN_WEEKS:] for values in vars(whole).values()))
 
     @cached_property
@@ -101,7 +119,7 @@ class Situation:
     def season_growth(self) -> tuple[growth.Growth, Array]:
         """The season's surest fast growth, and how many weeks before the reference week it ended."""
         span = seasons.LENGTH + growth.WINDOW
-        allowed = np.arange(span)[::-1] < season.elapsed_weeks(self.panel)[:, None]
+        allowed = np.arange(span)[::-1] < seasons.elapsed_weeks(self.panel)[:, None]
         found, ends = growth.steepest(tail(self.panel.cases, span), allowed, self._count_error(span))
         return found, span - 1 - ends
 

@@ -41,6 +41,7 @@ def tabulate(situation: Situation) -> tuple[pd.DataFrame, dict[str, Array]]:
             "reference_date": str(saturday_of(panel.reference)),
         }
         | _cases(situation)
+        | _threshold(situation)
         | _year(situation)
         | _transmission(situation)
         | columns
@@ -53,6 +54,7 @@ def tabulate(situation: Situation) -> tuple[pd.DataFrame, dict[str, Array]]:
         "short_history": np.isfinite(panel.cases).sum(axis=1) < _SHORT_HISTORY,
         "no_channel": np.isnan(usual_now),
         "no_forecast": np.isnan(situation.quantiles[:, -1, MEDIAN]),
+        "silent_parts": (situation.now.silent_share > 0) & ~situation.is_silent,
         "default_delay": situation.now.method == "default",
         "year_has_gaps": np.isnan(panel.cases[:, situation.years == situation.years[-1]]).any(axis=1)
         | (situation.years[0] == situation.years[-1]),
@@ -78,8 +80,7 @@ def trend(situation: Situation) -> tuple[Array, Array]:
     ahead, present = situation.paths[:, _IN_FOUR_WEEKS], situation.paths[:, _NOW]
     rising = paths.chance(ahead > _CLEAR_CHANGE * present + 1, ahead)
     falling = paths.chance(_CLEAR_CHANGE * ahead + 1 < present, ahead)
-    silent = situation.now.silent_weeks >= situation.settings.alerts.no_data.silent_weeks
-    states = [np.isnan(rising) | silent, rising >= _CLEAR_CHANCE, falling >= _CLEAR_CHANCE]
+    states = [np.isnan(rising) | situation.is_silent, rising >= _CLEAR_CHANCE, falling >= _CLEAR_CHANCE]
     return np.select(states, ["unknown", "rising", "falling"], "unclear"), rising
 
 
@@ -91,7 +92,6 @@ def _cases(situation: Situation) -> dict[str, Array]:
         low, high = interval(quantiles, _INTERVAL)
         columns |= {name: quantiles[:, MEDIAN], f"{name}_low": low, f"{name}_high": high}
     direction, rising = trend(situation)
-    silent = now.silent_weeks >= situation.settings.alerts.no_data.silent_weeks
     return {
         "population": situation.population.round(),
         "cases_reported": now.reported[:, -1],
@@ -99,7 +99,7 @@ def _cases(situation: Situation) -> dict[str, Array]:
         "trend": direction,
         "p_rising": rising.round(3),
         "incidence_4_weeks": np.where(
-            silent, np.nan, situation.last_four / situation.population * incidence.PER
+            situation.is_silent, np.nan, situation.last_four / situation.population * incidence.PER
         ).round(1),
         "last_data_week": _dates(
             situation, np.where(now.silent_weeks < len(now.panel.weeks), -now.silent_weeks, np.nan)
@@ -108,17 +108,21 @@ def _cases(situation: Situation) -> dict[str, Array]:
     }
 
 
+def _threshold(situation: Situation) -> dict[str, Array]:
+    threshold = situation.threshold
+    return {
+        "epidemic_threshold": threshold.incidence.round(1),
+        "epidemic_threshold_cases": np.ceil(threshold.cases),
+        "epidemic_threshold_basis": threshold.basis,
+    }
+
+
 def _year(situation: Situation) -> dict[str, Array]:
     rule = situation.settings.alerts.incidence
     # Stalled weeks are left out, so that a year of false zeros is unknown and not "low".
-    believed = np.where(
-        (situation.now.reported == 0)
-        & (situation.panel.cases != 0)
-        & (situation.now.silent_weeks > 0)[:, None],
-        np.nan,
-        situation.now.reported,
+    years, cases, rates = incidence.yearly(
+        situation.now.believed, situation.panel.population, situation.years
     )
-    years, cases, rates = incidence.yearly(believed, situation.panel.population, situation.years)
     latest = cases[:, -1] / situation.population * incidence.PER
     return {
         "year": np.full(len(cases), years[-1]),
@@ -189,7 +193,7 @@ def _waves(situation: Situation) -> tuple[dict[str, Array], dict[str, Array]]:
 
 def _season(situation: Situation) -> dict[str, Array]:
     outlook = situation.outlook
-    reporting = situation.now.silent_weeks < situation.settings.alerts.no_data.silent_weeks
+    reporting = ~situation.is_silent
     columns = {"season_first_week": _dates(situation, 1.0 - outlook.elapsed)}
     for suffix, level in _SEASON_LEVELS.items():
         at = OUTLOOK_LEVELS.index(level)

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from arbo.alerts.levels import NO_DATA
 from arbo.bulletin.charts import FAN_WIDTHS, forecast_reach, top_of_cases
 from arbo.bulletin.words import Words
 from arbo.figures import BLUE, GREEN, INK, ORANGE, figure, png
@@ -37,7 +36,7 @@ def fan_chart(part: DiseaseReport, words: Words, simulated: bool) -> bytes:
         np.arange(1 - _PAST, 1), reported, color=INK, alpha=0.75, width=0.7, label=words("chart.reported")
     )
     ahead, behind = quantiles[NOWCAST_WEEKS - 1 :], quantiles[:NOWCAST_WEEKS]
-    if part.places["level"].iloc[0] != NO_DATA:
+    if part.places["trend"].iloc[0] != "unknown":
         for width in FAN_WIDTHS:
             axes.fill_between(
                 HORIZONS[NOWCAST_WEEKS - 1 :], *interval(ahead, width), color=BLUE, alpha=0.2, linewidth=0

@@ -40,13 +40,15 @@ class Nowcast:
     method: Array  # [places]: "settled", "default" or "learned"
     disbelieved: Array  # [places, weeks]: a count was given, but it is part of a stall
     stalled: Array  # [places]: the latest counts are disbelieved, and no ordinary delay explains them
+    silent_share: Array  # [places]: for a sum, the share that its parts without a count usually have
 
     @classmethod
     def of_settled(cls, panel: Panel) -> "Nowcast":
         """A panel's counts taken as final."""
         quantiles = np.repeat(tail(panel.cases, NOWCAST_WEEKS)[..., None], len(LEVELS), axis=2)
         method, nothing = np.full(len(quantiles), "settled"), np.zeros(panel.cases.shape, bool)
-        return cls(panel, panel.cases, quantiles, silent_weeks(panel.cases), method, nothing, nothing[:, -1])
+        silent, stalled = silent_weeks(panel.cases), nothing[:, -1]
+        return cls(panel, panel.cases, quantiles, silent, method, nothing, stalled, np.zeros(len(silent)))
 
     @property
     def believed(self) -> Array:
@@ -58,8 +60,8 @@ class Nowcast:
         return replace(self.panel, cases=self.believed)
 
     def select(self, rows: Array) -> "Nowcast":
-        parts = self.reported, self.quantiles, self.silent_weeks, self.method, self.disbelieved, self.stalled
-        return Nowcast(self.panel.select(rows), *(part[rows] for part in parts))
+        arrays = {name: values[rows] for name, values in vars(self).items() if name != "panel"}
+        return Nowcast(self.panel.select(rows), **arrays)
 
 
 def nowcast(snapshot: Snapshot, mode: Mode = "auto") -> Nowcast:
@@ -92,7 +94,9 @@ def nowcast(snapshot: Snapshot, mode: Mode = "auto") -> Nowcast:
     long_silent = np.isnan(counts).all(axis=1, keepdims=True)
     centre = np.where(long_silent, np.log1p(carry_forward(believed)[:, -1:]), centre)
     deviation = np.where(long_silent, _LARGEST_DEVIATION, deviation.clip(max=_LARGEST_DEVIATION))
-    deviation = np.hypot(np.where(final, 0, deviation), np.nan_to_num(tail(missing_share, RECENT)))
+    deviation = np.hypot(
+        np.where(final, 0, deviation), np.where(np.isfinite(counts), tail(missing_share, RECENT), 0)
+    )
     floor = np.nan_to_num(present.cases)
     medians = np.where(final, counts, np.maximum(np.expm1(centre), floor))
 
@@ -110,7 +114,7 @@ def nowcast(snapshot: Snapshot, mode: Mode = "auto") -> Nowcast:
     # Weeks that are mostly still to be reported prove no stall, however large the place.
     in_silence = np.arange(reported.shape[1])[::-1] < silent[:, None]
     stalled = (completeness * (disbelieved & in_silence)).sum(axis=1) >= _STALLED_FROM_WEEKS
-    return Nowcast(panel, reported, quantiles, silent, method, disbelieved, stalled)
+    return Nowcast(panel, reported, quantiles, silent, method, disbelieved, stalled, missing_share[:, -1])
 
 
 @dataclass(frozen=True)

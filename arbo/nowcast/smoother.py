@@ -14,8 +14,7 @@ from arbo.numerics.arrays import Array, fill_gaps
 _TREND_SD, _TREND_PERSISTENCE, _NOISE_SD = 0.12, 0.85, 0.11
 _LEVEL_VARIANCE = 25.0  # large, so that the data alone set the curve's level
 _ERROR_PERSISTENCE = 0.65  # an office that is behind with one week is behind with the next
-import os
-_REWEIGHTINGS, _TAIL = 2, float(os.environ.get('TAIL',2))
+_REWEIGHTINGS = 2  # passes that widen the error of weeks which lie far below the curve
 _MISSING_VARIANCE = 1e4  # large enough for a missing week to have no say
 _LEAST_VARIANCE = 1e-8  # keeps the system solvable where counts are exact
 
@@ -43,7 +42,7 @@ def smooth(estimate: Array, delay_error: Array, count_variance: Array, drift: Ar
         residual = filled - prior_mean - (gain @ (filled - prior_mean)[..., None])[..., 0]
         # Delays have a heavy tail: a week far below the curve is more likely held up than real.
         shortfall = residual.clip(max=0) / np.sqrt(typical_error**2 + independent)
-        error = typical_error * np.sqrt(1 + shortfall**2 / _TAIL)
+        error = typical_error * np.sqrt(1 + shortfall**2)
     mean = prior_mean + (gain @ (filled - prior_mean)[..., None])[..., 0]
     variance = np.diagonal(prior - gain @ prior, axis1=1, axis2=2)
     return mean, np.sqrt(variance.clip(min=0))

@@ -24,5 +24,5 @@ def without_silent_parts(believed: Array, sums: Mapping[int, Array]) -> tuple[Ar
         share = (weights * np.isnan(parts)).sum(axis=0) / weights.sum(axis=0).clip(min=_LEAST_WEEKLY_CASES)
         known = np.isfinite(believed[row]) & (share <= _LARGEST_MISSING_SHARE)
         scaled = np.nansum(parts, axis=0) / (1 - share.clip(max=_LARGEST_MISSING_SHARE))
-        believed[row], missing_share[row] = np.where(known, scaled, np.nan), np.where(known, share, 0)
+        believed[row], missing_share[row] = np.where(known, scaled, np.nan), share
     return believed, missing_share

@@ -54,6 +54,15 @@ def fill_gaps(values: Array) -> Array:
     return carry_forward(carry_forward(values)[..., ::-1])[..., ::-1]
 
 
+def interpolate(values: Array, longest: int) -> Array:
+    """With straight lines across the gaps of up to `longest` positions. Those at either end stay."""
+    positions = np.arange(values.shape[-1])
+    before, after = last_known(values), positions[-1] - last_known(values[..., ::-1])[..., ::-1]
+    first, last = carry_forward(values), carry_forward(values[..., ::-1])[..., ::-1]
+    line = first + (last - first) * (positions - before) / (after - before).clip(min=1)
+    return np.where(after - before <= longest + 1, line, np.nan)
+
+
 def shift(values: Array, steps: int) -> Array:
     """Position t of the result holds position t - steps of `values`."""
     out = np.full(values.shape, np.nan)

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from arbo.data.panel import Panel
-from arbo.data.seasons import LENGTH, first_week_number
-from arbo.data.weeks import years_and_numbers
+from arbo.data.seasons import LENGTH, elapsed_weeks
 from arbo.models.paths import DRAWS, normal_draws
 from arbo.numerics.arrays import Array, centred_mean, mean, quantile, tail, windows
 from arbo.numerics.quantiles import HORIZON, NOWCAST_WEEKS
@@ -32,12 +31,6 @@ class Outlook:
     elapsed: Array  # [places], weeks of the season up to and including the reference week
     total: Array  # [places, OUTLOOK_LEVELS]
     peak: Array  # [places, OUTLOOK_LEVELS], weeks after the reference week; negative if past
-
-
-def elapsed_weeks(panel: Panel) -> Array:
-    """[places]: weeks of the season up to and including the reference week."""
-    number = min(int(years_and_numbers(panel.weeks[-1:])[1][0]), LENGTH)
-    return np.asarray((number - first_week_number(panel.cases, panel.weeks)) % LENGTH + 1)
 
 
 def outlook(panel: Panel, paths: Array) -> Outlook:

@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 
 from arbo.alerts.levels import CALM
-from arbo.alerts.rules import channel, incidence, no_data, surge, transmission
+from arbo.alerts.rules import channel, incidence, no_data, outbreak, surge, transmission
 from arbo.data.weeks import saturday_of
 from arbo.indicators.situation import Situation
 
 RULES = {
     "no_data": no_data.judge,
+    "outbreak": outbreak.judge,
     "incidence": incidence.judge,
     "surge": surge.judge,
     "channel": channel.judge,
@@ -26,10 +27,9 @@ def evaluate(situation: Situation) -> pd.DataFrame:
         "reference_date": str(saturday_of(panel.reference)),
     }
     verdicts = {name: judge(situation) for name, judge in RULES.items()}
-    silent = verdicts["no_data"].level != CALM
     tables = []
     for name, verdict in verdicts.items():
         # Without data a forecast is a guess. What has already been counted still stands.
-        stands = ~silent | (name == "no_data") | (np.asarray(verdict.reason) == "reached")
+        stands = ~situation.is_silent | (name == "no_data") | (np.asarray(verdict.reason) == "reached")
         tables.append(pd.DataFrame(where | {"rule": name} | vars(verdict))[(verdict.level != CALM) & stands])
     return pd.concat(tables, ignore_index=True).round({"probability": 3, "value": 2})

@@ -1,9 +1,8 @@
-"""The year reaches, or is likely to reach, 100 or 300 cases per 100,000."""
+"""The last 52 weeks reach, or are likely to reach, 100 or 300 cases per 100,000."""
 
 import numpy as np
 
 from arbo.alerts.levels import CALM, SEVERE, WARNING, WATCH
-from arbo.alerts.rules import no_data
 from arbo.alerts.rules.verdict import Verdict
 from arbo.indicators.situation import Situation
 from arbo.models.paths import chance
@@ -18,7 +17,7 @@ def judge(situation: Situation) -> Verdict:
     rule = situation.settings.alerts.incidence
     totals = situation.year_total(rule.weeks_ahead)
     # Without data a forecast is a guess, and must not hide a threshold that was really reached.
-    totals = np.where((no_data.judge(situation).level == CALM)[:, None], totals, np.nan)
+    totals = np.where(situation.is_silent[:, None], np.nan, totals)
     moderate, high = situation.cases_at(rule.moderate), situation.cases_at(rule.high)
     likely_moderate, likely_high = (chance(totals >= cases[:, None], totals) for cases in (moderate, high))
     reported = situation.year_reported
@@ -30,7 +29,7 @@ def judge(situation: Situation) -> Verdict:
     ]
     by_high = (reported >= high) | (likely_high >= rule.probability)
     by_year = np.select(states, [_SEVERE, _WARNING, _WARNING, _WATCH], _CALM)
-    # A year's total never falls, so the level is capped by what is happening now.
+    # A year's total is slow to fall, so the level is capped by what is happening now.
     active = situation.cases_at(_ACTIVE * rule.moderate)
     recent = situation.last_four
     by_recent_weeks = np.select([recent >= moderate, recent >= active], [_SEVERE, _WARNING], _WATCH)

@@ -3,9 +3,10 @@ from datetime import date
 import numpy as np
 import pytest
 
+from arbo.data.seasons import elapsed_weeks
 from arbo.data.weeks import WEEK
 from arbo.models.paths import DRAWS
-from arbo.season.outlook import OUTLOOK_LEVELS, elapsed_weeks, outcome, outlook
+from arbo.season.outlook import OUTLOOK_LEVELS, outcome, outlook
 from tests.support import made
 
 # A season that rises evenly from 100 cases in its first week to 2,700 in its 27th, and falls back.
