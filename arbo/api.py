@@ -119,7 +119,7 @@ def forecast(
     lineup, day = choose_lineup(_names(models), chosen.models.extra), _day(as_of or date.today(), "as_of")
     if day > date.today():
         raise InputError(f"as_of {day} is in the future.")
-    known = known_on(day, _versions(table, chosen, gazetteer, day), chosen, gazetteer)
+    known = known_on(day, _versions(table, chosen, gazetteer, day), chosen, gazetteer, is_live=bool(as_of))
     with threadpool_limits(1):  # the sums, and so the forecasts, are then the same on any machine
         report, notes = week.conclude(known, chosen, lineup)
     _warn(notes)

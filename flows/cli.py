@@ -12,7 +12,7 @@ from typer.core import TyperGroup
 from arbo import __version__
 from arbo.errors import ArboError
 from flows import console
-from flows.commands import analyse, backtest, init, keep, mail, models, options, run, serve, status
+from flows.commands import analyse, backtest, init, keep, loads, mail, models, options, run, serve, status
 
 
 class _Group(TyperGroup):
@@ -50,6 +50,7 @@ for command in (
     keep.restore,
 ):
     app.command()(command)
+app.add_typer(loads.app, name="loads")
 app.add_typer(models.app, name="models")
 app.add_typer(mail.app, name="mail")
 

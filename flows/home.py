@@ -38,6 +38,15 @@ class Home:
         return self.root / "published"
 
     @property
+    def look_backs(self) -> Path:
+        return self.root / "look-backs"
+
+    @property
+    def withdrawn(self) -> Path:
+        """Weeks that were published from data since withdrawn."""
+        return self.root / "withdrawn"
+
+    @property
     def record(self) -> Path:
         return self.root / "record"
 

@@ -9,10 +9,11 @@ from mlflow.exceptions import MlflowException
 from arbo.errors import InputError
 from arbo.models.catalogue import CHAMPION
 from registry import packaging
+from registry.pins import Pin
 from registry.store import Store
 
 AUTO = "auto"
-_PINNED = "pinned by hand"
+PINNED = "pinned by hand"
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,11 @@ class Champions:
 
     def pinned(self) -> str | None:
         return (self._registered() or ({}, {}))[0].get("pinned") or None
+
+    def pin(self) -> Pin | None:
+        if not (pinned := self.pinned()):
+            return None
+        return Pin(self.champion_model() or "", int(pinned)) if pinned.isdigit() else Pin(pinned)
 
     def current(self) -> ModelVersion | None:
         version = (self._registered() or ({}, {}))[1].get(CHAMPION)
@@ -76,9 +82,9 @@ class Champions:
         """The version to publish, and why: this week's version of `model`, unless a person pinned another."""
         pinned = self.pinned()
         if pinned and pinned.isdigit():
-            return int(pinned), _PINNED
+            return int(pinned), PINNED
         if pinned and pinned in fresh:
-            model, reason = pinned, _PINNED
+            model, reason = pinned, PINNED
         if moves_alias:
             self._move_alias(fresh[model], reason)
         return fresh[model], reason
@@ -93,7 +99,7 @@ class Champions:
         client.set_model_version_tag(self.name, str(version), "reason", reason)
         client.set_registered_model_alias(self.name, CHAMPION, str(version))
 
-    def promote(self, target: str, reason: str = _PINNED, remember: bool = True) -> int | None:
+    def promote(self, target: str, reason: str = PINNED, remember: bool = True) -> int | None:
         """Pin a version or a model, or hand the choice back to the policy with `auto`."""
         versions = self.versions()
         if not versions:

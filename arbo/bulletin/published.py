@@ -3,10 +3,11 @@
 import io
 import json
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict
 from datetime import date
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +41,24 @@ class PublishedWeeks:
         """The newest week's manifest, or None if nothing is published."""
         weeks = self.weeks()
         return json.loads((weeks[-1] / MANIFEST).read_text()) if weeks else None
+
+    def manifests(self) -> list[dict[str, Any]]:
+        """Every week's manifest, oldest first."""
+        return [json.loads((week / MANIFEST).read_text()) for week in self.weeks()]
+
+    def is_gap(self, week: date) -> bool:
+        """Whether the week can be added without replacing one or moving `latest`."""
+        names = [folder.name for folder in self.weeks()]
+        return bool(names) and week_label(week) < names[-1] and week_label(week) not in names
+
+    def withdraw(self, weeks: Iterable[date], destination: Path) -> None:
+        """Move weeks out of the published folder. One that was withdrawn before is not overwritten."""
+        for label in map(week_label, weeks):
+            destination.mkdir(exist_ok=True)
+            names = chain([label], (f"{label}.{number}" for number in count(2)))
+            free = next(name for name in names if not (destination / name).exists())
+            shutil.move(self.folder / label, destination / free)
+        self.tidy()
 
     @contextmanager
     def publishing(self, week: date) -> Iterator[Path]:
@@ -109,12 +128,13 @@ def write_files(folder: Path, contents: Mapping[str, str | bytes]) -> None:
         (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
 
 
-def provenance_files(report: Report) -> dict[str, str | bytes]:
+def provenance_files(report: Report, archive_state: Mapping[str, int | None]) -> dict[str, str | bytes]:
     """The manifest, which names the week's models and data, and the quantiles that later weeks score."""
     manifest = {
         "format": _FORMAT, "arbo": __version__, "week": report.label, "reference_date": str(report.saturday),
         "as_of": str(report.day), "simulated": report.simulated, "historical": report.historical,
         "models": {disease: asdict(provenance) for disease, provenance in report.provenance.items()},
+        **archive_state,
     }  # fmt: skip
     arrays: dict[str, Any] = {"week": np.datetime64(report.week)}
     for disease, part in report.diseases.items():

@@ -24,11 +24,13 @@ def write_site(
     chunk_places: int,
     spread: Spread = map,
     progress: Progress = silent,
+    archive_state: Mapping[str, int | None] | None = None,
 ) -> None:
     """Publish the report's week under `folder`, whole or not at all.
 
     `validation` holds one dataclass for each table that was checked. `spread` works like `map`, and may
     run its function in other processes or on other machines: only this process writes files.
+    `archive_state` goes into the manifest.
     """
     with published.PublishedWeeks(folder).publishing(report.week) as draft:
         drawn = 0
@@ -44,7 +46,7 @@ def write_site(
         published.write_files(draft, {"index.html": pages.overview(report, shapes, offered)})
         published.write_files(draft, pages.validation_files(report, validation))
         published.write_files(draft, pages.static_files())
-        published.write_files(draft, published.provenance_files(report))
+        published.write_files(draft, published.provenance_files(report, archive_state or {}))
 
 
 def _jobs(report: Report, chunk_places: int) -> Iterator[Job]:

@@ -30,7 +30,9 @@ class _Origin(str):
 
 def with_origin(latest: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
     """`latest`, remembering the `rows` that it was made from, if they say more about reporting delay."""
-    if {*KEY, "cases"} <= set(rows) and ({"as_of", "source"} & set(rows) or is_partial(rows).any()):
+    if {*KEY, "cases"} <= set(rows) and (
+        {"as_of", "source", "extracted_on"} & set(rows) or is_partial(rows).any()
+    ):
         origin = latest.attrs[_ATTRIBUTE] = _Origin("versions as read")
         origin.rows, origin.latest = rows, latest.drop(columns=latest.columns.difference([*KEY, *NUMBERS]))
         origin.latest.attrs = {}

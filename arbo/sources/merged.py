@@ -103,7 +103,11 @@ def read_table(paths: Iterable[Path], options: Options, data: Data) -> Merged:
     if len({period_column(reading.table) for reading in readings}) > 1:
         raise InputError("Some of these tables are weekly and some monthly. Read them separately.")
     notes = [remark for reading in readings for remark in reading.remarks()]
-    counted = [reading.table for reading in readings if "cases" in reading.table]
+    counted = [
+        one.table.assign(extracted_on=pd.Timestamp(one.extracted)) if one.extracted else one.table
+        for one in readings
+        if "cases" in one.table
+    ]
     weather = [reading.table for reading in readings if "cases" not in reading.table]
     joined = pd.concat(counted or weather, ignore_index=True)
     joined["partial"] = is_partial(joined)

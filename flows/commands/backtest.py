@@ -85,12 +85,12 @@ def backtest(
 def _versions(files: list[Path], settings: "Settings", gazetteer: "Gazetteer", day: date) -> "pd.DataFrame":
     """Versions as the archive would hold them, after the same validation. Nothing is stored."""
     with fast_imports():
-        from arbo.data.archive.versions import new_versions
+        from arbo.data.archive.delivery import Delivery
         from arbo.sources.files import read_files
         from flows.weekly import ingest, validation
 
     intake = ingest.Intake(gazetteer, read_files(files, ingest.options_of(settings.data, gazetteer)))
-    table = validation.validate(intake, settings.data, day).table
-    if table is None or "cases" not in table:
+    parts = validation.validate(intake, settings.data, day).files
+    if not any(part.table["cases"].notna().any() for part in parts):
         raise InputError("A backtest needs cases, and these files hold none.")
-    return new_versions(None, table, date.today())
+    return Delivery(parts, date.today()).new_versions(None)

@@ -114,17 +114,20 @@ def promote(
 ) -> None:
     """Make a version or model the champion, and pin it there."""
     with _registered(home, disease) as found, options.home_at(home).lock():
-        _announce(_only(found), _only(found).promote(target))
+        _announce(home, _only(found), _only(found).promote(target))
 
 
 @app.command()
 def rollback(disease: Disease = None, home: options.HomeFolder = None) -> None:
     """Return to the champion before this one, and pin it."""
     with _registered(home, disease) as found, options.home_at(home).lock():
-        _announce(_only(found), _only(found).rollback())
+        _announce(home, _only(found), _only(found).rollback())
 
 
-def _announce(champions: "Champions", version: int | None) -> None:
+def _announce(home: Path | None, champions: "Champions", version: int | None) -> None:
+    from registry import pins
+
+    pins.note(options.home_at(home).root, champions.disease, champions.pin())
     if version is None:
         print(f"{champions.name} is unpinned; the next run chooses its champion.")
     else:

@@ -115,10 +115,10 @@ def _show_bulletin(home: "Home", settings: "Settings", result: "RunResult") -> N
     from flows.service import servers
 
     report = result.report
-    if report is None:
+    if report is None or result.folder is None:
         print("The sources have nothing new, so the bulletin stays as it is.")
         return
-    heading = f"Published {report.label}, the week to {report.saturday}"
+    heading = f"{'Published' if result.is_newest else 'Looked back at'} {report.label}, the week to {report.saturday}"
     if report.simulated:
         heading += " (simulated data)"
     if report.historical:
@@ -129,7 +129,7 @@ def _show_bulletin(home: "Home", settings: "Settings", result: "RunResult") -> N
         origin = report.provenance[disease]
         version = f", version {origin.version}" if origin.version else ""
         print(f"  {disease}: {levels}; forecast by {origin.model}{version}")
-    print(f"Bulletin: {home.published / report.label / 'index.html'}")
+    print(f"Bulletin: {result.folder / 'index.html'}")
     if result.experiment_id:
         print(f"Models: {servers.comparison_link(home, settings, result.experiment_id)}")
 
@@ -139,6 +139,8 @@ def _mail_summary(
 ) -> str:
     from arbo.mail.ledger import Ledger
 
+    if result.report and not result.is_newest:
+        return "none, as this is a look back"
     if request.dry_run:
         return f"{result.letters} message(s) previewed in {home.outbox / 'preview'}; none sent"
     if not settings.teams:

@@ -3,15 +3,15 @@
 import hashlib
 from datetime import date
 
-import pandas as pd
-
-from arbo.data.archive.versions import new_versions
+from arbo.data.archive.entries import read_entries
 from arbo.data.known import reference_week, weeks_late
-from arbo.errors import InputError
+from arbo.errors import ArboError, InputError
 from arbo.sources.merged import weekly_rows
 from flows.request import Job, paths
 from flows.service.journal import LastRun
 from flows.weekly.ingest import Intake, assign_stations
+from flows.weekly.loading import as_part, delivery_of
+from flows.weekly.standing import Standing
 
 
 def files_digest(job: Job) -> str | None:
@@ -21,19 +21,21 @@ def files_digest(job: Job) -> str | None:
         return None
     digest = hashlib.sha256(f"{job.day} {data.model_dump_json()}".encode())
     try:
+        digest.update(str(read_entries(job.home.archive).undos).encode())
         for path in paths(job.home, [*data.cases, *data.weather, *filter(None, [data.places])]):
             with path.open("rb") as file:
                 digest.update(hashlib.file_digest(file, "sha256").digest())
-    except (InputError, OSError):
+    except (ArboError, OSError):
         return None  # reading the file will say what is wrong with it
     return digest.hexdigest()
 
 
 def has_news(job: Job, intake: Intake, last: LastRun) -> bool:
     """True too where anything is amiss, so that the full run can look into it."""
-    if intake.failures or intake.stored is None:
+    if intake.failures or intake.stored is None or Standing.of(job.home).has_unpublished_undo:
         return True
-    readings = [reading.copy() for reading in (*intake.from_files, *intake.from_services)]
+    read = [*intake.from_files, *intake.from_services]
+    readings = [reading.copy() for reading in read]
     try:
         for reading in readings:
             reading.table = weekly_rows(reading, date.today())
@@ -43,7 +45,6 @@ def has_news(job: Job, intake: Intake, last: LastRun) -> bool:
         return True
     if (last.week, last.weeks_late) != (week, weeks_late(week, job.day)):
         return True
-    if not readings:
-        return False
-    table = pd.concat([reading.table for reading in readings], ignore_index=True)
-    return not new_versions(intake.stored, table, job.day).empty
+    parts, files = list(map(as_part, read, readings)), len(intake.from_files)
+    delivery, _ = delivery_of(job, parts[:files], parts[files:])
+    return bool(delivery.parts) and not delivery.new_versions(intake.stored).empty

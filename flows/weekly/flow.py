@@ -14,7 +14,6 @@ from arbo.data.weeks import week_label
 from arbo.errors import ServiceError
 from arbo.evaluation.champion import lags_baseline
 from arbo.mail import dispatch
-from arbo.mail.ledger import Ledger
 from arbo.report import Gap
 from arbo.sources.formats.place_files import Rings
 from arbo.work import Spread
@@ -36,6 +35,7 @@ class Ingested:
     shapes: Mapping[str, Rings]
     outcomes: Sequence[Outcome]
     failures: Sequence[str]
+    warnings: Sequence[str]
 
     @property
     def gaps(self) -> list[Gap]:
@@ -67,34 +67,36 @@ def run_week(job: Job, local: Spread, already_read: list[Intake]) -> RunResult:
 def _ingest(job: Job, already_read: list[Intake]) -> Ingested:
     intake = tasks.read_sources(job, already_read)
     gazetteer, shapes, stored = intake.gazetteer, intake.shapes, intake.stored
+    ended: frozenset[tuple[str, str]] = getattr(intake, "ended", frozenset())
     validated = tasks.validate(job, intake)
     del intake
     outcomes, failures = validated.outcomes, validated.failures
-    versions, added = tasks.archive(job, stored, validated)
+    loaded = tasks.archive(job, stored, validated)
     del stored, validated
-    return Ingested(tasks.take_known(job, versions, gazetteer), added, shapes, outcomes, failures)
+    known = tasks.take_known(job, loaded.versions, gazetteer, ended)
+    return Ingested(known, loaded.added, shapes, outcomes, failures, loaded.warnings)
 
 
 def _week(job: Job, ingested: Ingested, local: Spread, by_place: Spread) -> RunResult:
     known = ingested.known
-    # A run of an earlier week is a look back: it publishes that week, and changes nothing else.
-    is_newest = known.week >= (Ledger(job.home.ledger).newest_week() or known.week)
+    unfounded = [] if job.is_look_back else tasks.forget_unfounded(job, known.week)
 
     nowcasts = tasks.nowcast(job, known)
     registry = tasks.open_registry(job, list(nowcasts))
     pasts = tasks.read_past(job, nowcasts, registry)
     contests = tasks.fit_and_evaluate(job, known, nowcasts, pasts, local)
-    registered = tasks.register(job, registry, known, contests, pasts, is_newest, local)
+    registered = tasks.register(job, registry, known, contests, pasts, local)
     gaps = [*ingested.gaps, *registered.gaps]
     report = tasks.assess(job, known, contests, registered.chosen, pasts, gaps, by_place)
-    tasks.publish(job, report, ingested.shapes, ingested.outcomes, by_place)
+    folder = tasks.publish(job, report, ingested.shapes, ingested.outcomes, unfounded, by_place)
     letters = 0
-    if is_newest:
+    pruning_problems: tuple[str, ...] = ()
+    if job.is_look_back:
+        console.note("This home has had a run for a later day, so this one stores no data and sends no mail.")
+    else:
         tasks.keep_record(job, contests)
         letters = tasks.alert(job, report)
-    else:
-        console.note("A later week has been published already, so this one sends no mail.")
-    pruning_problems = tasks.prune(job, report, registry)
+        pruning_problems = tasks.prune(job, report, registry)
 
     model_faults = [note for contest in contests.values() for note in contest.failure_notes(faults_only=True)]
     weak_forecasts = [
@@ -104,7 +106,8 @@ def _week(job: Job, ingested: Ingested, local: Spread, by_place: Spread) -> RunR
     ]
     return RunResult(
         report=report,
-        is_newest=is_newest,
+        is_newest=not job.is_look_back,
+        folder=folder,
         weeks_late=known.weeks_late,
         added=ingested.added,
         letters=letters,
@@ -116,5 +119,5 @@ def _week(job: Job, ingested: Ingested, local: Spread, by_place: Spread) -> RunR
             *registered.problems,
             *pruning_problems,
         ),
-        warnings=(*weak_forecasts, *dispatch.unmatched(report, job.settings)),
+        warnings=(*ingested.warnings, *weak_forecasts, *dispatch.unmatched(report, job.settings)),
     )

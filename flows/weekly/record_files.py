@@ -67,6 +67,13 @@ def save(folder: Path, panel: Panel, entries: tuple[Entry, ...]) -> None:
         old.unlink()
 
 
+def forget(folder: Path, since: date) -> None:
+    """Delete what the runs of week `since` and later added, for every disease."""
+    for path in folder.glob("*/[0-9]*.npz"):
+        if path.stem >= week_label(since):
+            path.unlink()
+
+
 def _files(folder: Path, disease: str, before: date) -> list[Path]:
     return sorted(path for path in (folder / disease).glob("[0-9]*.npz") if path.stem < week_label(before))
 

@@ -19,12 +19,13 @@ from arbo.models.catalogue import Lineup
 from arbo.papers.latest_wave import busiest_place, paper_fits
 from arbo.report import Provenance
 from arbo.settings import Settings
-from arbo.week import Chosen, champion_of
+from arbo.week import Chosen, champion_of, unregistered_champion
 from arbo.work import Spread
 from flows import console
 from registry import packaging, tracking
-from registry.champions import Champions
+from registry.champions import PINNED, Champions
 from registry.location import WEEKLY
+from registry.pins import Pin
 from registry.store import Store
 
 _VERSION_SCORES = ("relative_wis", "coverage_95", "rmse")
@@ -132,6 +133,25 @@ def registered_champion(
     except Exception as error:
         raise RuntimeError(f"version {version} of {champions.name} is damaged: {one_line(error)}") from error
     return Chosen(forecast, Provenance(stored.name, version, reason, now.panel.digest(), logged.run_id))
+
+
+def without_registry(contest: Contest, lineup: Lineup, pin: Pin | None) -> Chosen:
+    """This week's fit of the model that is pinned by name, or else of the policy's champion."""
+    candidates = contest.candidates
+    if (
+        pin
+        and pin.version is None
+        and pin.model in candidates.models
+        and pin.model not in candidates.failures
+    ):
+        provenance = Provenance(pin.model, None, PINNED, contest.now.panel.digest())
+        return Chosen(candidates.forecasts[pin.model], provenance)
+    return unregistered_champion(contest, lineup)
+
+
+def honours(chosen: Chosen, pin: Pin) -> bool:
+    origin = chosen.provenance
+    return origin.model == pin.model if pin.version is None else origin.version == pin.version
 
 
 def _same(first: State, second: State) -> bool:

@@ -1,6 +1,7 @@
 """What a weekly run did."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 from arbo.report import Report
 
@@ -8,7 +9,8 @@ from arbo.report import Report
 @dataclass(frozen=True)
 class RunResult:
     report: Report | None = None  # None if the run stopped early, as the sources had nothing new
-    is_newest: bool = False  # no later week had been published
+    is_newest: bool = False  # false for a look back
+    folder: Path | None = None  # that holds the week's bulletin
     weeks_late: int = 0
     added: int = 0  # versions new to the archive
     letters: int = 0

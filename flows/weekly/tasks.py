@@ -2,20 +2,20 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
 
 import pandas as pd
 
 from arbo import week
 from arbo.bulletin.published import PublishedWeeks
 from arbo.bulletin.site import write_site
-from arbo.data.archive.store import Archive
-from arbo.data.archive.versions import new_versions
 from arbo.data.known import Known, known_on
 from arbo.data.observations import mixed_definitions
 from arbo.data.places import Gazetteer
 from arbo.data.text import one_line
 from arbo.data.weeks import WEEK
-from arbo.errors import ServiceError
+from arbo.errors import InputError, ServiceError
 from arbo.evaluation.contest import Contest
 from arbo.mail import dispatch
 from arbo.mail.ledger import Ledger
@@ -26,9 +26,10 @@ from arbo.sources.formats.place_files import Rings
 from arbo.work import Spread
 from flows import console
 from flows.request import Job
-from flows.weekly import ingest, record_files, registration, validation
+from flows.weekly import ingest, loading, record_files, registration, validation
+from flows.weekly.standing import Standing
 from flows.weekly.steps import step
-from registry import tracking
+from registry import pins, tracking
 from registry.champions import Champions
 from registry.location import WEEKLY
 from registry.store import Store, connect
@@ -67,25 +68,44 @@ def validate(job: Job, intake: ingest.Intake) -> validation.Validated:
 
 
 @step("Archiving")
-def archive(
-    job: Job, stored: pd.DataFrame | None, validated: validation.Validated
-) -> tuple[pd.DataFrame | None, int]:
-    """Every version that the archive now holds, and how many of them are new."""
-    if validated.table is None:
-        if stored is None and validated.failures:
-            raise ServiceError(f"The archive is empty and no data could be fetched. {validated.failures[0]}.")
-        return stored, 0
-    added = new_versions(stored, validated.table, job.day)
-    Archive(job.home.archive).append(added)
-    return added if stored is None else pd.concat([stored, added], ignore_index=True), len(added)
+def archive(job: Job, stored: pd.DataFrame | None, validated: validation.Validated) -> loading.Loaded:
+    loaded = loading.load(job, stored, validated.files, validated.answers)
+    if loaded.versions is None and validated.failures:
+        raise ServiceError(f"The archive is empty and no data could be fetched. {validated.failures[0]}.")
+    if loaded.versions is None and loaded.warnings:
+        raise InputError(f"There are no data: {loaded.warnings[0]}.")
+    for warning in loaded.warnings:  # now too, in case the run goes no further
+        console.note(warning)
+    return loaded
 
 
 @step("Taking what was known on the day")
-def take_known(job: Job, versions: pd.DataFrame | None, gazetteer: Gazetteer) -> Known:
-    known = known_on(job.day, versions, job.settings, gazetteer)
+def take_known(
+    job: Job, versions: pd.DataFrame | None, gazetteer: Gazetteer, ended: frozenset[tuple[str, str]]
+) -> Known:
+    standing = Standing.of(job.home)
+    known = known_on(
+        job.day,
+        versions,
+        job.settings,
+        gazetteer,
+        is_live=job.is_day_given or bool(job.settings.watch.places) or standing.has_been_live,
+        also=standing.diseases if "disease" in job.overridden else (),
+        without=ended,
+    )
     for warning in mixed_definitions(known.labels):
         console.note(warning)
     return known
+
+
+@step("Forgetting what rested on withdrawn data")
+def forget_unfounded(job: Job, reference: date) -> list[date]:
+    """Clears the levels and track record from the first such published week on, and returns those weeks."""
+    weeks = Standing.of(job.home).unfounded_weeks(reference)
+    if weeks:
+        Ledger(job.home.ledger).forget_levels(after=weeks[0] - WEEK)
+        record_files.forget(job.home.record, since=weeks[0])
+    return weeks
 
 
 @step("Correcting for late reports")
@@ -98,6 +118,8 @@ def open_registry(job: Job, diseases: Sequence[str]) -> Registry:
     try:
         store = connect(job.home.root, job.settings.models.tracking_uri)
         champions = {disease: Champions(store, disease).champion_model() for disease in diseases}
+        for disease in diseases:
+            pins.note(job.home.root, disease, Champions(store, disease).pin())
         return Registry(store, store.experiment(WEEKLY), champions)
     except Exception as error:
         return Registry(problems=(_registry_problem(error),))
@@ -137,7 +159,6 @@ def register(
     known: Known,
     contests: Mapping[str, Contest],
     pasts: Mapping[str, week.Past],
-    is_newest: bool,
     spread: Spread,
 ) -> Registered:
     """Where MLflow fails, this week's fit is published unregistered: a bulletin matters more."""
@@ -150,17 +171,25 @@ def register(
                     tracking.log_published(store, logged.run_id, disease, past.published_scores[CHAMPION])
     except Exception as error:
         problems.append(_registry_problem(error))
+    pinned = pins.noted(job.home.root)
     for disease, contest in contests.items():
+        pin = pinned.get(disease)
         try:
             if store and logged:
                 chosen[disease] = registration.registered_champion(
-                    store, logged, contest, job.lineup, is_newest
+                    store, logged, contest, job.lineup, moves_alias=not job.is_look_back
                 )
         except Exception as error:
             problems.append(_registry_problem(error))
         if disease not in chosen:
-            chosen[disease] = week.unregistered_champion(contest, job.lineup)
+            chosen[disease] = registration.without_registry(contest, job.lineup, pin)
             gaps.append(("registry", f"{disease}, {chosen[disease].provenance.model}"))
+        if pin and not registration.honours(chosen[disease], pin):
+            problems.append(
+                f"{pin} is pinned for {disease} and could not be used, so the forecast is "
+                f"{chosen[disease].provenance.model}'s from this week's fit"
+            )
+            gaps.append(("pin", f"{disease}, {pin}"))
     return Registered(chosen, tuple(problems), tuple(gaps))
 
 
@@ -185,10 +214,22 @@ def keep_record(job: Job, contests: Mapping[str, Contest]) -> None:
 
 @step("Publishing")
 def publish(
-    job: Job, report: Report, shapes: Mapping[str, Rings], outcomes: Sequence[Outcome], spread: Spread
-) -> None:
-    chunk_places = job.settings.compute.chunk_places
-    write_site(report, job.home.published, shapes, outcomes, chunk_places, spread, console.progress)
+    job: Job,
+    report: Report,
+    shapes: Mapping[str, Rings],
+    outcomes: Sequence[Outcome],
+    unfounded: Sequence[date],
+    spread: Spread,
+) -> Path:
+    """Returns the week's folder. The `unfounded` weeks are withdrawn once there is one to take over."""
+    home, published = job.home, PublishedWeeks(job.home.published)
+    folder = home.look_backs if job.is_look_back and not published.is_gap(report.week) else home.published
+    chunk_places, state = job.settings.compute.chunk_places, Standing.of(home).archive_state
+    write_site(report, folder, shapes, outcomes, chunk_places, spread, console.progress, state)
+    if others := [one for one in unfounded if one != report.week]:
+        published.withdraw(others, home.withdrawn)
+        console.note(f"{len(others)} week(s) that the data no longer support were moved to {home.withdrawn}.")
+    return folder / report.label
 
 
 @step("Writing alerts")

@@ -1,1 +1,1 @@
-"""Every version of every observation: what was known on a given day."""
+"""The list of loads, and the versions that they add up to: what was known on a given day."""

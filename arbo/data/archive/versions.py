@@ -2,37 +2,65 @@
 
 A version has three dates. `known_on` decides which runs may see it, and is assumed unless `dated`.
 `seen_on` is when it demonstrably existed, which is all that the nowcast may learn from.
-`loaded_on` is the calendar day of the load, whatever day the run was replaying.
+`loaded_on` is the calendar day of the load, whatever day the run was replaying. `extracted_on` is the
+last day whose reports the source held, where it says so.
 """
 
 from datetime import date
 
 import pandas as pd
 
+from arbo.data.archive.unfinished import UNFINISHED, is_unfinished
 from arbo.data.observations import INFODENGUE, KEY, LABELS, NUMBERS
 
-COLUMNS = [*KEY, "known_on", "dated", "seen_on", "loaded_on", *NUMBERS, *LABELS]
+COLUMNS = [*KEY, "known_on", "dated", "seen_on", "loaded_on", "extracted_on", *NUMBERS, UNFINISHED, *LABELS]
 WEATHER = ""  # the `disease` of a row that holds only temperature
 _DATE = "datetime64[s]"
+TYPES = dict.fromkeys(["known_on", "seen_on", "loaded_on", "extracted_on"], _DATE) | {UNFINISHED: "float64"}
 _WEEK = pd.Timedelta(weeks=1)
-_SETTLED_AFTER = 13 * _WEEK
+SETTLED_AFTER = 13 * _WEEK
 
 
-def new_versions(stored: pd.DataFrame | None, table: pd.DataFrame, day: date) -> pd.DataFrame:
-    """The rows to append so that the archive holds `table`, as seen by a run on `day`."""
-    rows = _complete(table)
+def new_versions(
+    stored: pd.DataFrame | None,
+    table: pd.DataFrame,
+    day: date,
+    *,
+    previous_run: date | None = None,
+    today: date | None = None,
+) -> pd.DataFrame:
+    """The rows to append so that the archive holds `table`, as seen by a run on `day`.
+
+    `table` may have the columns `extracted_on`, and `part`, which numbers the files that it was joined
+    from. `previous_run` is the day of the run before, and `today` the calendar day of the load.
+    """
+    today, table = today or date.today(), table.reset_index(drop=True)
+    rows = complete(table).assign(part=table.get("part", 0), extracted_on=table.get("extracted_on", pd.NaT))
+    rows = rows.astype({"extracted_on": _DATE})
     if stored is None:
         stored = _stamp(rows.iloc[:0], rows["as_of"].iloc[:0], dated=True)
-    undated = rows[rows["as_of"].isna()].drop_duplicates(KEY, keep="last")
-    dated = rows[rows["as_of"].notna()].drop_duplicates([*KEY, "as_of"], keep="last")
+    unfinished = is_unfinished(stored, rows, day, today)
+    remembered = _remember(stored, rows[unfinished & rows["as_of"].isna() & rows["extracted_on"].isna()])
+    if (is_note := stored[UNFINISHED].notna()).any():
+        stored = stored[~is_note]
+    undated = rows[~unfinished & rows["as_of"].isna()].drop_duplicates(KEY, keep="last")
+    dated = rows[~unfinished & rows["as_of"].notna()].drop_duplicates([*KEY, "as_of"], keep="last")
     parts = [
+        remembered,
         _from_dated(stored, dated.sort_values("as_of", kind="stable")),
-        _from_undated(stored, undated, day),
+        _from_undated(stored, undated, day, previous_run),
     ]
-    return pd.concat(parts, ignore_index=True)
+    return pd.concat(parts, ignore_index=True).assign(loaded_on=pd.Timestamp(today)).astype(TYPES)
 
 
-def _complete(table: pd.DataFrame) -> pd.DataFrame:
+def appended(*parts: pd.DataFrame | None) -> pd.DataFrame | None:
+    """Tables of versions as one, or None if they hold none."""
+    filled = [part for part in parts if part is not None and len(part)]
+    return pd.concat(filled, ignore_index=True) if filled else None
+
+
+def complete(table: pd.DataFrame) -> pd.DataFrame:
+    """The observation columns, all of them, in the types that the archive stores."""
     rows = table.reindex(columns=[*KEY, "as_of", *NUMBERS, *LABELS]).reset_index(drop=True)
     types = dict.fromkeys(NUMBERS, "float64") | dict.fromkeys(["location", "disease", *LABELS], "str")
     rows = rows.astype(types | {"week_start": _DATE, "as_of": _DATE})
@@ -40,8 +68,17 @@ def _complete(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _stamp(rows: pd.DataFrame, known_on: pd.Series, dated: bool) -> pd.DataFrame:
-    rows = rows.assign(known_on=known_on, seen_on=known_on, dated=dated, loaded_on=pd.Timestamp(date.today()))
-    return rows[COLUMNS].astype(dict.fromkeys(["known_on", "seen_on", "loaded_on"], _DATE))
+    rows = rows.assign(known_on=known_on, seen_on=known_on, dated=dated)
+    return rows.reindex(columns=COLUMNS).astype(TYPES)
+
+
+def _remember(stored: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
+    """Unfinished counts as rows without any value, so that a later load can tell if they have changed."""
+    rows = rows.drop_duplicates(KEY, keep="last")
+    before = stored.loc[stored[UNFINISHED].notna(), [*KEY, UNFINISHED]].drop_duplicates(KEY, keep="last")
+    rows = rows[rows["cases"] != rows[KEY].merge(before, on=KEY, how="left")[UNFINISHED].to_numpy()]
+    notes = rows.assign(**{UNFINISHED: rows["cases"]} | dict.fromkeys(NUMBERS, float("nan")))
+    return _stamp(notes, notes["week_start"] + _WEEK, dated=False)
 
 
 def _standing(stored: pd.DataFrame, rows: pd.DataFrame, days: pd.Series) -> pd.DataFrame:
@@ -72,16 +109,31 @@ def _differs(rows: pd.DataFrame, standing: pd.DataFrame) -> pd.Series:
     return changed
 
 
-def _from_undated(stored: pd.DataFrame, rows: pd.DataFrame, day: date) -> pd.DataFrame:
+def _from_undated(
+    stored: pd.DataFrame, rows: pd.DataFrame, day: date, previous_run: date | None
+) -> pd.DataFrame:
     week_end = rows["week_start"] + _WEEK
     seen = week_end.clip(lower=pd.Timestamp(day))
     standing = _standing(stored, rows, seen)
     first = standing["known_on"].isna()
     revised = ~first & _differs(rows, standing)
+    known = week_end.mask(
+        _was_missed(stored, rows[first], previous_run).reindex(rows.index, fill_value=False), seen
+    )
     return pd.concat([
-        _stamp(rows[first], week_end[first], dated=False).assign(seen_on=seen[first].astype(_DATE)),
+        _stamp(rows[first], known[first], dated=False).assign(seen_on=seen[first].astype(_DATE)),
         _stamp(rows[revised], seen[revised], dated=True),
     ])  # fmt: skip
+
+
+def _was_missed(stored: pd.DataFrame, rows: pd.DataFrame, previous_run: date | None) -> pd.Series:
+    """Weeks of a series that an earlier run looked for and did not find, so they cannot be dated back."""
+    if previous_run is None or rows.empty:
+        return pd.Series(False, rows.index)
+    series = ["location", "disease"]
+    starts = stored.loc[stored["cases"].notna(), KEY].groupby(series, as_index=False).min()
+    start = rows[series].merge(starts, on=series, how="left")["week_start"].to_numpy()
+    return (rows["week_start"] > start) & (rows["week_start"] + _WEEK <= pd.Timestamp(previous_run))
 
 
 def _from_dated(stored: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
@@ -91,7 +143,7 @@ def _from_dated(stored: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
 
     # InfoDengue re-dates years of history whenever it reruns. A week first met long after it settled
     # is treated like an undated one; otherwise nobody could backtest on their own city's export.
-    settled = (new["source"] == INFODENGUE) & (new["as_of"] - new["week_start"] > _SETTLED_AFTER)
+    settled = (new["source"] == INFODENGUE) & (new["as_of"] - new["week_start"] > SETTLED_AFTER)
     settled &= standing["known_on"].isna()[new.index] & ~new.duplicated(KEY)
     versions.loc[settled, "known_on"] = (new["week_start"] + _WEEK)[settled].astype(_DATE)
     versions.loc[settled, "dated"] = False

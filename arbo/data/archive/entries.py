@@ -1,0 +1,174 @@
+"""The archive's list of entries: each is a load, or the undoing of an earlier entry."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+from functools import cached_property
+from pathlib import Path
+
+from pydantic import BaseModel, ValidationError
+
+from arbo.data.observations import Coverage
+from arbo.data.storage import flush, write_bytes
+from arbo.errors import ArboError, InputError, require_format
+
+FORMAT = 2
+LAST = "last"
+
+
+class Source(BaseModel, frozen=True):
+    """One file, or one answer of a service, within a load."""
+
+    name: str
+    rows: int
+    locations: tuple[str, ...]  # those that have a row
+    first_week: date | None
+    last_week: date | None
+    digests: tuple[str, ...]  # of its counts and temperatures, one for each disease
+    extracted: date | None = None
+    coverage: tuple[Coverage, ...] = ()
+    set_aside: tuple[str, ...] = ()  # places that had rows, none of which passed the checks
+
+
+class Rewrite(BaseModel, frozen=True):
+    """How far a load changed counts that had long settled."""
+
+    places: int = 0
+    weeks: int = 0  # summed over the places
+    cases: int = 0  # added or taken away
+    is_unusual: bool = False
+
+
+class Entry(BaseModel, frozen=True):
+    number: int
+    stored: datetime
+    undoes: int | None = None  # None for a load
+    day: date | None = None  # of the run that made the load; format 1 did not keep it
+    previous_run: date | None = None  # the day of the home's latest run before that one
+    sources: tuple[Source, ...] = ()
+    added: int | None = None  # versions that were new when it was stored
+    rewrite: Rewrite = Rewrite()
+
+    @property
+    def is_format_1(self) -> bool:
+        return self.undoes is None and self.day is None
+
+    @property
+    def warning(self) -> str | None:
+        if not self.rewrite.is_unusual:
+            return None
+        return (
+            f"load {self.number} rewrote settled history: {self.rewrite.weeks:,} weekly counts of "
+            f"{self.rewrite.places:,} place(s) moved by {self.rewrite.cases:,} cases in all. If the data "
+            f"were wrong, `arbo loads undo {self.number}` withdraws them"
+        )
+
+
+@dataclass(frozen=True)
+class Entries:
+    all: Sequence[Entry]  # oldest first
+
+    @cached_property
+    def undone_by(self) -> dict[int, int]:
+        """For each entry that counts for nothing, the entry that undid it."""
+        undone: dict[int, int] = {}
+        for entry in reversed(self.all):
+            if entry.undoes is not None and entry.number not in undone:
+                undone[entry.undoes] = entry.number
+        return undone
+
+    @property
+    def loads(self) -> list[Entry]:
+        return [entry for entry in self.all if entry.undoes is None]
+
+    @property
+    def in_force(self) -> list[Entry]:
+        return [load for load in self.loads if load.number not in self.undone_by]
+
+    @property
+    def withdrawn(self) -> list[Entry]:
+        return [load for load in self.loads if load.number in self.undone_by]
+
+    @property
+    def undos(self) -> int:
+        return len(self.all) - len(self.loads)
+
+    @property
+    def next_number(self) -> int:
+        return self.all[-1].number + 1 if self.all else 1
+
+    def find(self, name: str) -> Entry:
+        """The entry of this number. `last` is the newest load that has not been withdrawn."""
+        if name == LAST:
+            if not self.in_force:
+                raise InputError("No load is in force. `arbo loads list` shows what there is.")
+            return self.in_force[-1]
+        for entry in self.all:
+            if str(entry.number) == name:
+                return entry
+        raise InputError(f"There is no load {name!r}. Give a number from `arbo loads list`, or `{LAST}`.")
+
+    def withdrew(self, source: Source) -> Entry | None:
+        """The withdrawn load that brought this same content, unless a load in force brought it too."""
+        doubtful = set(source.digests).difference(*map(_digests, self.in_force))
+        return next((load for load in reversed(self.withdrawn) if doubtful & _digests(load)), None)
+
+    def repeating(self, load: Entry) -> list[Entry]:
+        """Later loads in force that delivered again some source that `load` was the first to bring."""
+        earlier = [other for other in self.in_force if other.number < load.number]
+        own = _digests(load).difference(*map(_digests, earlier))
+        return [other for other in self.in_force if other.number > load.number and own & _digests(other)]
+
+
+def _digests(load: Entry) -> set[str]:
+    return {digest for source in load.sources for digest in source.digests}
+
+
+def entry_folder(archive: Path, number: int) -> Path:
+    return archive / "loads" / f"{number:06d}"
+
+
+def format_1_file(archive: Path, number: int) -> Path:
+    return archive / f"{number:06d}.parquet"
+
+
+def stored_format(archive: Path) -> int | None:
+    """None for an archive that has never been written to. A format that is too new is refused."""
+    marker = archive / "format.json"
+    if not marker.exists():
+        return None
+    found: int = json.loads(marker.read_text())["format"]
+    require_format("The archive", found, FORMAT)
+    return found
+
+
+def read_entries(archive: Path) -> Entries:
+    """Each file of format 1 stays where it is, and counts as a load about which little is known."""
+    stored_format(archive)
+    entries = [
+        Entry(number=int(path.stem), stored=datetime.fromtimestamp(int(path.stat().st_mtime), UTC))
+        for path in sorted(archive.glob("[0-9]*.parquet"))
+    ]
+    for path in sorted(archive.glob("loads/*/entry.json")):
+        try:
+            entry = Entry.model_validate_json(path.read_bytes())
+        except ValidationError:
+            raise ArboError(f"{path} is damaged. Restore it from a backup.") from None
+        if entry.number != Entries(entries).next_number:
+            raise ArboError(f"The entry before {path} is missing. Restore the archive from a backup.")
+        entries.append(entry)
+    return Entries(entries)
+
+
+def write_entry(archive: Path, entry: Entry) -> None:
+    """The step that makes an entry count. Whatever else belongs to it must be on disk already."""
+    if stored_format(archive) != FORMAT:
+        # First, so that an earlier release refuses the archive rather than overlook its newer loads.
+        write_bytes(archive / "format.json", json.dumps({"format": FORMAT}).encode())
+    folder = entry_folder(archive, entry.number)
+    folder.mkdir(parents=True, exist_ok=True)
+    for parent in (folder, folder.parent, archive):
+        flush(parent)
+    write_bytes(folder / "entry.json", entry.model_dump_json().encode())
+    flush(folder)

@@ -1,0 +1,135 @@
+"""`arbo loads`."""
+
+import json
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from flows import console
+from flows.commands import options
+
+if TYPE_CHECKING:
+    from arbo.data.archive.entries import Entries, Entry, Source
+
+app = typer.Typer(help="The archive: list, show and undo loads of data.", no_args_is_help=True)
+Number = Annotated[
+    str, typer.Argument(metavar="N|last", help="An entry's number; `last` is the newest load in force.")
+]
+_COLUMNS = [
+    "number",
+    "stored",
+    "as_of",
+    "what",
+    "extracted",
+    "places",
+    "first_week",
+    "last_week",
+    "added",
+    "state",
+]
+_NAMED = 3  # sources in the list, and places of a source
+
+
+@app.command("list")
+def list_entries(as_json: options.Json = False, home: options.HomeFolder = None) -> None:
+    """What was stored when, oldest first."""
+    from arbo.data.archive.entries import read_entries
+
+    archive = options.home_at(home).archive
+    entries = read_entries(archive)
+    rows = [_summary(entries, entry) for entry in entries.all]
+    if as_json:
+        print(json.dumps(rows, default=str))
+    elif rows:
+        console.show_table(rows, _COLUMNS)
+    else:
+        print(f"Nothing has been loaded into {archive}.")
+
+
+@app.command()
+def show(number: Number, as_json: options.Json = False, home: options.HomeFolder = None) -> None:
+    """A load's sources, what they cover, and what it changed."""
+    from arbo.data.archive.entries import read_entries
+
+    entries = read_entries(options.home_at(home).archive)
+    entry = entries.find(number)
+    summary = _summary(entries, entry)
+    if as_json:
+        print(
+            json.dumps(summary | entry.model_dump(mode="json", include={"sources", "rewrite"}), default=str)
+        )
+        return
+    print(f"Entry {entry.number}: {summary['what']} ({summary['state']})")
+    print(f"Stored: {summary['stored']}" + (f", by a run as of {entry.day}" if entry.day else ""))
+    for source in entry.sources:
+        print("\n".join(_describe(source)))
+    if entry.added is not None:
+        print(f"New or changed when stored: {entry.added:,} row(s)")
+    if summary["warning"]:
+        print(f"Needs attention: {summary['warning']}.")
+
+
+@app.command()
+def undo(number: Number, home: options.HomeFolder = None) -> None:
+    """Withdraw a load, as if it had never come. The number of an undo takes that undo back."""
+    from arbo.data.archive.store import Archive
+
+    folder = options.home_at(home)
+    archive = Archive(folder.archive)
+    archive.entries().find(number)  # a wrong number or folder should leave no lock file behind
+    with folder.lock():
+        target = archive.entries().find(number)
+        done = archive.undo(target.number)
+        entries = archive.entries()
+    print(f"Undid entry {target.number} ({_what(target)}). `arbo loads undo {done.number}` takes this back.")
+    for later in entries.repeating(target):
+        console.note(f"Load {later.number} brought some of the same data, and is still in force.")
+    if target.is_format_1:
+        console.note("Counts that an earlier release saw again unchanged are gone too. Load them once more.")
+    print("The bulletin changes at the next `arbo run`.")
+
+
+def _what(entry: "Entry") -> str:
+    from arbo.data.text import listed, one_line
+
+    if entry.undoes is not None:
+        return f"undo of {entry.undoes}"
+    return (
+        one_line(listed([source.name for source in entry.sources], _NAMED)) or "stored by an earlier release"
+    )
+
+
+def _summary(entries: "Entries", entry: "Entry") -> dict[str, Any]:
+    sources, undone_by = entry.sources, entries.undone_by.get(entry.number)
+    warning = None if undone_by else entry.warning
+    state = "in force, rewrote history" if warning else "in force"
+    return {
+        "number": entry.number,
+        "stored": entry.stored.isoformat(),
+        "as_of": entry.day,
+        "what": _what(entry),
+        "extracted": max((one.extracted for one in sources if one.extracted), default=None),
+        "places": len({place for one in sources for place in one.locations}) if sources else None,
+        "first_week": min((one.first_week for one in sources if one.first_week), default=None),
+        "last_week": max((one.last_week for one in sources if one.last_week), default=None),
+        "added": entry.added,
+        "state": f"undone by {undone_by}" if undone_by else state,
+        "undoes": entry.undoes,
+        "undone_by": undone_by,
+        "warning": warning,
+    }
+
+
+def _describe(source: "Source") -> list[str]:
+    from arbo.data.text import listed, one_line
+
+    lines = [
+        f"{one_line(source.name)}: {source.rows:,} rows, extracted {source.extracted or 'on an unknown day'}",
+        f"  weeks {source.first_week} to {source.last_week}; {one_line(listed(source.locations, _NAMED))}",
+    ]
+    for one in source.coverage:
+        absent = "; no row means no cases" if one.absent_is_zero else ""
+        lines.append(
+            f"  covers {one.disease} in {len(one.locations)} place(s), {one.first_week} to {one.last_week}{absent}"
+        )
+    return lines

@@ -1,0 +1,65 @@
+"""From what a run has read to the archive. It loads neither Prefect, MLflow nor Great Expectations."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from arbo.data.archive.delivery import Delivery, Part
+from arbo.data.archive.store import Archive
+from arbo.data.archive.versions import appended
+from arbo.sources.merged import is_partial
+from arbo.sources.reading import Reading
+from flows.request import Job
+from flows.weekly.standing import Standing
+
+
+@dataclass(frozen=True)
+class Loaded:
+    versions: pd.DataFrame | None  # all that the run may draw on
+    added: int = 0  # of those, the ones that it stored
+    warnings: tuple[str, ...] = ()
+
+
+def as_part(read: Reading, checked: Reading) -> Part:
+    """The rows that passed the checks. A place that lost all of its rows to them is not one with no cases."""
+    lost: set[str] = set()
+    if checked.coverage:
+        whole = read.table.loc[~is_partial(read.table), "location"]
+        lost = set(whole.dropna().unique()) - set(checked.table["location"].unique())
+    return Part.of(checked.name, checked.table, checked.extracted, checked.coverage, lost)
+
+
+def delivery_of(job: Job, files: Sequence[Part], answers: Sequence[Part]) -> tuple[Delivery, list[str]]:
+    """What the run delivers, and a warning for each file that still holds what a person has withdrawn."""
+    standing, kept, warnings = Standing.of(job.home), [], []
+    for part in files:
+        option = "cases" if part.table["cases"].notna().any() else "weather"
+        load = standing.entries.withdrew(part.source)
+        if load is None or option in job.overridden:
+            kept.append(part)
+        if load:
+            fate = (
+                "it is used again, as it was named on the command line"
+                if option in job.overridden
+                else f"it is left out. Replace it, or if it is right, give it once with --{option}"
+            )
+            warnings.append(
+                f"{part.source.name} is unchanged since load {load.number}, which was undone; {fate}"
+            )
+    # What a look back reads is at hand only now, so it cannot revise what was known on its day.
+    day = max(job.day, standing.latest_run or job.day)
+    return Delivery([*kept, *answers], day, standing.latest_run), warnings
+
+
+def load(job: Job, stored: pd.DataFrame | None, files: Sequence[Part], answers: Sequence[Part]) -> Loaded:
+    """Store the delivery as one load. A look back only uses it."""
+    delivery, warnings = delivery_of(job, files, answers)
+    if not delivery.parts:
+        return Loaded(stored, warnings=tuple(warnings))
+    if job.is_look_back:
+        return Loaded(appended(stored, delivery.new_versions(stored)), warnings=tuple(warnings))
+    added, entry = Archive(job.home.archive).add(delivery, stored)
+    if entry and entry.warning:
+        warnings.append(entry.warning)
+    return Loaded(appended(stored, added), len(added), tuple(warnings))

@@ -1,0 +1,37 @@
+"""A note of the registry's pins in the home folder, for the weeks when MLflow cannot be asked."""
+
+import json
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from arbo.data.storage import write_bytes
+from arbo.errors import ArboError
+
+_FILE = "pins.json"
+
+
+@dataclass(frozen=True)
+class Pin:
+    model: str
+    version: int | None = None  # None for a model that is pinned by name, and so retrained weekly
+
+    def __str__(self) -> str:
+        return self.model if self.version is None else f"{self.model} v{self.version}"
+
+
+def noted(home: Path) -> dict[str, Pin]:
+    """The pins as they were last seen, by disease."""
+    path = home / _FILE
+    if not path.exists():
+        return {}
+    try:
+        return {disease: Pin(**pin) for disease, pin in json.loads(path.read_text()).items()}
+    except (ValueError, TypeError, AttributeError):
+        raise ArboError(f"{path} is damaged. Delete it: the next run copies the pins from MLflow.") from None
+
+
+def note(home: Path, disease: str, pin: Pin | None) -> None:
+    pins = noted(home)
+    if pins.get(disease) != pin:
+        kept = {name: asdict(one) for name, one in (pins | {disease: pin}).items() if one}
+        write_bytes(home / _FILE, json.dumps(kept).encode())
