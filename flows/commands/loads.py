@@ -125,11 +125,10 @@ def _describe(source: "Source") -> list[str]:
 
     lines = [
         f"{one_line(source.name)}: {source.rows:,} rows, extracted {source.extracted or 'on an unknown day'}",
-        f"  weeks {source.first_week} to {source.last_week}; {one_line(listed(source.locations, _NAMED))}",
+        f"  weeks {source.first_week} to {source.last_week}; {one_line(listed(list(source.locations), _NAMED))}",
     ]
     for one in source.coverage:
         absent = "; no row means no cases" if one.absent_is_zero else ""
-        lines.append(
-            f"  covers {one.disease} in {len(one.locations)} place(s), {one.first_week} to {one.last_week}{absent}"
-        )
+        weeks = f"{one.first_week} to {one.last_week}"
+        lines.append(f"  covers {one.disease} in {len(one.locations)} place(s), {weeks}{absent}")
     return lines

@@ -118,7 +118,8 @@ def _show_bulletin(home: "Home", settings: "Settings", result: "RunResult") -> N
     if report is None or result.folder is None:
         print("The sources have nothing new, so the bulletin stays as it is.")
         return
-    heading = f"{'Published' if result.is_newest else 'Looked back at'} {report.label}, the week to {report.saturday}"
+    done = "Published" if result.is_newest else "Looked back at"
+    heading = f"{done} {report.label}, the week to {report.saturday}"
     if report.simulated:
         heading += " (simulated data)"
     if report.historical:

@@ -15,8 +15,9 @@ from tests.support import runs
 # The process dies when this call returns, or for a name that starts with "<", as it begins.
 POINTS = [
     "flows.weekly.validation:validate",
-    "pandas:DataFrame.to_parquet",  # the archive's file is written, and not yet in place
-    "arbo.data.archive.store:Archive.append",
+    "pandas:DataFrame.to_parquet",  # the load's first file is written, and not yet in place
+    "<arbo.data.archive.store:write_entry",
+    "arbo.data.archive.store:Archive.add",
     "arbo.models.lstm:Lstm.fit",
     "registry.packaging:log_model",
     "registry.champions:Champions.choose_version",

@@ -18,7 +18,7 @@ _MORE_THAN_A_DAY = 0.5  # of the week before; a week cannot hold that much on it
 
 def is_unfinished(stored: pd.DataFrame, rows: pd.DataFrame, day: date, today: date) -> pd.Series:
     """For each row, whether its count may be only a part of its week's. `part` tells the sources apart."""
-    unfinished = pd.Series(False, rows.index)
+    unfinished = (rows["cases"] == 0) & (rows["as_of"] < rows["week_start"])  # prefilled, in a dated export
     counts = rows.loc[rows["cases"].notna(), [*KEY, "cases", "as_of", "extracted_on", "part"]]
     for _, source in counts.groupby("part"):
         # A source that dates itself needs no guessing, and nothing to be remembered.

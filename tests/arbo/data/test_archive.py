@@ -6,22 +6,12 @@ import pytest
 
 from arbo.data import simulate
 from arbo.data.archive.store import Archive
-from arbo.data.archive.versions import new_versions
 from arbo.data.history import History
 from arbo.errors import ArboError, InputError
 from tests.support import made
+from tests.support.loads import add, cases_on
 
 DAY, LATER = date(2024, 3, 10), date(2024, 3, 20)
-
-
-def add(archive, table, day):
-    added = new_versions(archive.versions(), table, day)
-    archive.append(added)
-    return len(added)
-
-
-def cases_on(archive, day):
-    return History(archive.versions(), "dengue").as_of(day).panel.cases[0].tolist()
 
 
 @pytest.mark.parametrize("table", [made.table([1, 2, 3]), simulate.region(2, 1)])
@@ -57,7 +47,7 @@ def test_weather_from_another_table_joins_its_place(tmp_path):
 
 def test_a_newer_format_and_a_damaged_file_are_refused(tmp_path):
     add(Archive(tmp_path), made.table([1]), DAY)
-    (tmp_path / "000001.parquet").write_bytes(b"torn")
+    (tmp_path / "loads/000001/versions.parquet").write_bytes(b"torn")
     with pytest.raises(ArboError, match="damaged"):
         Archive(tmp_path).versions()
     (tmp_path / "format.json").write_text('{"format": 99}')

@@ -1,6 +1,6 @@
 import json
 import shutil
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
@@ -153,13 +153,73 @@ def test_a_look_back_leaves_latest_the_champion_and_the_teams_alone(home):
     assert len(runs.outbox(home)) == 1
 
 
+def contents(home, *names):
+    paths = [path for name in names for path in (home / name, *(home / name).rglob("*"))]
+    return {path: path.read_bytes() for path in paths if path.is_file()}
+
+
+def test_a_look_back_at_a_published_week_changes_nothing(home):
+    runs.run(home, runs.FIRST_DAY + timedelta(days=2), models=["baseline"])
+    before = contents(home, "archive", "published", "record", "ledger.db", "outbox")
+    cases = pd.read_csv(home / "cases.csv")
+    cases.assign(cases=cases["cases"] * 2).drop(columns="as_of").drop_duplicates(
+        ["location", "week_start"], keep="last"
+    ).to_csv(home / "cases.csv", index=False)
+    run = runs.run(home, runs.FIRST_DAY, models=["baseline"])
+    assert contents(home, "archive", "published", "record", "ledger.db", "outbox") == before
+    assert run.folder == home / "look-backs/2025-W09"
+    assert (
+        run.report.places["cases_reported"].tolist()
+        == runs.published(home, "indicators.csv")["cases_reported"].tolist()
+    )
+
+
+def test_a_wrong_file_is_pointed_out_and_once_undone_leaves_no_trace(prefect, tmp_path):
+    def run(day, **options):
+        return runs.run(tmp_path, day, models=["baseline"], **options)
+
+    (tmp_path / "arbo.toml").write_text('[data]\ncases = ["cases.csv"]\n')
+    made.table([60] * 70).to_csv(tmp_path / "cases.csv", index=False)
+    run(made.LAST + WEEK)
+    right = runs.published(tmp_path, "indicators.csv")
+    made.table([420] * 71, last=made.LAST + WEEK).to_csv(tmp_path / "cases.csv", index=False)
+    assert "`arbo loads undo 2`" in run(made.LAST + 2 * WEEK).warnings[0]
+
+    assert runs.command("loads", "undo", "last", "--home", tmp_path).returncode == 0
+    assert "left out" in run(made.LAST + 2 * WEEK, only_if_changed=True).warnings[0]
+    assert runs.published(tmp_path, "indicators.csv")["cases_now"].equals(right["cases_now"])
+    assert (tmp_path / "withdrawn/2024-W11/index.html").exists()
+    assert Ledger(tmp_path / "ledger.db").newest_week() == made.LAST
+    assert [path.stem for path in tmp_path.glob("record/dengue/*")] == ["2024-W10"]
+
+
+def test_one_disease_leaves_the_others_published(prefect, tmp_path):
+    table = made.table([60] * 30)
+    pd.concat([table, table.assign(disease="zika")]).to_csv(tmp_path / "cases.csv", index=False)
+    for only in ({}, {"disease": "dengue"}):
+        runs.run(tmp_path, made.LAST + WEEK, data={"cases": ["cases.csv"]} | only, models=["baseline"])
+        assert set(runs.published(tmp_path, "indicators.csv")["disease"]) == {"dengue", "zika"}
+
+
+@pytest.mark.parametrize(("target", "honoured"), [("sir", True), ("1", False)])
+def test_a_pin_is_honoured_or_missed_aloud_when_mlflow_is_down(home, monkeypatch, target, honoured):
+    from flows.commands.models import promote
+
+    promote(target, home=home)
+    monkeypatch.setattr("flows.weekly.tasks.connect", lambda *_: 1 / 0)
+    run = runs.run(home, runs.FIRST_DAY)
+    assert (run.report.provenance["dengue"].model == "sir") == honoured
+    assert ("pin" not in dict(run.report.gaps)) == honoured
+    assert any("is pinned" in problem for problem in run.problems) != honoured
+
+
 def test_a_broken_table_stops_the_run_and_tells_the_operator_once(home):
-    archived = sorted(home.glob("archive/*"))
+    archived = contents(home, "archive")
     made.table([-1] * 30).to_csv(home / "cases.csv", index=False)
     for _ in range(2):
         with pytest.raises(InputError, match=r"cases\.csv, row 2: cases are negative"):
             runs.run(home)
-    assert sorted(home.glob("archive/*")) == archived
+    assert contents(home, "archive") == archived
     assert not (home / "published/2025-W10").exists()
     [letter] = runs.outbox(home, "operator@example.org")
     assert "row 2" in letter.get_content()

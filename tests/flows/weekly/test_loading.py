@@ -1,0 +1,86 @@
+import json
+from datetime import timedelta
+
+import pytest
+
+from arbo.bulletin.published import PublishedWeeks, write_files
+from arbo.data.archive.delivery import Part
+from arbo.data.archive.store import Archive
+from arbo.data.weeks import WEEK, saturday_of
+from flows.home import BusyError, Home
+from flows.request import Request
+from flows.weekly import changes, loading
+from flows.weekly.standing import Standing
+from tests.support import made, runs
+from tests.support.loads import cases_on
+
+DAY = made.LAST + WEEK
+RIGHT, WRONG = (Part.of("cases.csv", made.table([cases] * 30)) for cases in (10, 70))
+
+
+def job(root, day=DAY, **data):
+    return Request(str(root), data, day, models=["baseline"]).job()
+
+
+def load(root, part, day=DAY, **data):
+    return loading.load(job(root, day, **data), Archive(root / "archive").versions(), [part], [])
+
+
+def publish(home, week):
+    manifest = {"reference_date": str(saturday_of(week)), "as_of": str(week + WEEK)}
+    with PublishedWeeks(home.published).publishing(week) as draft:
+        write_files(draft, {"manifest.json": json.dumps(manifest | Standing.of(home).archive_state)})
+
+
+def test_withdrawn_content_comes_back_only_when_named_on_the_command_line(tmp_path):
+    archive = Archive(tmp_path / "archive")
+    load(tmp_path, RIGHT)
+    load(tmp_path, WRONG)
+    digest = changes.files_digest(job(tmp_path))
+    archive.undo(2)
+    assert changes.files_digest(job(tmp_path)) != digest
+    assert "left out" in load(tmp_path, WRONG).warnings[0]
+    assert cases_on(archive, DAY) == [10] * 30
+    assert "used again" in load(tmp_path, WRONG, cases=["cases.csv"]).warnings[0]
+    assert cases_on(archive, DAY) == [70] * 30
+    assert not load(tmp_path, WRONG).warnings
+
+
+def test_a_look_back_neither_stores_nor_backdates_what_it_reads(tmp_path):
+    load(tmp_path, RIGHT)
+    earlier = DAY - timedelta(days=1)
+    assert (job(tmp_path, earlier).is_look_back, job(tmp_path).is_look_back) == (True, False)
+    versions = load(tmp_path, WRONG, earlier).versions
+    assert set(versions.loc[versions["known_on"] <= str(earlier), "cases"]) == {10}
+    assert len(Archive(tmp_path / "archive").entries().all) == 1
+
+
+def test_a_week_published_from_a_withdrawn_load_no_longer_stands(tmp_path):
+    home = Home(tmp_path)
+    for week, part in ((made.LAST, RIGHT), (DAY, WRONG)):
+        load(tmp_path, part, week + WEEK)
+        publish(home, week)
+    assert Standing.of(home).unfounded_weeks(DAY + WEEK) == []
+    Archive(home.archive).undo(2)
+    standing = Standing.of(home)
+    assert (standing.unfounded_weeks(DAY + WEEK), standing.latest_run) == ([DAY], DAY)
+    assert standing.has_unpublished_undo
+    PublishedWeeks(home.published).withdraw([DAY], home.withdrawn)
+    assert (home.published / "latest").resolve().name == "2024-W10"
+    assert (home.withdrawn / "2024-W11/manifest.json").exists()
+
+
+def test_the_commands_are_light_and_an_undo_needs_the_lock(tmp_path):
+    from flows.commands.loads import undo
+
+    load(tmp_path, RIGHT)
+    load(tmp_path, WRONG)
+    assert "`arbo loads undo 2`" in runs.command("loads", "show", "last", "--home", tmp_path).stdout
+    with Home(tmp_path).lock(), pytest.raises(BusyError):
+        undo("last", tmp_path)
+    printed, loaded = runs.command_with_imports("loads", "undo", "last", "--home", tmp_path)
+    assert "`arbo loads undo 3`" in printed
+    assert not loaded & {"prefect", "mlflow", "great_expectations", "torch"}
+    listed = json.loads(runs.command("loads", "list", "--json", "--home", tmp_path).stdout)
+    assert [(one["undoes"], one["undone_by"]) for one in listed] == [(None, None), (None, 3), (2, None)]
+    assert runs.command("loads", "undo", "9", "--home", tmp_path).returncode == 2
