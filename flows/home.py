@@ -54,6 +54,11 @@ class Home:
         return self.root / "last-run.json"
 
     @property
+    def ended(self) -> Path:
+        """The series whose end has been announced."""
+        return self.root / "ended-series.json"
+
+    @property
     def cache(self) -> Path:
         """Anything here can be deleted while nothing is running."""
         return self.root / "cache"

@@ -2,23 +2,25 @@
 
 import io
 from collections.abc import Iterable, Iterator
+from datetime import date
 from pathlib import Path
 
 import pandas as pd
 
-from arbo.data.observations import DISEASES, period_column
+from arbo.data.observations import DISEASES, TABNET, period_column
 from arbo.data.places import as_location, as_state
 from arbo.data.text import fold, listed, one_line
 from arbo.data.weeks import years_and_numbers
 from arbo.errors import InputError
-from arbo.sources.formats import infodengue, inmet, line_list, long_table, sinan, who, wide_table
+from arbo.sources import coverage
+from arbo.sources.formats import infodengue, inmet, line_list, long_table, sinan, tallies, who, wide_table
 from arbo.sources.parsing import unpack
 from arbo.sources.parsing.cells import by_value
 from arbo.sources.parsing.grid import MOST_CELLS, as_text, grids
 from arbo.sources.parsing.sheet import Sheet, split
 from arbo.sources.reading import Options, Reading, add_place_facts
 
-Part = Reading | sinan.Tally | inmet.Station
+Part = Reading | tallies.Tally | inmet.Station
 
 
 def read_files(paths: Iterable[Path], options: Options) -> list[Reading]:
@@ -28,7 +30,7 @@ def read_files(paths: Iterable[Path], options: Options) -> list[Reading]:
     parts = [part for path in paths for part in parts_of(path, options)]
     readings = [
         *(part for part in parts if isinstance(part, Reading)),
-        *sinan.to_readings([part for part in parts if isinstance(part, sinan.Tally)]),
+        *tallies.to_readings([part for part in parts if isinstance(part, tallies.Tally)]),
         *inmet.to_readings([part for part in parts if isinstance(part, inmet.Station)]),
     ]
     held = (
@@ -132,7 +134,7 @@ def _as_text(column: pd.Series) -> pd.Series:
 
 
 def _finish(name: str, reading: Reading, options: Options) -> Reading:
-    """Name the reading, and give it a disease if it has cases and names none."""
+    """Name the reading, give it a disease if it has cases and names none, and date it if it shows its age."""
     reading.name = name
     table = reading.table
     if table.empty:
@@ -144,6 +146,11 @@ def _finish(name: str, reading: Reading, options: Options) -> Reading:
             reading.notes.append("it names no disease, so dengue is assumed; see --disease")
         table["disease"] = options.disease or "dengue"
     reading.table = table.reset_index(drop=True)
+    if "cases" in table and "as_of" in table:
+        days = table["as_of"][table["cases"].notna() & (table["as_of"] <= pd.Timestamp(date.today()))]
+        reading.extracted = days.max().date() if len(days) else None
+    if {"cases", "week_start", "source"} <= set(table) and (table["source"] == TABNET).all():
+        reading.coverage = coverage.of_tabnet(table)
     return reading
 
 
@@ -165,6 +172,8 @@ def _select(reading: Reading, options: Options) -> None:
         days = table[period_column(table)]
         years = years_and_numbers(days.to_numpy())[0] if "week_start" in table else days.dt.year
         table = table[(years == options.year) | days.isna()]
+    if len(table) < len(reading.table):
+        reading.coverage = coverage.narrowed(reading.coverage, table, by_place=bool(options.location))
     reading.table = table
     add_place_facts(reading, options.gazetteer)
 

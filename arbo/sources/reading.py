@@ -28,6 +28,7 @@ class Options:
     case_definition: str | None = None
     gazetteer: Gazetteer = field(default_factory=Gazetteer)
     unnamed: bool = False  # accept a lone series that names no place or disease
+    national: bool = False  # a line list is known to be the whole country's, however short
 
 
 @dataclass

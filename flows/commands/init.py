@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from flows.home import Home
 
 _ENOUGH_PLACES = 10  # with fewer, the network has too little to learn from
+# Espírito Santo left SINAN in 2020, so Vitória's series has gaps and outages that would mislead the models.
+_NO_COMPANION_FROM = ("ES",)
 
 
 def init(
@@ -65,7 +67,8 @@ def init(
     watched = _resolve(place or [], folder, settings)
     whole_states = any(code in STATES for code in watched)
     lonely = 0 < len(watched) < _ENOUGH_PLACES and not whole_states
-    companions = [capital for _, _, capital in STATES.values() if capital not in watched] if lonely else []
+    capitals = [capital for state, (_, _, capital) in STATES.items() if state not in _NO_COMPANION_FROM]
+    companions = [capital for capital in capitals if capital not in watched] if lonely else []
     if whole_states:  # only a places file knows the health regions
         data["add_up"] = ["health_region", "state"] if places else ["state"]
     text = Template((files("flows") / "arbo.toml").read_text("utf-8")).substitute(

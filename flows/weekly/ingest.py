@@ -3,12 +3,11 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Any
 
 import pandas as pd
 
 from arbo.data.archive.store import Archive
-from arbo.data.observations import INFODENGUE
+from arbo.data.observations import INFODENGUE, KEY
 from arbo.data.places import STATES, Gazetteer, as_location, is_municipality
 from arbo.errors import InputError, ServiceError
 from arbo.settings import Data, Settings
@@ -16,8 +15,8 @@ from arbo.sources import stations
 from arbo.sources.files import read_files
 from arbo.sources.formats.place_files import Rings, read_boundaries, read_places
 from arbo.sources.reading import Options, Reading, add_place_facts
-from arbo.sources.services import ibge, infodengue_api, open_meteo, sinan_portal
-from arbo.sources.services.web import Web
+from arbo.sources.services import ended, ibge, infodengue_api, open_meteo, sinan_portal
+from arbo.sources.services.web import Fetched, Web
 from flows import console
 from flows.home import Home
 from flows.request import paths
@@ -33,6 +32,8 @@ class Intake:
     failures: Sequence[str] = ()  # of services; the run goes on without them
     shapes: Mapping[str, Rings] = field(default_factory=dict)
     stored: pd.DataFrame | None = None  # the archive's versions
+    ended: frozenset[tuple[str, str]] = frozenset()  # (location, disease) that their source has ended
+    notes: Sequence[str] = ()  # on what services lack although nothing failed; `gather` has printed them
 
 
 def options_of(data: Data, gazetteer: Gazetteer) -> Options:
@@ -52,13 +53,54 @@ def gather(home: Home, settings: Settings, day: date) -> Intake:
                     "it with --weather."
                 )
         from_files += read_files(weather, options_of(data, gazetteer))
-        from_services, failures = _fetch_cases(web, home, settings, stored, gazetteer)
+        counts, temperatures = _fetch_cases(web, home, settings, stored, gazetteer), Fetched()
+        readings = [*from_files, *counts.readings]
         if settings.watch.open_meteo and day >= date.today():
-            places = _counted_places(from_files + from_services, stored)
-            temperatures, weather_failures = _fetch_weather(web, settings, stored, gazetteer, places)
-            from_services, failures = from_services + temperatures, failures + weather_failures
+            places = _counted_places(readings, stored)
+            temperatures = _fetch_weather(web, home, settings, stored, gazetteer, places)
     shapes = read_boundaries(home.root / data.boundaries) if data.boundaries else ibge.boundaries(home.cache)
-    return Intake(gazetteer, from_files, from_services, failures, shapes, stored)
+    notes = [*counts.notes, *temperatures.notes]
+    for note in notes:
+        console.note(note)
+    over, news = _ended_series(home, readings, stored, counts.answered, day)
+    return Intake(
+        gazetteer,
+        from_files,
+        [*counts.readings, *temperatures.readings],
+        [*counts.failures, *temperatures.failures],
+        shapes,
+        stored,
+        over,
+        [*notes, *news],
+    )
+
+
+def _ended_series(
+    home: Home,
+    readings: list[Reading],
+    stored: pd.DataFrame | None,
+    answered: frozenset[ended.Series],
+    day: date,
+) -> tuple[frozenset[ended.Series], list[str]]:
+    """The series that have ended by `day`. A change is announced once, and never by a look back."""
+    before = ended.recall(home.ended)
+    if not before and not answered:
+        return frozenset(), []
+    # Counts from any source keep a series alive.
+    tables = [reading.table for reading in readings] + ([] if stored is None else [stored])
+    newest: dict[ended.Series, date] = {}
+    for table in (table for table in tables if {"cases", "week_start"} <= set(table)):
+        counted = table["cases"].notna() & (table["week_start"] <= pd.Timestamp(day))
+        for series, week in _newest(table.loc[counted, KEY]).items():
+            newest[series] = max(week, newest.get(series, week))
+    now = ended.find(newest, answered, before, day)
+    if day < date.today() or now == before:
+        return frozenset(now), []
+    news = ended.news(now, before, newest)
+    for note in news:
+        console.note(note)
+    ended.remember(home.ended, now)
+    return frozenset(now), news
 
 
 def _gazetteer(web: Web, home: Home, settings: Settings) -> Gazetteer:
@@ -90,34 +132,34 @@ def watched(settings: Settings, gazetteer: Gazetteer) -> list[str]:
     return list(dict.fromkeys(codes))
 
 
-def _newest(stored: pd.DataFrame | None, source: str, key: list[str]) -> dict[Any, date]:
-    if stored is None:
-        return {}
-    past = stored[(stored["source"] == source) & (stored["week_start"] < stored["known_on"])]
-    return dict(past.groupby(key)["week_start"].max().dt.date.items())
+def _newest(rows: pd.DataFrame) -> dict[ended.Series, date]:
+    weeks = rows.groupby(["location", "disease"])["week_start"].max()
+    return dict(zip(weeks.index, weeks.dt.date, strict=True))
+
+
+def _held(stored: pd.DataFrame | None, source: str) -> pd.DataFrame | None:
+    return None if stored is None else stored.loc[stored["source"] == source, [*KEY, "known_on"]]
 
 
 def _fetch_cases(
     web: Web, home: Home, settings: Settings, stored: pd.DataFrame | None, gazetteer: Gazetteer
-) -> tuple[list[Reading], list[str]]:
+) -> Fetched:
     watch, definition = settings.watch, settings.data.case_definition
     places = list(dict.fromkeys([*watched(settings, gazetteer), *watch.companions]))
     if not places:
-        return [], []
+        return Fetched()
     if watch.source == "sinan":
-        readings, failures = sinan_portal.fetch(
+        fetched = sinan_portal.fetch(
             web, places, list(watch.diseases), watch.first_year, definition, home.cache, console.progress
         )
     else:
         series = [(place, str(disease)) for place in places for disease in watch.diseases]
-        newest = _newest(stored, INFODENGUE, ["location", "disease"])
-        reading, failures = infodengue_api.fetch(
-            web, series, newest, watch.first_year, definition, console.progress
-        )
-        readings = [reading] if reading else []
-    for reading in readings:
+        held = _held(stored, INFODENGUE)
+        newest = {} if held is None else _newest(held[held["week_start"] < held["known_on"]])
+        fetched = infodengue_api.fetch(web, series, newest, watch.first_year, definition, console.progress)
+    for reading in fetched.readings:
         add_place_facts(reading, gazetteer)
-    return readings, failures
+    return fetched
 
 
 def _counted_places(readings: list[Reading], stored: pd.DataFrame | None) -> list[str]:
@@ -134,8 +176,13 @@ def _counted_places(readings: list[Reading], stored: pd.DataFrame | None) -> lis
 
 
 def _fetch_weather(
-    web: Web, settings: Settings, stored: pd.DataFrame | None, gazetteer: Gazetteer, counted: list[str]
-) -> tuple[list[Reading], list[str]]:
+    web: Web,
+    home: Home,
+    settings: Settings,
+    stored: pd.DataFrame | None,
+    gazetteer: Gazetteer,
+    counted: list[str],
+) -> Fetched:
     places = [place for place in counted if place not in settings.watch.companions]
     located = gazetteer.table.reindex(places)[["latitude", "longitude"]].dropna().astype(float)
     if len(located) < len(places):
@@ -143,14 +190,8 @@ def _fetch_weather(
             f"{len(places) - len(located)} place(s) have no coordinates, so Open-Meteo is not asked "
             "about them."
         )
-    reading, failures = open_meteo.fetch(
-        web,
-        located,
-        _newest(stored, open_meteo.SOURCE, ["location"]),
-        settings.watch.first_year,
-        date.today(),
-    )
-    return [reading] if reading else [], failures
+    held = _held(stored, open_meteo.SOURCE)
+    return open_meteo.fetch(web, located, held, settings.watch.first_year, date.today(), home.cache)
 
 
 def assign_stations(readings: list[Reading], intake: Intake, data: Data) -> None:

@@ -3,21 +3,24 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
 import pandas as pd
 
-from arbo.data.observations import KEY, SINAN
+from arbo.data.observations import KEY
 from arbo.data.places import as_location, is_municipality
 from arbo.data.weeks import sundays
 from arbo.errors import InputError
+from arbo.sources import coverage
+from arbo.sources.extraction import extraction_day
+from arbo.sources.formats.tallies import Tally, as_national
 from arbo.sources.parsing import locations
 from arbo.sources.parsing.cells import by_value
 from arbo.sources.parsing.dates import DAY, dates, parse_date
 from arbo.sources.parsing.headers import disease_in
-from arbo.sources.reading import Options, Reading
+from arbo.sources.reading import Options
 
 # CLASSI_FIN. On old dengue forms 2 is a case with complications; for Zika it is a discarded one.
 _DISCARDED = {"dengue": (5,), "chikungunya": (5, 2), "zika": (2,)}
@@ -25,28 +28,15 @@ _CONFIRMED = {"dengue": (1, 2, 3, 4, 10, 11, 12), "chikungunya": (1, 13), "zika"
 _LONGEST_DELAY = pd.Timedelta(days=366)
 _WEEK = pd.Timedelta(weeks=1)
 _UNUSABLE_FORGIVEN, _MOST_UNUSABLE = 2, 0.25  # records, and their share; a file over both is refused
-_ONE_CITY = 0.8  # a place with this share of the cases is probably the list's owner
 _OUTLYING_SHARE = 0.002  # of the notifications, at each end of the span
 _MOST_BEFORE_CORE, _MOST_AFTER_CORE = 8 * _WEEK, 52 * _WEEK  # how far outlying dates may extend the span
-_SAME_LIST_SHARE = 0.7  # of a file's cases, found again in a newer download of it
-_SUNDAY_TO_FRIDAY = pd.Timedelta(days=5)
-
-
-@dataclass(frozen=True)
-class Tally:
-    """One line list's counts, with nothing left of its patients."""
-
-    name: str
-    counts: pd.DataFrame  # location, disease, week_start, as_of, cases
-    covered: tuple[pd.Timestamp, pd.Timestamp]  # the first and last week that the file covers
-    last_day: pd.Timestamp
-    labels: dict[str, str]
-    notes: list[str]
+_PROMPT = 3 * _WEEK  # from onset to entry, within which a record's dates bear each other out
+_LEAST_ENTERED_SHARE = 0.1  # of the records; a list with fewer entry dates is taken to have none
 
 
 def tally(name: str, chunks: Iterator[pd.DataFrame], options: Options) -> Tally:
     remarks: Counter[str] = Counter()
-    parts, reported, rows, columns = [], [], 0, set()
+    parts, reported, entries, homes, notifiers, rows, columns = [], [], [], [], [], 0, set()
     for chunk in chunks:
         columns = set(chunk.columns)
         options = _with_order(chunk, options)
@@ -58,29 +48,36 @@ def tally(name: str, chunks: Iterator[pd.DataFrame], options: Options) -> Tally:
         rows += len(chunk)
         cases = _cases(chunk, options, remarks)
         reported.append(cases["notified"].value_counts())
+        entries.append(
+            cases.groupby("as_of").agg(
+                records=("cases", "size"), consistent=("consistent", "sum"), entered=("entered", "sum")
+            )
+        )
+        homes.append(cases["location"].value_counts())
+        notifiers.append(cases["notifier"].value_counts())
         parts.append(cases.groupby([*KEY, "as_of"], as_index=False)["cases"].sum())
     unusable = sum(count for remark, count in remarks.items() if "set aside" in remark)
     notes = [f"{count} {remark}" for remark, count in remarks.items() if count]
     if unusable >= rows or unusable > max(_UNUSABLE_FORGIVEN, _MOST_UNUSABLE * rows):
         raise InputError(f"too few of its {rows} records are usable. " + "; ".join(notes))
-    counts = pd.concat(parts).groupby([*KEY, "as_of"], as_index=False)["cases"].sum()
-    # A few mistyped dates must not extend the span over years of false zeros.
-    days = pd.concat(reported).groupby(level=0).sum()
-    outlying = _OUTLYING_SHARE * days.sum()
-    core = days.index[(days.cumsum() > outlying) & (days[::-1].cumsum()[::-1] > outlying)]
-    days = days.index[
-        (days.index >= core.min() - _MOST_BEFORE_CORE) & (days.index <= core.max() + _MOST_AFTER_CORE)
-    ]
-    first, last = (
-        pd.Timestamp(sundays([days.min()])[0]),
-        counts["week_start"][counts["week_start"] <= days.max()].max(),
+    by_day, residents, notified_by = (
+        pd.concat(pieces).groupby(level=0).sum() for pieces in (entries, homes, notifiers)
     )
+    last_day = extraction_day(by_day)
+    if late := by_day["records"][by_day.index > last_day].sum():
+        notes.append(f"{late} records dated long after the rest are taken as entered by {last_day:%Y-%m-%d}")
+    counts = pd.concat(parts)
+    counts["as_of"] = counts["as_of"].clip(upper=last_day)
+    counts = counts.groupby([*KEY, "as_of"], as_index=False)["cases"].sum()
+    if by_day["entered"].sum() < _LEAST_ENTERED_SHARE * by_day["records"].sum():
+        counts = counts.assign(as_of=pd.NaT)
+    covered = _span(pd.concat(reported).groupby(level=0).sum(), counts["week_start"])
     if "onset" not in columns:
         notes.append("it has no onset dates, so cases are counted by week of notification")
     if "residence" not in columns and "notifier" in columns:
         notes.append("it has no residence, so cases are counted where they were notified")
     by_place = counts.groupby("location")["cases"].sum()
-    if len(by_place) > 1 and by_place.max() > _ONE_CITY * by_place.sum() and not options.location:
+    if len(by_place) > 1 and coverage.owner(by_place) and not options.location:
         notes.append(
             f"it seems to be the list of {by_place.idxmax()}, so other places' counts are "
             "incomplete; see --location"
@@ -93,9 +90,22 @@ def tally(name: str, chunks: Iterator[pd.DataFrame], options: Options) -> Tally:
         else "notified",
         "date_basis": "onset" if "onset" in columns else "notification",
     }
-    last_day = counts["as_of"].max()
-    counts = counts if "entered" in columns else counts.assign(as_of=pd.NaT).astype({"as_of": DAY})
-    return Tally(name, counts, (first, last), last_day, labels, notes)
+    whole = Tally(name, counts.astype({"as_of": DAY}), covered, last_day, labels, notes)
+    if options.national or coverage.is_national(residents, notified_by):
+        return as_national(whole, coverage.reporting_states(residents, notified_by))
+    places, states = coverage.local_scope(residents, notified_by)
+    return replace(whole, places=places, whole_states=states)
+
+
+def _span(notified: pd.Series, onset_weeks: pd.Series) -> tuple[pd.Timestamp, pd.Timestamp]:
+    """The first and last week of a list, given its number of notifications by day.
+
+    A few mistyped dates must not extend the span over years of false zeros.
+    """
+    days, outlying = notified.index, _OUTLYING_SHARE * notified.sum()
+    core = days[(notified.cumsum() > outlying) & (notified[::-1].cumsum()[::-1] > outlying)]
+    days = days[(days >= core.min() - _MOST_BEFORE_CORE) & (days <= core.max() + _MOST_AFTER_CORE)]
+    return pd.Timestamp(sundays([days.min()])[0]), onset_weeks[onset_weeks <= days.max()].max()
 
 
 def _with_order(chunk: pd.DataFrame, options: Options) -> Options:
@@ -141,6 +151,7 @@ def _cases(chunk: pd.DataFrame, options: Options, remarks: Counter[str]) -> pd.D
             )
     else:
         location = pd.Series(locations.supplied(options), chunk.index)
+        notifier = pd.Series(None, chunk.index, dtype="str")
     remarks["records without a municipality are set aside"] += int((location.isna() & possible).sum())
 
     disease = by_value(text("disease"), disease_in, "str")
@@ -161,6 +172,9 @@ def _cases(chunk: pd.DataFrame, options: Options, remarks: Counter[str]) -> pd.D
             "week_start": pd.Series(sundays(day), chunk.index).astype(DAY),
             "as_of": np.maximum(known, day),
             "notified": notified,
+            "notifier": notifier,
+            "entered": entered.notna(),
+            "consistent": known - day <= _PROMPT,
             "cases": _counts(chunk, disease, options),
         }
     )
@@ -189,61 +203,3 @@ def _counts(chunk: pd.DataFrame, disease: pd.Series, options: Options) -> pd.Ser
 def _classification(cell: str) -> int:
     found = re.match(r"\s*([0-9]{1,2})\b", cell)
     return int(found[1]) if found else 0
-
-
-def to_readings(tallies: list[Tally]) -> list[Reading]:
-    """Join the files' counts, leaving out any file that a newer download replaces.
-
-    Files of different years are added, since each holds a few onsets from the other's weeks.
-    """
-    readings = []
-    kept = [
-        one
-        for index, one in enumerate(tallies)
-        if not any(
-            _replaces(other, one, later > index) for later, other in enumerate(tallies) if later != index
-        )
-    ]
-    for labels in {tuple(one.labels.items()): one.labels for one in kept}.values():
-        alike = [one for one in kept if one.labels == labels]
-        name = alike[0].name + (f" and {len(alike) - 1} more" if len(alike) > 1 else "")
-        notes = [note if len(alike) == 1 else f"({one.name}) {note}" for one in alike for note in one.notes]
-        readings.append(Reading(name, _versions(alike).assign(**labels, source=SINAN, row=0), notes))
-    if replaced := [one.name for one in tallies if not any(one is other for other in kept)]:
-        readings[0].notes.append(
-            f"{', '.join(replaced)} is left out: a newer file covers the same places and weeks"
-        )
-    return readings
-
-
-def _replaces(other: Tally, one: Tally, given_later: bool) -> bool:
-    """Whether `other` is a newer download of the same list: most of `one`'s cases are in it again."""
-    mine, theirs = (tally.counts.groupby(KEY)["cases"].sum() for tally in (one, other))
-    shared = np.minimum(mine, theirs.reindex(mine.index, fill_value=0)).sum()
-    return bool(
-        shared > _SAME_LIST_SHARE * mine.sum() and (other.last_day, given_later) > (one.last_day, False)
-    )
-
-
-def _versions(tallies: list[Tally]) -> pd.DataFrame:
-    """Running totals by day of entry, starting from each week's count on the Sunday after it."""
-    counts = pd.concat([one.counts for one in tallies])
-    zeros = pd.concat([
-        one.counts[["location", "disease"]].drop_duplicates().merge(
-            pd.DataFrame({"week_start": pd.date_range(*one.covered, freq="7D").astype(DAY)}), how="cross"
-        )
-        for one in tallies
-    ])  # fmt: skip
-    dated = counts["as_of"].notna().all()
-    table = pd.concat([counts, zeros.assign(cases=0.0)], ignore_index=True)
-    ended = table["week_start"] + _WEEK
-    table["as_of"] = (np.maximum(table["as_of"].fillna(ended), ended) if dated else ended).astype(DAY)
-    table = table.groupby([*KEY, "as_of"], as_index=False)["cases"].sum()
-    table["cases"] = table.groupby(KEY)["cases"].cumsum()
-    whole = pd.Series(False, table.index)
-    for one in tallies:
-        inside = table["week_start"].between(*one.covered) & (
-            table["week_start"] + _SUNDAY_TO_FRIDAY <= one.last_day
-        )
-        whole |= inside & table["disease"].isin(one.counts["disease"].unique())
-    return (table if dated else table.drop(columns="as_of")).assign(partial=~whole)

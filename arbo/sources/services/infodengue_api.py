@@ -14,7 +14,8 @@ from arbo.data.weeks import WEEK
 from arbo.errors import InputError, ServiceError
 from arbo.sources.files import read_content
 from arbo.sources.reading import Options, Reading
-from arbo.sources.services.web import Web, body_of, json_of
+from arbo.sources.services.ended import ENDED_AFTER
+from arbo.sources.services.web import Fetched, Web, body_of, json_of
 
 _REVISED_WEEKS = 56  # each of its runs rewrites about a year
 _FAILURES_IN_A_ROW = 3
@@ -29,11 +30,11 @@ def fetch(
     first_year: int,
     case_definition: str | None = None,
     progress: Callable[[str], None] = lambda step: None,
-) -> tuple[Reading | None, list[str]]:
+) -> Fetched:
     """What is new or may have been revised for each (location, disease), and what could not be had."""
-    tables: list[pd.DataFrame] = []
+    parts: list[Reading] = []
     empty: list[tuple[str, date | None]] = []
-    failures, in_a_row = [], 0
+    failures, answered, in_a_row = [], set(), 0
     for index, (location, disease) in enumerate(series):
         progress(f"InfoDengue: {index + 1} of {len(series)} series")
         held = newest.get((location, disease))
@@ -49,32 +50,42 @@ def fetch(
         }
         options = Options(disease=disease, location=location, case_definition=case_definition)
         try:
-            table = web.get(
+            part = web.get(
                 f"{web.settings.infodengue.rstrip('/')}/alertcity", partial(_parse, options), query
             )
         except ServiceError as error:
             failures.append(f"InfoDengue failed for {disease} in {location}: {error}")
             if (in_a_row := in_a_row + 1) == _FAILURES_IN_A_ROW:
                 failures = [
-                    f"{failures[-1]}. It seems to be down; {len(series) - len(tables) - len(empty)} "
+                    f"{failures[-1]}. It seems to be down; {len(series) - len(parts) - len(empty)} "
                     "series were not updated"
                 ]
                 break
             continue
         in_a_row = 0
-        if table is None:
+        answered.add((location, disease))
+        if part is None:
             empty.append((f"{disease} in {location}", held))
         else:
-            tables.append(table)
-    if lost := [name for name, held in empty if held or not tables]:
+            parts.append(part)
+    # That nothing comes for a series which stopped long ago is no fault of today's.
+    if lost := [name for name, held in empty if (date.today() - held <= ENDED_AFTER if held else not parts)]:
         failures.append(f"InfoDengue sent no rows for {listed(lost)}")
-    notes = [f"it has no rows for {listed([name for name, _ in empty])}"] if empty else []
-    return Reading(INFODENGUE, pd.concat(tables, ignore_index=True), notes) if tables else None, failures[
-        :_MOST_FAILURES_REPORTED
-    ]
+    readings = []
+    if parts:
+        lacking = [name for name, held in empty if not held]
+        readings.append(
+            Reading(
+                INFODENGUE,
+                pd.concat([part.table for part in parts], ignore_index=True),
+                [f"it has no rows for {listed(lacking)}"] if lacking else [],
+                extracted=max((part.extracted for part in parts if part.extracted), default=None),
+            )
+        )
+    return Fetched(readings, failures[:_MOST_FAILURES_REPORTED], answered=frozenset(answered))
 
 
-def _parse(options: Options, response: httpx.Response) -> pd.DataFrame | None:
+def _parse(options: Options, response: httpx.Response) -> Reading | None:
     content = body_of(response)
     if b"error_message" in content[:_ERROR_WITHIN_BYTES]:
         raise ServiceError(one_line(content[:_QUOTED_BYTES].decode(errors="replace")))
@@ -90,4 +101,4 @@ def _parse(options: Options, response: httpx.Response) -> pd.DataFrame | None:
         or reading.table["cases"].isna().all()
     ):
         raise ServiceError("the answer holds no counts")
-    return reading.table
+    return reading

@@ -2,19 +2,24 @@
 
 import time
 from collections.abc import Iterator
+from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import httpx
+import numpy as np
 import pandas as pd
 
-from arbo.data.weeks import WEEK, sunday_of
+from arbo.data.text import listed
+from arbo.data.weeks import WEEK, sunday_of, week_start
 from arbo.errors import ServiceError
 from arbo.sources.parsing.dates import DAY
 from arbo.sources.parsing.periods import DAILY, days_to_weeks
 from arbo.sources.reading import Reading
-from arbo.sources.services.web import Web, body_of, json_of
+from arbo.sources.services.quota import Quota
+from arbo.sources.services.web import Fetched, Web, body_of, json_of, key_in
 
 SOURCE = "Open-Meteo"
 _VARIABLES = {
@@ -22,75 +27,162 @@ _VARIABLES = {
     "temperature_2m_min": "temp_min",
     "temperature_2m_max": "temp_max",
 }
-_PER_MINUTE, _PER_RUN = 500, 4500  # it allows 600 calls a minute and 5,000 an hour
+_PER_MINUTE = 500  # it allows 600 calls a minute
 _MOST_PLACES = 100
-_REVISED_WEEKS = 2
+_CELL_DEGREES = 0.25  # the grid of ERA5, about 28 km
 _VARIABLES_PER_CALL, _DAYS_PER_CALL = 10, 14  # a larger request counts as several calls
+_RECENT_WEEKS, _FORECAST_DAYS = 3, 16  # together they still count as one call
 _PAUSES_IN_A_MINUTE = 300  # at the default `pause_seconds`
-_FORECAST_QUERY = {"forecast_days": 16, "past_days": 7}
+_QUOTA_FILE = "open-meteo-quota.json"
+
+
+@dataclass(frozen=True)
+class _Need:
+    """One request's worth of days, wanted for each of some grid cells."""
+
+    url: str
+    query: dict[str, Any]
+    days: int
+    cells: list[str]  # each named by the place whose coordinates stand for it
+
+    @property
+    def calls_per_cell(self) -> float:
+        return max(1.0, len(_VARIABLES) / _VARIABLES_PER_CALL * self.days / _DAYS_PER_CALL)
 
 
 def fetch(
-    web: Web, places: pd.DataFrame, newest: dict[str, date], first_year: int, today: date
-) -> tuple[Reading | None, list[str]]:
-    """Weekly means for `places` (latitude and longitude by location). Forecast weeks are dated today."""
-    tables, notes, failures = [], [], []
-    spent = this_minute = 0.0
-    for url, batch, query, cost in _requests(web, places, newest, first_year, today):
-        if spent + cost > _PER_RUN:
-            notes.append("its hourly limit is reached; the remaining places follow in later runs")
-            break
-        if this_minute + cost > _PER_MINUTE:
-            time.sleep(_PAUSES_IN_A_MINUTE * web.settings.pause_seconds)
-            this_minute = 0
-        spent, this_minute = spent + cost, this_minute + cost
+    web: Web, places: pd.DataFrame, held: pd.DataFrame | None, first_year: int, today: date, cache: Path
+) -> Fetched:
+    """Weekly means for `places` (latitude and longitude by location). Forecast weeks are dated today.
+
+    `held` has the location, week_start and known_on of what this service has given before. Every place's
+    recent weeks and forecast come first; what is left of the allowance goes to missing history.
+    """
+    if places.empty:
+        return Fetched()
+    if held is None:
+        held = pd.DataFrame({"location": [], "week_start": [], "known_on": []})
+    held = held.astype({"location": "str", "week_start": DAY, "known_on": DAY})
+    cell_of = _cells(places)
+    recent = _recent(web, cell_of, held, today)
+    needs = [recent, *_histories(web, cell_of, held, first_year, today)]
+    quota, tables, failures = Quota(cache / _QUOTA_FILE), [], []
+    served: dict[str, set[str]] = {"recent": set(), "history": set()}
+    for need, cells in _batches(web, needs, quota):
         where = {
-            axis: ",".join(f"{value:.4f}" for value in batch[axis]) for axis in ("latitude", "longitude")
+            axis: ",".join(f"{value:.4f}" for value in places.loc[cells, axis])
+            for axis in ("latitude", "longitude")
         }
+        query = need.query | where | {"daily": ",".join(_VARIABLES), "timezone": "auto"}
         try:
-            table = web.get(
-                url,
-                partial(parse, list(batch.index)),
-                query | where | {"daily": ",".join(_VARIABLES), "timezone": "auto"},
-            )
+            table = web.get(need.url, partial(parse, cells), query)
         except ServiceError as error:
             failures.append(f"Open-Meteo failed: {error}")
             break
-        forecast = "forecast_days" in query
-        table = table[(table["week_start"] >= pd.Timestamp(sunday_of(today))) == forecast]
-        tables.append(table.assign(as_of=pd.Timestamp(today) if forecast else pd.NaT).astype({"as_of": DAY}))
-    tables = [table for table in tables if len(table)]
-    return Reading(
-        SOURCE, pd.concat(tables, ignore_index=True).assign(source=SOURCE), notes
-    ) if tables else None, failures
+        tables.append(table)
+        served["recent" if need is recent else "history"].update(cells)
 
-
-def _requests(
-    web: Web, places: pd.DataFrame, newest: dict[str, date], first_year: int, today: date
-) -> Iterator[tuple[str, pd.DataFrame, dict[str, Any], float]]:
-    """Each request's address, places, query and cost in calls.
-
-    The places that lack the most history come first, so that a limited budget reaches every one in turn.
-    """
-    end = today - timedelta(days=1)
-    starts = [
-        min(newest[place], end) - _REVISED_WEEKS * WEEK if place in newest else date(first_year, 1, 1)
-        for place in places.index
-    ]
-    for start, group in places.groupby(pd.Series(starts, places.index)):
-        cost = max(1.0, len(_VARIABLES) / _VARIABLES_PER_CALL * (end - start).days / _DAYS_PER_CALL)
-        size = int(min(_MOST_PLACES, max(_PER_MINUTE // cost, 1)))
-        for at in range(0, len(group), size):
-            batch = group.iloc[at : at + size]
-            yield (
-                web.settings.open_meteo_archive,
-                batch,
-                {"start_date": str(start), "end_date": str(end)},
-                cost * len(batch),
+    cause = "it failed" if failures else f"its {quota.left()[1]} limit is reached"
+    notes = []
+    for kind, wanted, what in (
+        ("recent", recent.cells, "the latest weeks and the forecast"),
+        ("history", [cell for need in needs[1:] for cell in need.cells], "earlier temperatures"),
+    ):
+        if waiting := list(cell_of.index[cell_of.isin(set(wanted) - served[kind])]):
+            notes.append(
+                f"Open-Meteo has not given {what} for {len(waiting)} of {len(places)} places "
+                f"({listed(waiting)}), since {cause}. They follow in later runs."
             )
-    for at in range(0, len(places), _MOST_PLACES):
-        batch = places.iloc[at : at + _MOST_PLACES]
-        yield web.settings.open_meteo_forecast, batch, _FORECAST_QUERY, len(batch)
+    return Fetched(_readings(tables, cell_of, today), failures, notes)
+
+
+def _cells(places: pd.DataFrame) -> pd.Series:
+    """For each place, the first place in its grid cell. The cell's middle might lie at sea, or on a peak."""
+    grid = (places[["latitude", "longitude"]].sort_index() / _CELL_DEGREES).round()
+    return grid.index.to_series().groupby([grid["latitude"], grid["longitude"]]).transform("first")
+
+
+def _recent(web: Web, cell_of: pd.Series, held: pd.DataFrame, today: date) -> _Need:
+    """The cells that have had no forecast today, those that have waited longest first."""
+    forecasts = held[held["known_on"] < held["week_start"] + WEEK]
+    last = forecasts.groupby("location")["known_on"].max().reindex(cell_of.index)
+    last = last.fillna(pd.Timestamp(0)).groupby(cell_of).min().sort_values(kind="stable")
+    past_days = (today - _recent_start(today)).days
+    return _Need(
+        web.settings.open_meteo_forecast,
+        {"forecast_days": _FORECAST_DAYS, "past_days": past_days},
+        past_days + _FORECAST_DAYS,
+        list(last.index[last < pd.Timestamp(today)]),
+    )
+
+
+def _recent_start(today: date) -> date:
+    return sunday_of(today) - _RECENT_WEEKS * WEEK
+
+
+def _histories(web: Web, cell_of: pd.Series, held: pd.DataFrame, first_year: int, today: date) -> list[_Need]:
+    """Each cell's longest stretch of missing weeks, the longest first.
+
+    So a week that the service itself lacks is asked for last, and holds up nothing.
+    """
+    first, end = week_start(first_year, 1), _recent_start(today)
+    weeks = (end - first) // WEEK
+    measured = held[held["known_on"] >= held["week_start"] + WEEK]
+    rows = cell_of.index.get_indexer(measured["location"])
+    columns = ((measured["week_start"] - pd.Timestamp(first)) // WEEK).to_numpy()
+    within = (rows >= 0) & (columns >= 0) & (columns < weeks)
+    missing = np.ones((len(cell_of), max(weeks, 0)), bool)
+    missing[rows[within], columns[within]] = False
+    cells_by_gap: dict[tuple[int, int], list[str]] = {}
+    for cell, members in cell_of.groupby(cell_of).indices.items():
+        edges = np.flatnonzero(np.diff(missing[members].any(axis=0), prepend=False, append=False))
+        if len(edges):
+            start, stop = max(edges.reshape(-1, 2).tolist(), key=lambda gap: gap[1] - gap[0])
+            cells_by_gap.setdefault((start, stop), []).append(str(cell))
+    needs = [
+        _Need(
+            web.settings.open_meteo_archive,
+            {
+                "start_date": str(first + start * WEEK),
+                "end_date": str(first + stop * WEEK - timedelta(days=1)),
+            },
+            (stop - start) * WEEK.days,
+            cells,
+        )
+        for (start, stop), cells in cells_by_gap.items()
+    ]
+    return sorted(needs, key=lambda need: -need.days)
+
+
+def _batches(web: Web, needs: list[_Need], quota: Quota) -> Iterator[tuple[_Need, list[str]]]:
+    """The requests in order, paced and charged, until the allowance is spent. A paid key has no limits."""
+    this_minute = 0.0
+    for need in needs:
+        waiting, is_free = need.cells, not key_in(need.url)
+        while waiting:
+            size = min(_MOST_PLACES, len(waiting), max(int(_PER_MINUTE // need.calls_per_cell), 1))
+            if is_free:
+                if (size := min(size, int(quota.left()[0] // need.calls_per_cell))) < 1:
+                    return
+                calls = size * need.calls_per_cell
+                if this_minute + calls > _PER_MINUTE:
+                    time.sleep(_PAUSES_IN_A_MINUTE * web.settings.pause_seconds)
+                    this_minute = 0
+                this_minute += calls
+                quota.spend(calls)
+            yield need, waiting[:size]
+            waiting = waiting[size:]
+
+
+def _readings(tables: list[pd.DataFrame], cell_of: pd.Series, today: date) -> list[Reading]:
+    """Each cell's weeks, given to all of its places."""
+    if not any(map(len, tables)):
+        return []
+    members = pd.DataFrame({"cell": cell_of.to_numpy(), "location": cell_of.index})
+    table = members.merge(pd.concat(tables).rename(columns={"location": "cell"})).drop(columns="cell")
+    is_forecast = table["week_start"] >= pd.Timestamp(sunday_of(today))
+    table["as_of"] = pd.Series(pd.Timestamp(today), table.index).where(is_forecast).astype(DAY)
+    return [Reading(SOURCE, table.assign(source=SOURCE))]
 
 
 def parse(locations: list[str], response: httpx.Response) -> pd.DataFrame:

@@ -10,14 +10,16 @@ from pathlib import Path
 import httpx
 import pandas as pd
 
+from arbo.data.places import STATES, state_of
 from arbo.data.storage import replacing
 from arbo.errors import InputError, ServiceError
+from arbo.sources import coverage
 from arbo.sources.files import parts_of
-from arbo.sources.formats import sinan
+from arbo.sources.formats.tallies import Tally, as_national, to_readings
 from arbo.sources.parsing.dates import DAY
 from arbo.sources.parsing.unpack import MOST_BYTES
-from arbo.sources.reading import Options, Reading
-from arbo.sources.services.web import RefusedError, Web
+from arbo.sources.reading import Options
+from arbo.sources.services.web import Fetched, MissingError, RefusedError, Web
 
 _FILES = {
     "dengue": "Dengue/csv/DENGBR",
@@ -35,9 +37,9 @@ def fetch(
     case_definition: str | None,
     cache: Path,
     progress: Callable[[str], None] = lambda step: None,
-) -> tuple[list[Reading], list[str]]:
+) -> Fetched:
     """The counts of these places, and what failed. Only files that have changed are downloaded again."""
-    readings, failures, this_year = [], [], date.today().year
+    readings, failures, notes, this_year = [], [], [], date.today().year
     for disease in diseases:
         tallies = []
         for year in range(max(first_year, _FIRST_YEAR[disease]), this_year + 1):
@@ -48,21 +50,34 @@ def fetch(
             try:
                 web.get(
                     url,
-                    partial(_count, kept, Options(disease=disease, case_definition=case_definition)),
+                    partial(
+                        _count, kept, Options(disease=disease, case_definition=case_definition, national=True)
+                    ),
                     headers=conditions,
                 )
             except ServiceError as error:
-                # A new year's file appears some weeks into it.
-                if not (isinstance(error, RefusedError) and year == this_year and date.today().month == 1):
+                if isinstance(error, MissingError) and year == this_year and not kept.exists():
+                    notes.append(
+                        f"SINAN has not published its file of {disease} for {year} yet, which can take "
+                        f"months. Until then the weeks of {year} are unknown, not zero."
+                    )
+                else:
                     failures.append(f"SINAN's file of {disease} for {year} failed: {error}")
-            if kept.exists():
-                tallies.append(_for_places(_load(kept)[0], locations, disease))
-        readings += sinan.to_readings(tallies)
-    return readings, failures
+            if not kept.exists():
+                continue
+            tally = _for_places(_load(kept)[0], locations, disease)
+            if tally.absent_states and not tally.places:  # otherwise the reading says so
+                absence = coverage.absence_note(tally.absent_states, *(week.date() for week in tally.covered))
+                notes.append(f"SINAN's file of {disease} for {year}: {absence}.")
+            if tally.places:
+                tallies.append(tally)
+        readings += to_readings(tallies)
+    return Fetched(readings, failures, notes)
 
 
-def _for_places(tally: sinan.Tally, locations: list[str], disease: str) -> sinan.Tally:
-    """The counts of these places. The file is national, so a place that it never mentions had no cases."""
+def _for_places(tally: Tally, wanted: list[str], disease: str) -> Tally:
+    """The counts of these places. One that the file never mentions had no cases, if its state is in it."""
+    locations = [place for place in wanted if state_of(place) in tally.whole_states]
     counts = tally.counts[tally.counts["location"].isin(locations)]
     day = tally.covered[0] if tally.counts["as_of"].notna().any() else pd.NaT
     none = pd.DataFrame(
@@ -74,7 +89,13 @@ def _for_places(tally: sinan.Tally, locations: list[str], disease: str) -> sinan
             "cases": 0.0,
         }
     )
-    return replace(tally, counts=pd.concat([counts, none]).astype({"week_start": DAY, "as_of": DAY}))
+    return replace(
+        tally,
+        counts=pd.concat([counts, none]).astype({"week_start": DAY, "as_of": DAY}),
+        places=frozenset(locations),
+        whole_states=frozenset(),  # the other municipalities' rows are not passed on
+        absent_states=tally.absent_states.intersection(map(state_of, wanted)),
+    )
 
 
 def _count(kept: Path, options: Options, response: httpx.Response) -> None:
@@ -90,7 +111,7 @@ def _count(kept: Path, options: Options, response: httpx.Response) -> None:
             for piece in response.iter_bytes():
                 if file.write(piece) + file.tell() > MOST_BYTES:
                     raise RefusedError("the file is too large")
-        tally = next((part for part in parts_of(download, options) if isinstance(part, sinan.Tally)), None)
+        tally = next((part for part in parts_of(download, options) if isinstance(part, Tally)), None)
     except InputError as error:
         raise ServiceError(str(error)) from error
     finally:
@@ -105,6 +126,7 @@ def _count(kept: Path, options: Options, response: httpx.Response) -> None:
         "days": [str(day) for day in (*tally.covered, tally.last_day)],
         "labels": tally.labels,
         "notes": tally.notes,
+        "states": sorted(tally.whole_states),
         "conditions": {name: mark for name, mark in marks.items() if mark},
     }
     tally.counts.attrs["facts"] = json.dumps(facts)
@@ -112,10 +134,14 @@ def _count(kept: Path, options: Options, response: httpx.Response) -> None:
         tally.counts.to_parquet(draft, index=False)
 
 
-def _load(kept: Path) -> tuple[sinan.Tally, dict[str, str]]:
+def _load(kept: Path) -> tuple[Tally, dict[str, str]]:
     counts = pd.read_parquet(kept)
     facts = json.loads(counts.attrs.pop("facts"))
     first, last, last_day = map(pd.Timestamp, facts["days"])
-    return sinan.Tally(kept.stem, counts, (first, last), last_day, facts["labels"], facts["notes"]), facts[
-        "conditions"
-    ]
+    tally = Tally(kept.stem, counts, (first, last), last_day, facts["labels"], facts["notes"])
+    if "states" not in facts:
+        # An earlier release kept it. It is downloaded again, and until then judged by residence alone.
+        residents = counts.groupby("location")["cases"].sum()
+        return as_national(tally, coverage.reporting_states(residents, residents.iloc[:0])), {}
+    states = frozenset(facts["states"])
+    return replace(tally, whole_states=states, absent_states=frozenset(STATES) - states), facts["conditions"]

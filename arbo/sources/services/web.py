@@ -1,9 +1,13 @@
 """The HTTP client for all services, which pauses between calls and retries failures."""
 
 import json
+import logging
+import re
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any, Self, TypeVar
+from urllib.parse import unquote
 
 import httpx
 from tenacity import Retrying, retry_if_exception, stop_after_attempt, wait_exponential
@@ -12,16 +16,53 @@ from arbo import __version__
 from arbo.data.text import one_line
 from arbo.errors import ServiceError
 from arbo.settings import Services
+from arbo.sources.reading import Reading
 
 T = TypeVar("T")
 _MOST_BYTES = 2**28
 _FIRST_WAIT_IN_PAUSES, _WAIT_GROWTH, _LONGEST_WAIT_SECONDS = 10, 4, 90
 _QUOTED_CHARACTERS, _QUOTED_ENDING = 160, 120
 _PASSING_CLIENT_ERRORS = (httpx.codes.REQUEST_TIMEOUT, httpx.codes.TOO_MANY_REQUESTS)
+_MISSING = (httpx.codes.FORBIDDEN, httpx.codes.NOT_FOUND)
+_KEY, _HIDDEN = re.compile(r"(?<=[?&]apikey=)([^&#\s]+)", re.IGNORECASE), "***"
 
 
 class RefusedError(ServiceError):
     """An answer that asking again would not change."""
+
+
+class MissingError(RefusedError):
+    """There is no such file. A storage bucket says so with 403."""
+
+
+@dataclass(frozen=True)
+class Fetched:
+    """What a service gave."""
+
+    readings: Sequence[Reading] = ()
+    failures: Sequence[str] = ()
+    notes: Sequence[str] = ()  # on what is lacking although nothing failed
+    answered: frozenset[tuple[str, str]] = frozenset()  # (location, disease), where each is asked for alone
+
+
+def key_in(url: str) -> str | None:
+    """The `apikey` in an address, as it is written there."""
+    found = _KEY.search(url)
+    return found[1] if found else None
+
+
+def _without_key(text: str, url: str) -> str:
+    if key := key_in(url):
+        text = text.replace(key, _HIDDEN).replace(unquote(key), _HIDDEN)
+    return text
+
+
+def _hide_key(record: logging.LogRecord) -> bool:
+    record.msg, record.args = _KEY.sub(_HIDDEN, record.getMessage()), ()
+    return True
+
+
+logging.getLogger("httpx").addFilter(_hide_key)  # it logs each request's address
 
 
 class Web:
@@ -54,7 +95,10 @@ class Web:
             retry=retry_if_exception(lambda error: type(error) is ServiceError),
             reraise=True,
         )
-        answer: T = retrying(self._attempt, url, parse, query, headers)
+        try:
+            answer: T = retrying(self._attempt, url, parse, query, headers)
+        except ServiceError as error:
+            raise type(error)(_without_key(str(error), url)) from None
         return answer
 
     def _attempt(
@@ -66,17 +110,17 @@ class Web:
     ) -> T:
         time.sleep(self.settings.pause_seconds)
         try:
-            with self._client.stream("GET", url, params=query, headers=headers) as response:
+            address = httpx.URL(url).copy_merge_params(query) if query else url
+            with self._client.stream("GET", address, headers=headers) as response:
                 if response.is_error:
-                    reason = one_line(next(response.iter_text(), ""))[:_QUOTED_CHARACTERS]
+                    reason = one_line(_without_key(next(response.iter_text(), ""), url))[:_QUOTED_CHARACTERS]
                     lasting = response.is_client_error and (
                         response.status_code not in _PASSING_CLIENT_ERRORS
                         or "Hourly" in reason
                         or "Daily" in reason
                     )
-                    raise (RefusedError if lasting else ServiceError)(
-                        f"HTTP {response.status_code}: {reason}"
-                    )
+                    refusal = MissingError if response.status_code in _MISSING else RefusedError
+                    raise (refusal if lasting else ServiceError)(f"HTTP {response.status_code}: {reason}")
                 return parse(response)
         except (httpx.HTTPError, httpx.InvalidURL) as error:
             raise ServiceError(f"no complete answer ({type(error).__name__}: {error})") from error

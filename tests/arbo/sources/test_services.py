@@ -1,13 +1,12 @@
 import os
-from datetime import date, timedelta
+from datetime import date
 
 import pandas as pd
 import pytest
 
-from arbo.data.weeks import WEEK, sunday_of
 from arbo.errors import ServiceError
 from arbo.sources.services import ibge, infodengue_api, open_meteo, sinan_portal
-from arbo.sources.services.web import Web
+from arbo.sources.services.web import Fetched, Web
 from tests.arbo.sources import samples
 from tests.arbo.sources.test_sinan import zipped
 from tests.support.services import FAULTS
@@ -25,8 +24,10 @@ def web(service):
 
 
 def test_infodengue_keeps_week_53_and_reads_numbers_sent_as_text(web):
-    reading, failures = infodengue_api.fetch(web, [SERIES], {}, 2020)
-    assert not failures
+    fetched = infodengue_api.fetch(web, [SERIES], {}, 2020)
+    (reading,) = fetched.readings
+    assert not fetched.failures
+    assert reading.extracted == TODAY
     assert reading.table[["week_start", "cases", "population", "temp_mean"]].iloc[1].tolist() == [
         pd.Timestamp("2020-12-27"),
         53,
@@ -42,61 +43,33 @@ def test_infodengue_is_asked_only_for_what_may_have_changed(web, service):
 
 
 @pytest.mark.parametrize("fault", FAULTS)
-def test_a_fault_is_retried_and_never_becomes_data(web, service, fault):
+def test_a_fault_is_retried_and_never_becomes_data(web, service, fault, tmp_path):
     for fetch in (
         lambda: infodengue_api.fetch(web, [SERIES], {}, 2020),
-        lambda: open_meteo.fetch(web, PLACES, {}, TODAY.year - 1, TODAY),
+        lambda: open_meteo.fetch(web, PLACES, None, TODAY.year - 1, TODAY, tmp_path),
     ):
         service.faults = [FAULTS[fault]]
-        reading, failures = fetch()
-        assert len(reading.table)
-        assert not failures
+        fetched = fetch()
+        assert len(fetched.readings[0].table)
+        assert not fetched.failures
         service.faults = [FAULTS[fault]] * 2
-        reading, failures = fetch()
-        assert reading is None
-        assert "failed" in failures[0]
+        fetched = fetch()
+        assert not fetched.readings
+        assert "failed" in fetched.failures[0]
 
 
 def test_an_empty_list_for_a_known_series_is_reported(web, service):
     service.cases.clear()
-    assert infodengue_api.fetch(web, [SERIES], {SERIES: date(2021, 1, 3)}, 2020) == (
-        None,
-        ["InfoDengue sent no rows for dengue in 4314902"],
+    assert infodengue_api.fetch(web, [SERIES], {SERIES: TODAY}, 2020) == Fetched(
+        [], ["InfoDengue sent no rows for dengue in 4314902"], answered=frozenset([SERIES])
     )
 
 
 def test_a_service_that_is_down_is_not_asked_for_every_place(web, service):
     service.down = True
-    _, failures = infodengue_api.fetch(web, [SERIES] * 50, {}, 2020)
+    failures = infodengue_api.fetch(web, [SERIES] * 50, {}, 2020).failures
     assert len(service.requests) == 6
     assert "50 series were not updated" in failures[0]
-
-
-@pytest.mark.parametrize("count", [1, 2])
-def test_open_meteo_gives_past_and_forecast_weeks_in_request_order(web, service, count):
-    held = sunday_of(TODAY) - 3 * WEEK
-    service.blank_days = {held + timedelta(day) for day in (0, 1, 2, 7)}
-    table = open_meteo.fetch(web, PLACES[:count], dict.fromkeys("AB", held), 2010, TODAY)[0].table
-    assert service.requests[0][1]["start_date"] == str(held - 2 * WEEK)
-    assert table.groupby("location")["temp_mean"].mean().tolist() == [20, 21][:count]
-    assert pd.Timestamp(held) not in set(table["week_start"])
-    assert pd.Timestamp(held + WEEK) in set(table["week_start"])
-    assert (table["as_of"].notna() == (table["week_start"] >= pd.Timestamp(sunday_of(TODAY)))).all()
-    assert table["as_of"].notna().any()
-
-
-def test_open_meteos_budget_and_daily_limit_are_respected(web, service, monkeypatch):
-    monkeypatch.setattr(open_meteo, "_PER_RUN", 120)
-    monkeypatch.setattr(open_meteo, "_PER_MINUTE", 100)
-    reading, _ = open_meteo.fetch(web, PLACES, {}, TODAY.year - 10, TODAY)
-    assert set(reading.table["location"]) == {"A"}
-    assert "later runs" in reading.notes[0]
-    service.requests, service.faults = (
-        [],
-        [(429, b'{"error":true,"reason":"Daily API request limit exceeded."}')],
-    )
-    assert "Daily" in open_meteo.fetch(web, PLACES, {}, TODAY.year, TODAY)[1][0]
-    assert len(service.requests) == 1
 
 
 def test_ibge_is_cached_and_an_old_cache_outlives_a_bad_answer(web, service, tmp_path):
@@ -123,15 +96,12 @@ def test_sinan_files_are_counted_once_and_no_record_is_kept(web, service, tmp_pa
     service.files[name] = zipped(samples.line_list())
 
     def totals():
-        readings, failures = sinan_portal.fetch(
-            web, ["4314902", "2201903"], ["dengue"], TODAY.year, None, tmp_path
-        )
-        return readings[0].table.groupby(["location", "week_start"])["cases"].last().groupby(
-            "location"
-        ).sum().to_dict(), len(failures)
+        fetched = sinan_portal.fetch(web, ["4314902", "4302303"], ["dengue"], TODAY.year, None, tmp_path)
+        weeks = fetched.readings[0].table.groupby(["location", "week_start"])["cases"].last()
+        return weeks.groupby("location").sum().to_dict(), len(fetched.failures)
 
-    assert totals() == totals() == ({"2201903": 0, "4314902": 3}, 0)
+    assert totals() == totals() == ({"4302303": 0, "4314902": 3}, 0)
     assert service.last_status == 304
     service.files[name] = service.files[name][:-50]
-    assert totals() == ({"2201903": 0, "4314902": 3}, 1)
+    assert totals() == ({"4302303": 0, "4314902": 3}, 1)
     assert [path.suffix for path in tmp_path.iterdir()] == [".parquet"]

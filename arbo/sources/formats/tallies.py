@@ -1,0 +1,164 @@
+"""The counts of line lists, and how those of several files are joined into versions of each week."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from arbo.data.observations import KEY, SINAN, Coverage
+from arbo.data.places import STATES, state_of
+from arbo.data.weeks import sunday_of, years_and_numbers
+from arbo.sources import coverage
+from arbo.sources.parsing.dates import DAY
+from arbo.sources.reading import Reading
+
+_WEEK = pd.Timedelta(weeks=1)
+_SAME_LIST_SHARE = 0.7  # of a file's cases, found again in a newer download of it
+_ONE_YEAR_SHARE = 0.95  # of a national file's cases, for it to be that year's file
+_SUNDAY_TO_FRIDAY = pd.Timedelta(days=5)
+
+
+@dataclass(frozen=True)
+class Tally:
+    """One line list's counts, with nothing left of its patients."""
+
+    name: str
+    counts: pd.DataFrame  # location, disease, week_start, as_of (blank without entry dates), cases
+    covered: tuple[pd.Timestamp, pd.Timestamp]  # the first and last week that the file covers
+    last_day: pd.Timestamp  # on which it was extracted
+    labels: dict[str, str]
+    notes: list[str]
+    places: frozenset[str] = frozenset()  # whose cases it holds in full
+    whole_states: frozenset[str] = frozenset()  # where a municipality without a row had no cases
+    absent_states: frozenset[str] = frozenset()  # that a national file leaves out
+
+    @property
+    def diseases(self) -> list[str]:
+        return sorted(self.counts["disease"].unique())
+
+    @property
+    def last_whole_week(self) -> pd.Timestamp:
+        """The last covered week whose working days were over when the list was extracted."""
+        return min(self.covered[1], pd.Timestamp(sunday_of((self.last_day - _SUNDAY_TO_FRIDAY).date())))
+
+
+def as_national(tally: Tally, reporting: frozenset[str]) -> Tally:
+    """The tally of a national file, which speaks for the `reporting` states only, and for its own year."""
+    counts, (first, last) = tally.counts, tally.covered
+    by_year = counts["cases"].groupby(years_and_numbers(counts["week_start"].to_numpy())[0]).sum()
+    if by_year.max() > _ONE_YEAR_SHARE * by_year.sum():
+        weeks = pd.date_range(first, last, freq="7D")
+        if len(own := weeks[years_and_numbers(weeks.to_numpy())[0] == by_year.idxmax()]):
+            first, last = own[0], own[-1]
+    places = frozenset(place for place in counts["location"].unique() if state_of(place) in reporting)
+    return replace(
+        tally,
+        counts=counts[counts["location"].isin(places)],
+        covered=(first, last),
+        places=places,
+        whole_states=reporting,
+        absent_states=frozenset(STATES) - reporting,
+    )
+
+
+def to_readings(tallies: list[Tally]) -> list[Reading]:
+    """Join the files' counts, leaving out any file that a newer download replaces.
+
+    Files of different years are added, since each holds a few onsets from the other's weeks.
+    """
+    readings = []
+    kept = [
+        one
+        for index, one in enumerate(tallies)
+        if not any(
+            _replaces(other, one, later > index) for later, other in enumerate(tallies) if later != index
+        )
+    ]
+    for labels in {tuple(one.labels.items()): one.labels for one in kept}.values():
+        alike = [one for one in kept if one.labels == labels]
+        readings += [_joined(group) for group in _by_disease(alike)]
+    if replaced := [one.name for one in tallies if not any(one is other for other in kept)]:
+        readings[0].notes.append(
+            f"{', '.join(replaced)} is left out: a newer file covers the same places and weeks"
+        )
+    return readings
+
+
+def _by_disease(tallies: list[Tally]) -> list[list[Tally]]:
+    """Files that share no disease are kept apart, since each disease has its own day of extraction."""
+    groups: list[set[str]] = []
+    for diseases in (set(one.diseases) for one in tallies):
+        joined = diseases.union(*(group for group in groups if group & diseases))
+        groups = [*(group for group in groups if not group & diseases), joined]
+    return [[one for one in tallies if group.intersection(one.diseases)] for group in groups if group]
+
+
+def _joined(tallies: list[Tally]) -> Reading:
+    several = len(tallies) > 1
+    some_dated = any(one.counts["as_of"].notna().any() for one in tallies)
+    notes = []
+    for one in tallies:
+        own = list(one.notes)
+        if one.absent_states:
+            own.append(coverage.absence_note(one.absent_states, *(week.date() for week in one.covered)))
+        if some_dated and one.counts["as_of"].isna().all():
+            own.append("it has no entry dates, so the nowcast learns from the other files only")
+        notes += [f"({one.name}) {note}" if several else note for note in own]
+    return Reading(
+        tallies[0].name + (f" and {len(tallies) - 1} more" if several else ""),
+        _versions(tallies).assign(**tallies[0].labels, source=SINAN, row=0),
+        notes,
+        extracted=max(one.last_day for one in tallies).date(),
+        coverage=tuple(part for one in tallies for part in _coverage(one)),
+    )
+
+
+def _coverage(one: Tally) -> list[Coverage]:
+    weeks = one.covered[0].date(), one.last_whole_week.date()
+    found = []
+    for disease, rows in one.counts.groupby("disease"):
+        # A few records of another disease do not make this a list of that disease for whole states.
+        is_main = disease == one.counts["disease"].mode().iloc[0]
+        places = one.places if is_main else one.places.intersection(rows["location"].unique())
+        found += coverage.without_rows_zero(str(disease), places, one.whole_states if is_main else (), *weeks)
+    return found
+
+
+def _replaces(other: Tally, one: Tally, given_later: bool) -> bool:
+    """Whether `other` is a newer download of the same list: most of `one`'s cases are in it again."""
+    mine, theirs = (tally.counts.groupby(KEY)["cases"].sum() for tally in (one, other))
+    shared = np.minimum(mine, theirs.reindex(mine.index, fill_value=0)).sum()
+    return bool(
+        shared > _SAME_LIST_SHARE * mine.sum() and (other.last_day, given_later) > (one.last_day, False)
+    )
+
+
+def _rows(one: Tally) -> pd.DataFrame:
+    """The counts, and a zero for each covered week. `undated` marks the weeks that lack entry dates."""
+    weeks = pd.DataFrame({"week_start": pd.date_range(*one.covered, freq="7D").astype(DAY)})
+    zeros = one.counts[["location", "disease"]].drop_duplicates().merge(weeks, how="cross")
+    # Without entry dates, an onset from before the file began was known no sooner than that.
+    counts = one.counts.assign(as_of=one.counts["as_of"].fillna(one.covered[0]), undated=False)
+    return pd.concat([counts, zeros.assign(cases=0.0, undated=one.counts["as_of"].isna().all())])
+
+
+def _versions(tallies: list[Tally]) -> pd.DataFrame:
+    """Running totals by day of entry, starting from each week's count on the Sunday after it.
+
+    A week from a file without entry dates has one undated total instead.
+    """
+    table = pd.concat(map(_rows, tallies), ignore_index=True)
+    dated = [one.counts["as_of"].notna().any() for one in tallies]
+    ended = table["week_start"] + _WEEK
+    table["as_of"] = (np.maximum(table["as_of"].fillna(ended), ended) if any(dated) else ended).astype(DAY)
+    if any(dated) and not all(dated):
+        table["as_of"] = table["as_of"].mask(table.groupby(KEY)["undated"].transform("any"))
+    table = table.groupby([*KEY, "as_of"], as_index=False, dropna=False)["cases"].sum()
+    table["cases"] = table.groupby(KEY)["cases"].cumsum()
+    whole, places = pd.Series(False, table.index), table["location"].unique()
+    for one in tallies:
+        inside = table["week_start"].between(one.covered[0], one.last_whole_week)
+        if absent := [place for place in places if state_of(place) in one.absent_states]:
+            inside &= ~table["location"].isin(absent)
+        whole |= inside & table["disease"].isin(one.diseases)
+    return (table if any(dated) else table.drop(columns="as_of")).assign(partial=~whole)
