@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
-from cronsim import CronSim, CronSimError
+from croniter import croniter
 from pydantic import (
     AfterValidator,
     BaseModel,
     ConfigDict,
     Field,
+    SecretStr,
     ValidationError,
     field_validator,
     model_validator,
@@ -175,10 +176,12 @@ class Schedule(_Section):
     @field_validator("cron")
     @classmethod
     def _valid_cron(cls, cron: str) -> str:
+        # Prefect runs the line with its own copy of croniter. A test holds the two to the same answers.
         try:
-            CronSim(cron, datetime.now())
-        except CronSimError as error:
-            raise ValueError(f"not a cron line: {error}") from error
+            croniter(cron, datetime.now()).get_next()
+        except ValueError as error:
+            reason = str(error).strip().splitlines()[-1]  # some of its messages are whole tracebacks
+            raise ValueError(f"not a cron line that can be run: {reason}") from error
         return cron
 
     @field_validator("timezone")
@@ -189,6 +192,17 @@ class Schedule(_Section):
         except (KeyError, OSError) as error:
             raise ValueError("not a time zone such as America/Sao_Paulo") from error
         return zone
+
+
+class Monitor(_Section):
+    heartbeat_url: SecretStr | None = None  # whoever knows it can hide an outage
+
+    @field_validator("heartbeat_url")
+    @classmethod
+    def _web_address(cls, url: SecretStr | None) -> SecretStr | None:
+        if url is not None and not re.fullmatch(r"https?://\S+", url.get_secret_value()):
+            raise ValueError("not an address that starts with http:// or https://")
+        return url
 
 
 class Models(_Section):
@@ -220,6 +234,7 @@ class Settings(BaseSettings):
     mail: Mail = Mail()
     bulletin: Bulletin = Bulletin()
     schedule: Schedule = Schedule()
+    monitor: Monitor = Monitor()
     models: Models = Models()
     keep: Keep = Keep()
     compute: Compute = Compute()

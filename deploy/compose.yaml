@@ -1,9 +1,10 @@
 # Copy env.example to .env and fill it in. See docs/operations.md.
 name: arbo
 
+# Only `worker` builds this image: builds of one tag that run side by side can collide.
 x-arbo: &arbo
   image: arbo
-  build: { context: .., dockerfile: deploy/Dockerfile }
+  pull_policy: never
   restart: unless-stopped
   init: true
 
@@ -75,6 +76,7 @@ services:
 
   worker:
     <<: *arbo
+    build: { context: .., dockerfile: deploy/Dockerfile }
     command: [arbo, serve, --only, schedule]
     environment:
       <<: [*quiet, *prefect-client]

@@ -25,6 +25,7 @@ class Job:
     day: date
     lineup: "Lineup"
     dry_run: bool
+    is_look_back: bool = False
 
 
 @dataclass(frozen=True)

@@ -39,10 +39,11 @@ def _drafts(
         series = list(zip(places["disease"], places["location"], strict=True))
         levels, told = dict(zip(series, places["level"], strict=True)), ledger.told(key)
         notices, updated = news(levels, told, report.week, team.lowest_level, settings.alerts.reminder_weeks)
-        letter = None
-        if notices or (team.digest and series and not ledger.has_letter(key, report.week)):
+        letter, earlier = None, ledger.count_letters(key, report.week)
+        if notices or (team.digest and series and not earlier):
+            # With `earlier`, a level that corrections move back and forth in one week is told each time.
             identifier = letter_id(
-                ledger.identity, key, report.week, sorted(told.items()), sorted(updated.items())
+                ledger.identity, key, report.week, earlier, sorted(told.items()), sorted(updated.items())
             )
             letter = team_letter(
                 identifier,

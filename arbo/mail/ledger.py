@@ -2,7 +2,7 @@
 
 import sqlite3
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
@@ -12,10 +12,12 @@ import pandas as pd
 
 from arbo.alerts.notices import Told
 from arbo.errors import ArboError, require_format
+from arbo.mail.refusals import Failure
 
 FORMAT = 1
+OPERATOR = "(operator)"  # stands for a team in messages to the operator
 _LOCK_SECONDS = 30
-_MOST_REFUSALS = 8  # after this many permanent refusals an address is given up, for that message
+_MOST_REFUSALS = 8  # of the address itself, before it is given up for a message that others have received
 _SCHEMA = """
 CREATE TABLE identity (id TEXT NOT NULL);
 CREATE TABLE levels (
@@ -35,6 +37,11 @@ CREATE TABLE deliveries (
     error TEXT, PRIMARY KEY (message, address)
 );
 """
+# Made on first use. Releases that do not know this table ignore it, so the format's number stands.
+_FAULTS_TABLE = "CREATE TABLE IF NOT EXISTS faults (week TEXT, fault TEXT, PRIMARY KEY (week, fault))"
+# Conditions on a row of `deliveries`.
+_REACHED_SOMEONE = "message IN (SELECT message FROM deliveries WHERE accepted IS NOT NULL)"
+_OWED = f"accepted IS NULL AND (refusals < {_MOST_REFUSALS} OR NOT {_REACHED_SOMEONE})"
 
 
 @dataclass(frozen=True)
@@ -45,6 +52,17 @@ class Letter:
     addresses: list[str]
     content: bytes
     outbox_only: bool = False
+
+
+@dataclass(frozen=True)
+class Owed:
+    """A message that has still to reach some or all of its addresses."""
+
+    id: str
+    team: str
+    week: date
+    reached_someone: bool
+    errors: dict[str, str | None]  # the last, for each address; None if it has not been tried
 
 
 class Ledger:
@@ -95,6 +113,14 @@ class Ledger:
                 [(disease, str(week), *rest) for disease, *rest in rows],
             )
 
+    def forget_levels(self, after: date) -> None:
+        """Remove the levels of later weeks, as when the data behind them are withdrawn.
+
+        What teams were told stays, so that they hear of a level that the correction changes.
+        """
+        with self._open() as db:
+            db.execute("DELETE FROM levels WHERE week > ?", [str(after)])
+
     def told(self, team: str) -> Told:
         with self._open() as db:
             rows = db.execute("SELECT disease, location, level, week FROM told WHERE team = ?", [team])
@@ -103,12 +129,11 @@ class Ledger:
                 for disease, location, level, week in rows
             }
 
-    def has_letter(self, team: str, week: date) -> bool:
-        """Whether a message to the team is recorded for that week."""
+    def count_letters(self, team: str, week: date) -> int:
+        """How many messages to the team are recorded for that week."""
+        query = "SELECT count(*) FROM messages WHERE team = ? AND week = ?"
         with self._open() as db:
-            return bool(
-                db.execute("SELECT 1 FROM messages WHERE team = ? AND week = ?", [team, str(week)]).fetchone()
-            )
+            return int(db.execute(query, [team, str(week)]).fetchone()[0])
 
     def record(self, team: str, told: Told, letter: Letter | None) -> None:
         """Store what a team is told and its message in one transaction, so that neither exists alone."""
@@ -118,45 +143,72 @@ class Ledger:
                 [(team, *key, level, str(week)) for key, (level, week) in told.items()],
             )
             if letter:
-                values = [
-                    letter.id,
-                    letter.team,
-                    str(letter.week),
-                    _now(),
-                    letter.outbox_only,
-                    letter.content,
-                ]
-                db.execute("INSERT OR IGNORE INTO messages VALUES (?, ?, ?, ?, ?, ?)", values)
-                db.executemany(
-                    "INSERT OR IGNORE INTO deliveries (message, address) VALUES (?, ?)",
-                    [(letter.id, to) for to in letter.addresses],
-                )
+                _insert(db, letter)
+
+    def faults_reported(self, week: date) -> set[str]:
+        with self._open() as db:
+            db.execute(_FAULTS_TABLE)
+            return {fault for (fault,) in db.execute("SELECT fault FROM faults WHERE week = ?", [str(week)])}
+
+    def record_faults(self, week: date, faults: list[str], letter: Letter) -> None:
+        """Store a message to the operator with the faults that it tells of, and forget earlier weeks'."""
+        with self._open() as db:
+            db.execute(_FAULTS_TABLE)
+            db.execute("DELETE FROM faults WHERE week < ?", [str(week)])
+            db.executemany("INSERT OR IGNORE INTO faults VALUES (?, ?)", [(str(week), one) for one in faults])
+            _insert(db, letter)
 
     def waiting(self) -> list[Letter]:
         """The undelivered messages, oldest first, each with the addresses that have not accepted it."""
-        query = """
+        query = f"""
             SELECT id, team, week, group_concat(address, ' '), content, outbox_only FROM deliveries
-            JOIN messages ON id = message WHERE accepted IS NULL AND refusals < ?
-            GROUP BY id ORDER BY messages.rowid"""
+            JOIN messages ON id = message WHERE {_OWED} GROUP BY id ORDER BY messages.rowid"""
         with self._open() as db:
-            rows = db.execute(query, [_MOST_REFUSALS]).fetchall()
+            rows = db.execute(query).fetchall()
         return [
             Letter(row[0], row[1], date.fromisoformat(row[2]), row[3].split(), row[4], bool(row[5]))
             for row in rows
         ]
 
-    def settle(self, letter: Letter, failures: dict[str, tuple[str, bool]]) -> None:
-        """Record one attempt. `failures` gives each failed address its error, and if that is permanent."""
+    def owed(self) -> list[Owed]:
+        """The messages of `waiting`, with why they wait in place of their contents."""
+        query = f"""
+            SELECT id, team, week, {_REACHED_SOMEONE}, address, error FROM deliveries
+            JOIN messages ON id = message WHERE {_OWED} ORDER BY messages.rowid, address"""
+        owed: dict[str, Owed] = {}
+        with self._open() as db:
+            for message, team, week, reached, address, error in db.execute(query):
+                owed.setdefault(message, Owed(message, team, date.fromisoformat(week), bool(reached), {}))
+                owed[message].errors[address] = error
+        return list(owed.values())
+
+    def settle(self, letter: Letter, failures: Mapping[str, Failure]) -> None:
+        """Record one attempt. The addresses that are not in `failures` have accepted the message."""
+        query = """
+            UPDATE deliveries SET accepted = ?, error = ?, refusals = refusals + ?
+            WHERE message = ? AND address = ?"""
         with self._open() as db:
             for address in letter.addresses:
-                error, permanent = failures.get(address, (None, False))
-                db.execute(
-                    (
-                        "UPDATE deliveries SET accepted = ?, error = ?, refusals = refusals + ? WHERE "
-                        "message = ? AND address = ?"
-                    ),
-                    [None if error else _now(), error, permanent, letter.id, address],
-                )
+                failure = failures.get(address)
+                outcome = (None, failure.error, failure.blames_address) if failure else (_now(), None, 0)
+                db.execute(query, [*outcome, letter.id, address])
+
+    def readdress(self, teams: Mapping[str, list[str]]) -> None:
+        """Point the messages that nobody has received at their teams' present addresses."""
+        for message in self.owed():
+            addresses = teams.get(message.team)
+            if addresses and not message.reached_someone and set(addresses) != set(message.errors):
+                with self._open() as db:
+                    db.execute("DELETE FROM deliveries WHERE message = ?", [message.id])
+                    _add_addresses(db, message.id, addresses)
+
+    def drop(self, message: Owed) -> None:
+        """Stop trying. If nobody received it, its team no longer counts as told of that week's levels."""
+        with self._open() as db:
+            db.execute("DELETE FROM deliveries WHERE message = ? AND accepted IS NULL", [message.id])
+            if not message.reached_someone:
+                db.execute("DELETE FROM messages WHERE id = ?", [message.id])
+                db.execute("DELETE FROM told WHERE team = ? AND week = ?", [message.team, str(message.week)])
 
     def forget_contents(self, before: date) -> None:
         """Empty old messages that have reached everyone. The record that they were sent stays."""
@@ -168,6 +220,19 @@ class Ledger:
                 ),
                 [str(before)],
             )
+
+
+def _insert(db: sqlite3.Connection, letter: Letter) -> None:
+    values = [letter.id, letter.team, str(letter.week), _now(), letter.outbox_only, letter.content]
+    db.execute("INSERT OR IGNORE INTO messages VALUES (?, ?, ?, ?, ?, ?)", values)
+    _add_addresses(db, letter.id, letter.addresses)
+
+
+def _add_addresses(db: sqlite3.Connection, message: str, addresses: list[str]) -> None:
+    db.executemany(
+        "INSERT OR IGNORE INTO deliveries (message, address) VALUES (?, ?)",
+        [(message, to) for to in addresses],
+    )
 
 
 def _now() -> str:

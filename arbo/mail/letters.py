@@ -1,7 +1,9 @@
 """Composes the messages: a team's news, and notes for the operator."""
 
 import hashlib
+from dataclasses import replace
 from datetime import date
+from email import message_from_bytes
 from email.message import EmailMessage
 from email.policy import SMTP
 from email.utils import formatdate
@@ -15,7 +17,7 @@ from arbo.bulletin import sentences
 from arbo.bulletin.pages import page_name
 from arbo.bulletin.words import Words, render
 from arbo.data.text import one_line
-from arbo.mail.ledger import Letter
+from arbo.mail.ledger import OPERATOR, Letter
 from arbo.report import DiseaseReport, Report
 from arbo.settings import Mail, Team
 
@@ -47,7 +49,7 @@ def plain_letter(identifier: str, mail: Mail, to: list[str], subject: str, text:
     """A message of text alone, for the operator."""
     return Letter(
         identifier,
-        "(operator)",
+        OPERATOR,
         date.today(),
         to,
         _envelope(identifier, mail, to, f"[arbo] {subject}", text).as_bytes(policy=_WIRE),
@@ -114,6 +116,17 @@ def team_letter(
         message.as_bytes(policy=_WIRE),
         outbox_only=report.historical,
     )
+
+
+def text_only(letter: Letter) -> Letter:
+    """The same message without its HTML and pictures, for a server that finds it too large."""
+    message = message_from_bytes(letter.content, policy=_WIRE)
+    body = message.get_body(("plain",))
+    assert body is not None
+    text = body.get_content()
+    message.clear_content()
+    message.set_content(text)
+    return replace(letter, content=message.as_bytes())
 
 
 def _chart(part: DiseaseReport, words: Words, simulated: bool) -> bytes:

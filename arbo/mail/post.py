@@ -13,43 +13,49 @@ from arbo.data.storage import write_bytes
 from arbo.data.text import one_line
 from arbo.data.weeks import week_label
 from arbo.mail.ledger import Ledger, Letter
+from arbo.mail.letters import text_only
+from arbo.mail.refusals import Failure, refusal
 from arbo.settings import Mail
 
 PASSWORD_VARIABLE = "ARBO_SMTP_PASSWORD"
+SHORT_ID_LENGTH = 12
 _PAUSES = (0, 1, 3)  # seconds before each attempt of one run; later runs go on trying
 _PORTS = {"starttls": 587, "tls": 465, "none": 25}
 _TIMEOUT_SECONDS = 30
-_SERVICE_CLOSING, _FIRST_PERMANENT_CODE = 421, 500  # SMTP reply codes
-_ID_LENGTH_IN_NAME = 12
+_HUNG_UP = refusal(421, "the server hung up", of_recipient=False)
 
-# For each address that failed: the error, and whether it is permanent.
-Failures = dict[str, tuple[str, bool]]
+Failures = dict[str, Failure]  # by address
 
 
 @dataclass
 class Delivery:
     sent: int = 0
     in_outbox: int = 0
-    failures: list[str] = field(default_factory=list)
+    # A line for each address and kind of failure.
+    faults: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def failures(self) -> list[str]:
+        return list(self.faults.values())
 
 
 def deliver(ledger: Ledger, mail: Mail, outbox: Path) -> Delivery:
     """Send every waiting message. What fails stays in the ledger for the next run."""
-    result, unreachable = Delivery(), False
+    result, server_unusable = Delivery(), False
     for letter in ledger.waiting():
         if letter.outbox_only or not mail.host:
             write_bytes(outbox / file_name(letter), letter.content)
             ledger.settle(letter, {})
             result.in_outbox += 1
             continue
-        if unreachable:  # the other messages wait rather than time out one by one
+        if server_unusable:  # the other messages wait rather than time out one by one
             continue
         failed = _send_with_retries(letter, ledger, mail)
         if not failed:
             result.sent += 1
-        result.failures += [f"mail to {address} failed: {error}" for address, (error, _) in failed.items()]
-        # An error that starts with no reply code did not come from a server.
-        unreachable = any(not error[:3].isdigit() for error, _ in failed.values())
+        for address, failure in failed.items():
+            result.faults[f"{address} {failure.kind}"] = f"mail to {address} failed: {failure.error}"
+        server_unusable = any(failure.server_unusable for failure in failed.values())
     return result
 
 
@@ -57,14 +63,20 @@ def _send_with_retries(letter: Letter, ledger: Ledger, mail: Mail) -> Failures:
     """Send, and try again for the addresses whose failure may pass. Each attempt is recorded at once."""
     failed: Failures = {}
 
+    def send_and_record(version: Letter) -> None:
+        latest = send(version, mail)
+        ledger.settle(version, latest)
+        for address in version.addresses:
+            failed.pop(address, None)
+        failed.update(latest)
+
     def attempt() -> list[str]:
-        nonlocal letter, failed
-        latest = send(letter, mail)
-        ledger.settle(letter, latest)
-        failed = {address: why for address, why in failed.items() if address not in letter.addresses} | latest
-        pending = [address for address, (_, permanent) in latest.items() if not permanent]
-        letter = replace(letter, addresses=pending)
-        return pending
+        nonlocal letter
+        send_and_record(letter)
+        if too_large := [to for to in letter.addresses if to in failed and failed[to].too_large]:
+            send_and_record(replace(text_only(letter), addresses=too_large))
+        letter = replace(letter, addresses=[to for to, failure in failed.items() if not failure.permanent])
+        return letter.addresses
 
     Retrying(
         retry=retry_if_result(bool),
@@ -76,31 +88,38 @@ def _send_with_retries(letter: Letter, ledger: Ledger, mail: Mail) -> Failures:
 
 
 def file_name(letter: Letter) -> str:
-    return f"{week_label(letter.week)}-{letter.id[:_ID_LENGTH_IN_NAME]}.eml"
+    return f"{week_label(letter.week)}-{letter.id[:SHORT_ID_LENGTH]}.eml"
 
 
 def send(letter: Letter, mail: Mail) -> Failures:
-    """One attempt. Returns each address that failed, with the error and whether it is permanent."""
-    server = None
+    """One attempt. Returns each address that failed, with the reason."""
     try:
         server = _connect(mail)
-        refused = server.sendmail(mail.sender, letter.addresses, letter.content)
-    except smtplib.SMTPRecipientsRefused as error:
-        refused = (
-            dict.fromkeys(letter.addresses, (_SERVICE_CLOSING, b"the server hung up")) | error.recipients
-        )
     except (OSError, UnicodeError) as error:  # includes SMTP's and TLS's errors
-        if not isinstance(error, smtplib.SMTPDataError):
-            return dict.fromkeys(letter.addresses, (one_line(f"{type(error).__name__}: {error}"), False))
-        refused = dict.fromkeys(letter.addresses, (error.smtp_code, os.fsencode(error.smtp_error)))
+        return dict.fromkeys(letter.addresses, replace(_failure(error), server_unusable=True))
+    try:
+        return _refused_recipients(server.sendmail(mail.sender, letter.addresses, letter.content))
+    except smtplib.SMTPRecipientsRefused as error:
+        return dict.fromkeys(letter.addresses, _HUNG_UP) | _refused_recipients(error.recipients)
+    except (OSError, UnicodeError) as error:
+        return dict.fromkeys(letter.addresses, _failure(error))
     finally:
-        if server:
-            with contextlib.suppress(OSError), contextlib.closing(server):
-                server.quit()
-    return {
-        to: (one_line(f"{code} {reply.decode(errors='replace')}"), code >= _FIRST_PERMANENT_CODE)
-        for to, (code, reply) in refused.items()
-    }
+        with contextlib.suppress(OSError), contextlib.closing(server):
+            server.quit()
+
+
+def _refused_recipients(replies: dict[str, tuple[int, bytes]]) -> Failures:
+    return {to: refusal(code, reply, of_recipient=True) for to, (code, reply) in replies.items()}
+
+
+def _failure(error: Exception) -> Failure:
+    """A failure of the whole message, for which no address is to blame."""
+    if isinstance(error, smtplib.SMTPResponseException):
+        return refusal(error.smtp_code, error.smtp_error, of_recipient=False)
+    kind = type(error).__name__
+    # smtplib reports a time-out as a disconnection.
+    timed_out = isinstance(error.__context__, TimeoutError)
+    return Failure(one_line(f"{kind}: {error}"), kind, server_unusable=timed_out)
 
 
 def _connect(mail: Mail) -> smtplib.SMTP:

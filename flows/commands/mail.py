@@ -5,10 +5,13 @@ from typing import Annotated
 
 import typer
 
-from arbo.errors import ArboError
+from arbo.errors import ArboError, InputError
+from flows import console
 from flows.commands import options
 
-app = typer.Typer(help="Try the mail settings, or send what is waiting.", no_args_is_help=True)
+app = typer.Typer(
+    help="Try the mail settings, or see to the messages that are waiting.", no_args_is_help=True
+)
 
 
 @app.command()
@@ -34,9 +37,54 @@ def test(
         write_bytes(folder.outbox / post.file_name(letter), letter.content)
         print(f"No mail server is set in [mail], so the message was left in {folder.outbox}.")
     elif failures := post.send(letter, mail):
-        raise ArboError(f"{mail.host} did not take the message: {failures[address][0]}")
+        raise ArboError(f"{mail.host} did not take the message: {failures[address].error}")
     else:
         print(f"{mail.host} accepted the message for {address}.")
+
+
+@app.command("list")
+def list_unsent(home: options.HomeFolder = None) -> None:
+    """The unsent messages, and why each waits."""
+    from arbo.data.weeks import week_label
+    from arbo.mail.ledger import Ledger
+    from arbo.mail.post import SHORT_ID_LENGTH
+
+    folder = options.home_at(home)
+    rows = [
+        {
+            "message": message.id[:SHORT_ID_LENGTH],
+            "week": week_label(message.week),
+            "team": message.team,
+            "received by": "others" if message.reached_someone else "nobody",
+            "owed to": address,
+            "last error": error or "not tried yet",
+        }
+        for message in (Ledger(folder.ledger).owed() if folder.ledger.exists() else [])
+        for address, error in message.errors.items()
+    ]
+    if rows:
+        console.show_table(rows, list(rows[0]))
+    else:
+        print("No mail is waiting.")
+
+
+@app.command()
+def drop(
+    message: Annotated[str, typer.Argument(help="As `arbo mail list` shows it.")],
+    home: options.HomeFolder = None,
+) -> None:
+    """Give up an unsent message. If nobody received it, the next run tells its team afresh."""
+    from arbo.mail.ledger import Ledger
+    from arbo.mail.post import SHORT_ID_LENGTH
+
+    folder = options.home_at(home)
+    with folder.lock():
+        ledger = Ledger(folder.ledger)
+        found = next((one for one in ledger.owed() if one.id[:SHORT_ID_LENGTH] == message), None)
+        if found is None:
+            raise InputError(f"No message {message!r} is waiting. `arbo mail list` shows those that are.")
+        ledger.drop(found)
+    print(f"Message {message} will not be sent.")
 
 
 @app.command()

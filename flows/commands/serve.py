@@ -33,10 +33,8 @@ def serve(
     home: options.HomeFolder = None,
 ) -> None:
     """Keep the weekly schedule, and serve the bulletin and the MLflow and Prefect pages."""
-    from filelock import FileLock, Timeout
-
     from arbo.settings import load_settings
-    from flows.service import servers, site
+    from flows.service import presence, servers, site
 
     folder, stop = options.home_at(home), threading.Event()
     children: list[Child] = []
@@ -51,10 +49,7 @@ def serve(
         if only != "bulletin":
             settings = load_settings(folder.settings)
             folder.enter()
-            try:
-                stack.enter_context(FileLock(folder.root / ".serve.lock", timeout=0))
-            except Timeout:
-                raise ArboError(f"`arbo serve` is running for {folder.root} already.") from None
+            stack.enter_context(presence.serving(folder))
             console.note("Starting the servers")
             wait_for_prefect = None
             if not os.environ.get("PREFECT_API_URL"):

@@ -5,14 +5,17 @@ from datetime import UTC, date, datetime, timedelta
 from typing import Literal
 from zoneinfo import ZoneInfo
 
-from cronsim import CronSim
+from croniter import CroniterBadDateError, croniter
 from pydantic import BaseModel, ValidationError
 
 from arbo.data.storage import write_bytes
-from arbo.settings import Schedule
+from arbo.data.weeks import week_label
+from arbo.settings import Schedule, Settings
 from flows.home import Home
 
 _PATIENCE = timedelta(days=4)  # sources have been seen to publish from Monday to Friday
+_TIME_TO_START = timedelta(hours=1)  # before a scheduled run counts as overdue
+_LONG_AGO = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 class LastRun(BaseModel):
@@ -20,7 +23,7 @@ class LastRun(BaseModel):
     state: Literal["running", "done", "incomplete", "failed"] = "running"
     problems: list[str] = []  # things that failed and are worth trying again
     warnings: list[str] = []  # things that a person should look at
-    week: date | None = None  # the newest week published, by this run or an earlier one
+    week: date | None = None  # the newest week with data, as published by this run or an earlier one
     weeks_late: int = 0
     new_week_at: datetime | None = None  # when that week was first published
     files_digest: str | None = None  # of what it read; see `flows.weekly.changes`
@@ -42,8 +45,17 @@ def write(home: Home, run: LastRun) -> None:
 
 def last_tick(schedule: Schedule, moment: datetime) -> datetime:
     """The latest scheduled time up to `moment`."""
-    local = (moment + timedelta(seconds=1)).astimezone(ZoneInfo(schedule.timezone))
-    return next(CronSim(schedule.cron, local, reverse=True))
+    zone = ZoneInfo(schedule.timezone)
+    # By the wall clock, as Prefect reckons it.
+    clock = moment.astimezone(zone).replace(tzinfo=None, microsecond=0) + timedelta(seconds=1)
+    times = croniter(schedule.cron, clock)
+    try:
+        tick: datetime = times.get_prev(datetime).replace(tzinfo=zone)
+        while tick.timestamp() > moment.timestamp():  # a time that the clocks skipped comes later
+            tick = times.get_prev(datetime).replace(tzinfo=zone)
+    except CroniterBadDateError:  # the line names only years to come
+        return _LONG_AGO
+    return tick
 
 
 def is_due(last: LastRun | None, schedule: Schedule, moment: datetime) -> bool:
@@ -64,3 +76,19 @@ def missed_tick(last: LastRun | None, schedule: Schedule, moment: datetime) -> d
         return None
     # A run by hand shortly before the scheduled time has already brought that week.
     return tick if last.new_week_at < tick - timedelta(days=2) else None
+
+
+def overdue_tick(last: LastRun | None, schedule: Schedule, moment: datetime) -> datetime | None:
+    """The latest scheduled time, if no run has started since and one should have."""
+    tick = last_tick(schedule, moment - _TIME_TO_START)
+    return tick if last is None or last.started < tick else None
+
+
+def silence(last: LastRun, settings: Settings) -> list[str]:
+    """A line for the operator if the source has been silent for too long, and otherwise none."""
+    if last.week is None or last.weeks_late <= settings.alerts.no_data.late_weeks:
+        return []
+    return [
+        f"the source has gone silent: its data end with {week_label(last.week)}, and were "
+        f"{last.weeks_late} weeks late at the last run"
+    ]

@@ -1,34 +1,59 @@
 """Mail to whoever keeps the service running."""
 
+import re
+from collections.abc import Iterable, Mapping
 from datetime import date
 
 from arbo.data.weeks import last_complete_week
 from arbo.errors import ArboError
 from arbo.mail import post
-from arbo.mail.ledger import Ledger
+from arbo.mail.ledger import OPERATOR, Ledger, Letter
 from arbo.mail.letters import letter_id, plain_letter
 from arbo.settings import Settings
 from flows.home import Home
 
+# The parts of an error that change each time the same fault occurs.
+_INCIDENTAL = re.compile(
+    r"""
+    0x[0-9a-f]+                          # a memory address
+    | [0-9a-f]{8}(-?[0-9a-f]{4}){3,}     # the identifier of a run or request
+    | \d\d:\d\d:\d\d | \d+\.\d+          # a time, a duration or a ratio
+    | /tmp\w{8}\b                        # a temporary file
+    """,
+    re.VERBOSE,
+)
+
 
 def send_waiting(home: Home, settings: Settings) -> post.Delivery:
-    return post.deliver(Ledger(home.ledger), settings.mail, home.outbox)
+    """Send what is owed. A message that nobody has received goes to its team's present addresses."""
+    ledger = Ledger(home.ledger)
+    ledger.readdress({team.key: team.to for team in settings.teams} | {OPERATOR: settings.mail.operator})
+    return post.deliver(ledger, settings.mail, home.outbox)
 
 
-def report(home: Home, settings: Settings, subject: str, text: str) -> None:
-    """At most once a week for each subject, however often the run is retried."""
+def faults(lines: Iterable[str]) -> dict[str, str]:
+    """Each line, under a key that is the same whenever that fault recurs."""
+    return {_INCIDENTAL.sub("", line): line for line in lines}
+
+
+def report(home: Home, settings: Settings, subject: str, found: Mapping[str, str]) -> None:
+    """Tell the operator of those faults in `found` (see `faults`) that are new this week."""
     mail, week = settings.mail, last_complete_week(date.today())
-    text = f"{text}\n\nHome folder: {home.root}\n`arbo status` shows the present state.\n"
-    if not mail.operator:
+    if not (mail.operator and found):
         return
+
+    def letter(sender: object, keys: list[str]) -> Letter:
+        listed = "\n".join(f"- {found[key]}" for key in keys)
+        text = f"{listed}\n\nHome folder: {home.root}\n`arbo status` shows the present state.\n"
+        return plain_letter(letter_id(sender, week, subject, keys), mail, mail.operator, subject, text)
+
     try:
         ledger = Ledger(home.ledger)
-        letter = plain_letter(letter_id(ledger.identity, week, subject), mail, mail.operator, subject, text)
-        ledger.record(letter.team, {}, letter)
+        reported = ledger.faults_reported(week)
+        if new := [key for key in found if key not in reported]:
+            ledger.record_faults(week, new, letter(ledger.identity, new))
         send_waiting(home, settings)
     except (ArboError, OSError):
         # With a full disk nothing can be recorded, and that is when the operator most needs to hear.
         if mail.host:
-            post.send(
-                plain_letter(letter_id(home.root, week, subject), mail, mail.operator, subject, text), mail
-            )
+            post.send(letter(home.root, list(found)), mail)

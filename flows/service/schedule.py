@@ -31,7 +31,7 @@ def check(home: str) -> str:
                     f"No new week was published for the run scheduled on {tick:%Y-%m-%d}. Either the "
                     "source is late or arbo was not running."
                 )
-                operator.report(folder, settings, "A week was missed", text)
+                operator.report(folder, settings, "A week was missed", operator.faults([text]))
             operator.send_waiting(folder, settings)
     except BusyError:
         return "another run is under way"
@@ -42,12 +42,8 @@ def check(home: str) -> str:
         [sys.executable, "-P", "-m", "flows", "run", "--home", home, "--if-changed"], check=False
     ).returncode
     if status < 0:
-        operator.report(
-            folder,
-            settings,
-            "The weekly run failed",
-            f"The run was killed by signal {-status}. It will be tried again.",
-        )
+        text = f"The run was killed by signal {-status}. It will be tried again."
+        operator.report(folder, settings, "The weekly run failed", operator.faults([text]))
     if status:
         raise ArboError("The run failed; see `arbo status`.")
     return "ran"

@@ -6,13 +6,14 @@ import traceback
 
 from arbo.bulletin.published import PublishedWeeks
 from arbo.data.text import one_line
+from arbo.data.weeks import WEEK, last_complete_week
 from arbo.errors import ArboError
 from arbo.mail import post
 from arbo.mail.ledger import Ledger
 from flows.home import Home
 from flows.quiet import fast_imports
 from flows.request import Job, Request
-from flows.service import journal, operator, servers
+from flows.service import heartbeat, journal, operator, servers
 from flows.weekly import changes, ingest, workers
 from flows.weekly.result import RunResult
 
@@ -20,6 +21,8 @@ from flows.weekly.result import RunResult
 def execute(request: Request) -> tuple[RunResult, post.Delivery]:
     """One run. The caller holds the home's lock."""
     job = request.job()
+    if job.is_look_back:
+        return _look_back(job), post.Delivery()
     home, settings, last = job.home, job.settings, journal.read(job.home)
     entry = journal.LastRun(
         started=journal.now(),
@@ -40,26 +43,36 @@ def execute(request: Request) -> tuple[RunResult, post.Delivery]:
         with contextlib.suppress(OSError):
             journal.write(home, entry)
         if not job.dry_run:
-            operator.report(
-                home, settings, "The weekly run failed", f"{failure}\n\nThe last bulletin stays as it was."
-            )
+            text = f"{failure}\n\nThe last bulletin stays as it was."
+            operator.report(home, settings, "The weekly run failed", operator.faults([text]))
         raise failure from None
 
     entry.state, entry.problems = "incomplete" if result.problems else "done", list(result.problems)
     entry.warnings = list(result.warnings) if result.report or not last else last.warnings
     if result.report and result.is_newest and not job.dry_run:
-        entry.new_week_at = journal.now() if result.report.week != entry.week else entry.new_week_at
-        entry.week, entry.weeks_late = result.report.week, result.weeks_late
+        # Not the report's week: with a silent source, that is the current one, published as no data.
+        data_week = last_complete_week(job.day) - result.weeks_late * WEEK
+        if entry.week is None or data_week > entry.week:
+            entry.new_week_at = journal.now()
+        entry.week, entry.weeks_late = data_week, result.weeks_late
     elif result.report:  # the teams have not been told of these files' news
         entry.files_digest = None
     delivery = post.Delivery() if job.dry_run else operator.send_waiting(home, settings)
     journal.write(home, entry)
-    lines = [*result.problems, *result.warnings, *delivery.failures]
-    if lines and not job.dry_run:
-        operator.report(
-            home, settings, "The weekly run needs attention", "\n".join(f"- {line}" for line in lines)
-        )
+    if not job.dry_run:
+        found = operator.faults([*result.problems, *result.warnings, *journal.silence(entry, settings)])
+        operator.report(home, settings, "The weekly run needs attention", found | delivery.faults)
+        if request.only_if_changed:  # as the schedule runs it
+            heartbeat.ping(settings.monitor)
     return result, delivery
+
+
+def _look_back(job: Job) -> RunResult:
+    """A run of an earlier day is no news of the service: it leaves the journal and all mail alone."""
+    try:
+        return _run(job, [])
+    except Exception as error:
+        raise _explained(error, job.home) from None
 
 
 def _run_if_changed(job: Job, last: journal.LastRun, files_digest: str | None) -> RunResult:

@@ -1,6 +1,10 @@
 """The optional Dask cluster, which takes the work that is done place by place."""
 
+import contextlib
+import time
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError
+from dataclasses import dataclass
 from typing import Any
 
 from prefect import task
@@ -12,6 +16,9 @@ from flows.weekly.steps import Sealed
 from flows.weekly.workers import in_order
 
 _CONNECT_SECONDS, _FIRST_WORKER_SECONDS = 10, 30
+_NO_WORKER_SECONDS = 60  # long enough for a worker to be restarted
+_POLL_SECONDS = 1
+_ADVICE = "Restart the cluster, or remove `dask_address` under [compute] to work locally."
 
 
 def task_runner(address: str) -> Any:
@@ -39,7 +46,39 @@ def _work_on_chunk(call: Sealed) -> Sealed:
     return Sealed(function(item))
 
 
+@dataclass(frozen=True)
+class _Chunk:
+    """Work that was handed to the cluster. Dask itself would wait for ever for a worker to take it."""
+
+    future: Any  # Prefect's
+
+    def result(self) -> Any:
+        from distributed import KilledWorker
+
+        try:
+            self._wait()
+        except (KilledWorker, CancelledError, OSError) as error:
+            raise ServiceError(
+                f"The Dask cluster failed during the run, as its workers or its scheduler died "
+                f"({type(error).__name__}). {_ADVICE}"
+            ) from error
+        return self.future.result().content
+
+    def _wait(self) -> None:
+        dask_future, worker_seen = self.future.wrapped_future, time.monotonic()
+        while True:
+            with contextlib.suppress(TimeoutError):
+                dask_future.result(timeout=_POLL_SECONDS)
+                return
+            if dask_future.client.nthreads(callback_timeout=_NO_WORKER_SECONDS):
+                worker_seen = time.monotonic()
+            elif time.monotonic() - worker_seen > _NO_WORKER_SECONDS:
+                raise ServiceError(
+                    f"The run timed out: the Dask cluster has had no worker for {_NO_WORKER_SECONDS} "
+                    f"seconds. {_ADVICE}"
+                )
+
+
 def spread(function: Callable[[Any], Result], items: Iterable[Any]) -> Iterator[Result]:
-    """Within a flow that has the cluster's task runner."""
-    results = in_order(lambda item: _work_on_chunk.submit(Sealed((function, item))), items)
-    return (result.content for result in results)
+    """Within a flow that has the cluster's task runner. Raises ServiceError if the cluster dies."""
+    return in_order(lambda item: _Chunk(_work_on_chunk.submit(Sealed((function, item)))), items)

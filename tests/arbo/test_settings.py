@@ -17,6 +17,8 @@ from arbo.settings import Settings, load_settings
         ("[schedule]\ntimezone = 'Mars'", "not a time zone"),
         ('[[teams]]\nto = ["a@b.org\\nBcc: c@d.org"]', "not an e-mail address"),
         ("[mail]\nusername = 'a'\nsecurity = 'none'", "only sent encrypted"),
+        ("[schedule]\ncron = '0 6 * * 2L'", "not a cron line"),
+        ("[monitor]\nheartbeat_url = 'monitor.example.org'", "starts with http"),
         ("[mail", "cannot be read"),
     ],
 )

@@ -15,7 +15,7 @@ import yaml
 from playwright.sync_api import expect
 
 from flows.home import Home
-from flows.service import journal, servers
+from flows.service import journal, presence, servers
 from tests.support import runs
 
 pytestmark = pytest.mark.xdist_group("servers")
@@ -77,6 +77,7 @@ def test_serve_catches_up_shows_its_pages_and_stops_cleanly(tmp_path, browser):
     try:
         runs.wait_until(lambda: process.poll() is not None or finished(root), 400)
         assert journal.read(Home(root)).state == "done"
+        assert presence.state(Home(root)) == "running"
         assert "Simulated data" in get(site).text
         assert get(
             mlflow,
@@ -114,6 +115,7 @@ def test_serve_catches_up_shows_its_pages_and_stops_cleanly(tmp_path, browser):
     finally:
         assert not end(process)
     assert process.wait() == 0
+    assert presence.state(Home(root)) == "stopped"
 
 
 def test_the_compose_topology_publishes_through_postgresql(tmp_path):

@@ -18,14 +18,25 @@ PASSWORD = "a secret for the test"
 class Inbox:
     def __init__(self):
         self.received, self.mishaps, self.refused = [], [], set()
+        self.replies = {}  # a refusal for every "MAIL", "RCPT" or "DATA" command
+
+    async def handle_MAIL(self, server, session, envelope, address, options):
+        if "MAIL" in self.replies:
+            return self.replies["MAIL"]
+        envelope.mail_from = address
+        return "250 OK"
 
     async def handle_RCPT(self, server, session, envelope, address, options):
+        if "RCPT" in self.replies:
+            return self.replies["RCPT"]
         if address in self.refused:
             return "550 No such user"
         envelope.rcpt_tos.append(address)
         return "250 OK"
 
     async def handle_DATA(self, server, session, envelope):
+        if "DATA" in self.replies:
+            return self.replies["DATA"]
         if self.mishaps:
             if self.mishaps.pop(0) == "drop":
                 server.transport.close()
@@ -41,15 +52,15 @@ class Servers(ExitStack):
         super().__init__()
         self.folder = folder
 
-    def start(self, security="none", port=None):
+    def start(self, security="none", port=None, **options):
         """The inbox, and settings that reach it."""
-        inbox, port, options, client = Inbox(), port or claim_port(), {}, {}
+        inbox, port, client = Inbox(), port or claim_port(), {}
         if security != "none":
             authority, context = trustme.CA(), ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
             authority.issue_cert("127.0.0.1").configure_cert(context)
             authority.cert_pem.write_to_path(self.folder / "ca.pem")
             client = {"username": "arbo", "ca_file": str(self.folder / "ca.pem")}
-            options = (
+            options |= (
                 {"tls_context": context, "require_starttls": True}
                 if security == "starttls"
                 else {"ssl_context": context, "auth_require_tls": False}

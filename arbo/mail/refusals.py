@@ -1,0 +1,45 @@
+"""What a mail server's refusal means. Servers answer 5xx for relay, login, policy and quota too."""
+
+import re
+from dataclasses import dataclass
+
+from arbo.data.text import one_line
+
+_FIRST_PERMANENT_CODE, _STORAGE_EXCEEDED = 500, 552
+# Enhanced status codes (RFC 3463 and 7505). 5.1.0, 5.1.7 and 5.1.8 are left out: they may blame the sender.
+_BAD_RECIPIENT = {"5.1.1", "5.1.2", "5.1.3", "5.1.4", "5.1.6", "5.1.10"}
+_TOO_LARGE = {"5.2.3", "5.3.4"}
+_ENHANCED_CODE = re.compile(r"[245]\.\d{1,3}\.\d{1,3}(?![.\d])")
+# For servers that give no enhanced code.
+_NO_SUCH_USER = re.compile(
+    r"no such (user|mailbox|recipient)|(user|recipient) unknown|unknown (user|recipient)"
+)
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Why one address did not get a message."""
+
+    error: str
+    kind: str  # the same whenever the fault recurs, unlike `error`, which may quote a queue number
+    permanent: bool = False  # trying again at once will not help
+    blames_address: bool = False
+    too_large: bool = False
+    server_unusable: bool = False  # no other message would get through either
+
+
+def refusal(code: int, reply: bytes | str, *, of_recipient: bool) -> Failure:
+    """Read a reply. `of_recipient` says that it answered RCPT, the one command that names an address."""
+    text = one_line(reply.decode(errors="replace") if isinstance(reply, bytes) else reply)
+    status = found[0] if (found := _ENHANCED_CODE.match(text)) else ""
+    permanent = code >= _FIRST_PERMANENT_CODE
+    words = re.sub(r"\S+@\S+", "", text).lower()
+    unknown_address = status in _BAD_RECIPIENT if status else bool(_NO_SUCH_USER.search(words))
+    return Failure(
+        error=f"{code} {text}",
+        kind=f"{code} {status}",
+        permanent=permanent,
+        # Many servers keep their objection to the sender until RCPT.
+        blames_address=of_recipient and permanent and unknown_address and "sender" not in words,
+        too_large=status in _TOO_LARGE or (code == _STORAGE_EXCEEDED and not of_recipient),
+    )
