@@ -66,8 +66,7 @@ def run_week(job: Job, local: Spread, already_read: list[Intake]) -> RunResult:
 
 def _ingest(job: Job, already_read: list[Intake]) -> Ingested:
     intake = tasks.read_sources(job, already_read)
-    gazetteer, shapes, stored = intake.gazetteer, intake.shapes, intake.stored
-    ended: frozenset[tuple[str, str]] = getattr(intake, "ended", frozenset())
+    gazetteer, shapes, stored, ended = intake.gazetteer, intake.shapes, intake.stored, intake.ended
     validated = tasks.validate(job, intake)
     del intake
     outcomes, failures = validated.outcomes, validated.failures

@@ -31,7 +31,7 @@ def as_part(read: Reading, checked: Reading) -> Part:
 
 
 def delivery_of(job: Job, files: Sequence[Part], answers: Sequence[Part]) -> tuple[Delivery, list[str]]:
-    """What the run delivers, and a warning for each file that still holds what a person has withdrawn."""
+    """What the run delivers, and warnings about sources that still hold what a person has withdrawn."""
     standing, kept, warnings = Standing.of(job.home), [], []
     for part in files:
         option = "cases" if part.table["cases"].notna().any() else "weather"
@@ -47,6 +47,13 @@ def delivery_of(job: Job, files: Sequence[Part], answers: Sequence[Part]) -> tup
             warnings.append(
                 f"{part.source.name} is unchanged since load {load.number}, which was undone; {fate}"
             )
+    # Nobody can correct a service's answer or name it on the command line, so it is used, but not silently.
+    repeated = {undone.number for part in answers if (undone := standing.entries.withdrew(part.source))}
+    warnings += [
+        f"a service gave the same answer as in load {number}, which was undone. It is used again; if it is "
+        "still wrong, `arbo loads undo last` withdraws it"
+        for number in sorted(repeated)
+    ]
     # What a look back reads is at hand only now, so it cannot revise what was known on its day.
     day = max(job.day, standing.latest_run or job.day)
     return Delivery([*kept, *answers], day, standing.latest_run), warnings

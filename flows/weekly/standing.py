@@ -21,10 +21,9 @@ class Standing:
         weeks = {sunday_of(date.fromisoformat(one["reference_date"])): one for one in manifests}
         return cls(read_entries(home.archive), weeks)
 
-    @property
-    def archive_state(self) -> dict[str, int | None]:
-        """For the manifest of a week that is published now."""
-        loads = self.entries.in_force
+    def archive_state(self, day: date) -> dict[str, int | None]:
+        """For the manifest of a run on `day`. A look back does not rest on the loads of later days."""
+        loads = [load for load in self.entries.in_force if (load.day or day) <= day]
         return {"load": loads[-1].number if loads else None, "undos": self.entries.undos}
 
     @property

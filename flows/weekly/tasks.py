@@ -224,7 +224,7 @@ def publish(
     """Returns the week's folder. The `unfounded` weeks are withdrawn once there is one to take over."""
     home, published = job.home, PublishedWeeks(job.home.published)
     folder = home.look_backs if job.is_look_back and not published.is_gap(report.week) else home.published
-    chunk_places, state = job.settings.compute.chunk_places, Standing.of(home).archive_state
+    chunk_places, state = job.settings.compute.chunk_places, Standing.of(home).archive_state(job.day)
     write_site(report, folder, shapes, outcomes, chunk_places, spread, console.progress, state)
     if others := [one for one in unfounded if one != report.week]:
         published.withdraw(others, home.withdrawn)

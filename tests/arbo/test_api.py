@@ -1,7 +1,7 @@
 import os
 import subprocess
 import sys
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
@@ -80,6 +80,19 @@ def test_a_source_that_fills_in_late_is_not_taken_as_settled(tmp_path):
     export = rows.assign(casos_est=rows["casos"]).to_csv(index=False)  # InfoDengue's, without its nowcast
     table, _ = made.read(tmp_path, export, disease="dengue", location="4314902")
     assert api.forecast(table, models=QUICK).indicators.loc[0, "cases_now"] > 60
+
+
+def test_a_week_under_way_and_prefilled_weeks_are_not_counts():
+    sheet = made.table([50] * 30 + [9, 0, 0], last=DAY + 2 * WEEK)
+    now = api.forecast(sheet, DAY + timedelta(days=2), models=QUICK).indicators.loc[0]
+    assert now["cases_reported"] == 50
+
+
+def test_a_week_that_ended_after_the_extraction_is_not_a_count(tmp_path):
+    days = pd.date_range(end=DAY + timedelta(days=2), periods=30 * 7 + 3).strftime("%Y-%m-%d")
+    cases = pd.DataFrame({"DT_SIN_PRI": days, "DT_DIGITA": days, "ID_AGRAVO": "A90", "ID_MN_RESI": "431490"})
+    table, _ = made.read(tmp_path, cases.to_csv(index=False))
+    assert api.forecast(table, DAY + WEEK, models=QUICK).indicators.loc[0, "cases_reported"] == 7
 
 
 def test_a_faulty_model_of_ones_own_is_named_and_left_out():

@@ -28,8 +28,9 @@ def load(root, part, day=DAY, **data):
 
 def publish(home, week):
     manifest = {"reference_date": str(saturday_of(week)), "as_of": str(week + WEEK)}
+    manifest |= Standing.of(home).archive_state(week + WEEK)
     with PublishedWeeks(home.published).publishing(week) as draft:
-        write_files(draft, {"manifest.json": json.dumps(manifest | Standing.of(home).archive_state)})
+        write_files(draft, {"manifest.json": json.dumps(manifest)})
 
 
 def test_withdrawn_content_comes_back_only_when_named_on_the_command_line(tmp_path):
@@ -46,6 +47,15 @@ def test_withdrawn_content_comes_back_only_when_named_on_the_command_line(tmp_pa
     assert not load(tmp_path, WRONG).warnings
 
 
+def test_a_withdrawn_answer_of_a_service_is_not_reloaded_silently(tmp_path):
+    archive = Archive(tmp_path / "archive")
+    loading.load(job(tmp_path), None, [], [WRONG])
+    archive.undo(1)
+    [warning] = loading.load(job(tmp_path), None, [], [WRONG]).warnings
+    assert "load 1, which was undone" in warning
+    assert not loading.load(job(tmp_path), archive.versions(), [], [WRONG]).warnings
+
+
 def test_a_look_back_neither_stores_nor_backdates_what_it_reads(tmp_path):
     load(tmp_path, RIGHT)
     earlier = DAY - timedelta(days=1)
@@ -60,6 +70,7 @@ def test_a_week_published_from_a_withdrawn_load_no_longer_stands(tmp_path):
     for week, part in ((made.LAST, RIGHT), (DAY, WRONG)):
         load(tmp_path, part, week + WEEK)
         publish(home, week)
+    publish(home, made.LAST - 5 * WEEK)  # a look back that fills a gap owes nothing to the later loads
     assert Standing.of(home).unfounded_weeks(DAY + WEEK) == []
     Archive(home.archive).undo(2)
     standing = Standing.of(home)
