@@ -38,6 +38,15 @@ class Home:
         return self.root / "published"
 
     @property
+    def look_backs(self) -> Path:
+        return self.root / "look-backs"
+
+    @property
+    def withdrawn(self) -> Path:
+        """Weeks that were published from data since withdrawn."""
+        return self.root / "withdrawn"
+
+    @property
     def record(self) -> Path:
         return self.root / "record"
 
@@ -52,6 +61,11 @@ class Home:
     @property
     def last_run(self) -> Path:
         return self.root / "last-run.json"
+
+    @property
+    def ended(self) -> Path:
+        """The series whose end has been announced."""
+        return self.root / "ended-series.json"
 
     @property
     def cache(self) -> Path:
