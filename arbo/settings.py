@@ -193,6 +193,8 @@ class Schedule(_Section):
     @classmethod
     def _valid_cron(cls, cron: str) -> str:
         # Prefect runs the line with its own copy of croniter. A test holds the two to the same answers.
+        if any(field.startswith("r") for field in cron.lower().split()):
+            raise ValueError("not a cron line that can be run: R, a random time, cannot be scheduled")
         try:
             croniter(cron, datetime.now()).get_next()
         except ValueError as error:

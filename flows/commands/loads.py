@@ -123,9 +123,10 @@ def _summary(entries: "Entries", entry: "Entry") -> dict[str, Any]:
 def _describe(source: "Source") -> list[str]:
     from arbo.data.text import listed, one_line
 
+    places = one_line(listed(list(source.locations), _NAMED))
     lines = [
         f"{one_line(source.name)}: {source.rows:,} rows, extracted {source.extracted or 'on an unknown day'}",
-        f"  weeks {source.first_week} to {source.last_week}; {one_line(listed(list(source.locations), _NAMED))}",
+        f"  weeks {source.first_week} to {source.last_week}; {places}",
     ]
     for one in source.coverage:
         absent = "; no row means no cases" if one.absent_is_zero else ""

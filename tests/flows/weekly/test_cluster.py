@@ -1,3 +1,5 @@
+import os
+import signal
 import subprocess
 import sys
 
@@ -33,13 +35,13 @@ def test_a_run_whose_cluster_dies_ends_and_says_so(tmp_path, monkeypatch, victim
             client.wait_for_workers(1, timeout=120)
 
         @flow(task_runner=cluster.task_runner(address), persist_result=False)
-        def lose_the_cluster():
+        def lose_the_cluster(pid):
             results = cluster.spread(abs, range(-20, 0))
-            processes[victim].kill()
+            os.kill(pid, signal.SIGKILL)
             return list(results)
 
         with pytest.raises(ServiceError, match=cause):
-            lose_the_cluster()
+            lose_the_cluster(processes[victim].pid)
     finally:
         for process in processes.values():
             process.kill()
