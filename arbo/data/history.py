@@ -43,6 +43,14 @@ class Snapshot:
     sums: dict[int, Array]  # for each row that is a sum, the rows of its parts
 
 
+def _extraction_day(counts: pd.DataFrame) -> pd.Series:
+    """When each count left its source: by the source's own word, and failing that by the day of loading."""
+    is_redated = (counts["seen_on"] < counts["loaded_on"]) & counts["cases_est"].notna()
+    day = counts["seen_on"].where(counts["dated"] | is_redated, counts["loaded_on"])
+    # `extracted_on` is the last day whose reports are in, so the export was made on the next.
+    return day.mask(counts["extracted_on"] < day, counts["extracted_on"] + pd.Timedelta(days=1))
+
+
 class History:
     def __init__(self, versions: pd.DataFrame, disease: str, grouping: Grouping | None = None) -> None:
         self.disease, self._grouping = disease, grouping or Grouping()
@@ -50,7 +58,8 @@ class History:
         self._locations = np.array(sorted(counted["location"].unique()), dtype=object)
         self._first = as_days(counted["week_start"]).min()
         counted = counted.assign(lags=counted["source"].isin(LAGGING_SOURCES))
-        self._counts = self._index(counted, ["cases", "cases_est", "dated", "lags", "seen_on", "loaded_on"])
+        counted = counted.assign(taken_on=_extraction_day(counted))
+        self._counts = self._index(counted, ["cases", "cases_est", "dated", "lags", "seen_on", "taken_on"])
         # Temperature and population belong to the place, whichever table brought them.
         needed = ["location", "week_start", "known_on", "population", *TEMPERATURES]
         context = versions.loc[versions["location"].isin(self._locations), needed]
@@ -132,12 +141,7 @@ class History:
             temperature_ahead=temperature[:, -HORIZON:],
             uncertainty=np.zeros((len(rows), RECENT)),
         )
-        # A source's own date says when it was extracted; failing that, the day of loading does.
-        own_date = counts["dated"] | (counts["seen_on"] < counts["loaded_on"]) & np.isfinite(
-            counts["cases_est"]
-        )
-        extracted = np.where(own_date, counts["seen_on"], counts["loaded_on"])
-        waited = (extracted - self._first).astype(int) // 7 - last - 1
+        waited = (counts["taken_on"] - self._first).astype(int) // 7 - last - 1
         regions, sums = self._grouping.rows(panel)
         return Snapshot(
             regions=regions,

@@ -60,7 +60,9 @@ def add_up(versions: pd.DataFrame, gazetteer: Gazetteer, level: str) -> Sums:
     parts[summed] = standing - standing.groupby(series).shift(fill_value=0)
 
     key = ["whole", "disease", "week_start"]
-    rules = dict.fromkeys(summed, "sum") | dict.fromkeys(["dated", "seen_on", "loaded_on"], "max")
+    rules = dict.fromkeys(summed, "sum") | dict.fromkeys(
+        ["dated", "seen_on", "loaded_on", "extracted_on"], "max"
+    )
     wholes = parts.groupby([*key, "known_on"], as_index=False).agg(rules | {"source": "last"})
     wholes[summed] = wholes.groupby(key)[summed].cumsum()
     wholes = wholes[wholes["share"] >= _LEAST_SHARE - _ROUNDING].rename(columns={"whole": "location"})

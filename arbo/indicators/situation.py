@@ -70,9 +70,8 @@ class Situation:
     @cached_property
     def _bridged(self) -> Array:
         """The latest weeks' cases, with short gaps filled from the weeks on either side."""
-        return np.expm1(interpolate(np.log1p(tail(self.panel.cases, _BRIDGED_SPAN)), _LONGEST_BRIDGE)).round(
-            6
-        )
+        logged = interpolate(np.log1p(tail(self.panel.cases, _BRIDGED_SPAN)), _LONGEST_BRIDGE)
+        return np.asarray(np.expm1(logged).round(6))  # whole counts stay whole
 
     @cached_property
     def next_four(self) -> Array:

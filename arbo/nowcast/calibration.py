@@ -7,7 +7,7 @@ in which other evidence disagrees with it. What the regression leaves unexplaine
 import numpy as np
 
 from arbo.data.panel import RECENT
-from arbo.nowcast.estimate import MEAN_ABSOLUTE_NORMAL, Estimate
+from arbo.nowcast.estimate import FEWEST_CASES_TO_JUDGE, MEAN_ABSOLUTE_NORMAL, Estimate
 from arbo.numerics.arrays import Array, mean, missing_is_expected, tail
 from arbo.numerics.regression import median_regression
 
@@ -47,6 +47,7 @@ def calibrate(estimates: list[Estimate], cases: Array, lagging: Array) -> tuple[
     # [exports, training places, RECENT]
     errors = np.stack([_errors(one, outcome)[training] for one in estimates])
     deviations = np.stack([one.deviation[training] for one in estimates])
+    sizeable = np.stack([one.mean[training] for one in estimates]) >= np.log1p(FEWEST_CASES_TO_JUDGE)
     with_previous = list(zip(estimates, [None, *estimates], strict=False))
     for column in range(RECENT - _CORRECTED_AGES, RECENT):
         inputs = np.stack([_inputs(estimate, previous, column) for estimate, previous in with_previous])
@@ -61,6 +62,7 @@ def calibrate(estimates: list[Estimate], cases: Array, lagging: Array) -> tuple[
         centre[:, column] += np.where(np.isfinite(present.ladder[:, column]), shift, 0)
         unexplained = np.abs(error - past_inputs @ coefficients)
         ratios = (unexplained / (MEAN_ABSOLUTE_NORMAL * claimed)).clip(max=_LARGEST_ERROR_RATIO)
+        ratios = ratios[sizeable[..., column][judged]]
         widening = (ratios.sum() + _PRIOR_ERRORS * _PRIOR_ERROR_RATIO) / (len(ratios) + _PRIOR_ERRORS)
         deviation[:, column] *= widening
     return centre, deviation

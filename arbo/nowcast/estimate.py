@@ -1,4 +1,4 @@
-"""The eventual counts behind one export: chain ladder, the source's own nowcast, then smoothing."""
+"""The eventual counts behind one export: chain ladder, smoothing, then the source's own nowcast."""
 
 from dataclasses import dataclass, replace
 
@@ -11,6 +11,8 @@ from arbo.nowcast.smoother import smooth
 from arbo.numerics.arrays import Array, mean, tail
 
 MEAN_ABSOLUTE_NORMAL = 0.8  # the mean size of a normal error, in standard deviations
+# Smaller estimates are mostly right by being zero, which says nothing about the errors of larger ones.
+FEWEST_CASES_TO_JUDGE = 3
 
 # Zero times any factor is zero, so this many cases are added for each unit of the factor above 1.
 _UNSEEN_CASES = 0.3
@@ -35,7 +37,7 @@ class Estimate:
     log_factor: Array  # of the chain ladder
     ladder: Array  # ln(1 + cases) by the chain ladder alone
     source: Array  # ln(1 + cases) by the source's own nowcast
-    mean: Array  # ln(1 + cases) after blending and smoothing
+    mean: Array  # ln(1 + cases) after smoothing and blending
     deviation: Array  # the standard deviation of `mean`
 
     def without(self, places: Array) -> "Estimate":
@@ -56,9 +58,9 @@ def estimate_export(
 
     source = np.where(lagging[:, None] & np.isfinite(export.cases), np.log1p(export.estimate), np.nan)
     weight = _LASTING_SOURCE_WEIGHT + _FADING_SOURCE_WEIGHT / (1 + len(earlier) / _EXPORTS_TO_HALVE_WEIGHT)
-    blended = ladder + np.where(export.estimate > export.cases, weight, 0) * np.nan_to_num(source - ladder)
-
-    centre, deviation = smooth(blended, delay_error, count_variance, drift)
+    centre, deviation = smooth(ladder, delay_error, count_variance, drift)
+    # After smoothing: the source's estimate is smooth already, and does not share the ladder's errors.
+    centre += np.where(export.estimate > export.cases, weight, 0) * np.nan_to_num(source - centre)
     return Estimate(export.end, log_factor, ladder, source, centre, deviation)
 
 
@@ -75,5 +77,6 @@ def _error_ratio(ladder: Array, end: int, earlier: list[Estimate]) -> Array:
             error = past.ladder[:, -_RECORD_WEEKS:] - tail(ladder[:, :-age], _RECORD_WEEKS)
             typical = _typical_error(past.log_factor[:, -_RECORD_WEEKS:])
             expected = MEAN_ABSOLUTE_NORMAL * typical + _LEAST_EXPECTED_ERROR
-            ratios.append((np.abs(error) / expected).clip(max=_LARGEST_ERROR_RATIO))
+            sizeable = past.mean[:, -_RECORD_WEEKS:] >= np.log1p(FEWEST_CASES_TO_JUDGE)
+            ratios.append(np.where(sizeable, np.abs(error) / expected, np.nan).clip(max=_LARGEST_ERROR_RATIO))
     return mean(np.concatenate(ratios, axis=1))

@@ -44,8 +44,10 @@ def test_surges_are_counted_with_their_weeks_of_warning():
 
 
 def test_the_years_threshold_is_warned_of_until_it_is_crossed():
-    # The reference week is the year's tenth: 50 cases so far, then 70, 90 and 110.
-    found = review([[5] * PAST] * 2, [[20] * 8, [5] * 8], forecast=[20, 20]).loc["incidence"]
+    # 50 cases so far, then 70, 90 and 110.
+    found = review([[0] * (PAST - 10) + [5] * 10] * 2, [[20] * 8, [5] * 8], forecast=[20, 20]).loc[
+        "incidence"
+    ]
     assert found[["events", "raised", "sensitivity", "share_right"]].tolist() == [1, 2, 1, 0.5]
     assert found["weeks_of_warning"] == 3
 
@@ -82,5 +84,5 @@ def test_events_do_not_change_with_the_alerts_raised(rule, options):
     history = [[1] * PAST] * 2, [[40] * 8, [2] * 8]
     quiet, alarmed = review(*history), review(*history, **options)
     assert (quiet.loc[rule, "raised"], alarmed.loc[rule, "raised"]) == (0, 2)
-    events = {"no_data": 0, "incidence": 1, "surge": 1, "channel": 0, "transmission": 0}
+    events = {"no_data": 0, "outbreak": 0, "incidence": 1, "surge": 1, "channel": 0, "transmission": 0}
     assert quiet["events"].dropna().to_dict() == alarmed["events"].dropna().to_dict() == events

@@ -12,7 +12,7 @@ from arbo.mail.subscriptions import subscribed
 from arbo.settings import Alerts, Settings, Team
 from tests.support import made
 
-QUIET = [1] * 220
+QUIET = [0] * 220
 
 
 def on(*arguments, **options):
@@ -39,8 +39,32 @@ def test_incidence_is_reached_or_likely_and_eases_once_cases_stop(recent, ahead,
     assert on(QUIET + recent, ahead).get("incidence") == expected
 
 
-def test_next_years_cases_do_not_count_towards_this_year():
-    assert "incidence" not in on(QUIET, 500, last=date(2023, 12, 24))
+@pytest.mark.parametrize("last", [date(2023, 12, 24), date(2023, 12, 31), date(2024, 1, 7), date(2024, 6, 2)])
+def test_the_level_does_not_depend_on_where_the_year_turns(last):
+    assert on(QUIET + [90] * 4, 90, last=last)["incidence"] == ("severe", "reached")
+
+
+@pytest.mark.parametrize(
+    ("cases", "ahead", "expected"),
+    [
+        ([10] * 220, 10, None),
+        ([10] * 220 + [20], 80, ("warning", "likely")),
+        ([10] * 220 + [200] * 4, 200, ("severe", "under_way")),
+    ],
+)
+def test_a_place_without_a_population_is_judged_by_its_own_past(cases, ahead, expected):
+    assert on(cases, ahead, population=np.nan).get("outbreak") == expected
+
+
+def test_many_cases_with_no_population_and_no_past_are_not_calm():
+    assert on([500] * 20, population=np.nan) == {"no_data": ("no_data", "no_reference")}
+    assert on([1] * 20, population=np.nan) == {}
+
+
+def test_a_skipped_week_is_not_a_zero():
+    whole, skipped = (made.situation([100] * 60 + [week, 100]) for week in (100, np.nan))
+    assert skipped.last_four[0] == whole.last_four[0] == 400
+    assert skipped.rt.mean[0, -1] == pytest.approx(1, abs=0.02)
 
 
 def test_surge_is_a_probability_from_the_forecast_and_ends_when_it_arrives():

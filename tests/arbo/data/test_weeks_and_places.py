@@ -62,7 +62,7 @@ def test_sums_follow_revisions_and_wait_for_missing_members(level, whole):
         revision,
     ]
     history = History(
-        add_up(new_versions(None, pd.concat(parts), date(2024, 3, 10)), GAZETTEER, level), "dengue"
+        add_up(new_versions(None, pd.concat(parts), date(2024, 3, 10)), GAZETTEER, level).versions, "dengue"
     )
     before, after = (history.as_of(date(2024, 3, day)).panel for day in (10, 12))
     assert before.locations.tolist() == [whole]

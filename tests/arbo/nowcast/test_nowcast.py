@@ -60,8 +60,8 @@ def test_the_sources_own_estimate_is_used():
         ([500] * 20 + [0] * 3, 3),
         ([500] * 20 + [0], 1),
         ([3] * 20 + [0] * 5, 0),
-        ([500] * 20 + [20], 0),
-        ([400, 200, 90, 30, 9, 2, 0, 0], 0),
+        ([500] * 20 + [60], 0),
+        ([400, 200, 90, 45, 20, 9, 2, 0, 0], 0),
     ],
 )
 def test_zeros_are_a_stall_only_where_cases_were_expected(cases, silent):
