@@ -54,7 +54,8 @@ def screen_exports(exports: Sequence[Export], regions: Sequence[Array]) -> list[
         stalled[:, -1] = False
         stalled |= np.isnan(today) & np.isfinite(cases)
         wrong = stalled | (cases > _TYPO_FACTOR * today + _TYPO_MARGIN)
-        disturbed, frozen_weeks = stalled[:, _FRESH_AGES].any(axis=1), np.zeros(len(cases), int)
+        disturbed = np.asarray(stalled[:, _FRESH_AGES].any(axis=1))
+        frozen_weeks = np.zeros(len(cases), int)
         if screened:
             previous = screened[-1]
             gap = export.end - previous.export.end

@@ -57,9 +57,9 @@ class Delivery:
 
     def new_versions(self, stored: pd.DataFrame | None, today: date | None = None) -> pd.DataFrame:
         """The versions to append to `stored`. `today` is the calendar day on which the delivery came."""
-        tables = [(index, self._implied_zeros(part, stored)) for index, part in enumerate(self.parts)]
+        implied = [(index, self._implied_zeros(part, stored)) for index, part in enumerate(self.parts)]
         # The implied zeros go first, so that any source's own row for the week takes their place.
-        tables = [(index, table) for index, zeros in tables for table in zeros]
+        tables = [(index, table) for index, zeros in implied for table in zeros]
         tables += [(index, part.table) for index, part in enumerate(self.parts)]
         joined = pd.concat(
             [
