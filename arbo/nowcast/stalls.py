@@ -66,7 +66,10 @@ def _level_before(cases: Array) -> Array:
     lowest = np.minimum(np.minimum(last, second), np.minimum(third, fourth))
     median = (last + second + third + fourth - highest - lowest) / 2
     # The median lags behind a steep rise or fall.
-    return np.asarray(median.clip(np.minimum(last, second), np.maximum(last, second)))
+    level = median.clip(np.minimum(last, second), np.maximum(last, second))
+    # After a steady fall, a low last week is more of the same.
+    continued = np.maximum(last, second**2 / third.clip(min=1))
+    return np.where((second < third) & (third < fourth), np.minimum(level, continued), level)
 
 
 def _length(cases: Array, completeness: Array, level: float) -> int:

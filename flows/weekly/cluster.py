@@ -17,6 +17,7 @@ from flows.weekly.workers import in_order
 
 _CONNECT_SECONDS, _FIRST_WORKER_SECONDS = 10, 30
 _NO_WORKER_SECONDS = 60  # long enough for a worker to be restarted
+_SCHEDULER_SECONDS = 20  # for its answer to a question
 _POLL_SECONDS = 1
 _ADVICE = "Restart the cluster, or remove `dask_address` under [compute] to work locally."
 
@@ -70,7 +71,7 @@ class _Chunk:
             with contextlib.suppress(TimeoutError):
                 dask_future.result(timeout=_POLL_SECONDS)
                 return
-            if dask_future.client.nthreads(callback_timeout=_NO_WORKER_SECONDS):
+            if dask_future.client.nthreads(callback_timeout=_SCHEDULER_SECONDS):
                 worker_seen = time.monotonic()
             elif time.monotonic() - worker_seen > _NO_WORKER_SECONDS:
                 raise ServiceError(

@@ -40,6 +40,7 @@ def test_the_commented_file_shows_every_setting_and_the_true_defaults():
         data="", team="", places="[]", companions="[]", diseases="[]"
     )
     shown = tomllib.loads(re.sub(r"(?m)^# (?=\w+ = |\[\[)", "", text))
+    assert shown["alerts"]["outbreak"].pop("incidence")  # an example: by default there is none
     loaded, defaults = Settings(**shown), Settings()
     for name, section in defaults.model_dump().items():
         assert set(section) <= set(shown[name][0] if name == "teams" else shown[name])

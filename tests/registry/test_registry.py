@@ -96,7 +96,7 @@ def test_a_corrupt_or_newer_model_is_not_published(home):
 
 
 def test_a_model_of_ones_own_is_scored_becomes_champion_and_is_stored(prefect, tmp_path):
-    repeating = np.tile([40.0, 400, 90, 10, 250], 30)
+    repeating = np.tile([60.0, 400, 150, 80, 250], 30)
     tables = [made.table(np.roll(repeating, shift), f"P{shift}") for shift in range(3)]
     pd.concat(tables).to_csv(tmp_path / "cases.csv", index=False)
     models = ["autoregression", "tests.support.own_models:RepeatsEveryFiveWeeks"]

@@ -125,7 +125,7 @@ def test_the_demo_and_init_never_overwrite_real_settings(tmp_path):
 def test_a_home_of_every_release_restores_runs_and_backs_up(backup, prefect, tmp_path):
     root = tmp_path / "home"
     assert runs.command("restore", backup, "--home", root).returncode == 0
-    before = runs.published(root, "forecasts.csv")
+    before = runs.published(root, "indicators.csv")
     [champion] = [
         row
         for row in json.loads(runs.command("models", "list", "--json", "--home", root).stdout)
@@ -133,10 +133,16 @@ def test_a_home_of_every_release_restores_runs_and_backs_up(backup, prefect, tmp
     ]
     assert runs.command("models", "promote", champion["version"], "--home", root).returncode == 0
     run = runs.run(root, simulate.DAY)
-    assert (run.added, run.problems, run.letters) == (0, (), 0)
+    after = runs.published(root, "indicators.csv")
+    assert (run.added, run.problems) == (0, ())
     assert run.report.provenance["dengue"].version == champion["version"]
-    pd.testing.assert_frame_equal(
-        runs.published(root, "forecasts.csv"), before, rtol=0.01, atol=1, check_exact=False
+    assert after["cases_reported"].equals(before["cases_reported"])
+    # Later releases may nowcast better, and judge by other rules. Only a changed level is news.
+    assert run.letters <= (after["level"] != before["level"]).any()
+    assert (
+        after["cases_in_4_weeks"]
+        .between(before["cases_in_4_weeks_low"], before["cases_in_4_weeks_high"])
+        .all()
     )
 
     assert runs.command("backup", tmp_path / "again.tar.gz", "--home", root).returncode == 0
