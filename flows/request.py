@@ -53,7 +53,7 @@ class Request:
             self.as_of or date.today(),
             lineup(home, settings, self.models),
             self.dry_run,
-            is_look_back=bool(self.as_of and self.as_of < (Standing.of(home).latest_run or self.as_of)),
+            is_look_back=bool(self.as_of and Standing.of(home).has_run_after(self.as_of)),
             is_day_given=self.as_of is not None,
             overridden=frozenset(self.data),
         )

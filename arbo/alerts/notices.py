@@ -6,6 +6,8 @@ from arbo.alerts.levels import CALM, NO_DATA, URGENCY, WARNING
 from arbo.data.weeks import WEEK
 
 ROSE, CLEARED, REMINDER, RESUMED = "rose", "cleared", "reminder", "resumed"
+# In place of what was told on withdrawn data: another level, or the same one with sound figures.
+CORRECTED, RESTATED = "corrected", "restated"
 # (disease, location) -> the level that the team knows of, and the week of the last message about it
 Told = dict[tuple[str, str], tuple[str, date]]
 
@@ -20,8 +22,7 @@ def news(
     notices, updated = {}, {}
     for key, level in levels.items():
         before, when = told.get(key, (CALM, week))
-        # A stalled feed is told to every team: whatever level it asked for may be hidden behind it.
-        now_on, was_on = (one == NO_DATA or URGENCY[one] >= URGENCY[lowest] for one in (level, before))
+        now_on, was_on = is_on(level, lowest), is_on(before, lowest)
         if before == NO_DATA and level != NO_DATA:
             notices[key] = RESUMED
         elif (
@@ -37,3 +38,21 @@ def news(
         if key in notices or level != before:
             updated[key] = (level, week if key in notices else when)
     return notices, updated
+
+
+def corrections(
+    levels: dict[tuple[str, str], str], told: Told, since: date, lowest: str, *, digest: bool
+) -> dict[tuple[str, str], str]:
+    """The kind of notice for each series that a team heard of in the misleading weeks from `since` on."""
+    notices = {}
+    for key, level in levels.items():
+        before, when = told.get(key, (CALM, date.min))
+        # A digest tells of every series, whatever its level.
+        if digest or (when >= since and (is_on(before, lowest) or is_on(level, lowest))):
+            notices[key] = RESTATED if level == before else CORRECTED
+    return notices
+
+
+def is_on(level: str, lowest: str) -> bool:
+    """A stalled feed is told to every team: whatever level it asked for may be hidden behind it."""
+    return level == NO_DATA or URGENCY[level] >= URGENCY[lowest]

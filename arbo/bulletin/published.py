@@ -1,8 +1,10 @@
 """The `published` folder. A week appears in it whole or not at all."""
 
+import csv
 import io
 import json
 import shutil
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict
@@ -45,6 +47,14 @@ class PublishedWeeks:
     def manifests(self) -> list[dict[str, Any]]:
         """Every week's manifest, oldest first."""
         return [json.loads((week / MANIFEST).read_text()) for week in self.weeks()]
+
+    def levels(self) -> Counter[str] | None:
+        """How many of the newest week's places are at each level. A place counts once for each disease."""
+        weeks = self.weeks()
+        if not weeks or not (path := weeks[-1] / "indicators.csv").exists():
+            return None
+        with path.open(encoding="utf-8-sig", newline="") as file:
+            return Counter(row["level"] for row in csv.DictReader(file))
 
     def is_gap(self, week: date) -> bool:
         """Whether the week can be added without replacing one or moving `latest`."""

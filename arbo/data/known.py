@@ -35,6 +35,11 @@ class Known:
         return weeks_late(self.data_week, self.day)
 
     @property
+    def is_silent(self) -> bool:
+        """The reference week has no data of its own."""
+        return self.week > self.data_week
+
+    @property
     def historical(self) -> bool:
         return not self.is_live and self.weeks_late > _HISTORICAL_WEEKS
 

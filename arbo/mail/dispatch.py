@@ -1,16 +1,18 @@
 """From a published report to recorded messages: at most one for each team."""
 
 from collections.abc import Iterator
+from datetime import date
 from pathlib import Path
 
-from arbo.alerts.notices import Told, news
+from arbo.alerts.levels import CALM
+from arbo.alerts.notices import Told, corrections, is_on, news
 from arbo.data.storage import write_bytes
 from arbo.mail.ledger import Ledger, Letter
 from arbo.mail.letters import letter_id, team_letter
 from arbo.mail.post import file_name
 from arbo.mail.subscriptions import subscribed
 from arbo.report import Report
-from arbo.settings import Settings
+from arbo.settings import Settings, Team
 
 
 def queue(report: Report, ledger: Ledger, settings: Settings, link: str, preview_folder: Path | None) -> int:
@@ -39,8 +41,14 @@ def _drafts(
         series = list(zip(places["disease"], places["location"], strict=True))
         levels, told = dict(zip(series, places["level"], strict=True)), ledger.told(key)
         notices, updated = news(levels, told, report.week, team.lowest_level, settings.alerts.reminder_weeks)
+        gone = []
+        if since := ledger.correction_owed(key):
+            corrected = corrections(levels, told, since, team.lowest_level, digest=team.digest)
+            gone = _gone(team, told, since, report)
+            notices |= corrected
+            updated |= {one: (levels.get(one, CALM), report.week) for one in [*corrected, *gone]}
         letter, earlier = None, ledger.count_letters(key, report.week)
-        if notices or (team.digest and series and not earlier):
+        if notices or gone or (team.digest and series and not earlier):
             # With `earlier`, a level that corrections move back and forth in one week is told each time.
             identifier = letter_id(
                 ledger.identity, key, report.week, earlier, sorted(told.items()), sorted(updated.items())
@@ -52,8 +60,19 @@ def _drafts(
                 report,
                 link,
                 settings.mail,
+                gone,
             )
         yield key, updated, letter
+
+
+def _gone(team: Team, told: Told, since: date, report: Report) -> list[tuple[str, str]]:
+    """The series that the team was alerted to, and that only the withdrawn data had."""
+    present = set(zip(report.places["disease"], report.places["location"], strict=True))
+    return sorted(
+        one
+        for one, (level, when) in told.items()
+        if one not in present and when >= since and is_on(level, team.lowest_level)
+    )
 
 
 def unmatched(report: Report, settings: Settings) -> list[str]:

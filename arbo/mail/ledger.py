@@ -37,8 +37,9 @@ CREATE TABLE deliveries (
     error TEXT, PRIMARY KEY (message, address)
 );
 """
-# Made on first use. Releases that do not know this table ignore it, so the format's number stands.
+# Made on first use. Releases that do not know these tables ignore them, so the format's number stands.
 _FAULTS_TABLE = "CREATE TABLE IF NOT EXISTS faults (week TEXT, fault TEXT, PRIMARY KEY (week, fault))"
+_CORRECTIONS_TABLE = "CREATE TABLE IF NOT EXISTS corrections (team TEXT PRIMARY KEY, since TEXT NOT NULL)"
 # Conditions on a row of `deliveries`.
 _REACHED_SOMEONE = "message IN (SELECT message FROM deliveries WHERE accepted IS NOT NULL)"
 _OWED = f"accepted IS NULL AND (refusals < {_MOST_REFUSALS} OR NOT {_REACHED_SOMEONE})"
@@ -121,6 +122,24 @@ class Ledger:
         with self._open() as db:
             db.execute("DELETE FROM levels WHERE week > ?", [str(after)])
 
+    def owe_corrections(self, since: date) -> None:
+        """Note that the teams' messages from that week on rested on withdrawn data."""
+        query = """
+            INSERT INTO corrections SELECT DISTINCT team, :since FROM messages
+            WHERE week >= :since AND team != :operator
+            ON CONFLICT (team) DO UPDATE SET since = min(since, :since)"""
+        with self._open() as db:
+            db.execute(_CORRECTIONS_TABLE)
+            db.execute(query, {"since": str(since), "operator": OPERATOR})
+
+    def correction_owed(self, team: str) -> date | None:
+        """The first week whose messages to the team have still to be corrected."""
+        with self._open() as db:
+            if not _has_corrections(db):
+                return None
+            row = db.execute("SELECT since FROM corrections WHERE team = ?", [team]).fetchone()
+        return date.fromisoformat(row[0]) if row else None
+
     def told(self, team: str) -> Told:
         with self._open() as db:
             rows = db.execute("SELECT disease, location, level, week FROM told WHERE team = ?", [team])
@@ -136,8 +155,13 @@ class Ledger:
             return int(db.execute(query, [team, str(week)]).fetchone()[0])
 
     def record(self, team: str, told: Told, letter: Letter | None) -> None:
-        """Store what a team is told and its message in one transaction, so that neither exists alone."""
+        """Store what a team is told and its message in one transaction, so that neither exists alone.
+
+        That settles any correction that the team was owed.
+        """
         with self._open() as db:
+            if _has_corrections(db):
+                db.execute("DELETE FROM corrections WHERE team = ?", [team])
             db.executemany(
                 "INSERT OR REPLACE INTO told VALUES (?, ?, ?, ?, ?)",
                 [(team, *key, level, str(week)) for key, (level, week) in told.items()],
@@ -220,6 +244,10 @@ class Ledger:
                 ),
                 [str(before)],
             )
+
+
+def _has_corrections(db: sqlite3.Connection) -> bool:
+    return bool(db.execute("SELECT 1 FROM sqlite_master WHERE name = 'corrections'").fetchone())
 
 
 def _insert(db: sqlite3.Connection, letter: Letter) -> None:

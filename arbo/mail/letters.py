@@ -1,6 +1,7 @@
 """Composes the messages: a team's news, and notes for the operator."""
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
 from email import message_from_bytes
@@ -12,16 +13,16 @@ from typing import Any
 import pandas as pd
 
 from arbo.alerts.levels import CALM, RANK
-from arbo.alerts.notices import CLEARED, REMINDER, RESUMED, ROSE
+from arbo.alerts.notices import CLEARED, CORRECTED, REMINDER, RESTATED, RESUMED, ROSE
 from arbo.bulletin import sentences
 from arbo.bulletin.pages import page_name
 from arbo.bulletin.words import Words, render
-from arbo.data.text import one_line
+from arbo.data.text import listed, one_line
 from arbo.mail.ledger import OPERATOR, Letter
 from arbo.report import DiseaseReport, Report
 from arbo.settings import Mail, Team
 
-_ORDER = [ROSE, RESUMED, REMINDER, CLEARED, "digest"]
+_ORDER = [CORRECTED, ROSE, RESUMED, RESTATED, REMINDER, CLEARED, "digest"]
 # Folding a subject at 78 columns can leave it starting with a space.
 _WIRE = SMTP.clone(cte_type="7bit", max_line_length=900)
 _DETAILED, _LISTED = 3, 60  # places in a message: with a chart, and then with a line each
@@ -57,9 +58,18 @@ def plain_letter(identifier: str, mail: Mail, to: list[str], subject: str, text:
 
 
 def team_letter(
-    identifier: str, team: Team, places: pd.DataFrame, report: Report, link: str, mail: Mail
+    identifier: str,
+    team: Team,
+    places: pd.DataFrame,
+    report: Report,
+    link: str,
+    mail: Mail,
+    gone: Sequence[tuple[str, str]] = (),
 ) -> Letter:
-    """`places` are the team's rows of the indicators table, with `notice` set on those that are news."""
+    """`places` are the team's rows of the indicators table, with `notice` set on those that are news.
+
+    `gone` are the (disease, location) whose alerts are taken back, as no data remain for them.
+    """
     words = Words(team.language or report.language)
     if team.digest:
         places = places.assign(notice=places["notice"].fillna("digest"))
@@ -90,11 +100,14 @@ def team_letter(
         item["chart"] = f"chart{index}.{identifier}@arbo"
         charts[item["chart"]] = _chart(part, words, report.simulated)
 
-    subject = _subject(items[0], len(rows), report, words)
+    taken_back = [sentences.title({"disease": disease, "name": place}, words) for disease, place in gone]
+    first = items[0] if items else {"notice": "gone", "title": taken_back[0], "level": CALM}
+    subject = _subject(first, len(rows) + len(gone), report, words)
     context = {
         "report": report, "subject": subject, "detailed": items[:_DETAILED], "listed": items[_DETAILED:],
         "more": len(rows) - len(items), "link": f"{link}/index.html", "followed": len(places),
-        "raised": int((places["level"] != CALM).sum()),
+        "raised": int((places["level"] != CALM).sum()), "taken_back": listed(taken_back, _LISTED),
+        "corrects": bool(gone) or news["notice"].isin([CORRECTED, RESTATED]).any(),
     }  # fmt: skip
     message = _envelope(identifier, mail, team.to, subject, render(__package__, "mail.txt", words, **context))
     message.add_alternative(render(__package__, "mail.html", words, **context), subtype="html")

@@ -141,7 +141,7 @@ def _finish(name: str, reading: Reading, options: Options) -> Reading:
         raise InputError("it has no rows of data.")
     if "cases" in table and "disease" not in table:
         if not options.disease and not options.unnamed:
-            raise InputError("it does not say which disease it is about. Give it with --disease.")
+            raise InputError(f"it does not say which disease it is about. {options.disease_advice}")
         if not options.disease:
             reading.notes.append("it names no disease, so dengue is assumed; see --disease")
         table["disease"] = options.disease or "dengue"

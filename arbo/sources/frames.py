@@ -1,5 +1,6 @@
 """DataFrames as a source: the table that `api.read` hands out, and the one that `api.forecast` takes in."""
 
+from dataclasses import replace
 from datetime import date
 from typing import Any, Self
 
@@ -45,6 +46,7 @@ def read_frame(table: pd.DataFrame, options: Options, today: date) -> tuple[pd.D
         raise InputError(f"The table must be a pandas DataFrame, not {type(table).__name__}. See `api.read`.")
     if any(table.index.names):
         table = table.reset_index()
+    options = replace(options, disease_advice="Add a `disease` column.")
     try:
         parts = list(read_content("The table", table.to_csv(index=False).encode(), options))
     except InputError as error:

@@ -29,6 +29,7 @@ class Options:
     gazetteer: Gazetteer = field(default_factory=Gazetteer)
     unnamed: bool = False  # accept a lone series that names no place or disease
     national: bool = False  # a line list is known to be the whole country's, however short
+    disease_advice: str = "Give it with --disease."  # for a table that names none
 
 
 @dataclass

@@ -9,7 +9,7 @@ from flows import console
 from flows.commands import options
 
 if TYPE_CHECKING:
-    from arbo.data.archive.entries import Entries, Entry, Source
+    from arbo.data.archive.entries import Entries, Entry, Rewrite, Source
 
 app = typer.Typer(help="The archive: list, show and undo loads of data.", no_args_is_help=True)
 Number = Annotated[
@@ -28,6 +28,7 @@ _COLUMNS = [
     "state",
 ]
 _NAMED = 3  # sources in the list, and places of a source
+_NAMED_REWRITTEN = 30  # places; --json has them all
 
 
 @app.command("list")
@@ -65,6 +66,8 @@ def show(number: Number, as_json: options.Json = False, home: options.HomeFolder
         print("\n".join(_describe(source)))
     if entry.added is not None:
         print(f"New or changed when stored: {entry.added:,} row(s)")
+    for line in _size_of(entry.rewrite):
+        print(line)
     if summary["warning"]:
         print(f"Needs attention: {summary['warning']}.")
 
@@ -82,6 +85,10 @@ def undo(number: Number, home: options.HomeFolder = None) -> None:
         done = archive.undo(target.number)
         entries = archive.entries()
     print(f"Undid entry {target.number} ({_what(target)}). `arbo loads undo {done.number}` takes this back.")
+    if target.undoes is not None:
+        load = entries.load_behind(target)
+        state = "withdrawn again" if load.number in entries.undone_by else "back in force"
+        print(f"Load {load.number} ({_what(load)}) is {state}.")
     for later in entries.repeating(target):
         console.note(f"Load {later.number} brought some of the same data, and is still in force.")
     if target.is_format_1:
@@ -118,6 +125,22 @@ def _summary(entries: "Entries", entry: "Entry") -> dict[str, Any]:
         "undone_by": undone_by,
         "warning": warning,
     }
+
+
+def _size_of(rewrite: "Rewrite") -> list[str]:
+    from arbo.data.text import listed, one_line
+
+    lines = []
+    if rewrite.changed_weeks:
+        lines.append(
+            f"Changed {rewrite.changed_weeks:,} stored weekly count(s): "
+            f"{rewrite.cases_before:,} cases before, {rewrite.cases_after:,} after"
+        )
+    if rewrite.locations:
+        pairs = zip(rewrite.locations, rewrite.names, strict=True)
+        places = [name if name == location else f"{name} ({location})" for location, name in pairs]
+        lines.append(f"Places rewritten: {one_line(listed(places, _NAMED_REWRITTEN))}")
+    return lines
 
 
 def _describe(source: "Source") -> list[str]:

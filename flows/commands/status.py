@@ -34,5 +34,9 @@ def _show(health: "Health") -> None:
             f"Bulletin:    {health.week}{' (simulated)' if health.simulated else ''}; its data "
             f"end on {health.data_end}, {health.data_age_days} days ago"
         )
+    if health.levels:
+        print(
+            "Levels:      " + ", ".join(f"{count} {name}" for name, count in health.levels.items() if count)
+        )
     print(f"Unsent mail: {health.unsent_mail}")
     print("\n".join(f"Needs attention: {line}" for line in health.attention) or "All is well.")

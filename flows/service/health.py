@@ -4,6 +4,7 @@ from datetime import date, datetime
 
 from pydantic import BaseModel, field_serializer
 
+from arbo.alerts.levels import NO_DATA, RANK
 from arbo.bulletin.published import PublishedWeeks
 from arbo.data.archive.store import Archive
 from arbo.data.weeks import saturday_of
@@ -11,6 +12,9 @@ from arbo.mail.ledger import Ledger, Owed
 from arbo.settings import Settings
 from flows.home import BusyError, Home
 from flows.service import journal, presence
+from flows.weekly.standing import Standing
+
+_MOST = 0.5  # of the places
 
 
 class Health(BaseModel):
@@ -29,6 +33,7 @@ class Health(BaseModel):
     service: presence.State
     service_alive: bool
     run_overdue: bool
+    levels: dict[str, int] | None
 
     @field_serializer("last_run")
     def _with_offset(self, moment: datetime | None) -> str | None:
@@ -40,8 +45,12 @@ def examine(home: Home, settings: Settings) -> Health:
     Archive(home.archive)  # refuses a format that a run would refuse
     owed = Ledger(home.ledger).owed() if home.ledger.exists() else []
     service, overdue = presence.state(home), journal.overdue_tick(last, settings.schedule, journal.now())
+    standing, counts = Standing.of(home), PublishedWeeks(home.published).levels()
+    levels = {level: counts[level] for level in RANK} if counts else None
     attention = [
-        *_run_concerns(home, settings, last),
+        *_run_concerns(home, settings, last, standing),
+        *_undo_concerns(standing),
+        *_level_concerns(levels),
         *_service_concerns(home, service, overdue),
         *_mail_concerns(owed),
     ]
@@ -62,13 +71,18 @@ def examine(home: Home, settings: Settings) -> Health:
         service=service,
         service_alive=service == "running",
         run_overdue=overdue is not None,
+        levels=levels,
     )
 
 
-def _run_concerns(home: Home, settings: Settings, last: journal.LastRun | None) -> list[str]:
+def _run_concerns(
+    home: Home, settings: Settings, last: journal.LastRun | None, standing: Standing
+) -> list[str]:
     if last is None:
         return [f"there has been no run in {home.root}"]
-    concerns = [*last.problems, *last.warnings, *journal.silence(last, settings)]
+    followed = [load.undo_command for load in standing.entries.withdrawn]
+    warnings = [line for line in last.warnings if not any(command in line for command in followed)]
+    concerns = [*last.problems, *warnings, *journal.silence(last, settings)]
     if last.state == "running":
         try:
             with home.lock():
@@ -78,6 +92,23 @@ def _run_concerns(home: Home, settings: Settings, last: journal.LastRun | None) 
     if tick := journal.missed_tick(last, settings.schedule, journal.now()):
         concerns.append(f"no new week was published for the run scheduled on {tick:%Y-%m-%d}")
     return concerns
+
+
+def _undo_concerns(standing: Standing) -> list[str]:
+    if not standing.manifests:
+        return []
+    changes = {"undone": standing.newly_withdrawn, "brought back": standing.newly_restored}
+    return [
+        f"load {load.number} was {change}; `arbo run` will correct the bulletin"
+        for change, loads in changes.items()
+        for load in loads
+    ]
+
+
+def _level_concerns(levels: dict[str, int] | None) -> list[str]:
+    if not levels or levels[NO_DATA] <= _MOST * (places := sum(levels.values())):
+        return []
+    return [f"{levels[NO_DATA]} of {places} places are at {NO_DATA}; the bulletin says why"]
 
 
 def _service_concerns(home: Home, service: presence.State, overdue: datetime | None) -> list[str]:

@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import traceback
+from dataclasses import replace
 
 from arbo.bulletin.published import PublishedWeeks
 from arbo.data.text import one_line
@@ -10,19 +11,21 @@ from arbo.data.weeks import WEEK, last_complete_week
 from arbo.errors import ArboError
 from arbo.mail import post
 from arbo.mail.ledger import Ledger
+from flows import console
 from flows.home import Home
 from flows.quiet import fast_imports
 from flows.request import Job, Request
 from flows.service import heartbeat, journal, operator, servers
-from flows.weekly import changes, ingest, workers
+from flows.weekly import changes, ingest, loading, workers
 from flows.weekly.result import RunResult
+from flows.weekly.standing import Standing
 
 
 def execute(request: Request) -> tuple[RunResult, post.Delivery]:
     """One run. The caller holds the home's lock."""
-    job = request.job()
+    job, already_read = _past_silence(request.job())
     if job.is_look_back:
-        return _look_back(job), post.Delivery()
+        return _look_back(job, already_read), post.Delivery()
     home, settings, last = job.home, job.settings, journal.read(job.home)
     entry = journal.LastRun(
         started=journal.now(),
@@ -33,10 +36,10 @@ def execute(request: Request) -> tuple[RunResult, post.Delivery]:
         Ledger(home.ledger)  # refuses a format that is too new, before anything is changed
         journal.write(home, entry)
         PublishedWeeks(home.published).tidy()
-        if request.only_if_changed and last and last.state == "done":
+        if request.only_if_changed and last and last.state == "done" and not already_read:
             result = _run_if_changed(job, last, entry.files_digest)
         else:
-            result = _run(job, [])
+            result = _run(job, already_read)
     except Exception as error:
         failure = _explained(error, home)
         entry.state, entry.problems = "failed", [one_line(failure)]
@@ -67,10 +70,32 @@ def execute(request: Request) -> tuple[RunResult, post.Delivery]:
     return result, delivery
 
 
-def _look_back(job: Job) -> RunResult:
-    """A run of an earlier day is no news of the service: it leaves the journal and all mail alone."""
+def _past_silence(job: Job) -> tuple[Job, list[ingest.Intake]]:
+    """The job, no longer a look back if it brings counts and all later runs found the source silent.
+
+    Only the sources can tell, so what was read of them is returned too.
+    """
+    if not job.is_look_back or Standing.of(job.home).without_silence_after(job.day).has_run_after(job.day):
+        return job, []
     try:
-        return _run(job, [])
+        intake = ingest.gather(job.home, job.settings, job.day)
+        with fast_imports():
+            from flows.weekly.validation import validate
+        # Rows that the checks set aside are never stored, and would look new each time.
+        sound = validate(intake, job.settings.data, job.day)
+        is_news = loading.brings_counts(job, intake.stored, sound.files, sound.answers)
+        return replace(job, is_look_back=not is_news), [intake]
+    except Exception as error:
+        raise _explained(error, job.home) from None
+
+
+def _look_back(job: Job, already_read: list[ingest.Intake]) -> RunResult:
+    """A run of an earlier day is no news of the service: it leaves the journal and all mail alone."""
+    if (standing := Standing.of(job.home)).has_run_after(job.day):
+        cause = standing.why_look_back(job.day)
+        console.note(f"This run is a look back, which stores no data and sends no mail: {cause}.")
+    try:
+        return _run(job, already_read)
     except Exception as error:
         raise _explained(error, job.home) from None
 

@@ -17,7 +17,6 @@ from arbo.mail import dispatch
 from arbo.report import Gap
 from arbo.sources.formats.place_files import Rings
 from arbo.work import Spread
-from flows import console
 from flows.request import Job
 from flows.weekly import cluster, tasks
 from flows.weekly.ingest import Intake
@@ -87,12 +86,12 @@ def _week(job: Job, ingested: Ingested, local: Spread, by_place: Spread) -> RunR
     registered = tasks.register(job, registry, known, contests, pasts, local)
     gaps = [*ingested.gaps, *registered.gaps]
     report = tasks.assess(job, known, contests, registered.chosen, pasts, gaps, by_place)
-    folder = tasks.publish(job, report, ingested.shapes, ingested.outcomes, unfounded, by_place)
+    folder = tasks.publish(
+        job, report, known.is_silent, ingested.shapes, ingested.outcomes, unfounded, by_place
+    )
     letters = 0
     pruning_problems: tuple[str, ...] = ()
-    if job.is_look_back:
-        console.note("This home has had a run for a later day, so this one stores no data and sends no mail.")
-    else:
+    if not job.is_look_back:
         tasks.keep_record(job, contests)
         letters = tasks.alert(job, report)
         pruning_problems = tasks.prune(job, report, registry)

@@ -1,13 +1,14 @@
 """From what a run has read to the archive. It loads neither Prefect, MLflow nor Great Expectations."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from arbo.data.archive.delivery import Delivery, Part
 from arbo.data.archive.store import Archive
 from arbo.data.archive.versions import appended
+from arbo.data.observations import KEY
 from arbo.sources.merged import is_partial
 from arbo.sources.reading import Reading
 from flows.request import Job
@@ -33,9 +34,12 @@ def as_part(read: Reading, checked: Reading) -> Part:
 def delivery_of(job: Job, files: Sequence[Part], answers: Sequence[Part]) -> tuple[Delivery, list[str]]:
     """What the run delivers, and warnings about sources that still hold what a person has withdrawn."""
     standing, kept, warnings = Standing.of(job.home), [], []
+    if not job.is_look_back:
+        standing = standing.without_silence_after(job.day)
     for part in files:
-        option = "cases" if part.table["cases"].notna().any() else "weather"
-        load = standing.entries.withdrew(part.source)
+        option, load = _option(part), standing.entries.withdrew(part.source)
+        if load and job.is_look_back:
+            continue  # a look back cannot bring a withdrawn file back
         if load is None or option in job.overridden:
             kept.append(part)
         if load:
@@ -60,13 +64,43 @@ def delivery_of(job: Job, files: Sequence[Part], answers: Sequence[Part]) -> tup
 
 
 def load(job: Job, stored: pd.DataFrame | None, files: Sequence[Part], answers: Sequence[Part]) -> Loaded:
-    """Store the delivery as one load. A look back only uses it."""
+    """Store the delivery as one load. A look back uses only what counts as known on its day."""
     delivery, warnings = delivery_of(job, files, answers)
+    if job.is_look_back:
+        new = appended(delivery.new_versions(stored)) if delivery.parts else None
+        return Loaded(appended(stored, new), warnings=(*warnings, *_unused_files(job, files, new)))
     if not delivery.parts:
         return Loaded(stored, warnings=tuple(warnings))
-    if job.is_look_back:
-        return Loaded(appended(stored, delivery.new_versions(stored)), warnings=tuple(warnings))
     added, entry = Archive(job.home.archive).add(delivery, stored)
     if entry and entry.warning:
         warnings.append(entry.warning)
     return Loaded(appended(stored, added), len(added), tuple(warnings))
+
+
+def brings_counts(
+    job: Job, stored: pd.DataFrame | None, files: Sequence[Part], answers: Sequence[Part]
+) -> bool:
+    """Whether the run, were it no look back, would store counts that are known on its day."""
+    delivery, _ = delivery_of(replace(job, is_look_back=False), files, answers)
+    if not delivery.parts:
+        return False
+    new = delivery.new_versions(stored)
+    return bool(new.loc[new["known_on"] <= pd.Timestamp(job.day), "cases"].notna().any())
+
+
+def _option(part: Part) -> str:
+    """The option that names such a file."""
+    return "cases" if part.table["cases"].notna().any() else "weather"
+
+
+def _unused_files(job: Job, files: Sequence[Part], new: pd.DataFrame | None) -> list[str]:
+    """For each file on a look back's command line, a warning that says how little of it counted."""
+    seen = None if new is None else new.loc[new["known_on"] <= pd.Timestamp(job.day), KEY].drop_duplicates()
+    warnings = []
+    for part in (part for part in files if _option(part) in job.overridden):
+        used = 0 if seen is None else len(seen.merge(part.table[KEY].drop_duplicates()))
+        but = f", except for {used:,} week(s) that the archive lacked" if used else ""
+        warnings.append(
+            f"{part.source.name} was not used{but}: a look back shows what was known on {job.day}"
+        )
+    return warnings

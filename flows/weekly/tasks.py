@@ -100,11 +100,19 @@ def take_known(
 
 @step("Forgetting what rested on withdrawn data")
 def forget_unfounded(job: Job, reference: date) -> list[date]:
-    """Clears the levels and track record from the first such published week on, and returns those weeks."""
-    weeks = Standing.of(job.home).unfounded_weeks(reference)
-    if weeks:
-        Ledger(job.home.ledger).forget_levels(after=weeks[0] - WEEK)
-        record_files.forget(job.home.record, since=weeks[0])
+    """Clears the levels and track record from the first such published week on, and returns those weeks.
+
+    The corrections that teams are owed are noted now, as publishing removes the evidence for them.
+    """
+    standing, ledger = Standing.of(job.home), Ledger(job.home.ledger)
+    if misleading := standing.misleading_weeks(job.day):
+        ledger.owe_corrections(since=misleading[0])
+    weeks = standing.unfounded_weeks(reference)
+    # The ledger may hold a later week that a person has moved out of the published folder.
+    if weeks or (ledger.newest_week() or reference) > reference:
+        since = min([*weeks, reference + WEEK])
+        ledger.forget_levels(after=since - WEEK)
+        record_files.forget(job.home.record, since=since)
     return weeks
 
 
@@ -216,6 +224,7 @@ def keep_record(job: Job, contests: Mapping[str, Contest]) -> None:
 def publish(
     job: Job,
     report: Report,
+    is_silent: bool,
     shapes: Mapping[str, Rings],
     outcomes: Sequence[Outcome],
     unfounded: Sequence[date],
@@ -224,7 +233,8 @@ def publish(
     """Returns the week's folder. The `unfounded` weeks are withdrawn once there is one to take over."""
     home, published = job.home, PublishedWeeks(job.home.published)
     folder = home.look_backs if job.is_look_back and not published.is_gap(report.week) else home.published
-    chunk_places, state = job.settings.compute.chunk_places, Standing.of(home).archive_state(job.day)
+    chunk_places = job.settings.compute.chunk_places
+    state = Standing.of(home).archive_state(job.day) | {"silent": is_silent}
     write_site(report, folder, shapes, outcomes, chunk_places, spread, console.progress, state)
     if others := [one for one in unfounded if one != report.week]:
         published.withdraw(others, home.withdrawn)

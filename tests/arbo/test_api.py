@@ -121,3 +121,8 @@ def test_skill_on_a_simulated_region_has_not_fallen():
     assert scores["relative_wis"][["champion", "lstm", "autoregression"]].max() < 0.8, scores["relative_wis"]
     assert 0.92 < scores["coverage_95"]["champion"] < 0.995
     assert np.isfinite(scores["rmse"]).all()
+
+
+def test_a_table_without_a_disease_is_told_to_add_the_column():
+    with pytest.raises(api.InputError, match="Add a `disease` column"):
+        api.forecast(made.table([10] * 30).drop(columns="disease"), DAY, models=QUICK)

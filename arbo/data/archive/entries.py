@@ -32,12 +32,23 @@ class Source(BaseModel, frozen=True):
 
 
 class Rewrite(BaseModel, frozen=True):
-    """How far a load changed counts that had long settled."""
+    """How far a load changed counts that were stored already."""
 
+    # Of the rewritten counts that had long settled:
     places: int = 0
     weeks: int = 0  # summed over the places
     cases: int = 0  # added or taken away
-    is_unusual: bool = False
+    is_unusual: bool = False  # in those or in the recent ones
+    # The rest is missing from the entries of earlier releases. Of the rewritten recent counts:
+    recent_weeks: int = 0
+    recent_cases: int | None = None
+    # The places with rewritten counts of either kind:
+    locations: tuple[str, ...] = ()
+    names: tuple[str, ...] = ()
+    # Of all changed counts, late reports included:
+    changed_weeks: int = 0
+    cases_before: int = 0
+    cases_after: int = 0
 
 
 class Entry(BaseModel, frozen=True):
@@ -56,13 +67,20 @@ class Entry(BaseModel, frozen=True):
 
     @property
     def warning(self) -> str | None:
-        if not self.rewrite.is_unusual:
+        rewrite = self.rewrite
+        if not rewrite.is_unusual:
             return None
+        what = "settled history" if rewrite.weeks else "recent weeks by far more than late reports do"
         return (
-            f"load {self.number} rewrote settled history: {self.rewrite.weeks:,} weekly counts of "
-            f"{self.rewrite.places:,} place(s) moved by {self.rewrite.cases:,} cases in all. If the data "
-            f"were wrong, `arbo loads undo {self.number}` withdraws them"
+            f"load {self.number} rewrote {what}: {rewrite.weeks + rewrite.recent_weeks:,} weekly counts of "
+            f"{len(rewrite.locations) or rewrite.places:,} place(s) moved by "
+            f"{rewrite.cases + (rewrite.recent_cases or 0):,} cases in all. If the data were wrong, "
+            f"{self.undo_command} withdraws them"
         )
+
+    @property
+    def undo_command(self) -> str:
+        return f"`arbo loads undo {self.number}`"
 
 
 @dataclass(frozen=True)
@@ -108,6 +126,10 @@ class Entries:
             if str(entry.number) == name:
                 return entry
         raise InputError(f"There is no load {name!r}. Give a number from `arbo loads list`, or `{LAST}`.")
+
+    def load_behind(self, entry: Entry) -> Entry:
+        """The entry if it is a load, and otherwise the load that its chain of undos begins with."""
+        return entry if entry.undoes is None else self.load_behind(self.find(str(entry.undoes)))
 
     def withdrew(self, source: Source) -> Entry | None:
         """The withdrawn load that brought this same content, unless a load in force brought it too."""

@@ -157,7 +157,7 @@ def _cases(chunk: pd.DataFrame, options: Options, remarks: Counter[str]) -> pd.D
     disease = by_value(text("disease"), disease_in, "str")
     usual = options.disease if disease.isna().all() else disease.mode().iloc[0]
     if usual is None and not options.unnamed and len(chunk):
-        raise InputError("it does not say which disease it is about. Give it with --disease.")
+        raise InputError(f"it does not say which disease it is about. {options.disease_advice}")
     disease = disease.mask(text("disease").isin(["", "A92", "A92."]), usual or "dengue")
     remarks["records of other diseases are set aside"] += int(
         (disease.isna() & possible & location.notna()).sum()

@@ -171,6 +171,31 @@ def test_a_rewrite_of_settled_history_is_pointed_out(tmp_path, cases, is_unusual
     assert ("arbo loads undo 2" in (archive.entries().find("2").warning or "")) == is_unusual
 
 
+@pytest.mark.parametrize(
+    ("before", "after", "is_unusual"),
+    [
+        ([100] * 12, [700] * 12, True),
+        ([100] * 12, [10] * 12, True),
+        ([100] * 8 + [60, 40, 20, 15], [130] * 12, False),
+        ([100] * 2 + [0] * 10, [100] * 12, False),
+        ([3] * 12, [100] * 12, False),
+    ],
+    ids=["sevenfold", "a tenth", "filling in", "backlog over zeros", "backlog over a trickle"],
+)
+def test_a_rewrite_of_recent_weeks_is_pointed_out(tmp_path, before, after, is_unusual):
+    archive = Archive(tmp_path)
+    add(archive, made.table([100] * 28 + before), DAY)
+    add(archive, made.table([100] * 28 + after), DAY + WEEK)
+    assert ("rewrote recent weeks" in (archive.entries().find("2").warning or "")) == is_unusual
+
+
+def test_what_an_archive_sees_every_week_is_not_pointed_out(tmp_path):
+    archive = Archive(tmp_path)
+    for step in range(5):
+        add(archive, made.table([10] * 28 + [10 if step % 2 else 50] * 12), DAY + step * WEEK)
+    assert [bool(load.warning) for load in archive.entries().loads] == [False, True, True, False, False]
+
+
 @pytest.fixture
 def format_1(tmp_path):
     with tarfile.open(Path(__file__).parents[2] / "fixtures/home-format-1.tar.xz") as home:

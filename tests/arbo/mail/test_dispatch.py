@@ -1,7 +1,9 @@
-from email import message_from_bytes
+from email import message_from_bytes, policy
+
+import pytest
 
 from arbo.mail import dispatch
-from arbo.mail.ledger import Ledger
+from arbo.mail.ledger import Ledger, Letter
 from arbo.settings import Settings, Team
 from tests.arbo.bulletin import reports
 
@@ -28,3 +30,26 @@ def test_a_level_that_corrections_move_back_and_forth_is_told_each_time(tmp_path
         ledger.record("team", {series: ("calm", report.week)}, None)
         dispatch.queue(report, ledger, settings, LINK, None)
     assert len(ledger.waiting()) == 2
+
+
+@pytest.mark.parametrize(
+    ("language", "place", "level", "subject", "text"),
+    [
+        ("en", "4314902", "warning", "Correction.", "corrected level"),
+        ("pt-BR", "4314902", "severe", "Correção.", "números reemitidos"),
+        ("en", "Nowhere", "calm", "alert withdrawn", "disregard their alerts: Dengue in Nowhere"),
+    ],
+)
+def test_what_was_told_on_withdrawn_data_is_corrected_once(tmp_path, language, place, level, subject, text):
+    report, ledger = reports.one_town(), Ledger(tmp_path / "ledger.db")
+    report.places["level"] = level
+    settings = Settings(teams=[Team(name="team", to=["a@example.org"], language=language)])
+    false = Letter("false", "team", report.week, [], b"")
+    ledger.record("team", {("dengue", place): ("severe", report.week)}, false)
+    ledger.owe_corrections(since=report.week)
+    assert dispatch.queue(report, ledger, settings, LINK, tmp_path / "preview") == 1
+    assert [dispatch.queue(report, ledger, settings, LINK, None) for _ in range(2)] == [1, 0]
+    [letter] = ledger.waiting()
+    message = message_from_bytes(letter.content, policy=policy.default)
+    assert subject in message["Subject"]
+    assert all(text in message.get_body((kind,)).get_content() for kind in ("plain", "html"))

@@ -40,3 +40,6 @@ def test_a_ledger_of_format_1_opens_whole_and_owes_what_nobody_received(tmp_path
     assert ledger.faults_reported(SUNDAY) == {"fault"}
     with closing(sqlite3.connect(path)) as db:
         assert before < set(db.iterdump())
+    assert ledger.correction_owed("team") is None
+    ledger.owe_corrections(since=date.min)
+    assert date.min in {ledger.correction_owed(letter.team) for letter in ledger.waiting()}

@@ -9,6 +9,8 @@ from types import SimpleNamespace
 import pytest
 from typer.testing import CliRunner
 
+from arbo.bulletin.published import PublishedWeeks, write_files
+from arbo.data.archive.store import Archive
 from arbo.data.weeks import WEEK, last_complete_week
 from arbo.errors import ArboError
 from arbo.mail.ledger import Ledger
@@ -19,7 +21,8 @@ from flows.home import Home
 from flows.request import Job, Request
 from flows.service import journal, presence, servers, supervise
 from flows.weekly.result import RunResult
-from tests.support import runs
+from tests.support import made, runs
+from tests.support.loads import add
 
 THIS_WEEK = last_complete_week(date.today())
 PUBLISHED = RunResult(report=SimpleNamespace(week=THIS_WEEK), is_newest=True)
@@ -133,10 +136,42 @@ def test_a_failed_heartbeat_neither_fails_the_run_nor_shows_its_url(
     assert status(home)["ok"]
 
 
+def publish(home, levels, **state):
+    manifest = {"week": "W", "reference_date": str(THIS_WEEK), "as_of": str(date.today()), "simulated": False}
+    table = "\n".join(["name,level", *(f'"Town, {row}",{level}' for row, level in enumerate(levels))])
+    with PublishedWeeks(home.published).publishing(THIS_WEEK) as draft:
+        write_files(draft, {"manifest.json": json.dumps(manifest | state), "indicators.csv": table})
+
+
+@pytest.mark.parametrize(("unknown", "ok"), [(2, True), (3, False)])
+def test_status_counts_the_levels_and_minds_when_most_are_unknown(home, run, unknown, ok):
+    run(PUBLISHED)
+    publish(home, ["no_data"] * unknown + ["severe"] * 2)
+    health = status(home)
+    assert health["levels"] == {"calm": 0, "watch": 0, "no_data": unknown, "warning": 0, "severe": 2}
+    assert health["ok"] == ok
+
+
+def test_status_follows_an_undo_and_its_undoing(home, run):
+    archive = Archive(home.archive)
+    for cases in (10, 70):
+        add(archive, made.table([cases] * 30), made.LAST + WEEK)
+    warning = archive.entries().find("2").warning
+    run(replace(PUBLISHED, warnings=(warning,)))
+    publish(home, ["calm"], load=2, undos=0)
+    arbo(home, "loads", "undo", "2")
+    assert status(home)["attention"] == ["load 2 was undone; `arbo run` will correct the bulletin"]
+    assert "Load 2 (cases.csv) is back in force." in arbo(home, "loads", "undo", "3").stdout
+    assert status(home)["attention"] == [warning]
+    assert "Load 2 (cases.csv) is withdrawn again." in arbo(home, "loads", "undo", "4").stdout
+    publish(home, ["calm"], load=1, undos=3)
+    assert status(home)["ok"]
+
+
 def test_status_keeps_its_keys(home):
     assert set(status(home)) == {
         "ok", "attention", "last_run", "state", "week", "simulated", "data_end", "data_age_days",
-        "weeks_late", "unsent_mail", "service", "service_alive", "run_overdue",
+        "weeks_late", "unsent_mail", "service", "service_alive", "run_overdue", "levels",
     }  # fmt: skip
 
 

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from datetime import timedelta
 
 import pytest
@@ -26,8 +27,8 @@ def load(root, part, day=DAY, **data):
     return loading.load(job(root, day, **data), Archive(root / "archive").versions(), [part], [])
 
 
-def publish(home, week):
-    manifest = {"reference_date": str(saturday_of(week)), "as_of": str(week + WEEK)}
+def publish(home, week, silent=False):
+    manifest = {"reference_date": str(saturday_of(week)), "as_of": str(week + WEEK), "silent": silent}
     manifest |= Standing.of(home).archive_state(week + WEEK)
     with PublishedWeeks(home.published).publishing(week) as draft:
         write_files(draft, {"manifest.json": json.dumps(manifest)})
@@ -65,6 +66,39 @@ def test_a_look_back_neither_stores_nor_backdates_what_it_reads(tmp_path):
     assert len(Archive(tmp_path / "archive").entries().all) == 1
 
 
+def test_a_look_back_says_why_it_is_one_and_that_its_files_were_not_used(tmp_path):
+    load(tmp_path, RIGHT)
+    load(tmp_path, WRONG)
+    Archive(tmp_path / "archive").undo(2)
+    earlier = DAY - timedelta(days=1)
+    assert "`arbo loads undo 1`" in Standing.of(Home(tmp_path)).why_look_back(earlier)
+    for part in (WRONG, Part.of("cases.csv", made.table([11] * 30))):
+        [warning] = load(tmp_path, part, earlier, cases=["cases.csv"]).warnings
+        assert warning.startswith("cases.csv was not used: a look back")
+    [warning] = load(tmp_path, Part.of("b.csv", made.table([5] * 30, "B")), earlier, cases=["b.csv"]).warnings
+    assert "except for 29 week(s)" in warning
+
+
+def test_a_later_silent_week_yields_only_to_new_counts(tmp_path):
+    home, mistyped, day = Home(tmp_path), made.LAST + 52 * WEEK, DAY + WEEK
+    load(tmp_path, RIGHT)
+    publish(home, made.LAST)
+    publish(home, mistyped, silent=True)
+    archive, asked = Archive(home.archive), job(tmp_path, day)
+    assert "2025-W10 was published as of" in Standing.of(home).why_look_back(day)
+    newer = Part.of("cases.csv", made.table([10] * 31, last=DAY))
+    assert [loading.brings_counts(asked, archive.versions(), [one], []) for one in (RIGHT, newer)] == [
+        False,
+        True,
+    ]
+    loading.load(replace(asked, is_look_back=False), archive.versions(), [newer], [])
+    assert cases_on(archive, day) == [10] * 31
+    assert not job(tmp_path, day).is_look_back  # so a run that failed after storing can be repeated
+    standing = Standing.of(home)
+    assert standing.unfounded_weeks(DAY) == standing.misleading_weeks(day) == [mistyped]
+    assert standing.misleading_weeks(mistyped + 2 * WEEK) == []
+
+
 def test_a_week_published_from_a_withdrawn_load_no_longer_stands(tmp_path):
     home = Home(tmp_path)
     for week, part in ((made.LAST, RIGHT), (DAY, WRONG)):
@@ -76,6 +110,7 @@ def test_a_week_published_from_a_withdrawn_load_no_longer_stands(tmp_path):
     standing = Standing.of(home)
     assert (standing.unfounded_weeks(DAY + WEEK), standing.latest_run) == ([DAY], DAY)
     assert standing.has_unpublished_undo
+    assert standing.misleading_weeks(DAY + WEEK) == [DAY]
     PublishedWeeks(home.published).withdraw([DAY], home.withdrawn)
     assert (home.published / "latest").resolve().name == "2024-W10"
     assert (home.withdrawn / "2024-W11/manifest.json").exists()
@@ -86,7 +121,9 @@ def test_the_commands_are_light_and_an_undo_needs_the_lock(tmp_path):
 
     load(tmp_path, RIGHT)
     load(tmp_path, WRONG)
-    assert "`arbo loads undo 2`" in runs.command("loads", "show", "last", "--home", tmp_path).stdout
+    shown = runs.command("loads", "show", "last", "--home", tmp_path).stdout
+    for said in ("`arbo loads undo 2`", "300 cases before, 2,100 after", "Places rewritten: A"):
+        assert said in shown
     with Home(tmp_path).lock(), pytest.raises(BusyError):
         undo("last", tmp_path)
     printed, loaded = runs.command_with_imports("loads", "undo", "last", "--home", tmp_path)

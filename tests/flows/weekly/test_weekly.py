@@ -193,6 +193,23 @@ def test_a_wrong_file_is_pointed_out_and_once_undone_leaves_no_trace(prefect, tm
     assert [path.stem for path in tmp_path.glob("record/dengue/*")] == ["2024-W10"]
 
 
+def test_new_counts_withdraw_the_week_of_a_mistyped_day(prefect, tmp_path):
+    def run(day):
+        return runs.run(
+            tmp_path, day, data={"cases": ["cases.csv"]}, to=["team@example.org"], models=["baseline"]
+        )
+
+    made.table([1] * 70).to_csv(tmp_path / "cases.csv", index=False)
+    run(made.LAST + WEEK)
+    run(made.LAST + 53 * WEEK)
+    assert not run(made.LAST + 2 * WEEK).is_newest
+    made.table([1] * 71, last=made.LAST + WEEK).to_csv(tmp_path / "cases.csv", index=False)
+    assert run(made.LAST + 2 * WEEK).is_newest
+    assert (tmp_path / "published/latest").resolve().name == "2024-W11"
+    assert (tmp_path / "withdrawn/2025-W10").exists()
+    assert sorted("Correction" in letter["Subject"] for letter in runs.outbox(tmp_path)) == [False, True]
+
+
 def test_one_disease_leaves_the_others_published(prefect, tmp_path):
     table = made.table([60] * 30)
     pd.concat([table, table.assign(disease="zika")]).to_csv(tmp_path / "cases.csv", index=False)
