@@ -4,12 +4,14 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
 
+import numpy as np
 import pandas as pd
 
 from arbo import week as steps
 from arbo.alerts import rules
 from arbo.alerts.levels import decide_levels, no_earlier_levels, with_week
 from arbo.alerts.review import Review
+from arbo.alerts.trade import trade
 from arbo.data.history import History
 from arbo.data.known import with_sums
 from arbo.data.observations import DISEASES
@@ -18,11 +20,13 @@ from arbo.data.places import Gazetteer
 from arbo.data.tables import forecast_table
 from arbo.data.weeks import WEEK, saturday_of, sunday_of
 from arbo.errors import InputError
+from arbo.evaluation.alarms import Alarms
 from arbo.evaluation.contest import Contest, hold_contest
 from arbo.evaluation.fitting import fit_models, predict_models
 from arbo.evaluation.outlooks import judge_outlook, outlook_coverage
 from arbo.evaluation.record import Entry, Record
 from arbo.evaluation.scores import Scored
+from arbo.evaluation.warnings import probability_scores
 from arbo.indicators.situation import Situation
 from arbo.indicators.table import trend
 from arbo.models.catalogue import CHAMPION, Lineup
@@ -30,6 +34,7 @@ from arbo.settings import Settings
 from arbo.work import Progress, silent
 
 REFIT_WEEKS = 26
+_LEVEL_COLUMNS = ["location", "disease", "reference_date", "level", "p_epidemic", "trend"]
 
 
 @dataclass(frozen=True)
@@ -49,6 +54,8 @@ class Backtest:
     champions: tuple[str, ...]  # one for each entry of the record
     scores: Mapping[str, Scored]
     levels: pd.DataFrame
+    trade: pd.DataFrame  # the alarms' scores, for each probability from which to warn
+    warning_outcomes: pd.DataFrame  # `p_epidemic`, and what followed
     alerts: pd.DataFrame
     outlook_coverage: pd.DataFrame
     rule_review: pd.DataFrame | None
@@ -57,6 +64,12 @@ class Backtest:
     @property
     def disease(self) -> str:
         return self.truth.disease
+
+    @property
+    def warning_scores(self) -> dict[str, float]:
+        """Of `p_epidemic`, and of the levels with the probability in use."""
+        in_use = self.trade[self.trade["in_use"]].drop(columns="in_use").iloc[0].dropna().to_dict()
+        return dict(in_use) | probability_scores(self.warning_outcomes, in_use["probability"])
 
     def score_table(self) -> pd.DataFrame:
         """A row for each model. The scores are those that are logged to MLflow."""
@@ -126,7 +139,7 @@ def replay(
         if fitted is None or week - fitted_week >= plan.refit_weeks * WEEK:
             fitted, fitted_week = fit_models(now.panel, plan.lineup, settings, progress), week
         progress(f"{history.disease}: forecasting from {week}")
-        contest = hold_contest(now, predict_models(fitted, now.panel), record, champion, settings)
+        contest = hold_contest(now, predict_models(fitted, now.panel, settings), record, champion, settings)
         record, champion = contest.candidates.record, contest.champion.model
         yield contest
 
@@ -146,35 +159,39 @@ def _backtest_disease(
     earlier_levels, review, hold_weeks = no_earlier_levels(), Review(truth), settings.alerts.hold_weeks
     for contest in replay(history, settings, plan, progress):
         shown, forecasts = steps.reported_rows(contest.now, settings), contest.candidates.forecasts
-        now, published = contest.now.select(shown), forecasts[contest.champion.model].quantiles[shown]
-        week, locations = now.panel.reference, now.panel.locations
+        champion = forecasts[contest.champion.model]
+        situation = steps.situation_of(contest.now, champion, contest.candidates.odds, shown, settings)
+        week, locations = situation.panel.reference, situation.panel.locations
         kept = {
-            name: forecast.quantiles[shown]
-            for name, forecast in forecasts.items()
-            if name in (plan.lineup.asked_for or forecasts)
+            name: forecast.quantiles[shown].astype(np.float32)  # they are whole numbers, and fill gigabytes
+            for name, forecast in {**forecasts, CHAMPION: champion}.items()
+            if name in (*(plan.lineup.asked_for or forecasts), CHAMPION)
         }
-        entries.append(Entry(week, locations, kept | {CHAMPION: published}))
+        entries.append(Entry(week, locations, kept))
         champions.append(contest.champion.model)
         notes += contest.failure_notes()
 
-        situation = Situation(now, published, settings)
         alert_tables.append(rules.evaluate(situation))
         levels = decide_levels(alert_tables[-1], locations, earlier_levels, week, hold_weeks)
         earlier_levels = with_week(earlier_levels, levels, week, hold_weeks)
         level_tables.append(_level_table(situation, levels))
-        outlooks.append(judge_outlook(situation.outlook, now.panel, truth))
+        outlooks.append(judge_outlook(situation.outlook, situation.panel, truth))
         if plan.review_rules:
             review.add(situation)
     if not entries:
         return None
     record = Record(tuple(entries))
     span = entries[0].week, entries[-1].week, len(entries[-1].locations)
+    said = pd.concat(level_tables, ignore_index=True)
+    alarms = Alarms(truth, said)
     return Backtest(
         truth=truth,
         record=record,
         champions=tuple(champions),
         scores=record.scored(truth),
-        levels=pd.concat(level_tables, ignore_index=True),
+        levels=said[_LEVEL_COLUMNS],
+        trade=trade(alarms, settings.alerts),
+        warning_outcomes=alarms.outcomes(),
         alerts=pd.concat(alert_tables, ignore_index=True),
         outlook_coverage=outlook_coverage(outlooks),
         rule_review=review.summary(*span) if plan.review_rules else None,
@@ -190,6 +207,11 @@ def _level_table(situation: Situation, levels: pd.DataFrame) -> pd.DataFrame:
             "disease": panel.disease,
             "reference_date": str(saturday_of(panel.reference)),
             "level": levels["level"].to_numpy(),
+            "p_epidemic": situation.p_epidemic,
             "trend": trend(situation)[0],
+            "week": panel.weeks[-1],
+            "threshold": situation.threshold.cases,
+            "under_way": situation.last_four >= situation.threshold.cases,
+            "is_silent": situation.is_silent,
         }
     )

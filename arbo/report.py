@@ -26,6 +26,7 @@ class Provenance:
     reason: str
     data_digest: str
     run_id: str | None = None
+    outbreak_version: int | None = None  # of the classifier behind `p_epidemic`
 
 
 @dataclass(frozen=True)

@@ -106,7 +106,7 @@ class OutbreakRule(_Section):
     incidence: Positive | None = None  # one threshold for all places, in place of each one's own
     lowest: Positive = 10
     highest: Positive = 300
-    probability: Probability = 0.5
+    probability: Probability = 0.38
 
     @model_validator(mode="after")
     def _bounds_in_order(self) -> Self:
@@ -136,7 +136,7 @@ class NoDataRule(_Section):
 
 class Alerts(_Section):
     fewest_cases: int = Field(default=10, ge=0)
-    hold_weeks: int = Field(default=3, ge=1)
+    hold_weeks: int = Field(default=2, ge=1)
     reminder_weeks: int = Field(default=4, ge=1)
     outbreak: OutbreakRule = OutbreakRule()
     incidence: IncidenceRule = IncidenceRule()

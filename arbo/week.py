@@ -17,16 +17,18 @@ import numpy as np
 import pandas as pd
 
 from arbo.alerts import rules
-from arbo.alerts.levels import decide_levels, no_earlier_levels
+from arbo.alerts.levels import NO_DATA, decide_levels, no_earlier_levels
 from arbo.data.history import History
 from arbo.data.known import Known, weeks_late
 from arbo.data.observations import mixed_definitions
+from arbo.data.panel import Panel
 from arbo.data.places import is_brazilian
+from arbo.evaluation import warnings
 from arbo.evaluation.champion import lags_baseline
-from arbo.evaluation.contest import Contest, Forecast, hold_contest, sample_places
+from arbo.evaluation.contest import Candidates, Contest, Forecast, hold_contest, sample_places
 from arbo.evaluation.fitting import fit_and_predict
 from arbo.evaluation.hindcast import hindcast, reusable
-from arbo.evaluation.record import Record
+from arbo.evaluation.record import Entry, Record
 from arbo.evaluation.scores import Scored
 from arbo.indicators import describe
 from arbo.indicators.situation import Situation
@@ -34,6 +36,7 @@ from arbo.indicators.table import tabulate
 from arbo.models.catalogue import CHAMPION, Lineup
 from arbo.nowcast.correction import Nowcast, nowcast
 from arbo.numerics.arrays import Array
+from arbo.outbreak.classifier import LearnedOdds
 from arbo.report import DiseaseReport, Gap, Provenance, Report
 from arbo.settings import Settings
 from arbo.work import Progress, Spread, silent
@@ -57,6 +60,7 @@ class Chosen:
 
     forecast: Forecast
     provenance: Provenance
+    odds: LearnedOdds | None = None  # from the outbreak classifier that is published with it
 
 
 def conclude(known: Known, settings: Settings, lineup: Lineup) -> tuple[Report, list[str]]:
@@ -88,7 +92,40 @@ def hindcast_job(
 ) -> Callable[[], Record]:
     """A call that starts the track record. It carries only the sampled places, so it is light to send."""
     present = now.panel.select(sample_places(now, settings.watch.companions))
-    return partial(hindcast, history.only(present.locations), present, day, lineup, settings, progress)
+    return partial(_start_record, history.only(present.locations), present, day, lineup, settings, progress)
+
+
+def _start_record(
+    history: History, present: Panel, day: date, lineup: Lineup, settings: Settings, progress: Progress
+) -> Record:
+    weeks = hindcast(history, present, day, lineup, settings, progress)
+    return Record(tuple(_with_warnings(now, made, lineup.first_champion, settings) for now, made in weeks))
+
+
+def _with_warnings(now: Nowcast, candidates: Candidates, champion: str, settings: Settings) -> Entry:
+    """The week's entry in the record, with the probabilities and alerts of its places."""
+    entry = candidates.record.entries[-1]
+    if not len(rows := now.panel.rows_of(entry.locations)):
+        return entry
+    situation = situation_of(now, candidates.forecasts[champion], candidates.odds, rows, settings)
+    made = warnings.warnings_of(
+        entry.locations, situation.p_epidemic, situation.threshold.cases, rules.evaluate(situation)
+    )
+    return replace(entry, warnings=made)
+
+
+def situation_of(
+    now: Nowcast,
+    forecast: Forecast,
+    odds: LearnedOdds | None,
+    rows: Array,
+    settings: Settings,
+    weeks_late: int = 0,
+) -> Situation:
+    """What the rules and indicators read, for some rows of the panel."""
+    return Situation(
+        now.select(rows), forecast.quantiles[rows], settings, weeks_late, odds and odds.select(rows)
+    )
 
 
 def compete(
@@ -121,7 +158,11 @@ def compete(
             holder if holder and holder in lineup.names else lineup.first_champion,
             settings,
         )
-        contests[disease] = replace(contest, from_hindcast=records[disease] is None)
+        entry = _with_warnings(now, contest.candidates, contest.champion.model, settings)
+        candidates = replace(
+            contest.candidates, record=Record((*contest.candidates.record.entries[:-1], entry))
+        )
+        contests[disease] = replace(contest, candidates=candidates, from_hindcast=records[disease] is None)
     return contests
 
 
@@ -136,7 +177,7 @@ def unregistered_champion(contest: Contest, lineup: Lineup) -> Chosen:
     """The champion's forecast straight from this week's fit."""
     model, reason = champion_of(contest, lineup)
     provenance = Provenance(model, None, reason, contest.now.panel.digest())
-    return Chosen(contest.candidates.forecasts[model], provenance)
+    return Chosen(contest.candidates.forecasts[model], provenance, contest.candidates.odds)
 
 
 def assess(
@@ -179,12 +220,17 @@ def _assess_disease(
     shown = reported_rows(contest.now, settings)
     now, quantiles = contest.now.select(shown), chosen.forecast.quantiles[shown]
     late = 0 if known.historical else weeks_late(known.week, known.day)
-    chunks = np.array_split(np.arange(len(shown)), -(-len(shown) // settings.compute.chunk_places))
-    situations = (Situation(now.select(rows), quantiles[rows], settings, late) for rows in chunks)
+    chunks = np.array_split(shown, -(-len(shown) // settings.compute.chunk_places))
+    situations = (
+        situation_of(contest.now, chosen.forecast, chosen.odds, rows, settings, late) for rows in chunks
+    )
     place_parts, curve_parts, alert_parts = zip(*spread(_assess_places, situations), strict=True)
 
     places = pd.concat(place_parts, ignore_index=True)
     alerts = pd.concat(alert_parts).sort_values("location", kind="stable", ignore_index=True)
+    how_often = warnings.how_often_right(contest.warning_outcomes)
+    named = (alerts["rule"] + ":" + alerts["reason"]).where(alerts["rule"] != NO_DATA)
+    alerts = alerts.join(how_often.reindex(named).set_axis(alerts.index))
     curves = {name: np.concatenate([part[name] for part in curve_parts]) for name in curve_parts[0]}
     from_baseline = chosen.forecast.from_baseline[shown] & np.isfinite(quantiles[:, -1, 0])
     places["notes"] = (places["notes"] + np.where(from_baseline, " fallback", "")).str.strip()

@@ -22,11 +22,13 @@ from arbo.data.panel import RECENT, Panel
 from arbo.data.weeks import WEEK, sunday_of
 from arbo.evaluation.record import Entry, Record
 from arbo.models.baseline import Baseline
-from arbo.numerics.arrays import Array, tail
-from arbo.numerics.quantiles import HORIZONS, LEVELS
+from arbo.numerics.arrays import Array, shift, tail, trailing_sum
+from arbo.numerics.quantiles import HORIZONS, LEVELS, MEDIAN
 from benchmarks.common import RESULTS, arbo, data, markdown, peer
 
 _PEERS = ["AutoARIMA", "AutoETS"]
+_FEWEST_RISING, _FAST_RISE = 20, 1.5  # cases in two weeks, and their ratio to the two before
+_SIZEABLE = 5  # under this median, even a right interval holds more than its share
 
 
 @dataclass(frozen=True)
@@ -68,11 +70,16 @@ def backtest(case: Case, file: Path, out: Path, reuse: bool) -> Record:
         truth = ["--truth", data(case.truth)] if case.truth else []
         run = arbo(
             "backtest", file, "--from", case.first, "--to", case.last, "--every", case.every, "--out", out,
-            "--alerts", out.with_suffix(".alerts.csv"), "--home", RESULTS / out.stem, *truth,
+            "--alerts", out.with_suffix(".alerts.csv"), "--levels", out.with_suffix(".levels.csv"),
+            "--home", RESULTS / out.stem, *truth,
         )  # fmt: skip
         out.with_suffix(".txt").write_text(
             f"{run.output}\nIt took {run.seconds:.0f} s and {run.megabytes:.0f} MB.\n"
         )
+    return read_record(out)
+
+
+def read_record(out: Path) -> Record:
     entries = []
     for saturday, rows in pd.read_parquet(out).groupby("reference_date"):
         locations = np.array(sorted(rows["location"].unique()), dtype=object)
@@ -86,6 +93,23 @@ def backtest(case: Case, file: Path, out: Path, reuse: bool) -> Record:
         }
         entries.append(Entry(sunday_of(date.fromisoformat(saturday)), locations, quantiles))
     return Record(tuple(entries))
+
+
+def forecast_scores(record: Record, truth: Panel) -> dict[str, float]:
+    """The champion's. `take_off` is the share of outcomes above the median where cases were rising fast."""
+    scored = record.scored(truth)["champion"]
+    near, fortnight = scored.headline(), trailing_sum(truth.cases, 2)
+    is_rising = (fortnight >= _FEWEST_RISING) & (fortnight >= _FAST_RISE * shift(fortnight, 2))
+    rising = near.where(is_rising[truth.rows_of(near.location), np.searchsorted(truth.weeks, near.week)])
+    return {
+        "nowcast_error": scored.where(scored.horizon <= 0).metrics()["log_error"],
+        "rwis": near.metrics()["relative_wis"],
+        "take_off": float(np.mean(rising.observed > rising.quantiles[:, MEDIAN])),
+        "coverage_95": near.metrics()["coverage_95"],
+        "coverage_95_from_5_cases": near.where(near.quantiles[:, MEDIAN] >= _SIZEABLE).metrics()[
+            "coverage_95"
+        ],
+    }
 
 
 def peers(case: Case, out: Path, reuse: bool) -> Record:

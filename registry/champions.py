@@ -1,7 +1,8 @@
-"""One registered model for each disease. Its `champion` alias is what gets published."""
+"""Each disease's registered forecaster and outbreak classifier. The `champion` alias is published."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from mlflow.entities.model_registry import ModelVersion
 from mlflow.exceptions import MlflowException
@@ -9,7 +10,7 @@ from mlflow.exceptions import MlflowException
 from arbo.errors import InputError
 from arbo.models.catalogue import CHAMPION
 from registry import packaging
-from registry.pins import Pin
+from registry.pins import Pin, pin_key
 from registry.store import Store
 
 AUTO = "auto"
@@ -22,10 +23,15 @@ class Champions:
 
     store: Store
     disease: str
+    of_outbreaks: bool = False  # the disease's outbreak classifier, and not its forecaster
+
+    @property
+    def key(self) -> str:
+        return pin_key(self.disease, self.of_outbreaks)
 
     @property
     def name(self) -> str:
-        return f"arbo-{self.disease}"
+        return f"arbo-{self.key}"
 
     def _registered(self) -> tuple[dict[str, str], dict[str, str]] | None:
         """The registered model's tags and aliases, or None if there is none yet."""
@@ -66,9 +72,8 @@ class Champions:
 
     def register(self, uri: str, run_id: str, tags: Mapping[str, str]) -> int:
         if self._registered() is None:
-            self.store.client.create_registered_model(
-                self.name, description=f"Weekly forecasts of {self.disease}"
-            )
+            gives = "The probability of an epidemic" if self.of_outbreaks else "Weekly forecasts"
+            self.store.client.create_registered_model(self.name, description=f"{gives} of {self.disease}")
         model_id = uri.removeprefix("models:/")
         return int(
             self.store.client.create_model_version(
@@ -89,7 +94,8 @@ class Champions:
             self._move_alias(fresh[model], reason)
         return fresh[model], reason
 
-    def load(self, version: int) -> packaging.PackagedModel:
+    def load(self, version: int) -> Any:
+        """A `PackagedModel`, or a `PackagedClassifier`."""
         return packaging.load_model(f"models:/{self.name}/{version}")
 
     def _move_alias(self, version: int, reason: str, remember: bool = True) -> None:
@@ -132,3 +138,7 @@ class Champions:
         return self.promote(
             current.tags["previous_champion"], f"rolled back from version {current.version}", remember=False
         )
+
+
+def registered_for(store: Store, disease: str) -> tuple[Champions, Champions]:
+    return Champions(store, disease), Champions(store, disease, of_outbreaks=True)

@@ -1,4 +1,4 @@
-"""A forecaster as an MLflow model: its name and its state as plain arrays."""
+"""A forecaster or an outbreak classifier as an MLflow model: its name and its state as plain arrays."""
 
 import json
 import shutil
@@ -11,6 +11,7 @@ import mlflow
 import numpy as np
 import pandas as pd
 from mlflow.pyfunc.model import PythonModel, PythonModelContext
+from scipy.special import expit
 
 from arbo import __version__
 from arbo.data.archive.versions import new_versions
@@ -23,7 +24,9 @@ from arbo.models.catalogue import ENSEMBLE, MEMBERS
 from arbo.models.ensemble import Ensemble, member_state
 from arbo.models.own import OwnModel
 from arbo.models.upgrade import upgrade_from_format_1
-from arbo.nowcast.correction import nowcast
+from arbo.nowcast.correction import Nowcast, nowcast
+from arbo.outbreak.classifier import OutbreakClassifier
+from arbo.settings import OutbreakRule
 
 FORMAT = 2
 ORIGIN = {"mlflow.source.name": "arbo", "mlflow.user": "arbo"}
@@ -33,24 +36,49 @@ class PackagedModel(PythonModel):
     """Stored models import this class by its name, so it must not move."""
 
     def load_context(self, context: PythonModelContext) -> None:
-        facts = json.loads(Path(context.artifacts["facts"]).read_text())
-        require_format("The registered model", facts["format"], FORMAT)
+        facts, state = _stored(context)
         self.name: str = facts["model"]
         self.disease: str = facts["disease"]
-        with np.load(context.artifacts["state"], allow_pickle=False) as arrays:
-            state = dict(arrays)
         self.forecaster = _create(self.name, facts.get("class"))
         self.forecaster.state = _from_format_1(self.name, state) if facts["format"] == 1 else state
 
     def predict(self, context: Any, model_input: pd.DataFrame, params: Any = None) -> pd.DataFrame:
         """Observations, as `arbo read` prints them, to forecasts from their newest week."""
-        history = History(new_versions(None, model_input, date.today()), self.disease)
-        snapshot = history.as_of(date.today())
-        if snapshot is None:
-            raise ValueError(f"The table holds no complete week of {self.disease}.")
-        now = nowcast(snapshot)
+        now = _nowcast(model_input, self.disease)
         quantiles = forecast_with(self.forecaster, now).quantiles
         return forecast_table(self.name, self.disease, now.panel.reference, now.panel.locations, quantiles)
+
+
+class PackagedClassifier(PythonModel):
+    """Stored classifiers import this class by its name, so it must not move."""
+
+    def load_context(self, context: PythonModelContext) -> None:
+        facts, state = _stored(context)
+        self.disease: str = facts["disease"]
+        self.classifier = OutbreakClassifier()
+        self.classifier.state = state
+
+    def predict(self, context: Any, model_input: pd.DataFrame, params: Any = None) -> pd.DataFrame:
+        """Observations to the classifier's own probability, for the default thresholds, and its weight."""
+        panel = _nowcast(model_input, self.disease).panel
+        odds = self.classifier.predict(panel, OutbreakRule())
+        return pd.DataFrame(
+            {"location": panel.locations, "probability": expit(odds.log_odds), "weight": odds.weight}
+        )
+
+
+def _stored(context: PythonModelContext) -> tuple[dict[str, Any], State]:
+    facts = json.loads(Path(context.artifacts["facts"]).read_text())
+    require_format("The registered model", facts["format"], FORMAT)
+    with np.load(context.artifacts["state"], allow_pickle=False) as arrays:
+        return facts, dict(arrays)
+
+
+def _nowcast(observations: pd.DataFrame, disease: str) -> Nowcast:
+    snapshot = History(new_versions(None, observations, date.today()), disease).as_of(date.today())
+    if snapshot is None:
+        raise ValueError(f"The table holds no complete week of {disease}.")
+    return nowcast(snapshot)
 
 
 def _create(name: str, class_path: str | None) -> StorableModel:
@@ -71,18 +99,19 @@ def _from_format_1(name: str, state: State) -> State:
     return upgraded
 
 
-def log_model(name: str, disease: str, forecaster: StorableModel) -> str:
+def log_model(name: str, disease: str, model: StorableModel | OutbreakClassifier) -> str:
     """Log it in the active run, and return its address."""
     facts = {"format": FORMAT, "model": name, "disease": disease}
-    if isinstance(forecaster, OwnModel):
-        facts["class"] = forecaster.path
+    if isinstance(model, OwnModel):
+        facts["class"] = model.path
+    loader = "classifier_code.py" if isinstance(model, OutbreakClassifier) else "model_code.py"
     with tempfile.TemporaryDirectory() as folder:
         facts_file, state_file = Path(folder, "facts.json"), Path(folder, "state.npz")
         facts_file.write_text(json.dumps(facts))
-        arrays: dict[str, Any] = forecaster.state
+        arrays: dict[str, Any] = model.state
         np.savez_compressed(state_file, allow_pickle=False, **arrays)
         # A copy, or the model would record where arbo happens to be installed.
-        code = shutil.copy(Path(__file__).with_name("model_code.py"), folder)
+        code = shutil.copy(Path(__file__).with_name(loader), folder)
         logged = mlflow.pyfunc.log_model(
             name=name.replace(".", "_"),  # MLflow refuses dots here
             python_model=code,
@@ -93,6 +122,5 @@ def log_model(name: str, disease: str, forecaster: StorableModel) -> str:
     return str(logged.model_uri)
 
 
-def load_model(uri: str) -> PackagedModel:
-    model: PackagedModel = mlflow.pyfunc.load_model(uri, suppress_warnings=True).unwrap_python_model()
-    return model
+def load_model(uri: str) -> Any:
+    return mlflow.pyfunc.load_model(uri, suppress_warnings=True).unwrap_python_model()

@@ -19,8 +19,12 @@ class Pin:
         return self.model if self.version is None else f"{self.model} v{self.version}"
 
 
+def pin_key(disease: str, of_outbreaks: bool = False) -> str:
+    return f"{disease}-outbreak" if of_outbreaks else disease
+
+
 def noted(home: Path) -> dict[str, Pin]:
-    """The pins as they were last seen, by disease."""
+    """The pins as they were last seen, by `pin_key`."""
     path = home / _FILE
     if not path.exists():
         return {}
@@ -30,8 +34,8 @@ def noted(home: Path) -> dict[str, Pin]:
         raise ArboError(f"{path} is damaged. Delete it: the next run copies the pins from MLflow.") from None
 
 
-def note(home: Path, disease: str, pin: Pin | None) -> None:
+def note(home: Path, key: str, pin: Pin | None) -> None:
     pins = noted(home)
-    if pins.get(disease) != pin:
-        kept = {name: asdict(one) for name, one in (pins | {disease: pin}).items() if one}
+    if pins.get(key) != pin:
+        kept = {name: asdict(one) for name, one in (pins | {key: pin}).items() if one}
         write_bytes(home / _FILE, json.dumps(kept).encode())

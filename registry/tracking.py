@@ -12,8 +12,9 @@ from mlflow.entities import Dataset, DatasetInput, InputTag
 from arbo.data.panel import Panel
 from arbo.evaluation.scores import Scored
 from arbo.models.base import StorableModel
+from arbo.outbreak.classifier import OutbreakClassifier
 from registry import comparison, packaging
-from registry.champions import Champions
+from registry.champions import registered_for
 from registry.location import WEEKLY
 from registry.store import Store
 
@@ -52,21 +53,20 @@ def log_child(
     model: str,
     disease: str,
     dataset: Dataset,
-    scored: Scored | None,
+    metrics: Mapping[str, float],
     parameters: Mapping[str, object],
     tags: Mapping[str, str],
-    forecaster: StorableModel | None = None,
+    fitted: StorableModel | OutbreakClassifier | None = None,
 ) -> tuple[str, str | None]:
     """Call within `parent_run`. Returns the run's id and the stored model's address."""
     own_tags = {**packaging.ORIGIN, **tags, "disease": disease, "model": model}
     with mlflow.start_run(run_name=child_name(disease, model, tags), nested=True, tags=own_tags) as run:
         # The model goes first: logging it rereads every metric of the run.
-        uri = packaging.log_model(model, disease, forecaster) if forecaster else None
+        uri = packaging.log_model(model, disease, fitted) if fitted else None
         context = [InputTag("mlflow.data.context", "training")]
         store.client.log_inputs(run.info.run_id, [DatasetInput(dataset, context)])
         mlflow.log_params({"model": model, "disease": disease, "data_digest": dataset.digest, **parameters})
-        if scored is not None and len(scored.observed):
-            mlflow.log_metrics(scored.all_metrics())
+        mlflow.log_metrics(dict(metrics))
     return run.info.run_id, uri
 
 
@@ -86,7 +86,9 @@ def prune(store: Store, diseases: list[str], keep: int) -> None:
     """Delete the models and plots of all but the latest `keep` runs. Scores stay, and so do champions."""
     client, experiment = store.client, store.experiment(WEEKLY)
     parents = client.search_runs([experiment], "tags.pruned = 'no'", order_by=["attributes.start_time DESC"])
-    needed = {version for disease in diseases for version in Champions(store, disease).needed()}
+    needed = {
+        version for disease in diseases for one in registered_for(store, disease) for version in one.needed()
+    }
     for parent in parents[keep:]:
         children = client.search_runs([experiment], f"tags.mlflow.parentRunId = '{parent.info.run_id}'")
         versions = [

@@ -2,6 +2,7 @@
 
 from datetime import date
 
+import numpy as np
 import pandas as pd
 
 from arbo.data.weeks import WEEK
@@ -13,6 +14,10 @@ NO_REFERENCE = "no_reference"  # the reason for `no_data` where there are counts
 RANK = {CALM: 0, WATCH: 1, NO_DATA: 1.9, WARNING: 2, SEVERE: 3}
 # A silent feed may hide anything, so for mail it is as urgent as a warning.
 URGENCY = RANK | {NO_DATA: RANK[WARNING]}
+
+
+def lower_of(first: Array, second: Array) -> Array:
+    return np.where(pd.Index(first).map(RANK) <= pd.Index(second).map(RANK), first, second)
 
 
 def highest(levels: pd.DataFrame) -> pd.Series:

@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import pandas as pd
+
 from arbo.alerts.levels import CALM, NO_DATA, RANK
 from arbo.bulletin.words import Words
 
@@ -35,12 +37,21 @@ def headline(place: Row, words: Words) -> str:
 
 def reason(alert: Row, words: Words) -> str:
     decimals = _DECIMALS_BY_RULE.get(alert["rule"], 0)
-    return words(
+    why = words(
         f"reason.{alert['rule']}_{alert['reason']}",
         value=words.number(alert["value"], decimals),
         threshold=words.number(alert["threshold"]),
         chance=words.chance(alert["probability"]),
     )
+    # An epidemic under way and a silent feed are findings. The others are warnings, which may prove wrong.
+    if alert["rule"] == NO_DATA or (alert["reason"] == "under_way" and alert["probability"] == 1):
+        return why
+    if pd.isna(alert["past_right"]):
+        return f"{why} {words('reason.no_record')}"
+    record = words(
+        "reason.record", weeks=words.number(alert["past_weeks"]), share=words.percent(alert["past_right"])
+    )
+    return f"{why} {record}"
 
 
 def reasons(place: Row, alerts: Sequence[Row], words: Words) -> list[str]:

@@ -12,7 +12,7 @@ from babel.numbers import format_decimal
 from jinja2 import Environment, PackageLoader, StrictUndefined, select_autoescape
 
 MISSING = "–"
-_HIGHEST_CHANCE_SHOWN = 0.99
+_LOWEST_CHANCE_SHOWN, _HIGHEST_CHANCE_SHOWN = 0.01, 0.99
 
 
 @cache
@@ -49,7 +49,9 @@ class Words:
         return MISSING if pd.isna(share) else f"{share:.0%}"
 
     def chance(self, probability: float) -> str:
-        """A probability as a percentage, but never as 100%, since no forecast is certain."""
+        """A probability as a percentage, but never as 0% or 100%, since no forecast is certain."""
+        if probability < _LOWEST_CHANCE_SHOWN:
+            return self("word.under_1")
         return self("word.over_99") if probability > _HIGHEST_CHANCE_SHOWN else self.percent(probability)
 
     def day(self, day: Any) -> str:

@@ -13,6 +13,7 @@ import pandas as pd
 from arbo.data.grouping import Grouping
 from arbo.data.observations import LAGGING_SOURCES, TEMPERATURES
 from arbo.data.panel import RECENT, Panel
+from arbo.data.places import state_of
 from arbo.data.weeks import as_days, last_complete_week
 from arbo.numerics.arrays import Array, fill_gaps, tail
 from arbo.numerics.quantiles import HORIZON
@@ -40,6 +41,7 @@ class Snapshot:
     lags: Array  # [places]: whether the source is of a kind known to fill in late
     maturity: Array  # [places]: whole weeks between the end of the newest week and its extraction
     regions: list[Array]  # rows of places that may share a fault of reporting
+    states: Array  # [places]: a number for each state; places outside Brazil share one
     sums: dict[int, Array]  # for each row that is a sum, the rows of its parts
 
 
@@ -145,6 +147,7 @@ class History:
         regions, sums = self._grouping.rows(panel)
         return Snapshot(
             regions=regions,
+            states=pd.factorize(np.array([state_of(place) or "" for place in panel.locations]))[0],
             sums=sums,
             day=day,
             panel=panel,

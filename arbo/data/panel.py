@@ -15,6 +15,15 @@ _SETTLED = 0.12
 
 
 @dataclass(frozen=True)
+class Delays:
+    """How late the places that lag report. Each array is [those places, RECENT], oldest week first."""
+
+    share: Array  # of the eventual count, usually reported by now
+    error: Array  # the standard deviation of that share's log
+    widening: Array  # the nowcast's real errors over those that `error` and chance explain
+
+
+@dataclass(frozen=True)
 class Panel:
     """Missing is NaN, never 0. The last week is the reference week."""
 
@@ -26,6 +35,7 @@ class Panel:
     temperature: Array  # [places, weeks], weekly mean in °C
     temperature_ahead: Array  # [places, HORIZON], from a weather forecast
     uncertainty: Array  # [places, RECENT], standard deviation of ln(1 + cases); 0 where settled
+    delays: Delays | None = None  # behind the estimates, if most of the latest counts are estimates
 
     @property
     def reference(self) -> date:

@@ -2,11 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from arbo.data.panel import Panel
 from arbo.data.weeks import WEEK
+from arbo.evaluation import warnings
 from arbo.evaluation.champion import Decision, choose
 from arbo.evaluation.fitting import Failure, Predictions
 from arbo.evaluation.record import Entry, Record
@@ -18,6 +21,7 @@ from arbo.models.ensemble import Ensemble, whole_places
 from arbo.nowcast.correction import Nowcast
 from arbo.numerics.arrays import Array
 from arbo.numerics.quantiles import MEDIAN
+from arbo.outbreak.classifier import LearnedOdds, OutbreakClassifier
 from arbo.settings import Settings
 
 JUDGED_WEEKS = 52  # the champion is chosen on these
@@ -45,6 +49,8 @@ class Candidates:
     failures: Mapping[str, Failure]
     forecasts: Mapping[str, Forecast]
     record: Record  # with this week's entry as its last
+    classifier: OutbreakClassifier | None
+    odds: LearnedOdds | None  # the classifier's
 
 
 @dataclass(frozen=True)
@@ -60,6 +66,10 @@ class Contest:
         """What this week added to the record."""
         entries = self.candidates.record.entries
         return entries if self.from_hindcast else entries[-1:]
+
+    @cached_property
+    def warning_outcomes(self) -> pd.DataFrame:
+        return warnings.outcomes(self.candidates.record, self.now.panel)
 
     def failure_notes(self, faults_only: bool = False) -> list[str]:
         return [
@@ -100,7 +110,14 @@ def gather_candidates(
         panel.is_provisional,
     )
     models: dict[str, StorableModel] = {**fitted.models, ENSEMBLE: ensemble}
-    return Candidates(models, fitted.failures, forecasts, Record((*record.entries, entry)))
+    return Candidates(
+        models,
+        fitted.failures,
+        forecasts,
+        Record((*record.entries, entry)),
+        fitted.classifier,
+        predictions.odds,
+    )
 
 
 def forecast_with(model: StorableModel, now: Nowcast) -> Forecast:

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from arbo.evaluation import warnings
 from arbo.evaluation.scores import Scored
-from arbo.figures import BLUE, GREY, INK, figure, png
+from arbo.figures import BLUE, GREY, INK, ORANGE, figure, png
 from arbo.numerics.quantiles import HORIZON, LEVELS, MEDIAN, interval
 
 
@@ -44,6 +45,50 @@ def one_model(scored: Scored, title: str) -> bytes:
     series.legend()
     _calibration(calibration, scored, title)
     return png(drawn)
+
+
+def reliability(outcomes: pd.DataFrame, title: str) -> bytes:
+    drawn = figure(5, 4)
+    _reliability(drawn.subplots(), outcomes)
+    drawn.suptitle(title)
+    return png(drawn)
+
+
+def warning_trade(trade: pd.DataFrame, outcomes: pd.DataFrame, title: str) -> bytes:
+    """Earlier warnings against fewer false ones, and the reliability of the probability behind them."""
+    drawn = figure(12, 4)
+    shares, needless, calibration = drawn.subplots(1, 3)
+    probability = trade["probability"]
+    shares.plot(
+        probability, trade["warned_early"], ".-", color=BLUE, label="Outbreaks warned of 2 to 8 weeks early"
+    )
+    shares.plot(
+        probability, trade["alarms_right"], "s--", color=ORANGE, markersize=3, label="Alarms that were right"
+    )
+    shares.set(title=f"{title}: {trade['outbreaks'].iloc[0]:,} outbreaks", ylabel="Share", ylim=(0, 1.02))
+    needless.plot(probability, trade["needless"], ".-", color=INK)
+    needless.set(title="Needless alarm weeks", ylabel="For each place and year", ylim=(0, None))
+    for axes in (shares, needless):
+        axes.axvline(probability[trade["in_use"]].item(), color=GREY, linestyle=":", label="In use")
+        axes.set(xlabel="Probability from which to warn")
+    shares.legend(loc="lower left")
+    _reliability(calibration, outcomes)
+    return png(drawn)
+
+
+def _reliability(axes: Axes, outcomes: pd.DataFrame) -> None:
+    tenths = warnings.reliability(outcomes)
+    axes.plot([0, 1], [0, 1], color=GREY, linewidth=1)
+    axes.plot(tenths["p_epidemic"], tenths["followed"], "o-", color=BLUE)
+    for stated, followed, weeks in tenths.itertuples(index=False):
+        axes.annotate(
+            f"{weeks:,}", (stated, followed), (5, -9), textcoords="offset points", size=7, color=GREY
+        )
+    axes.set(
+        title="Reliability, with the weeks behind each point",
+        xlabel="p_epidemic, in weeks not yet epidemic",
+        ylabel="Share followed by an epidemic week",
+    )
 
 
 def _calibration(axes: Axes, scored: Scored, label: str) -> None:

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from arbo.data.panel import RECENT, Panel
-from arbo.models.base import CannotFitError, StorableModel
-from arbo.models.catalogue import Lineup
+from arbo.models.base import CannotFitError, State, StorableModel
+from arbo.models.catalogue import OUTBREAK, Lineup
 from arbo.models.ensemble import no_forecast, whole_places
 from arbo.numerics.arrays import Array, tail
+from arbo.outbreak.classifier import LearnedOdds, OutbreakClassifier
 from arbo.settings import Settings
 from arbo.work import Progress, silent
 
@@ -31,6 +32,7 @@ class Fitted:
     lineup: Lineup
     models: Mapping[str, StorableModel]  # without those that failed, and without the ensemble
     failures: Mapping[str, Failure]
+    classifier: OutbreakClassifier | None  # None if it failed
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class Predictions:
 
     fitted: Fitted  # with the models that failed to predict among its failures
     ahead: Mapping[str, Array]  # [places, HORIZON, levels]; NaN where a model gave nothing
+    odds: LearnedOdds | None  # of an epidemic
 
 
 def fit_models(panel: Panel, lineup: Lineup, settings: Settings, progress: Progress = silent) -> Fitted:
@@ -47,16 +50,27 @@ def fit_models(panel: Panel, lineup: Lineup, settings: Settings, progress: Progr
         progress(f"{panel.disease}: fitting {name} on data to {panel.reference}")
         try:
             model.fit(panel)
-            numbers = [values for values in model.state.values() if values.dtype.kind == "f"]
-            if name in lineup.members and not all(np.isfinite(values).all() for values in numbers):
-                raise FloatingPointError("its parameters are not numbers")
+            if name in lineup.members:
+                _check_numbers(model.state)
             models[name] = model
         except Exception as error:
             failures[name] = Failure.of(error)
-    return Fitted(lineup, models, failures)
+    progress(f"{panel.disease}: fitting {OUTBREAK} on data to {panel.reference}")
+    classifier = OutbreakClassifier()
+    try:
+        classifier.fit(panel, settings.alerts.outbreak)
+        _check_numbers(classifier.state)
+    except Exception as error:
+        return Fitted(lineup, models, failures | {OUTBREAK: Failure.of(error)}, None)
+    return Fitted(lineup, models, failures, classifier)
 
 
-def predict_models(fitted: Fitted, panel: Panel) -> Predictions:
+def _check_numbers(state: State) -> None:
+    if not all(np.isfinite(values).all() for values in state.values() if values.dtype.kind == "f"):
+        raise FloatingPointError("its parameters are not numbers")
+
+
+def predict_models(fitted: Fitted, panel: Panel, settings: Settings) -> Predictions:
     # With a population and a full recent record, every model has what it needs.
     able = np.isfinite(tail(panel.cases, RECENT)).all(axis=1) & np.isfinite(panel.population[:, -1])
     ahead, failures = {}, dict(fitted.failures)
@@ -69,8 +83,13 @@ def predict_models(fitted: Fitted, panel: Panel) -> Predictions:
             failures[name] = Failure.of(error)
     ahead |= {name: no_forecast(len(panel.locations)) for name in failures}
     working = {name: model for name, model in fitted.models.items() if name not in failures}
-    return Predictions(Fitted(fitted.lineup, working, failures), ahead)
+    classifier, odds = fitted.classifier, None
+    try:
+        odds = classifier.predict(panel, settings.alerts.outbreak) if classifier else None
+    except Exception as error:
+        classifier, failures[OUTBREAK] = None, Failure.of(error)
+    return Predictions(Fitted(fitted.lineup, working, failures, classifier), ahead, odds)
 
 
 def fit_and_predict(panel: Panel, lineup: Lineup, settings: Settings, progress: Progress) -> Predictions:
-    return predict_models(fit_models(panel, lineup, settings, progress), panel)
+    return predict_models(fit_models(panel, lineup, settings, progress), panel, settings)

@@ -1,5 +1,6 @@
 """Starts a track record where there is none, by forecasting the past year from the data as they stood."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
 
@@ -8,7 +9,7 @@ import numpy as np
 from arbo.data.history import History
 from arbo.data.panel import Panel
 from arbo.data.weeks import WEEK
-from arbo.evaluation.contest import JUDGED_WEEKS, gather_candidates, sample_places
+from arbo.evaluation.contest import JUDGED_WEEKS, Candidates, gather_candidates, sample_places
 from arbo.evaluation.fitting import fit_models, predict_models
 from arbo.evaluation.record import Record
 from arbo.models.catalogue import Lineup
@@ -52,11 +53,11 @@ def hindcast(
     lineup: Lineup,
     settings: Settings,
     progress: Progress = silent,
-) -> Record:
+) -> Iterator[tuple[Nowcast, Candidates]]:
     """Train on data up to a year before `present`, and forecast every second week since, for its places."""
     record, weeks = Record(), hindcast_weeks(present)
     if not weeks or not len(present.locations):
-        return record
+        return
     # Trained for counts as uncertain as today's, like the models that these stand in for.
     training = replace(present.until(weeks[0]), uncertainty=present.uncertainty)
     fitted = fit_models(training, lineup, settings, progress)
@@ -68,6 +69,7 @@ def hindcast(
             past = nowcast(snapshot, settings.data.nowcast if snapshot.exports else "never")
         else:  # the archive does not reach back to that day
             past = Nowcast.of_settled(present.until(week))
-        predictions = predict_models(fitted, past.panel)
-        record = gather_candidates(past, predictions, record, settings.watch.companions).record
-    return record
+        predictions = predict_models(fitted, past.panel, settings)
+        candidates = gather_candidates(past, predictions, record, settings.watch.companions)
+        record = candidates.record
+        yield past, candidates

@@ -1,7 +1,7 @@
 """The track record: forecasts made for earlier weeks, and how they turned out as far as a panel shows."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 
 import numpy as np
@@ -28,6 +28,8 @@ class Entry:
     quantiles: Mapping[str, Array]  # by model, [places, horizons, levels]; the last horizon is HORIZON
     members: Array | None = None  # [members, places, HORIZON, levels] in logs, before any fallback
     provisional: bool = False  # whether it started from a nowcast
+    # [places] each: `p_epidemic`, the `threshold` in cases, and 1 or 0 for each alert, as "rule:reason"
+    warnings: Mapping[str, Array] = field(default_factory=dict)
 
     def outcomes(self, panel: Panel, cases: Array, horizons: Array) -> Array:
         """[places, horizons] from `cases`, which has the shape of the panel's. NaN where it has none."""

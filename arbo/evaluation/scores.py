@@ -52,7 +52,7 @@ class Scored:
         values = {
             "rmse": np.sqrt(np.mean(miss**2)),
             "mae": np.abs(miss).mean(),
-            "log_error": np.abs(np.log1p(quantiles[:, MEDIAN]) - np.log1p(observed)).mean(),
+            "log_error": np.abs(np.log1p(quantiles[:, MEDIAN], dtype=float) - np.log1p(observed)).mean(),
             "wis": wis(quantiles, observed).mean(),
             "coverage_50": covered(quantiles, observed, 0.5).mean(),
             "coverage_95": covered(quantiles, observed, 0.95).mean(),

@@ -10,11 +10,13 @@ from arbo.data.panel import Panel
 from arbo.data.weeks import years_and_numbers
 from arbo.indicators import rt
 from arbo.indicators.channel import channel
-from arbo.indicators.threshold import Threshold, epidemic_threshold
 from arbo.models import paths
 from arbo.nowcast.correction import Nowcast
 from arbo.numerics.arrays import Array, interpolate, tail
 from arbo.numerics.quantiles import HORIZON, HORIZONS, NOWCAST_WEEKS
+from arbo.outbreak.classifier import LearnedOdds
+from arbo.outbreak.probability import epidemic_probability
+from arbo.outbreak.threshold import Threshold, epidemic_threshold
 from arbo.papers.r0 import growth
 from arbo.papers.r0.incidence import PER
 from arbo.season import outlook as season
@@ -33,6 +35,7 @@ class Situation:
     quantiles: Array  # the published forecast, [places, HORIZONS, levels]
     settings: Settings
     weeks_late: int = 0  # complete weeks since the reference week, for which nothing has come
+    odds: LearnedOdds | None = None  # without them, `p_epidemic` comes from the forecast alone
 
     @property
     def panel(self) -> Panel:
@@ -97,6 +100,12 @@ class Situation:
     @cached_property
     def threshold(self) -> Threshold:
         return epidemic_threshold(self.panel, self.settings.alerts.outbreak)
+
+    @cached_property
+    def p_epidemic(self) -> Array:
+        """[places], as published: to three decimals, and unknown where the feed is silent."""
+        probability = epidemic_probability(self.paths, self.threshold.cases, self.odds)
+        return np.where(self.is_silent, np.nan, probability.round(3))
 
     def _count_error(self, weeks: int) -> Array:
         """[places, weeks]: the standard deviation of the latest weeks' log counts; 0 where settled."""

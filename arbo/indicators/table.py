@@ -111,6 +111,7 @@ def _cases(situation: Situation) -> dict[str, Array]:
 def _threshold(situation: Situation) -> dict[str, Array]:
     threshold = situation.threshold
     return {
+        "p_epidemic": situation.p_epidemic,
         "epidemic_threshold": threshold.incidence.round(1),
         "epidemic_threshold_cases": np.ceil(threshold.cases),
         "epidemic_threshold_basis": threshold.basis,

@@ -20,7 +20,8 @@ MEMBERS: dict[str, Callable[[], StorableModel]] = {
     "autoregression": Autoregression,
     "lstm": Lstm,
 }
-_RESERVED_NAMES = (*MEMBERS, ENSEMBLE, CHAMPION, "auto")
+OUTBREAK = "outbreak"  # the classifier behind `p_epidemic`. It forecasts no counts, so it is in no lineup
+_RESERVED_NAMES = (*MEMBERS, ENSEMBLE, CHAMPION, OUTBREAK, "auto")
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from arbo.data.history import Export, Snapshot
-from arbo.data.panel import RECENT, Panel
+from arbo.data.panel import RECENT, Delays, Panel
 from arbo.nowcast import ladder
 from arbo.nowcast.calibration import calibrate
 from arbo.nowcast.drift import seasonal_drift
@@ -26,6 +26,7 @@ _STALLED_FROM_WEEKS = 1  # whole weeks' worth of reports that should have come
 # A count is final once the ladder adds almost nothing to it and the estimate, in logs, agrees with it.
 _FINAL_FACTOR, _FINAL_GAP = 1.005, 0.05
 _LARGEST_DEVIATION = 2.0
+_LEAST_LAGGING_SHARE = 0.2  # of places; with fewer, models train on exact counts
 # Errors follow Student's t for its heavy tails, scaled to a mean size like the normal's.
 _ERROR_DEGREES_OF_FREEDOM, _ERROR_SCALE = 4, 1.2
 _ERROR_QUANTILES = stdtrit(_ERROR_DEGREES_OF_FREEDOM, LEVELS) / _ERROR_SCALE
@@ -105,7 +106,8 @@ def nowcast(snapshot: Snapshot, mode: Mode = "auto") -> Nowcast:
     filled = np.isfinite(counts) | (np.arange(RECENT)[::-1] < silent[:, None])
     cases = believed.copy()
     cases[:, -RECENT:] = np.where(filled, medians, np.nan)[:, -cases.shape[1] :]
-    panel = replace(snapshot.panel, cases=cases, uncertainty=np.where(filled, deviation, 0))
+    delays = _delays(estimates[-1], deviation, lagging & (silent == 0), len(lagging))
+    panel = replace(snapshot.panel, cases=cases, uncertainty=np.where(filled, deviation, 0), delays=delays)
 
     latest = np.s_[:, -NOWCAST_WEEKS:, None]
     spread = to_cases(np.log1p(medians[latest]) + deviation[latest] * _ERROR_QUANTILES, panel.ceiling)
@@ -117,6 +119,16 @@ def nowcast(snapshot: Snapshot, mode: Mode = "auto") -> Nowcast:
     return Nowcast(panel, reported, quantiles, silent, method, disbelieved, stalled, missing_share[:, -1])
 
 
+def _delays(estimate: Estimate, deviation: Array, rows: Array, places: int) -> Delays | None:
+    """`rows` marks the places that report late and have not fallen silent."""
+    if not rows.any() or rows.sum() < _LEAST_LAGGING_SHARE * places:
+        return None
+    widening = np.divide(
+        deviation, estimate.deviation, out=np.ones_like(deviation), where=estimate.deviation > 0
+    )
+    return Delays(np.exp(-estimate.log_factor[rows]), estimate.delay_error[rows], widening[rows])
+
+
 @dataclass(frozen=True)
 class _Delay:
     """What the exports show of the reporting delay."""
@@ -126,11 +138,12 @@ class _Delay:
     prior: Array  # [places, RECENT], the factors before any delay has been seen
     lagging: Array  # [places]
     learned: Array  # [places]
+    states: Array  # [places]
 
     def factors(self, index: int) -> Array:
         """The chain ladder's factors for an export, from the developments up to it."""
         seen = list(chain.from_iterable(self.developments[:index]))
-        return ladder.factors(seen, self.prior, self.lagging)
+        return ladder.factors(seen, self.prior, self.lagging, self.states)
 
 
 def _learn_delay(snapshot: Snapshot, present: Export, mode: Mode) -> _Delay:
@@ -139,7 +152,7 @@ def _learn_delay(snapshot: Snapshot, present: Export, mode: Mode) -> _Delay:
     unscreened = ladder.developments([*snapshot.exports, present])
     lagging, learned = lagging_places(snapshot, list(chain(*steps)), list(chain(*unscreened)), mode)
     prior = ladder.default_factors(np.where(learned | (mode == "always"), 0, snapshot.maturity))
-    return _Delay(screened, steps, prior, lagging, learned)
+    return _Delay(screened, steps, prior, lagging, learned, snapshot.states)
 
 
 def _estimates(delay: _Delay, believed: Array) -> list[Estimate]:

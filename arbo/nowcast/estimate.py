@@ -35,6 +35,7 @@ class Estimate:
 
     end: int  # its newest week, as a column of the panel
     log_factor: Array  # of the chain ladder
+    delay_error: Array  # the standard deviation of `log_factor`
     ladder: Array  # ln(1 + cases) by the chain ladder alone
     source: Array  # ln(1 + cases) by the source's own nowcast
     mean: Array  # ln(1 + cases) after smoothing and blending
@@ -53,15 +54,14 @@ def estimate_export(
     unseen = _UNSEEN_CASES * (factor - 1) * np.minimum(mean(export.cases), 1)[:, None]
     ladder = np.log1p(export.cases * factor + unseen)
     log_factor = np.log(factor)
-    count_variance = (1 - 1 / factor) / (np.nan_to_num(export.cases) + 1)
     delay_error = _typical_error(log_factor) * _error_ratio(ladder, export.end, earlier)[:, None]
 
     source = np.where(lagging[:, None] & np.isfinite(export.cases), np.log1p(export.estimate), np.nan)
     weight = _LASTING_SOURCE_WEIGHT + _FADING_SOURCE_WEIGHT / (1 + len(earlier) / _EXPORTS_TO_HALVE_WEIGHT)
-    centre, deviation = smooth(ladder, delay_error, count_variance, drift)
+    centre, deviation = smooth(export.cases, 1 / factor, delay_error, drift)
     # After smoothing: the source's estimate is smooth already, and does not share the ladder's errors.
     centre += np.where(export.estimate > export.cases, weight, 0) * np.nan_to_num(source - centre)
-    return Estimate(export.end, log_factor, ladder, source, centre, deviation)
+    return Estimate(export.end, log_factor, delay_error, ladder, source, centre, deviation)
 
 
 def _typical_error(log_factor: Array) -> Array:
@@ -76,7 +76,8 @@ def _error_ratio(ladder: Array, end: int, earlier: list[Estimate]) -> Array:
         if _RECORD_FROM_AGE <= age < RECENT - _RECORD_WEEKS:
             error = past.ladder[:, -_RECORD_WEEKS:] - tail(ladder[:, :-age], _RECORD_WEEKS)
             typical = _typical_error(past.log_factor[:, -_RECORD_WEEKS:])
-            expected = MEAN_ABSOLUTE_NORMAL * typical + _LEAST_EXPECTED_ERROR
+            chance = np.expm1(past.log_factor[:, -_RECORD_WEEKS:]) / np.exp(past.mean[:, -_RECORD_WEEKS:])
+            expected = MEAN_ABSOLUTE_NORMAL * np.sqrt(typical**2 + chance) + _LEAST_EXPECTED_ERROR
             sizeable = past.mean[:, -_RECORD_WEEKS:] >= np.log1p(FEWEST_CASES_TO_JUDGE)
             ratios.append(np.where(sizeable, np.abs(error) / expected, np.nan).clip(max=_LARGEST_ERROR_RATIO))
     return mean(np.concatenate(ratios, axis=1))

@@ -14,7 +14,8 @@ EXPORTS_USED = 16
 # Median share of the eventual count by age in weeks, in InfoDengue's state series.
 _SHARE_BY_AGE = {0: 0.13, 1: 0.51, 2: 0.71, 3: 0.80, 4: 0.86, 8: 0.95, 12: 0.98, RECENT: 1.0}
 DEFAULT_SHARE = np.interp(np.arange(RECENT + 1), list(_SHARE_BY_AGE), list(_SHARE_BY_AGE.values()))
-_PRIOR_CASES = 30.0  # how many cases a place needs before its own delays outweigh the panel's
+_PRIOR_CASES = 30.0  # how many cases a place needs before its own delays outweigh its state's
+_STATE_PRIOR_CASES = 100.0  # the same for a state
 _MAX_FACTOR = 60.0
 _DAMPED_FROM_CASES = 100  # above this, a week weighs as the square root of its count
 _LONGEST_GAP = 4  # weeks between exports that can still be compared
@@ -54,7 +55,7 @@ def developments(exports: Sequence[Export], disturbed: Sequence[Array] = ()) -> 
         found = [_weekly_steps(*pair, ~(first | second), 1 / curve[0]) for pair, (first, second) in pairs]
         if has_gaps:
             before, after = np.sum([step for steps in found for step in steps], axis=(0, 2))[:, None]
-            curve = factors([Development(before, after)], curve, np.ones(1, bool))
+            curve = factors([Development(before, after)], curve, np.ones(1, bool), np.zeros(1, int))
     return found
 
 
@@ -79,8 +80,11 @@ def _weekly_steps(earlier: Export, later: Export, usable: Array, shares: Array) 
     return steps
 
 
-def factors(developments: Sequence[Development], prior: Array, lagging: Array) -> Array:
-    """[places, RECENT]: eventual over reported count. Places lean on the panel, and it on `prior`."""
+def factors(developments: Sequence[Development], prior: Array, lagging: Array, states: Array) -> Array:
+    """[places, RECENT]: eventual over reported count.
+
+    A place leans on its state, the state on the panel, and the panel on `prior`. `states` are numbers.
+    """
     prior_steps = prior / np.concatenate([np.ones((len(prior), 1)), prior[:, :-1]], axis=1)
     before, after, used = np.zeros_like(prior), np.zeros_like(prior), np.zeros((len(prior), 1))
     for pair in reversed(developments):
@@ -90,7 +94,11 @@ def factors(developments: Sequence[Development], prior: Array, lagging: Array) -
         if (used >= EXPORTS_USED).all():
             break
     pooled = (after[lagging].sum(0) + _PRIOR_CASES) / (before[lagging].sum(0) + _PRIOR_CASES / prior_steps)
-    steps = (after + _PRIOR_CASES) / (before + _PRIOR_CASES / pooled)
+    is_member = (states == np.arange(states.max() + 1)[:, None]) & lagging
+    state_before, state_after = ((is_member @ side)[states] for side in (before, after))
+    by_state = (state_after + _STATE_PRIOR_CASES) / (state_before + _STATE_PRIOR_CASES / pooled)
+    by_state = np.where(is_member.sum(axis=1)[states, None] > 1, by_state, pooled)
+    steps = (after + _PRIOR_CASES) / (before + _PRIOR_CASES / by_state)
     return np.where(lagging[:, None], np.cumprod(steps, axis=1).clip(1, _MAX_FACTOR), 1.0)
 
 

@@ -31,6 +31,10 @@ def backtest(
     alerts: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Replay the alert rules, and write their table.")
     ] = None,
+    levels: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write each place's level and p_epidemic, week by week."),
+    ] = None,
     truth: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Score against these settled counts.")
     ] = None,
@@ -60,7 +64,7 @@ def backtest(
         case_definition=case_definition,
     )
     settings, weeks = Request(str(folder.root), data).settings(), replays.reference_weeks(first, last, every)
-    for path in filter(None, (out, alerts)):
+    for path in filter(None, (out, alerts, levels)):
         check_output(path)
     plan = replays.Plan(
         weeks, lineup(folder, settings, options.split_names(models)), refit, alerts is not None
@@ -74,6 +78,8 @@ def backtest(
         write_tables((table for result in results for table in result.forecast_tables()), out)
     if alerts:
         write_tables((result.alerts for result in results), alerts)
+    if levels:
+        write_tables((result.levels for result in results), levels)
     console.note("")
     with fast_imports():
         from flows.commands import backtest_output

@@ -6,7 +6,7 @@ from pathlib import Path
 from arbo.backtest import Backtest, Plan
 from arbo.data.storage import write_bytes
 from arbo.evaluation import figures
-from arbo.models.catalogue import CHAMPION
+from arbo.models.catalogue import CHAMPION, OUTBREAK
 from arbo.numerics.quantiles import HORIZON
 from arbo.settings import Settings
 from flows import console
@@ -51,6 +51,14 @@ def show(result: Backtest, plan: Plan) -> None:
         print("\nSeason outlook: share of outcomes within each interval.")
         columns = ["target", "outlooks", "coverage_80", "coverage_95"]
         console.show_table(result.outlook_coverage.to_dict("records"), columns)
+    if result.trade["outbreaks"].any() or result.trade["needless"].any():
+        print(
+            "\nWarnings, by [alerts.outbreak] probability: the share of outbreaks warned of 2 to 8 weeks "
+            "early,\nthe share of alarms that were right, and needless alarm weeks for each place and year."
+        )
+        console.show_table(result.trade.to_dict("records"), list(result.trade))
+        if skill := result.warning_scores.get("brier_skill"):
+            print(f"Brier skill of p_epidemic: {skill:.3f}. 0 knows nothing, and 1 is perfect.")
     if result.rule_review is not None:
         print("\nAlert rules, over place-weeks.")
         console.show_table(result.rule_review.reset_index(names="rule").to_dict("records"), _RULE_COLUMNS)
@@ -66,6 +74,11 @@ def log(home: Home, settings: Settings, results: list[Backtest], plan: Plan, sim
             images[path] = figures.comparison(result.scores, result.disease + mark)
             write_bytes(path, images[path])
             console.note(f"Skill and calibration: {path}")
+        if result.trade["outbreaks"].any():
+            path = home.root / "backtests" / f"{result.disease}-{plan.weeks[0]}-{plan.weeks[-1]}-warnings.png"
+            images[path] = figures.warning_trade(result.trade, result.warning_outcomes, result.disease + mark)
+            write_bytes(path, images[path])
+            console.note(f"Warnings: {path}")
     try:
         store = connect(home.root, settings.models.tracking_uri)
         with tracking.parent_run(
@@ -76,9 +89,12 @@ def log(home: Home, settings: Settings, results: list[Backtest], plan: Plan, sim
                 dataset = tracking.dataset_of(result.truth, f"{disease}, to {result.truth.reference}{mark}")
                 parameters = {"refit_weeks": plan.refit_weeks, "reference_weeks": len(result.champions)}
                 for model, scored in result.scores.items():
-                    run_id, _ = tracking.log_child(store, model, disease, dataset, scored, parameters, tags)
+                    run_id, _ = tracking.log_child(
+                        store, model, disease, dataset, scored.all_metrics(), parameters, tags
+                    )
                     image = figures.one_model(scored, tracking.child_name(disease, model, tags))
                     tracking.log_file(store, run_id, "forecasts.png", image)
+                tracking.log_child(store, OUTBREAK, disease, dataset, result.warning_scores, parameters, tags)
             for path, image in images.items():
                 tracking.log_file(store, parent, path.name, image)
         console.note(f"Models: {servers.comparison_link(home, settings, store.experiment(BACKTESTS))}")

@@ -17,10 +17,13 @@ if TYPE_CHECKING:
 
 app = typer.Typer(help="The registry: list, promote and roll back models.", no_args_is_help=True)
 Disease = Annotated[str | None, typer.Option(help="Needed if several are registered.")]
+Outbreak = Annotated[
+    bool, typer.Option("--outbreak", help="The outbreak classifier, and not the forecaster.")
+]
 
 
 @contextmanager
-def _registered(home: Path | None, disease: str | None) -> Iterator[list["Champions"]]:
+def _registered(home: Path | None, disease: str | None, outbreak: bool) -> Iterator[list["Champions"]]:
     from arbo.data.observations import DISEASES
     from arbo.settings import load_settings
 
@@ -37,7 +40,7 @@ def _registered(home: Path | None, disease: str | None) -> Iterator[list["Champi
 
     try:
         store = connect(folder.root, uri)
-        wanted = [Champions(store, name) for name in DISEASES if (disease or name).lower() == name]
+        wanted = [Champions(store, name, outbreak) for name in DISEASES if (disease or name).lower() == name]
         if not (found := [one for one in wanted if one.current()]):
             raise InputError(
                 f"No model is registered for {disease or 'any disease'}. `arbo run` registers them."
@@ -59,12 +62,13 @@ def list_versions(
     everything: Annotated[
         bool, typer.Option("--all", help="Every version, not only each model's newest.")
     ] = False,
+    outbreak: Outbreak = False,
     as_json: options.Json = False,
     home: options.HomeFolder = None,
 ) -> None:
     """Versions with their scores, and why the champion is the champion."""
     rows = []
-    with _registered(home, disease) as found:
+    with _registered(home, disease, outbreak) as found:
         for champions in found:
             current, pinned, seen = champions.current(), champions.pinned(), set()
             for version in champions.versions():
@@ -93,6 +97,8 @@ def list_versions(
                 "relative_wis",
                 "coverage_95",
                 "rmse",
+                "brier_skill",
+                "share_right",
                 "data_digest",
                 "role",
                 "reason",
@@ -110,28 +116,30 @@ def promote(
         ),
     ],
     disease: Disease = None,
+    outbreak: Outbreak = False,
     home: options.HomeFolder = None,
 ) -> None:
     """Make a version or model the champion, and pin it there."""
-    with _registered(home, disease) as found, options.home_at(home).lock():
+    with _registered(home, disease, outbreak) as found, options.home_at(home).lock():
         _announce(home, _only(found), _only(found).promote(target))
 
 
 @app.command()
-def rollback(disease: Disease = None, home: options.HomeFolder = None) -> None:
+def rollback(disease: Disease = None, outbreak: Outbreak = False, home: options.HomeFolder = None) -> None:
     """Return to the champion before this one, and pin it."""
-    with _registered(home, disease) as found, options.home_at(home).lock():
+    with _registered(home, disease, outbreak) as found, options.home_at(home).lock():
         _announce(home, _only(found), _only(found).rollback())
 
 
 def _announce(home: Path | None, champions: "Champions", version: int | None) -> None:
     from registry import pins
 
-    pins.note(options.home_at(home).root, champions.disease, champions.pin())
+    pins.note(options.home_at(home).root, champions.key, champions.pin())
+    flag = " --outbreak" if champions.of_outbreaks else ""
     if version is None:
         print(f"{champions.name} is unpinned; the next run chooses its champion.")
     else:
         print(
             f"Version {version} ({champions.champion_model()}) is the champion of {champions.name} until "
-            "`arbo models promote auto`. `arbo run` publishes from it."
+            f"`arbo models promote auto{flag}`. `arbo run` publishes from it."
         )

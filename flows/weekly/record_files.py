@@ -19,7 +19,7 @@ from arbo.evaluation.record import Entry, Record
 from arbo.numerics.arrays import Array
 
 # Raise this when a release changes what the models would have forecast. Other files are passed over.
-FORMAT = 1
+FORMAT = 2
 # Forecasts from counts that have since been rewritten by more than this factor say nothing of the models.
 _LARGEST_REWRITE = 1.25
 _FEW_CASES = 50  # added to both totals, so that a handful of cases is no rewrite
@@ -59,6 +59,8 @@ def save(folder: Path, panel: Panel, entries: tuple[Entry, ...]) -> None:
             f"{index}.quantiles": np.stack(list(entry.quantiles.values())),
             f"{index}.members": entry.members,
             f"{index}.provisional": entry.provisional,
+            f"{index}.warning_names": np.array(list(entry.warnings), str),
+            f"{index}.warnings": np.array(list(entry.warnings.values()), np.float32),
         }
     path = folder / panel.disease / f"{week_label(panel.reference)}.npz"
     with replacing(path) as draft, draft.open("wb") as file:
@@ -85,6 +87,9 @@ def _entry(arrays: Any, index: int) -> Entry:
         quantiles=dict(zip(arrays[f"{index}.models"].tolist(), arrays[f"{index}.quantiles"], strict=True)),
         members=arrays[f"{index}.members"],
         provisional=bool(arrays[f"{index}.provisional"]),
+        warnings=dict(
+            zip(arrays[f"{index}.warning_names"].tolist(), arrays[f"{index}.warnings"], strict=True)
+        ),
     )
 
 

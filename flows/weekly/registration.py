@@ -7,15 +7,17 @@ from operator import call
 from typing import Any
 
 import numpy as np
+from mlflow.entities import Dataset
 
 from arbo.data.known import Known
 from arbo.data.text import one_line
 from arbo.data.weeks import week_label
 from arbo.errors import InputError
-from arbo.evaluation import figures
+from arbo.evaluation import figures, warnings
 from arbo.evaluation.contest import Contest, forecast_with
 from arbo.models.base import State
-from arbo.models.catalogue import Lineup
+from arbo.models.catalogue import OUTBREAK, Lineup
+from arbo.outbreak.classifier import LearnedOdds, OutbreakClassifier
 from arbo.papers.latest_wave import busiest_place, paper_fits
 from arbo.report import Provenance
 from arbo.settings import Settings
@@ -29,6 +31,7 @@ from registry.pins import Pin
 from registry.store import Store
 
 _VERSION_SCORES = ("relative_wis", "coverage_95", "rmse")
+_CLASSIFIER_SCORES = ("brier_skill", "share_right")
 
 
 @dataclass(frozen=True)
@@ -75,18 +78,30 @@ def _log_disease(
         console.progress(f"{disease}: logging {model}")
         if failure := candidates.failures.get(model):
             tracking.log_child(
-                store, model, disease, dataset, None, data, tags | {"not_fitted": failure.reason}
+                store, model, disease, dataset, {}, data, tags | {"not_fitted": failure.reason}
             )
             continue
         forecaster, scored = candidates.models[model], scores.get(model)
         parameters = data | {"places_left_to_baseline": int(forecast.from_baseline.sum())}
         runs[model], uri = tracking.log_child(
-            store, model, disease, dataset, scored, parameters | forecaster.parameters(), tags, forecaster
+            store,
+            model,
+            disease,
+            dataset,
+            scored.all_metrics() if scored else {},
+            parameters | forecaster.parameters(),
+            tags,
+            forecaster,
         )
         metrics = scored.headline().metrics() if scored else {}
         facts = {name: f"{metrics[name]:.3f}" for name in _VERSION_SCORES if name in metrics}
         facts |= {"model": model, "data_digest": dataset.digest, "format": str(packaging.FORMAT)}
         versions[model] = Champions(store, disease).register(uri or "", runs[model], tags | facts)
+
+    if candidates.classifier:
+        versions[OUTBREAK] = _log_classifier(
+            store, contest, candidates.classifier, dataset, data, tags, settings
+        )
 
     for model, fit in next(extras).items():
         for name, value in fit.items() if model in runs else ():
@@ -96,6 +111,28 @@ def _log_disease(
     for image in extras:
         tracking.log_file(store, parent, f"{disease}-comparison.png", image)
     return versions
+
+
+def _log_classifier(
+    store: Store,
+    contest: Contest,
+    classifier: OutbreakClassifier,
+    dataset: Dataset,
+    data: Mapping[str, object],
+    tags: dict[str, str],
+    settings: Settings,
+) -> int:
+    """Its scores are those of `p_epidemic` in the track record. Returns its version."""
+    disease, rule = contest.now.panel.disease, settings.alerts.outbreak
+    scores = warnings.probability_scores(contest.warning_outcomes, rule.probability)
+    parameters = {**data, **classifier.parameters(), **rule.model_dump()}
+    run, uri = tracking.log_child(store, OUTBREAK, disease, dataset, scores, parameters, tags, classifier)
+    if "brier_skill" in scores:
+        title = tracking.child_name(disease, OUTBREAK, tags)
+        tracking.log_file(store, run, "reliability.png", figures.reliability(contest.warning_outcomes, title))
+    facts = {name: f"{scores[name]:.3f}" for name in _CLASSIFIER_SCORES if name in scores}
+    facts |= {"model": OUTBREAK, "data_digest": dataset.digest, "format": str(packaging.FORMAT)}
+    return Champions(store, disease, of_outbreaks=True).register(uri or "", run, tags | facts)
 
 
 def _extra_jobs(
@@ -111,11 +148,12 @@ def _extra_jobs(
 
 
 def registered_champion(
-    store: Store, logged: LoggedWeek, contest: Contest, lineup: Lineup, moves_alias: bool
+    store: Store, logged: LoggedWeek, contest: Contest, lineup: Lineup, settings: Settings, moves_alias: bool
 ) -> Chosen:
     """The forecast of the registry's champion, which may be an earlier version that a person has pinned."""
     now, champions = contest.now, Champions(store, contest.now.panel.disease)
     fresh = logged.versions[now.panel.disease]
+    odds, classifier_version = _registered_odds(store, fresh, contest, settings, moves_alias)
     version, reason = champions.choose_version(*champion_of(contest, lineup), fresh, moves_alias)
     try:
         stored = champions.load(version)
@@ -132,7 +170,23 @@ def registered_champion(
         raise
     except Exception as error:
         raise RuntimeError(f"version {version} of {champions.name} is damaged: {one_line(error)}") from error
-    return Chosen(forecast, Provenance(stored.name, version, reason, now.panel.digest(), logged.run_id))
+    origin = Provenance(stored.name, version, reason, now.panel.digest(), logged.run_id, classifier_version)
+    return Chosen(forecast, origin, odds)
+
+
+def _registered_odds(
+    store: Store, fresh: Mapping[str, int], contest: Contest, settings: Settings, moves_alias: bool
+) -> tuple[LearnedOdds | None, int | None]:
+    """From this week's classifier, or from a version that a person has pinned; and that version."""
+    panel, candidates = contest.now.panel, contest.candidates
+    champions = Champions(store, panel.disease, of_outbreaks=True)
+    if OUTBREAK not in fresh and not (champions.pinned() or "").isdigit():
+        return None, None
+    version, _ = champions.choose_version(OUTBREAK, "this week's fit", fresh, moves_alias)
+    classifier: OutbreakClassifier = champions.load(version).classifier
+    if candidates.classifier and _same(classifier.state, candidates.classifier.state):
+        return candidates.odds, version
+    return classifier.predict(panel, settings.alerts.outbreak), version
 
 
 def without_registry(contest: Contest, lineup: Lineup, pin: Pin | None) -> Chosen:
@@ -145,12 +199,14 @@ def without_registry(contest: Contest, lineup: Lineup, pin: Pin | None) -> Chose
         and pin.model not in candidates.failures
     ):
         provenance = Provenance(pin.model, None, PINNED, contest.now.panel.digest())
-        return Chosen(candidates.forecasts[pin.model], provenance)
+        return Chosen(candidates.forecasts[pin.model], provenance, candidates.odds)
     return unregistered_champion(contest, lineup)
 
 
 def honours(chosen: Chosen, pin: Pin) -> bool:
     origin = chosen.provenance
+    if pin.model == OUTBREAK:
+        return pin.version in (None, origin.outbreak_version)
     return origin.model == pin.model if pin.version is None else origin.version == pin.version
 
 

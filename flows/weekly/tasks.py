@@ -30,7 +30,7 @@ from flows.weekly import ingest, loading, record_files, registration, validation
 from flows.weekly.standing import Standing
 from flows.weekly.steps import step
 from registry import pins, tracking
-from registry.champions import Champions
+from registry.champions import Champions, registered_for
 from registry.location import WEEKLY
 from registry.store import Store, connect
 from validations.gate import Outcome
@@ -127,7 +127,8 @@ def open_registry(job: Job, diseases: Sequence[str]) -> Registry:
         store = connect(job.home.root, job.settings.models.tracking_uri)
         champions = {disease: Champions(store, disease).champion_model() for disease in diseases}
         for disease in diseases:
-            pins.note(job.home.root, disease, Champions(store, disease).pin())
+            for registered in registered_for(store, disease):
+                pins.note(job.home.root, registered.key, registered.pin())
         return Registry(store, store.experiment(WEEKLY), champions)
     except Exception as error:
         return Registry(problems=(_registry_problem(error),))
@@ -185,19 +186,20 @@ def register(
         try:
             if store and logged:
                 chosen[disease] = registration.registered_champion(
-                    store, logged, contest, job.lineup, moves_alias=not job.is_look_back
+                    store, logged, contest, job.lineup, job.settings, moves_alias=not job.is_look_back
                 )
         except Exception as error:
             problems.append(_registry_problem(error))
         if disease not in chosen:
             chosen[disease] = registration.without_registry(contest, job.lineup, pin)
             gaps.append(("registry", f"{disease}, {chosen[disease].provenance.model}"))
-        if pin and not registration.honours(chosen[disease], pin):
-            problems.append(
-                f"{pin} is pinned for {disease} and could not be used, so the forecast is "
-                f"{chosen[disease].provenance.model}'s from this week's fit"
-            )
-            gaps.append(("pin", f"{disease}, {pin}"))
+        for one in (pin, pinned.get(pins.pin_key(disease, of_outbreaks=True))):
+            if one and not registration.honours(chosen[disease], one):
+                problems.append(
+                    f"{one} is pinned for {disease} and could not be used, so the forecast is "
+                    f"{chosen[disease].provenance.model}'s from this week's fit"
+                )
+                gaps.append(("pin", f"{disease}, {one}"))
     return Registered(chosen, tuple(problems), tuple(gaps))
 
 

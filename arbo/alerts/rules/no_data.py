@@ -6,7 +6,7 @@ from arbo.alerts.levels import CALM, NO_DATA, NO_REFERENCE
 from arbo.alerts.rules.verdict import Verdict
 from arbo.data import seasons
 from arbo.indicators.situation import Situation
-from arbo.indicators.threshold import FEWEST_CASES
+from arbo.outbreak.threshold import FEWEST_CASES
 
 
 def judge(situation: Situation) -> Verdict:

@@ -11,10 +11,10 @@ import numpy as np
 
 from arbo.data.panel import RECENT, Panel
 from arbo.data.weeks import year_angle
-from arbo.models.learned.nowcast_errors import NO_ERRORS, NowcastErrors
-from arbo.models.learned.surroundings import holidays, peer_mean, regional_mean
+from arbo.models.learned.nowcast_errors import NowcastErrors
+from arbo.models.learned.surroundings import change_weights, holidays, peer_mean, regional_mean
 from arbo.numerics import seasonality
-from arbo.numerics.arrays import Array, fill_gaps, mean, shift, trailing_max, trailing_mean, windows
+from arbo.numerics.arrays import Array, fill_gaps, mean, trailing_max, trailing_mean, windows
 from arbo.numerics.quantiles import HORIZON
 
 MONTH, QUARTER, YEAR = 4, 13, 52  # in weeks
@@ -22,7 +22,6 @@ _PAST = np.arange(1 - RECENT, 1)
 _AHEAD = np.arange(1, HORIZON + 1)
 _PAST_AND_AHEAD = np.concatenate([_PAST, _AHEAD])
 _LEVEL_WEEKS = 3  # highs and lows are those of a mean over this many weeks
-_LEAST_WEIGHT, _FULL_WEIGHT_LEVEL = 0.05, 4
 _MOST_TARGET_UNCERTAINTY = 0.25
 _POPULATION_UNIT = 100_000
 
@@ -35,12 +34,12 @@ class Examples:
     """
 
     def __init__(
-        self, panel: Panel, rows: Array, ends: Array, uncertainty: Array, errors: NowcastErrors = NO_ERRORS
+        self, panel: Panel, rows: Array, ends: Array, uncertainty: Array, errors: NowcastErrors | None = None
     ) -> None:
         """`rows` and `ends` index each example's place and origin; `errors` are added to its true counts."""
         self.panel, self.rows, self.ends = panel, rows, ends
         self.uncertainty = uncertainty  # the standard deviation of `recent`
-        self._errors = errors
+        self._errors = errors or NowcastErrors.none(len(rows))
         self._burdens: dict[int, Array] = {}
         # Weekly tables start at this column. For a forecast that leaves RECENT weeks of the whole history.
         self._first = max(int(ends.min(initial=len(panel.weeks))) + 1 - RECENT, 0)
@@ -69,23 +68,43 @@ class Examples:
     @cached_property
     def target(self) -> Array:
         """[examples, HORIZON]: the change from `latest`; NaN where it is not yet known well enough."""
+        return np.asarray(self.outcomes(_AHEAD) - self.latest[:, None])
+
+    def outcomes(self, offsets: Array) -> Array:
+        """The settled counts so many weeks after the origin; NaN where not yet known well enough."""
         settled = self._logged.copy()
         too_uncertain = self.panel.uncertainty[:, -settled.shape[1] :] > _MOST_TARGET_UNCERTAINTY
         settled[:, -RECENT:][too_uncertain] = np.nan
-        return np.asarray(windows(settled, self.rows, self.ends, _AHEAD) - self.latest[:, None])
+        return windows(settled, self.rows, self.ends, offsets)
 
     @cached_property
     def region_changes(self) -> Array:
         """The mean weekly change in the place's region."""
         changes, weights = self._weekly_changes[:, self._first :], self._change_weights[:, self._first :]
         means = regional_mean(changes, self.panel.locations, weights)
-        return np.asarray(np.nan_to_num(self._around(means, _PAST)) + self._errors.region_changes)
+        return np.asarray(np.nan_to_num(self._around(means, _PAST)) + self._region_change_errors)
 
     @cached_property
     def peer_changes(self) -> Array:
         """The mean weekly change in the places that have moved most like this one."""
-        means = peer_mean(self._weekly_changes, self.panel.locations, self._change_weights, self._first)
-        return np.asarray(np.nan_to_num(self._around(means, _PAST)) + self._errors.peer_changes)
+        changes = self._weekly_changes
+        means = peer_mean(changes, changes, self.panel.locations, self._change_weights, self._first)
+        return np.asarray(np.nan_to_num(self._around(means, _PAST)) + self._region_change_errors)
+
+    @cached_property
+    def peer_incidence(self) -> Array:
+        """ln(1 + weekly cases per 100,000) in the places that have moved most like this one."""
+        means = peer_mean(
+            self._log_incidence, self._weekly_changes, self.panel.locations, self._change_weights, self._first
+        )
+        return np.asarray(np.nan_to_num(self._around(means, _PAST)) + self._errors.region)
+
+    @cached_property
+    def region_incidence(self) -> Array:
+        """The mean of ln(1 + weekly cases per 100,000) over the places of the region."""
+        means = regional_mean(self._log_incidence[:, self._first :], self.panel.locations)
+        errors = self._errors.region * self._region_activity[:, None]
+        return np.asarray(np.nan_to_num(self._around(means, _PAST)) + errors)
 
     @cached_property
     def usual_changes(self) -> Array:
@@ -129,7 +148,8 @@ class Examples:
         """ln(1 + mean weekly cases) over the last `weeks`."""
         if weeks not in self._burdens:
             means = self._at_origin(self._trailing(trailing_mean, self.panel.cases, weeks))
-            self._burdens[weeks] = np.log1p(np.nan_to_num(means))
+            errors = self._case_errors[:, -weeks:].sum(axis=1) / np.minimum(weeks, self.ends + 1)
+            self._burdens[weeks] = np.log1p((np.nan_to_num(means) + errors).clip(min=0))
         return self._burdens[weeks]
 
     @cached_property
@@ -166,14 +186,17 @@ class Examples:
         return np.asarray(np.log1p(self.panel.cases))
 
     @cached_property
+    def _log_incidence(self) -> Array:
+        population = np.nan_to_num(self.panel.population, nan=_POPULATION_UNIT)
+        return np.asarray(np.log1p(self.panel.cases / population * _POPULATION_UNIT))
+
+    @cached_property
     def _weekly_changes(self) -> Array:
         return np.diff(self._logged, axis=1, prepend=np.nan)
 
     @cached_property
     def _change_weights(self) -> Array:
-        # A change says more where counts are large enough not to be mostly chance.
-        level = shift(trailing_mean(self._logged, MONTH), 1)
-        return np.asarray(_LEAST_WEIGHT + np.fmax(level, 0).clip(max=_FULL_WEIGHT_LEVEL))
+        return change_weights(self._logged)
 
     @cached_property
     def _levels(self) -> Array:
@@ -207,6 +230,21 @@ class Examples:
     def _region_above(self, reference: Array) -> Array:
         month = self._trailing(trailing_mean, self._logged, MONTH)
         return self._at_origin(regional_mean(month - reference, self.panel.locations))
+
+    @cached_property
+    def _region_activity(self) -> Array:
+        """The share of the region's places with a case in the last month. Only those have errors."""
+        month = self._trailing(trailing_mean, self._logged, MONTH)
+        return self._at_origin(regional_mean(month > 0, self.panel.locations))
+
+    @cached_property
+    def _region_change_errors(self) -> Array:
+        return np.diff(self._errors.region, axis=1, prepend=0)
+
+    @cached_property
+    def _case_errors(self) -> Array:
+        """The errors of `recent`, in cases."""
+        return np.asarray(np.expm1(self.recent) - np.expm1(self.recent - self._errors.counts))
 
     @cached_property
     def _recent_levels(self) -> Array:

@@ -105,7 +105,14 @@ FEATURES = Inputs(
         "temperature_anomaly_3w_to_7w_ago": lambda e: _mean_above(e.temperature_anomaly, _3_TO_7_WEEKS_AGO),
         "latest_uncertainty": lambda e: e.uncertainty[:, -1],
         "uncertainty_2w_ago": lambda e: e.uncertainty[:, -3],
-    }
+    },
+    # These are nearly the same in all places of a region, and let the network learn past years by heart.
+    retired=(
+        "region_above_usual",
+        "region_above_last_year",
+        "temperature_anomaly_8w_to_15w_ago",
+        "temperature_anomaly_3w_to_7w_ago",
+    ),
 )
 # The model caps these at what it met in training.
 UNCERTAINTY_FEATURES = ("latest_uncertainty", "uncertainty_2w_ago")

@@ -5,17 +5,13 @@ import numpy as np
 from arbo.data.panel import RECENT, Panel
 from arbo.models.base import CannotFitError
 from arbo.models.learned.examples import Examples
-from arbo.models.learned.nowcast_errors import simulate_errors
+from arbo.models.learned.nowcast_errors import replay_delays
 from arbo.numerics.arrays import Array, trailing_mean
 
 FEWEST_WEEKS = 8  # of the RECENT ones, that a forecast needs
 _LEAST_KNOWN_SHARE = 0.75  # of the RECENT weeks, that a training example needs
 _ACTIVITY_WEEKS, _LEAST_ACTIVITY, _FULL_ACTIVITY_LEVEL = 8, 0.15, 2
-_MOST_UNCERTAINTY = 1.0  # a nowcast that is vaguer than this is not imitated
-_LEAST_NOWCAST_SHARE = 0.2  # of places; with fewer, training takes the counts as exact
-_MOST_REPEATS = 6  # of one example, each with other errors
-_UNCERTAINTY_SPREAD = 0.3  # between examples, on the log scale
-_EXACT_SHARE = 0.1  # of examples, left without errors
+_MOST_REPEATS = 6  # of one example, each with other delays
 
 
 def for_prediction(panel: Panel) -> Examples:
@@ -25,7 +21,7 @@ def for_prediction(panel: Panel) -> Examples:
 
 
 def for_training(panel: Panel, most: int, fewest: int, seed: int) -> Examples:
-    """Up to `most` past examples. If the latest weeks are a nowcast, they get errors like its own."""
+    """Up to `most` past examples. If the latest weeks are a nowcast, so are the examples'."""
     random = np.random.default_rng(seed)
     rows, ends = _usable_origins(panel)
     if len(rows) < fewest:
@@ -33,19 +29,14 @@ def for_training(panel: Panel, most: int, fewest: int, seed: int) -> Examples:
     if len(rows) > most:
         rows, ends = _favour_busy_weeks(panel, rows, ends, most, random)
 
-    latest = panel.uncertainty[:, -1]
-    nowcasts = panel.uncertainty[
-        np.isfinite(panel.cases[:, -1]) & (latest > 0) & (latest < _MOST_UNCERTAINTY)
-    ]
-    if len(nowcasts) < _LEAST_NOWCAST_SHARE * len(panel.locations):
+    if panel.delays is None:
         return Examples(panel, rows, ends, np.zeros((len(rows), RECENT)))
 
     repeats = int(np.clip(most // len(rows), 1, _MOST_REPEATS))
+    copies = np.repeat(np.arange(repeats), len(rows))
     rows, ends = np.tile(rows, repeats), np.tile(ends, repeats)
-    strength = random.lognormal(0, _UNCERTAINTY_SPREAD, len(rows))
-    strength[random.random(len(rows)) <= _EXACT_SHARE] = 0
-    uncertainty = nowcasts[random.integers(len(nowcasts), size=len(rows))] * strength[:, None]
-    return Examples(panel, rows, ends, uncertainty, simulate_errors(uncertainty, random))
+    errors, uncertainty = replay_delays(panel, panel.delays, rows, ends, copies, random)
+    return Examples(panel, rows, ends, uncertainty, errors)
 
 
 def _usable_origins(panel: Panel) -> tuple[Array, Array]:

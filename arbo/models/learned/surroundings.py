@@ -4,12 +4,13 @@ import numpy as np
 from dateutil.easter import easter
 
 from arbo.data.weeks import sundays
-from arbo.numerics.arrays import Array, trailing_mean
+from arbo.numerics.arrays import Array, shift, trailing_mean
 
 _CODE_DIGITS, _STATE_DIGITS = 7, 2  # of an IBGE municipality code, which starts with its state's
 _SMALLEST_REGION = 8
 _MOST_PEERS = 120
 _COMPARED_WEEKS, _SMOOTHING_WEEKS = 400, 4
+_LEAST_WEIGHT, _FULL_WEIGHT_LEVEL = 0.05, 4
 _LIKENESS_POWER = 4  # of the correlation, so that the closest peers count far more than the rest
 _TINY, _TINIER = 1e-9, 1e-12  # keep divisors above zero
 _CARNIVAL_DAYS, _GOOD_FRIDAY_DAYS = 47, 2  # before Easter
@@ -34,6 +35,12 @@ def regions(locations: Array) -> list[tuple[Array, Array]]:
     return pairs
 
 
+def change_weights(logged: Array) -> Array:
+    """[places, weeks]: a change says more where counts are large enough not to be mostly chance."""
+    level = shift(trailing_mean(logged, _SMOOTHING_WEEKS), 1)
+    return np.asarray(_LEAST_WEIGHT + np.fmax(level, 0).clip(max=_FULL_WEIGHT_LEVEL))
+
+
 def regional_mean(values: Array, locations: Array, weights: Array | float = 1.0) -> Array:
     """[places, weeks]: the weighted mean of the known values in each place's region; 0 if there are none."""
     known = np.isfinite(values)
@@ -44,8 +51,8 @@ def regional_mean(values: Array, locations: Array, weights: Array | float = 1.0)
     return means
 
 
-def peer_mean(changes: Array, locations: Array, weights: Array, first: int = 0) -> Array:
-    """[places, weeks from `first`]: the mean change in the places that have moved most like each one.
+def peer_mean(values: Array, changes: Array, locations: Array, weights: Array, first: int = 0) -> Array:
+    """[places, weeks from `first`]: the mean of `values` in the places that have moved most like each one.
 
     Peers are other places of the same region, weighted by the correlation of past changes. It needs no map.
     """
@@ -61,7 +68,7 @@ def peer_mean(changes: Array, locations: Array, weights: Array, first: int = 0) 
         likeness = (shapes[own] @ shapes[peers].T).clip(min=0) ** _LIKENESS_POWER + _TINY
         likeness[np.flatnonzero(own)[:, None] == peers] = 0
         peer_weights = known_weights[peers, first:]
-        totals = likeness @ (np.nan_to_num(history[peers, first:]) * peer_weights)
+        totals = likeness @ (np.nan_to_num(values[region][peers, first:]) * peer_weights)
         means[members] = totals / (likeness @ peer_weights + _TINIER)
     return means
 

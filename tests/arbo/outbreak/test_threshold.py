@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from arbo.indicators import mem
-from arbo.indicators.threshold import epidemic_threshold
+from arbo.outbreak import mem
+from arbo.outbreak.threshold import epidemic_threshold
 from arbo.settings import OutbreakRule
 from tests.support import made
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from arbo.data import seasons
 from arbo.data.panel import Panel
-from arbo.indicators import mem
 from arbo.numerics.arrays import Array, median, trailing_mean, windows
 from arbo.numerics.seasonality import WEEKS_IN_YEAR
+from arbo.outbreak import mem
 from arbo.papers.r0.incidence import PER
 from arbo.settings import OutbreakRule
 

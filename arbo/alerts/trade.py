@@ -1,0 +1,23 @@
+"""What a team would have got from other values of `[alerts.outbreak] probability`, on its own past weeks."""
+
+import pandas as pd
+
+from arbo.evaluation.alarms import Alarms
+from arbo.settings import Alerts
+
+_PROBABILITIES = (0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8)
+
+
+def trade(alarms: Alarms, settings: Alerts) -> pd.DataFrame:
+    """A row of scores for each probability, with the one `in_use` among them.
+
+    `alarms.said` also needs `under_way` and `is_silent`, as the rules found them.
+    """
+    said, in_use, rows = alarms.said, settings.outbreak.probability, []
+    for probability in sorted({*_PROBABILITIES, in_use}):
+        raised = (said["under_way"] | (said["p_epidemic"] >= probability)) & ~said["is_silent"]
+        last_raised = said["week"].where(raised).groupby(said["location"]).ffill()
+        is_held = said["week"] - last_raised < pd.Timedelta(weeks=settings.hold_weeks)
+        scores = alarms.scores(is_held & ~said["is_silent"])
+        rows.append({"probability": probability, **scores, "in_use": probability == in_use})
+    return pd.DataFrame(rows)

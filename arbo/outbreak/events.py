@@ -1,0 +1,40 @@
+"""Epidemic weeks and outbreaks, from weekly counts. Time is the last axis, and NaN is unknown."""
+
+import numpy as np
+
+from arbo.numerics.arrays import Array, shift
+from arbo.numerics.quantiles import HORIZON
+from arbo.outbreak.threshold import WEEKS
+
+QUIET_WEEKS = 13  # without an epidemic week, before the one that starts an outbreak
+# The weeks, counted from the reference week, that decide whether an epidemic week lies within the horizon.
+COUNTED_OFFSETS = np.arange(2 - WEEKS, HORIZON + 1)
+
+
+def month_totals(cases: Array) -> Array:
+    """The cases of the four weeks that end with each week."""
+    return np.asarray(sum(shift(cases, back) for back in range(WEEKS)))
+
+
+def highest_month(cases: Array) -> Array:
+    """The most cases in any four weeks in a row; NaN if any week is unknown."""
+    return np.asarray(month_totals(cases)[..., WEEKS - 1 :].max(axis=-1))
+
+
+def epidemic_weeks(cases: Array, thresholds: Array) -> Array:
+    """1 for an epidemic week, 0 for another, and NaN where it cannot be told."""
+    totals = month_totals(cases)
+    return np.where(np.isnan(totals + thresholds), np.nan, totals >= thresholds)
+
+
+def any_within(flags: Array, first: int, last: int) -> Array:
+    """1 if any week from `first` to `last` weeks later is flagged; otherwise 0, or NaN if one is unknown."""
+    span = np.stack([shift(flags, -weeks) for weeks in range(first, last + 1)])
+    return np.where((span == 1).any(axis=0), 1, span.max(axis=0))
+
+
+def outbreak_starts(cases: Array, thresholds: Array) -> Array:
+    epidemic = epidemic_weeks(cases, thresholds)
+    # Counting as it goes takes a fraction of the memory that `any_within` would on a national panel.
+    disturbed = np.cumsum(epidemic != 0, axis=-1).astype(float)
+    return np.asarray((epidemic == 1) & (shift(disturbed, 1) == shift(disturbed, QUIET_WEEKS + 1)))

@@ -1,0 +1,19 @@
+"""`p_epidemic`: the probability of an epidemic week among the next eight."""
+
+import numpy as np
+
+from arbo.numerics.arrays import Array
+from arbo.numerics.quantiles import HORIZONS
+from arbo.outbreak.classifier import LearnedOdds
+from arbo.outbreak.events import COUNTED_OFFSETS, highest_month
+
+
+def epidemic_probability(paths: Array, thresholds: Array, learned: LearnedOdds | None) -> Array:
+    """A weighted mean of two log odds: the classifier's, and that of `paths` [places, HORIZONS, draws]."""
+    reached = highest_month(paths[:, np.isin(HORIZONS, COUNTED_OFFSETS)].round().swapaxes(1, 2))
+    hits, draws = (reached >= thresholds[:, None]).sum(axis=1), reached.shape[1]
+    # Half a draw on each side keeps the odds finite.
+    log_odds = np.where(np.isnan(reached).any(axis=1), np.nan, np.log((hits + 0.5) / (draws - hits + 0.5)))
+    if learned:
+        log_odds += learned.weight * np.nan_to_num(learned.log_odds - log_odds)
+    return np.asarray(1 / (1 + np.exp(-log_odds)))
