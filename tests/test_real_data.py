@@ -10,8 +10,11 @@ import pytest
 
 from arbo import api
 from arbo.alerts.rules import no_data
-from arbo.data.places import complete_code
+from arbo.backtest import Plan, backtest, reference_weeks
+from arbo.data.archive.versions import new_versions
+from arbo.data.places import Gazetteer, complete_code
 from arbo.indicators.situation import Situation
+from arbo.models.catalogue import choose_lineup
 from arbo.nowcast.correction import nowcast
 from arbo.settings import Settings
 from arbo.sources.formats.place_files import read_places
@@ -100,6 +103,23 @@ def test_scores_agree_with_an_independent_scorer(real_data, tmp_path):
     assert list(map(float, ours)) == pytest.approx(
         [theirs[name] for name in ("rwis_log", "rwis_cases", "cover50", "cover95")], abs=0.001
     )
+
+
+def test_alarm_scores_agree_with_an_independent_scorer(real_data, tmp_path):
+    towns = pd.read_csv(real_data / "panels/rs_municipalities.csv.gz", dtype={"location": str})
+    towns = towns[towns["location"].isin(towns["location"].unique()[::8])]
+    # The scorer follows the population from year to year, where a backtest takes that of its week.
+    towns["population"] = towns.groupby("location")["population"].transform("last")
+    towns.to_csv(cases := tmp_path / "cases.csv", index=False)
+    settings = Settings(alerts={"outbreak": {"incidence": 300}})
+    plan = Plan(reference_weeks(date(2023, 11, 5), date(2024, 6, 30)), choose_lineup(["baseline"]))
+    [past] = backtest(new_versions(None, towns, date.today()), None, settings, Gazetteer(), plan)
+    past.levels.to_csv(levels := tmp_path / "levels.csv", index=False)
+    scorer = real_data.parent / "tools/score_alerts.py"
+    theirs = json.loads(subprocess.check_output([sys.executable, scorer, cases, levels, "--json"]))
+    names = ("outbreaks", "warned_early", "noticed", "alarms_right", "needless", "brier_skill")
+    assert theirs["outbreaks"] > 10
+    assert [past.warning_scores[name] for name in names] == pytest.approx([theirs[name] for name in names])
 
 
 def test_a_weekly_run_on_the_states(real_data, prefect, tmp_path):

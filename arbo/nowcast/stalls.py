@@ -69,7 +69,8 @@ def _level_before(cases: Array) -> Array:
     level = median.clip(np.minimum(last, second), np.maximum(last, second))
     # After a steady fall, a low last week is more of the same.
     continued = np.maximum(last, second**2 / third.clip(min=1))
-    return np.where((second < third) & (third < fourth), np.minimum(level, continued), level)
+    is_falling = (second < third) & (third < fourth)
+    return np.asarray(np.where(is_falling, np.minimum(level, continued), level))
 
 
 def _length(cases: Array, completeness: Array, level: float) -> int:

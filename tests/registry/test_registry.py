@@ -22,7 +22,9 @@ def champions(home):
 
 def test_every_model_is_a_comparable_child_run_stored_without_pickle(home):
     store = connect(home, None)
-    children = store.client.search_runs([store.experiment("arbo")], "tags.disease = 'dengue'")
+    children = store.client.search_runs(
+        [store.experiment("arbo")], "tags.disease = 'dengue' and tags.model != 'outbreak'"
+    )
     assert {run.data.params["model"] for run in children} == {
         "baseline",
         "erg",
@@ -75,10 +77,25 @@ def test_a_moved_home_keeps_its_champion_and_pins_hold_until_released(home, tmp_
     registry.promote("auto")
     assert runs.run(moved).report.provenance["dengue"].reason != "pinned by hand"
     # Of four runs, the two oldest have lost their models and kept their scores.
-    assert len(registry.versions()) == len(list(moved.rglob("state.npz"))) == 12
+    assert (len(registry.versions()), len(list(moved.rglob("state.npz")))) == (12, 14)  # with two classifiers
     assert (
         len(registry.store.client.search_runs([registry.store.experiment("arbo")], "metrics.rmse > 0")) == 24
     )
+
+
+def test_the_outbreak_classifier_is_registered_scored_and_can_be_pinned(home):
+    store = connect(home, None)
+    [logged] = store.client.search_runs([store.experiment("arbo")], "tags.model = 'outbreak'")
+    assert {"brier", "targets"} <= set(logged.data.metrics)
+    loaded = mlflow.pyfunc.load_model("models:/arbo-dengue-outbreak@champion")
+    assert loaded.predict(pd.read_csv(home / "cases.csv"))["probability"].between(0, 1).all()
+
+    assert runs.command("models", "promote", 1, "--outbreak", "--home", home).returncode == 0
+    run = runs.run(home, models=["baseline"])
+    assert (run.report.provenance["dengue"].outbreak_version, run.problems) == (1, ())
+    assert champions(home).pinned() is None
+    Champions(store, "dengue", of_outbreaks=True).promote("auto")
+    assert runs.run(home, models=["baseline"]).report.provenance["dengue"].outbreak_version == 3
 
 
 def test_a_corrupt_or_newer_model_is_not_published(home):

@@ -32,11 +32,14 @@ def judge(situation: Situation) -> Verdict:
     # A year's total is slow to fall, so the level is capped by what is happening now.
     active = situation.cases_at(_ACTIVE * rule.moderate)
     recent = situation.last_four
-    by_recent_weeks = np.select([recent >= moderate, recent >= active], [_SEVERE, _WARNING], _CALM)
+    reason = np.select(states, ["reached", "likely", "reached", "likely"], "")
+    by_recent_weeks = np.select(
+        [recent >= moderate, recent >= active, reason == "likely"], [_SEVERE, _WARNING, _WATCH], _CALM
+    )
     return Verdict(
         level=_LEVELS[np.minimum(by_year, by_recent_weeks)],
         probability=np.select(states, [1.0, likely_high, 1.0, likely_moderate]),
-        reason=np.select(states, ["reached", "likely", "reached", "likely"], ""),
+        reason=reason,
         value=reported / situation.population * PER,
         threshold=np.where(by_high, rule.high, rule.moderate),
     )

@@ -29,9 +29,10 @@ def test_a_quiet_place_and_three_cases_in_a_village_raise_nothing():
     ("recent", "ahead", "expected"),
     [
         ([20] * 4, 20, ("watch", "likely")),
-        ([30] * 4, 5, ("warning", "reached")),
+        ([30] * 4, 5, ("watch", "reached")),
+        ([30] * 4, 90, ("warning", "likely")),
         ([90] * 4, 90, ("severe", "reached")),
-        ([400, 1, 1, 1, 1], 1, ("watch", "reached")),
+        ([400, 1, 1, 1, 1], 1, None),
         ([20] * 4, 1, None),
     ],
 )
@@ -54,6 +55,32 @@ def test_the_level_does_not_depend_on_where_the_year_turns(last):
 )
 def test_a_place_without_a_population_is_judged_by_its_own_past(cases, ahead, expected):
     assert on(cases, ahead, population=np.nan).get("outbreak") == expected
+
+
+@pytest.mark.parametrize(
+    ("recent", "ahead", "expected"),
+    [
+        ([20] * 4, 20, "watch"),
+        ([40] * 4, 100, "warning"),
+        ([75] * 4, 5, "severe"),
+        ([2000] * 4 + [30] * 4, 20, "watch"),
+        ([2000] * 4 + [1] * 4, 1, "calm"),
+    ],
+    ids=["busy", "likely", "under way", "over", "quiet after a great epidemic"],
+)
+def test_the_epidemic_leads_the_level_and_no_other_rule_holds_it_up(recent, ahead, expected):
+    alerts = rules.evaluate(made.situation(QUIET + recent, ahead))
+    assert raw_levels(alerts, pd.Index(["P0"])).tolist() == [expected]
+
+
+def test_one_probability_moves_both_warning_and_watch():
+    def level(probability):
+        settings = Settings(alerts=Alerts(outbreak={"probability": probability}))
+        return on(QUIET + [30] * 4, 60, spread=0.3, settings=settings).get("outbreak", ("calm",))[0]
+
+    chance = made.situation(QUIET + [30] * 4, 60, spread=0.3).p_epidemic[0]
+    assert 0.1 < chance < 0.45
+    assert [level(times * chance) for times in (0.99, 1.5, 2.1)] == ["warning", "watch", "calm"]
 
 
 def test_many_cases_with_no_population_and_no_past_are_not_calm():

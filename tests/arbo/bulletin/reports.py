@@ -10,6 +10,8 @@ from arbo.data.known import known_on
 from arbo.data.places import Gazetteer
 from arbo.data.weeks import WEEK
 from arbo.evaluation.contest import Forecast
+from arbo.evaluation.record import Record
+from arbo.evaluation.warnings import outcomes
 from arbo.report import Provenance
 from arbo.settings import Settings
 from tests.support import made
@@ -21,8 +23,12 @@ def one_town(location="4314902", name="São José"):
     settings, day = Settings(bulletin={"language": "pt-BR"}), made.LAST + WEEK
     known = known_on(day, new_versions(None, table, day), settings, Gazetteer())
     quantiles = made.situation([1000] * 200 + [1234], 2000).quantiles
+    now = week.correct_all(known, settings)["dengue"]
     contest = SimpleNamespace(
-        now=week.correct_all(known, settings)["dengue"], scores={}, candidates=SimpleNamespace(failures={})
+        now=now,
+        scores={},
+        candidates=SimpleNamespace(failures={}),
+        warning_outcomes=outcomes(Record(), now.panel),
     )
     chosen = week.Chosen(Forecast(quantiles, np.array([False])), Provenance("ensemble", 1, "", ""))
     return week.assess(known, {"dengue": contest}, {"dengue": chosen}, {"dengue": week.Past()}, settings)

@@ -20,7 +20,8 @@ def panel():
 
 def fitted_ensemble(panel):
     fitted = fit_models(panel, Lineup(), Settings())
-    assert not any(failure.is_fault for failure in predict_models(fitted, panel).fitted.failures.values())
+    failures = predict_models(fitted, panel, Settings()).fitted.failures
+    assert not any(failure.is_fault for failure in failures.values())
     model = Ensemble({name: fitted.models.get(name) for name in MEMBERS})
     model.fit(panel)
     return model

@@ -74,6 +74,8 @@ def test_backtest_writes_forecasts_alerts_and_scores(cases, tmp_path):
         out,
         "--alerts",
         alerts,
+        "--levels",
+        tmp_path / "levels.csv",
         "--home",
         tmp_path / "home",
     )
@@ -94,7 +96,10 @@ def test_backtest_writes_forecasts_alerts_and_scores(cases, tmp_path):
         "level",
         "probability",
     ]
-    assert len(list(tmp_path.glob("home/artifacts/arbo-backtests/**/*.png"))) == 3
+    levels = pd.read_csv(tmp_path / "levels.csv")
+    assert list(levels) == ["location", "disease", "reference_date", "level", "p_epidemic", "trend"]
+    assert len(levels) == 4 * 4
+    assert len(list(tmp_path.glob("home/artifacts/arbo-backtests/**/forecasts.png"))) == 2
 
 
 def test_the_test_message(tmp_path, mail_server, monkeypatch):
