@@ -77,7 +77,7 @@ def team_letter(
     order = pd.DataFrame(
         {
             "notice": news["notice"].map(_ORDER.index),
-            "level": -news["level"].map(RANK),
+            "level": -news["level"].map(RANK).astype(float),
             "size": -news["cases_now"],
         }
     )

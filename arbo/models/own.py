@@ -39,7 +39,8 @@ class OwnModel:
 
     def fit(self, panel: Panel) -> None:
         self._fitted = self._fit(panel)
-        self.state = {field.name: np.asarray(getattr(panel, field.name)) for field in fields(panel)}
+        names = [field.name for field in fields(panel) if field.name != "delays"]  # for built-in models alone
+        self.state = {name: np.asarray(getattr(panel, name)) for name in names}
         self.state["locations"] = panel.locations.astype(str)
 
     def predict(self, panel: Panel, horizon: int = HORIZON) -> Array:

@@ -14,9 +14,10 @@ from arbo.nowcast.drift import seasonal_drift
 from arbo.nowcast.estimate import Estimate, estimate_export
 from arbo.nowcast.lagging import Mode, lagging_places
 from arbo.nowcast.mishaps import ScreenedExport, screen_exports
+from arbo.nowcast.neighbours import Neighbours
 from arbo.nowcast.stalls import find_stalls, silent_weeks
 from arbo.nowcast.sums import without_silent_parts
-from arbo.numerics.arrays import Array, carry_forward, tail
+from arbo.numerics.arrays import Array, carry_forward, mean, tail
 from arbo.numerics.quantiles import LEVELS, NOWCAST_WEEKS, to_cases
 
 __all__ = ["Mode", "Nowcast", "nowcast"]
@@ -26,6 +27,7 @@ _STALLED_FROM_WEEKS = 1  # whole weeks' worth of reports that should have come
 # A count is final once the ladder adds almost nothing to it and the estimate, in logs, agrees with it.
 _FINAL_FACTOR, _FINAL_GAP = 1.005, 0.05
 _LARGEST_DEVIATION = 2.0
+_SILENT_WEEKS_TO_FOLLOW = 2  # after a shorter silence, a place's own trend says more than its neighbours'
 _LEAST_LAGGING_SHARE = 0.2  # of places; with fewer, models train on exact counts
 # Errors follow Student's t for its heavy tails, scaled to a mean size like the normal's.
 _ERROR_DEGREES_OF_FREEDOM, _ERROR_SCALE = 4, 1.2
@@ -75,7 +77,8 @@ def nowcast(snapshot: Snapshot, mode: Mode = "auto") -> Nowcast:
         delay = _learn_delay(snapshot, replace(present, cases=tail(believed, RECENT)), mode)
         completeness = np.ones_like(reported)
         completeness[:, -RECENT:] = 1 / delay.factors(len(delay.exports) - 1)[:, -reported.shape[1] :]
-        believed = np.where(find_stalls(reported, completeness, snapshot.regions), np.nan, reported)
+        stalls = find_stalls(reported, completeness, snapshot.regions, snapshot.states)
+        believed = np.where(stalls, np.nan, reported)
         believed, missing_share = without_silent_parts(believed, snapshot.sums)
         if np.array_equal(np.isnan(believed), np.isnan(reported)):
             break
@@ -94,6 +97,8 @@ def nowcast(snapshot: Snapshot, mode: Mode = "auto") -> Nowcast:
     # A place silent for the whole window stays where it was last seen, as uncertain as can be.
     long_silent = np.isnan(counts).all(axis=1, keepdims=True)
     centre = np.where(long_silent, np.log1p(carry_forward(believed)[:, -1:]), centre)
+    followed = _following_neighbours(believed / completeness, snapshot.states)
+    centre = np.where(np.isnan(followed), centre, np.log1p(followed))
     deviation = np.where(long_silent, _LARGEST_DEVIATION, deviation.clip(max=_LARGEST_DEVIATION))
     deviation = np.hypot(
         np.where(final, 0, deviation), np.where(np.isfinite(counts), tail(missing_share, RECENT), 0)
@@ -117,6 +122,20 @@ def nowcast(snapshot: Snapshot, mode: Mode = "auto") -> Nowcast:
     in_silence = np.arange(reported.shape[1])[::-1] < silent[:, None]
     stalled = (completeness * (disbelieved & in_silence)).sum(axis=1) >= _STALLED_FROM_WEEKS
     return Nowcast(panel, reported, quantiles, silent, method, disbelieved, stalled, missing_share[:, -1])
+
+
+def _following_neighbours(cases: Array, states: Array) -> Array:
+    """[places, RECENT]: in the weeks since a place fell silent, its last level moved as its neighbours' has.
+
+    NaN in other weeks, and where too few of the neighbours still report.
+    """
+    silent, followed = silent_weeks(cases), np.full((len(cases), RECENT), np.nan)
+    neighbours = Neighbours.of(np.where(silent[:, None] > 0, 0, cases), states)
+    for row in np.flatnonzero((silent >= _SILENT_WEEKS_TO_FOLLOW) & (silent < cases.shape[1])):
+        start = cases.shape[1] - silent[row]
+        level = mean(cases[row, max(start - 2, 0) : start])
+        followed[row] = tail(level * neighbours.course(row, start), RECENT)
+    return followed
 
 
 def _delays(estimate: Estimate, deviation: Array, rows: Array, places: int) -> Delays | None:

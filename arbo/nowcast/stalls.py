@@ -1,9 +1,11 @@
 """Next to no cases where many were expected is a feed that has stopped, not an epidemic that has ended."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from arbo.nowcast.neighbours import Neighbours
 from arbo.numerics.arrays import Array, carry_forward, last_known, shift
 
 # A stall starts with a week under this share of the place's level. The limit then sinks, as a real
@@ -18,16 +20,23 @@ _CUT_SHORT_SHARE = 0.15  # of the level: with fewer cases, the week before the s
 # In a region's count no place weighs more than this, so that a capital cannot speak for the villages.
 _LARGEST_CONTRIBUTION = 5
 _LARGEST_STRAY_COUNT = 2  # a place that shows more while its region is stalled is judged alone
+# Where the neighbours' fall would have taken a place under so many cases a week, its zeros are believed.
+# They are doubted again when the neighbours' rise would have brought it back to the second figure.
+_QUIET_UNDER, _BUSY_FROM = 1.5, 7.5
 _PASSES = 2  # the second finds a stall that follows hard on another
 
 
-def find_stalls(cases: Array, completeness: Array, regions: Sequence[Array] = ()) -> Array:
+def find_stalls(
+    cases: Array, completeness: Array, regions: Sequence[Array] = (), states: Array | None = None
+) -> Array:
     """[places, weeks]: true where a count was given but cannot be believed.
 
     `completeness` is the share of each week that has usually been reported by now. Each of `regions` holds
     the rows of places that are also judged together, since each may be too small to be judged alone.
+    With `states`, a number for each place, a fall that the rest of its state shares is less suspect.
     """
-    stalled = _stalls_alone(cases, completeness)
+    neighbours = None if states is None else _reporting_neighbours(cases / completeness, states)
+    stalled = _stalls_alone(cases, completeness, neighbours)
     if regions:
         # A place that sends nothing is no evidence against those that do.
         contributions = np.nan_to_num(carry_forward(cases)).clip(max=_LARGEST_CONTRIBUTION)
@@ -40,21 +49,35 @@ def find_stalls(cases: Array, completeness: Array, regions: Sequence[Array] = ()
     return stalled & np.isfinite(cases)
 
 
-def _stalls_alone(cases: Array, completeness: Array) -> Array:
+def _reporting_neighbours(cases: Array, states: Array) -> Neighbours:
+    """A state that has stalled as a whole says nothing of how cases moved."""
+    neighbours = Neighbours.of(cases, states)
+    totals = neighbours.totals
+    return replace(neighbours, totals=np.where(_stalls_alone(totals, np.ones_like(totals)), np.nan, totals))
+
+
+def _stalls_alone(cases: Array, completeness: Array, neighbours: Neighbours | None = None) -> Array:
     stalled, rows = np.zeros(cases.shape, bool), np.flatnonzero((cases >= _FEWEST_MISSING / 2).any(axis=1))
+    explained = np.zeros(cases.shape, bool)  # weeks of a stall in which next to no cases were expected
     for _ in range(_PASSES):
         counts, shares = cases[rows], completeness[rows]
         levels = _level_before(np.where(stalled[rows], np.nan, counts / shares))
         candidates = (levels >= _FEWEST_MISSING) & (counts <= _TRICKLE * levels * shares)
         for place, start in zip(*np.nonzero(candidates), strict=True):
             row, level = rows[place], levels[place, start]
-            if not stalled[row, start] and (
-                length := _length(counts[place, start:], shares[place, start:], level)
-            ):
+            if stalled[row, start]:
+                continue
+            around = neighbours.course(row, start) if neighbours else np.full(cases.shape[1] - start, np.nan)
+            if length := _length(counts[place, start:], shares[place, start:], level, around):
                 cut_short = counts[place, start - 1] < _CUT_SHORT_SHARE * level * shares[place, start - 1]
                 stalled[row, start - cut_short : start + length] = True
+                explained[row, start : start + length] = _is_quiet(level * around[:length])
         rows = rows[stalled[rows].any(axis=1)]
-    return stalled
+    return np.asarray(stalled & ~explained)
+
+
+def _is_quiet(expected: Array) -> Array:
+    return np.asarray((np.fmin.accumulate(expected) < _QUIET_UNDER) & (expected < _BUSY_FROM))
 
 
 def _level_before(cases: Array) -> Array:
@@ -73,11 +96,15 @@ def _level_before(cases: Array) -> Array:
     return np.asarray(np.where(is_falling, np.minimum(level, continued), level))
 
 
-def _length(cases: Array, completeness: Array, level: float) -> int:
-    """The weeks of the stall with which `cases` start; 0 if a fast but real decline could explain them."""
+def _length(cases: Array, completeness: Array, level: float, around: Array) -> int:
+    """The weeks of the stall with which `cases` start; 0 if a fast but real decline could explain them.
+
+    `around` is the neighbours' course over the same weeks.
+    """
     cases, completeness = cases[:_LONGEST], completeness[:_LONGEST]
     weeks = np.arange(len(cases))
-    limit = np.maximum(_TRICKLE * level * _LIMIT_DECLINE**weeks * completeness, weeks < _STRAY_WEEKS)
+    decline = np.fmin(_LIMIT_DECLINE**weeks, around[:_LONGEST])
+    limit = np.maximum(_TRICKLE * level * decline * completeness, weeks < _STRAY_WEEKS)
     length = int(np.append(cases > limit, True).argmax())
     expected = np.cumsum(level * _WEEKLY_DECLINE ** (weeks + 1) * completeness * np.isfinite(cases))[:length]
     seen = np.nancumsum(cases)[:length]

@@ -90,7 +90,7 @@ def test_search_and_sort_in_a_national_table(page, portuguese, tmp_path):
     assert page.inner_text("#count") == "Mostrando 100 de 5.571."
     for expected in ("5.570", "0"):
         page.get_by_role("button", name="Casos na última semana").click()
-        assert page.locator("tbody tr").first.locator("td").nth(1).inner_text() == expected
+        assert page.locator("tbody tr").first.locator("td").nth(2).inner_text() == expected
     page.fill("#search", "sao jose 5570")
     assert page.locator("tbody th").all_inner_texts() == ["São José 5570"]
 

@@ -77,3 +77,35 @@ def test_a_source_that_stops_is_no_data_in_the_present_week(weeks):
     alerts = rules.evaluate(Situation(now, np.ones((1, len(HORIZONS), len(LEVELS))), Settings()))
     assert known.week == made.LAST + weeks * WEEK
     assert alerts[["level", "reason", "value"]].to_numpy().tolist() == [["no_data", "silent", weeks]]
+
+
+def with_neighbours(town, around):
+    return np.array([town, *[around] * 9], float)
+
+
+def test_a_fall_that_the_neighbours_share_is_believed():
+    town, states = [100] * 20 + [8, 3, 1, 0, 1, 0], np.zeros(10, int)
+    for around, weeks in (([100] * 6, 6), ([45, 20, 10, 4, 3, 1], 0)):
+        cases = with_neighbours(town, [100] * 20 + around)
+        assert find_stalls(cases, np.ones_like(cases), states=states).sum() == weeks
+
+
+def test_zeros_are_believed_between_epidemics_and_doubted_again_when_the_next_comes():
+    around = [500] * 22 + [250, 120, 60, 30, 15, 7, 3, 3, 3, 30, 200]
+    cases = with_neighbours([100] * 20 + [0] * 13, around)
+    stalled = find_stalls(cases, np.ones_like(cases), states=np.zeros(10, int))
+    assert stalled[0, 20:].tolist() == [True] * 7 + [False] * 5 + [True]
+
+
+def test_a_trickle_from_a_whole_state_is_no_shared_fall():
+    cases = np.array([[5000] * 20 + [6, 9, 4, 7] * 4] * 10, float)
+    assert find_stalls(cases, np.ones_like(cases), states=np.zeros(10, int))[:, 20:].all()
+
+
+@pytest.mark.parametrize("around", [[250, 120, 60, 50], [700, 1000, 1500, 2000]])
+def test_a_stalled_place_is_taken_to_follow_its_neighbours(around):
+    cases = with_neighbours([200] * 20 + [0] * 4, [500] * 20 + around)
+    tables = [made.table(row, f"P{index}") for index, row in enumerate(cases)]
+    now = nowcast(made.history(pd.concat(tables)).as_of(date.today()))
+    assert now.silent_weeks[0] == 4
+    assert now.panel.cases[0, -4:] == pytest.approx(np.array(around) * 200 / 500)
