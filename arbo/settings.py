@@ -106,7 +106,7 @@ class OutbreakRule(_Section):
     incidence: Positive | None = None  # one threshold for all places, in place of each one's own
     lowest: Positive = 10
     highest: Positive = 300
-    probability: Probability = 0.42
+    probability: Probability = 0.4
 
     @model_validator(mode="after")
     def _bounds_in_order(self) -> Self:

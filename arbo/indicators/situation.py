@@ -104,7 +104,8 @@ class Situation:
     @cached_property
     def p_epidemic(self) -> Array:
         """[places], as published: to three decimals, and unknown where the feed is silent."""
-        probability = epidemic_probability(self.paths, self.threshold.cases, self.odds)
+        is_estimated = self.panel.uncertainty[:, -1] > 0
+        probability = epidemic_probability(self.paths, self.threshold.cases, self.odds, is_estimated)
         return np.where(self.is_silent, np.nan, probability.round(3))
 
     def _count_error(self, weeks: int) -> Array:

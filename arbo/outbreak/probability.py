@@ -7,8 +7,13 @@ from arbo.numerics.quantiles import HORIZONS
 from arbo.outbreak.classifier import LearnedOdds
 from arbo.outbreak.events import COUNTED_OFFSETS, highest_month
 
+# From estimated counts both odds come out too sure and too high. Fitted on two states with simulated delays.
+_ESTIMATED_SLOPE, _ESTIMATED_SHIFT = 0.85, -0.4
 
-def epidemic_probability(paths: Array, thresholds: Array, learned: LearnedOdds | None) -> Array:
+
+def epidemic_probability(
+    paths: Array, thresholds: Array, learned: LearnedOdds | None, is_estimated: Array | bool = False
+) -> Array:
     """A weighted mean of two log odds: the classifier's, and that of `paths` [places, HORIZONS, draws]."""
     reached = highest_month(paths[:, np.isin(HORIZONS, COUNTED_OFFSETS)].round().swapaxes(1, 2))
     hits, draws = (reached >= thresholds[:, None]).sum(axis=1), reached.shape[1]
@@ -16,4 +21,5 @@ def epidemic_probability(paths: Array, thresholds: Array, learned: LearnedOdds |
     log_odds = np.where(np.isnan(reached).any(axis=1), np.nan, np.log((hits + 0.5) / (draws - hits + 0.5)))
     if learned:
         log_odds += learned.weight * np.nan_to_num(learned.log_odds - log_odds)
+    log_odds = np.where(is_estimated, _ESTIMATED_SLOPE * log_odds + _ESTIMATED_SHIFT, log_odds)
     return np.asarray(1 / (1 + np.exp(-log_odds)))

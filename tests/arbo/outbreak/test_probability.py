@@ -61,3 +61,6 @@ def test_paths_and_classifier_are_weighed_on_the_log_odds_scale():
     expected = [expit(0.75 * 2 + 0.25 * logit(alone)), alone, expit(0.75 * -2 + 0.25 * logit(alone)), np.nan]
     np.testing.assert_allclose(epidemic_probability(paths, np.full(4, 300), learned), expected)
     np.testing.assert_allclose(epidemic_probability(paths, np.full(4, 300), None), [alone] * 3 + [np.nan])
+    late = epidemic_probability(paths, np.full(4, 300), learned, np.array([True, False] * 2))
+    assert 0.5 < late[0] < expected[0]
+    assert late[1] == pytest.approx(alone)
