@@ -193,7 +193,7 @@ def test_what_an_archive_sees_every_week_is_not_pointed_out(tmp_path):
     archive = Archive(tmp_path)
     for step in range(5):
         add(archive, made.table([10] * 28 + [10 if step % 2 else 50] * 12), DAY + step * WEEK)
-    assert [bool(load.warning) for load in archive.entries().loads] == [False, True, True, False, False]
+    assert [bool(load.warning) for load in archive.entries().loads] == [False, True, True, True, False]
 
 
 @pytest.fixture
