@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from arbo.alerts.levels import CALM, NO_DATA, RANK
+from arbo.alerts.levels import CALM, NO_DATA, RANK, SEVERE
 from arbo.bulletin.words import Words
 
 Row = Mapping[Any, Any]  # of the table of indicators, or of alerts
@@ -35,7 +35,7 @@ def headline(place: Row, words: Words) -> str:
     )
 
 
-def reason(alert: Row, words: Words) -> str:
+def reason(alert: Row, words: Words, with_record: bool = True) -> str:
     decimals = _DECIMALS_BY_RULE.get(alert["rule"], 0)
     why = words(
         f"reason.{alert['rule']}_{alert['reason']}",
@@ -44,7 +44,8 @@ def reason(alert: Row, words: Words) -> str:
         chance=words.chance(alert["probability"]),
     )
     # An epidemic under way and a silent feed are findings. The others are warnings, which may prove wrong.
-    if alert["rule"] == NO_DATA or (alert["reason"] == "under_way" and alert["probability"] == 1):
+    is_finding = alert["rule"] == NO_DATA or (alert["reason"] == "under_way" and alert["probability"] == 1)
+    if is_finding or not with_record:
         return why
     if pd.isna(alert["past_right"]):
         return f"{why} {words('reason.no_record')}"
@@ -54,10 +55,22 @@ def reason(alert: Row, words: Words) -> str:
     return f"{why} {record}"
 
 
+def epidemic_chance(place: Row, words: Words) -> str:
+    """Empty where it is unknown, or one is under way."""
+    if pd.isna(place["p_epidemic"]) or place["raw_level"] == SEVERE:
+        return ""
+    return words("mail.chance", chance=words.chance(place["p_epidemic"]))
+
+
 def reasons(place: Row, alerts: Sequence[Row], words: Words) -> list[str]:
     """Why the place is at its level: missing data first, then its alerts from the highest level down."""
-    ordered = sorted(alerts, key=lambda alert: (alert["rule"] != NO_DATA, -RANK[alert["level"]]))
-    lines = [reason(alert, words) for alert in ordered]
+    ordered = sorted(
+        alerts,
+        key=lambda alert: (alert["rule"] != NO_DATA, -RANK[alert["level"]], alert["rule"] != "outbreak"),
+    )
+    # Beside the chance of an epidemic, the other rules' records would be a second and cruder answer.
+    is_led = any(alert["rule"] == "outbreak" for alert in alerts)
+    lines = [reason(alert, words, alert is ordered[0] or not is_led) for alert in ordered]
     if place["level"] != place["raw_level"]:
         lines.insert(0, words("reason.held"))
     if place["level"] == CALM:

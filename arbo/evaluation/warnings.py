@@ -10,7 +10,7 @@ from arbo.numerics.quantiles import HORIZONS, NOWCAST_WEEKS
 from arbo.outbreak.events import highest_month
 
 _OUTCOME_COLUMNS = ["p_epidemic", "threshold", "is_epidemic", "followed"]
-_FEWEST_TO_QUOTE = 10  # weeks with an alert
+_FEWEST_TO_QUOTE = 20  # weeks with an alert
 _BINS = 10
 
 

@@ -86,6 +86,7 @@ def team_letter(
         row
         | {
             "title": sentences.title(row, words),
+            "chance": sentences.epidemic_chance(row, words),
             "link": f"{link}/places/{page_name(row['location'], row['disease'])}",
         }
         for row in rows[: _DETAILED + _LISTED]

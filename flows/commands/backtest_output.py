@@ -55,6 +55,7 @@ def show(result: Backtest, plan: Plan) -> None:
         print(
             "\nWarnings, by [alerts.outbreak] probability: the share of outbreaks warned of 2 to 8 weeks "
             "early,\nthe share of alarms that were right, and needless alarm weeks for each place and year."
+            "\nOutbreaks that began in the first eight weeks could not be warned of, and are left out."
         )
         console.show_table(result.trade.to_dict("records"), list(result.trade))
         if skill := result.warning_scores.get("brier_skill"):

@@ -8,14 +8,19 @@ from arbo.indicators.situation import Situation
 from arbo.models.paths import chance
 from arbo.numerics.quantiles import NOWCAST_WEEKS
 
-_WATCH_SHARE = 0.5  # of the probability that gives a warning
+# Watch begins at this share of the probability that gives a warning, or at this probability if that is lower.
+_WATCH_SHARE, _NEVER_CALM_FROM = 0.5, 0.2
 
 
 def judge(situation: Situation) -> Verdict:
     threshold, p_epidemic = situation.threshold.cases, situation.p_epidemic
     warn_from = situation.settings.alerts.outbreak.probability
     under_way = situation.last_four >= threshold
-    states = [under_way, p_epidemic >= warn_from, p_epidemic >= _WATCH_SHARE * warn_from]
+    states = [
+        under_way,
+        p_epidemic >= warn_from,
+        p_epidemic >= min(_WATCH_SHARE * warn_from, _NEVER_CALM_FROM),
+    ]
     drawn = situation.paths[:, :NOWCAST_WEEKS].round().sum(axis=1)
     return Verdict(
         level=np.select(states, [SEVERE, WARNING, WATCH], CALM),

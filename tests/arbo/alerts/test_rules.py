@@ -80,7 +80,8 @@ def test_one_probability_moves_both_warning_and_watch():
 
     chance = made.situation(QUIET + [30] * 4, 60, spread=0.3).p_epidemic[0]
     assert 0.1 < chance < 0.45
-    assert [level(times * chance) for times in (0.99, 1.5, 2.1)] == ["warning", "watch", "calm"]
+    assert [level(probability) for probability in (0.99 * chance, 1.5 * chance)] == ["warning", "watch"]
+    assert level(0.99) == ("watch" if chance >= 0.2 else "calm")
 
 
 def test_many_cases_with_no_population_and_no_past_are_not_calm():

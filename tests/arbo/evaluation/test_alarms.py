@@ -68,7 +68,7 @@ def test_probabilities_are_scored_only_before_an_epidemic():
     )
 
 
-def test_a_record_is_quoted_only_from_ten_weeks():
+def test_a_record_is_quoted_only_from_twenty_weeks():
     judged = pd.DataFrame({
         "p_epidemic": 0.5, "threshold": 300, "is_epidemic": False, "followed": np.arange(20) < 5,
         "outbreak:likely": 1, "surge:likely": np.arange(20) < 9,
