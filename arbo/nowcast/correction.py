@@ -134,7 +134,7 @@ def _following_neighbours(cases: Array, states: Array) -> Array:
     for row in np.flatnonzero((silent >= _SILENT_WEEKS_TO_FOLLOW) & (silent < cases.shape[1])):
         start = cases.shape[1] - silent[row]
         level = mean(cases[row, max(start - 2, 0) : start])
-        followed[row] = tail(level * neighbours.course(row, start), RECENT)
+        followed[row] = tail(level * neighbours.course(int(row), start), RECENT)
     return followed
 
 
