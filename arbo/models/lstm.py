@@ -9,7 +9,7 @@ from arbo.data.panel import Panel
 from arbo.models.base import State
 from arbo.models.learned.examples import Examples
 from arbo.models.learned.hyperparameters import BATCH_SIZE, HEADS, HIDDEN_UNITS, LEARNING_RATE
-from arbo.models.learned.lstm_inputs import FEATURES, SEQUENCE, UNCERTAINTY_FEATURES
+from arbo.models.learned.lstm_inputs import FEATURES, FOR_LONG_HISTORIES, SEQUENCE, UNCERTAINTY_FEATURES
 from arbo.models.learned.model import LearnedModel, trained_uncertainty
 from arbo.models.learned.sampling import for_training
 from arbo.numerics.arrays import Array
@@ -23,6 +23,7 @@ _HALF_LIFE = 400  # weeks: surveillance changes, so old examples are drawn less 
 _MOST_TRAINING_UNCERTAINTY = 1.0
 _LEAST_FEATURE_SCALE = 0.05  # keeps a nearly constant feature from being magnified
 _MOST_DEVIATIONS = 6  # a feature further than this from its training mean is clipped
+_LONG_HISTORY_WEEKS = 10 * 52
 _SEED = 1
 
 
@@ -37,6 +38,8 @@ class Lstm(LearnedModel):
         from arbo.models.learned import network
 
         sequence_names, feature_names = SEQUENCE.defaults(), FEATURES.defaults()
+        if len(panel.weeks) < _LONG_HISTORY_WEEKS:
+            feature_names = feature_names[~np.isin(feature_names, FOR_LONG_HISTORIES)]
         features = _features(feature_names, examples, _MOST_TRAINING_UNCERTAINTY)
         centre, scale = features.mean(axis=0), features.std(axis=0) + _LEAST_FEATURE_SCALE
         features -= centre

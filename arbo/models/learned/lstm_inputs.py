@@ -106,13 +106,13 @@ FEATURES = Inputs(
         "latest_uncertainty": lambda e: e.uncertainty[:, -1],
         "uncertainty_2w_ago": lambda e: e.uncertainty[:, -3],
     },
-    # These are nearly the same in all places of a region, and let the network learn past years by heart.
-    retired=(
-        "region_above_usual",
-        "region_above_last_year",
-        "temperature_anomaly_8w_to_15w_ago",
-        "temperature_anomaly_3w_to_7w_ago",
-    ),
+)
+# These are nearly the same in all places of a region. From few years, the network learns each by heart.
+FOR_LONG_HISTORIES = (
+    "region_above_usual",
+    "region_above_last_year",
+    "temperature_anomaly_8w_to_15w_ago",
+    "temperature_anomaly_3w_to_7w_ago",
 )
 # The model caps these at what it met in training.
 UNCERTAINTY_FEATURES = ("latest_uncertainty", "uncertainty_2w_ago")
