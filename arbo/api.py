@@ -7,8 +7,8 @@ Nothing here loads Prefect or MLflow, or stores anything. Notes on the data come
 """
 
 import warnings
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 from typing import Literal
@@ -31,9 +31,9 @@ from arbo.papers.lstm import fit as lstm_paper
 from arbo.papers.r0.fit import fit_incidence, fit_r0
 from arbo.papers.series import Fit
 from arbo.papers.sir.fit import fit_sir
-from arbo.settings import CaseDefinition, Data, Rates, Settings, load_settings
+from arbo.settings import CaseDefinition, Data, Rates, Settings, checked_data, load_settings
 from arbo.sources.formats.place_files import read_places
-from arbo.sources.frames import read_frame, with_origin
+from arbo.sources.frames import read_frame, was_read, with_origin
 from arbo.sources.merged import read_table
 from arbo.sources.reading import Options
 
@@ -87,13 +87,30 @@ def read(
     places: str | Path | None = None,
     date_order: str | None = None,
     case_definition: CaseDefinition | None = None,
+    columns: Mapping[str, str | Sequence[str]] | None = None,
+    where: Mapping[str, object] | None = None,
+    counts: Literal["plain", "cumulative", "rows"] | None = None,
+    season: int | None = None,
+    encoding: str | None = None,
+    duplicates: Literal["keep", "drop"] | None = None,
 ) -> pd.DataFrame:
     """The table that `arbo read` prints: the latest version of each place, disease and period.
 
     It remembers the earlier versions, for `forecast` and `backtest` to learn reporting delays from.
+    The options are the command's. `columns` maps a role to a header, and `where` a header to the value, or list
+    of values, of the rows to keep.
     """
     gazetteer = read_places(Path(places) if places else None)
-    options = Options(disease, location, year, date_order, case_definition, gazetteer)
+    data = checked_data(
+        {
+            "date_order": date_order,
+            "case_definition": case_definition,
+            "columns": columns or {},
+            "where": where or {},
+        }
+        | {"counts": counts, "season": season, "encoding": encoding, "duplicates": duplicates}
+    )
+    options = replace(Options.of(data, gazetteer), disease=disease, location=location, year=year)
     merged = read_table(map(Path, files), options, Data())
     _warn(merged.notes)
     return with_origin(merged.latest, merged.versions)
@@ -184,7 +201,11 @@ def _settings(path: str | Path | None) -> tuple[Settings, Gazetteer]:
 
 def _versions(table: pd.DataFrame, settings: Settings, gazetteer: Gazetteer, day: date) -> pd.DataFrame:
     """The table as an empty archive would hold it after a run on `day`."""
-    options = Options(disease=settings.data.disease, date_order=settings.data.date_order, gazetteer=gazetteer)
+    # Running totals in the settings' files were turned into weekly counts when those were read.
+    counts = "plain" if settings.data.counts or was_read(table) else None
+    options = Options(
+        disease=settings.data.disease, date_order=settings.data.date_order, counts=counts, gazetteer=gazetteer
+    )
     rows, notes = read_frame(table, options, date.today())
     _warn(notes, depth=1)
     return new_versions(None, rows, day)

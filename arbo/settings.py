@@ -1,7 +1,9 @@
 """arbo.toml. Any value can be overridden from the environment: ARBO_MAIL__HOST sets `host` in [mail]."""
 
+import codecs
 import re
 import tomllib
+from collections.abc import Mapping
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -11,6 +13,7 @@ from croniter import croniter
 from pydantic import (
     AfterValidator,
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     Field,
     SecretStr,
@@ -21,6 +24,15 @@ from pydantic import (
 from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, SettingsConfigDict, SettingsError
 
 from arbo.errors import InputError
+
+_BACKSLASH_ADVICE = "Write a path with forward slashes, or in single quotes: 'C:\\data\\cases.csv'."
+_TOML_ADVICE = {
+    r"\\": _BACKSLASH_ADVICE,
+    "[“”‘’]": 'Use plain quotation marks, as in "text".',
+    r"=\s*\d+,\d": "Write decimals with a dot.",
+    r"=\s*(?:True|False)": "Write true and false in lower case.",
+    r"=\s*\[?\s*[A-Za-z/]": 'Put text in quotation marks, as in "text".',
+}
 
 Disease = Literal["dengue", "chikungunya", "zika"]
 Language = Literal["pt-BR", "en"]
@@ -38,6 +50,25 @@ def check_address(text: str) -> str:
 Address = Annotated[str, AfterValidator(check_address)]
 
 
+def _check_encoding(name: str) -> str:
+    try:
+        b"a".decode(name, "replace")
+    except LookupError:
+        raise ValueError(f"{name!r} is not an encoding, such as cp1252, cp874 or utf-8") from None
+    return codecs.lookup(name).name
+
+
+# What a column of a file can be said to hold.
+ColumnRole = Literal[
+    "location", "name", "parent", "disease", "cases", "population", "temp_min", "temp_mean", "temp_max",
+    "week_start", "week_end", "date", "year", "season", "month", "week", "iso_week",
+    "as_of", "report_date", "entry_date", "classification", "breakdown", "ignore",
+]  # fmt: skip
+OneOrMore = Annotated[
+    list[str], BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
+]
+
+
 class _Section(BaseModel):
     # A misspelt threshold must not be ignored in silence.
     model_config = ConfigDict(extra="forbid", coerce_numbers_to_str=True, frozen=True)
@@ -53,10 +84,26 @@ class Data(_Section):
     year: int | None = None
     date_order: Literal["day-first", "month-first"] | None = None
     case_definition: CaseDefinition | None = None
+    columns: dict[ColumnRole, OneOrMore] = {}  # role -> header
+    where: dict[str, OneOrMore] = {}  # header -> the values of the rows to keep
+    counts: Literal["plain", "cumulative", "rows"] | None = None
+    season: int | None = Field(default=None, ge=1900, le=2100)
+    encoding: Annotated[str, AfterValidator(_check_encoding)] | None = None
+    duplicates: Literal["keep", "drop"] | None = None
     nowcast: Literal["auto", "always", "never"] = "auto"
     stations: dict[str, list[str]] = {}
     station_km: Positive = 100
     add_up: list[Literal["health_region", "state"]] = []
+
+
+def checked_data(values: Mapping[str, Any]) -> Data:
+    """Raises InputError with the option that is wrong."""
+    try:
+        return Data(**values)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        option = str(fault["loc"][0]).replace("_", "-").replace("columns", "column")
+        raise InputError(f"--{option}: {fault['msg']}.") from None
 
 
 class Watch(_Section):
@@ -282,9 +329,8 @@ class Settings(BaseSettings):
 def load_settings(path: Path | None) -> Settings:
     """The settings in `path`, or the defaults if there is no such file."""
     try:
-        values: dict[str, Any] = tomllib.loads(path.read_text("utf-8-sig")) if path and path.exists() else {}
-        return Settings(**values)
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError, SettingsError) as error:
+        return Settings(**(_read_toml(path) if path and path.exists() else {}))
+    except SettingsError as error:
         raise InputError(f"{path or 'The environment'} cannot be read: {error}") from error
     except ValidationError as error:
         faults = [
@@ -293,3 +339,28 @@ def load_settings(path: Path | None) -> Settings:
             for fault in error.errors()
         ]
         raise InputError(f"{path or 'The environment'} has wrong settings. " + "; ".join(faults)) from None
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    """Also as Windows's editors save it: in UTF-16, or in Windows-1252."""
+    content = path.read_bytes()
+    try:
+        is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        text = content.decode("utf-16" if is_utf16 else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = content.decode("cp1252", "replace")
+    if "\x00" in text or "\ufffd" in text:
+        raise InputError(f"{path} is in an unknown encoding. Save it as UTF-8.")
+    text = re.sub(r"\r\n?", "\n", text)
+    # In "data\new.csv" TOML sees a line break, and no error.
+    if found := re.search(
+        r'^\s*(?:cases|weather|places|boundaries|ca_file)\s*=[^#\n]*"[^"\n\\]*\\[^\\"uU]', text, re.M
+    ):
+        raise InputError(f"{path}, line {text.count(chr(10), 0, found.end()) + 1}: {_BACKSLASH_ADVICE}")
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        at = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(at[1]) - 1] if at else ""
+        advice = next((advice for signs, advice in _TOML_ADVICE.items() if re.search(signs, line)), "")
+        raise InputError(f"{path} cannot be read: {error}. {advice}".strip()) from error

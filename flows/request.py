@@ -6,10 +6,8 @@ from glob import glob
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pydantic import ValidationError
-
 from arbo.errors import InputError
-from arbo.settings import Data, Settings, Team, check_address, load_settings
+from arbo.settings import Settings, Team, check_address, checked_data, load_settings
 from flows.home import Home
 
 if TYPE_CHECKING:
@@ -61,12 +59,9 @@ class Request:
     def settings(self) -> Settings:
         home = Home(Path(self.home))
         settings = load_settings(home.settings)
+        data = checked_data(settings.data.model_dump() | self.data)
         try:
-            data = Data(**settings.data.model_dump() | self.data)
             addresses = [check_address(address) for address in self.to]
-        except ValidationError as error:
-            fault = error.errors()[0]
-            raise InputError(f"--{str(fault['loc'][0]).replace('_', '-')}: {fault['msg']}.") from None
         except ValueError as error:
             raise InputError(f"--to: {error}.") from None
         extra = [Team(to=addresses)] if addresses else []

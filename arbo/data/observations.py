@@ -28,9 +28,9 @@ PRINTED = [
     "date_basis",
 ]
 
-# Values of `source`. The latest weeks of the first three are known to be incomplete.
-INFODENGUE, SINAN, TABNET, SIMULATED = "InfoDengue", "SINAN", "TabNet", "simulated"
-LAGGING_SOURCES = (INFODENGUE, SINAN, TABNET)
+# Values of `source`. The latest weeks of the first four are known to be incomplete.
+INFODENGUE, SINAN, TABNET, LINE_LIST, SIMULATED = "InfoDengue", "SINAN", "TabNet", "line_list", "simulated"
+LAGGING_SOURCES = (INFODENGUE, SINAN, TABNET, LINE_LIST)
 _PLACES_NAMED = 5  # in a warning
 
 

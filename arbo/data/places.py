@@ -37,6 +37,12 @@ _IRREGULAR = {
         "2201919", "2201988", "2202251", "2611533", "3117836", "3152131", "4305871", "5203939", "5203962",
     )
 }  # fmt: skip
+# The highest number, within its state, of a municipality's code.
+_LAST_NUMBERS = {
+    "AC": 80, "AL": 940, "AM": 440, "AP": 80, "BA": 3360, "CE": 1410, "DF": 10, "ES": 530, "GO": 2230,
+    "MA": 1400, "MG": 7220, "MS": 840, "MT": 895, "PA": 840, "PB": 1740, "PE": 1650, "PI": 1170, "PR": 2880,
+    "RJ": 630, "RN": 1500, "RO": 180, "RR": 70, "RS": 2380, "SC": 2000, "SE": 760, "SP": 5730, "TO": 2210,
+}  # fmt: skip
 COLUMNS = ["name", "state", "population", "latitude", "longitude", "health_region_code", "health_region"]
 
 
@@ -52,6 +58,11 @@ def is_municipality(location: str) -> bool:
         and location[:2] in STATE_BY_NUMBER
         and location[2:6] != "0000"
     )
+
+
+def could_be_ibge(code: str) -> bool:
+    """Whether six or seven digits lie among the codes of a state's municipalities, or are its unknown one."""
+    return code[:2] in STATE_BY_NUMBER and int(code[2:6]) <= _LAST_NUMBERS[STATE_BY_NUMBER[code[:2]]]
 
 
 def is_brazilian(location: str) -> bool:
@@ -72,13 +83,14 @@ def as_state(text: str) -> str | None:
     return STATE_BY_NUMBER.get(folded.removesuffix(" 0")) or _STATE_BY_NAME.get(re.sub(r"^\d\d ", "", folded))
 
 
-def as_location(text: str) -> str:
-    """One spelling for each place: codes completed, states in capitals, names as given."""
+def as_location(text: str, in_brazil: bool = True) -> str:
+    """One spelling for each place: IBGE's codes completed, states in capitals, names as given."""
     text = unicodedata.normalize("NFC", one_line(text))
-    if code := re.fullmatch(r"([0-9]{6,7})(?:[.,]0+)?|((?:[0-9][., ])?[0-9]{3}[., ][0-9]{3})", text):
+    if code := re.fullmatch(r"([0-9]+)(?:[.,]0{1,2})?|((?:[0-9][., ])?[0-9]{3}[., ][0-9]{3})", text):
         digits = code[1] or re.sub(r"\D", "", code[2])
-        return complete_code(digits) if len(digits) == 6 and digits[:2] in STATE_BY_NUMBER else digits
-    return text.upper() if text.upper() in STATES or text.upper() == "BR" else text
+        is_short = in_brazil and len(digits) == 6 and digits[:2] in STATE_BY_NUMBER
+        return complete_code(digits) if is_short else digits
+    return text.upper() if in_brazil and (text.upper() in STATES or text.upper() == "BR") else text
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ import pandas as pd
 from arbo.errors import InputError
 from arbo.figures import BLUE, INK
 from arbo.indicators import rt
+from arbo.numerics.arrays import Array
 from arbo.papers.series import WEEKLY, Fit, Row, Series, column, fit_each
 from arbo.settings import Rates
 
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _SUSPICIOUSLY_LOW = 0.7  # a last Rt under this may be reporting delay rather than a fall
+# Cases in a week, from which a zero beside it is unlikely to be real.
+_FEWEST_AROUND_FALSE_ZERO, _FEWEST_AFTER_LEADING_ZEROS = 5, 3
 
 
 def fit_rt(
@@ -33,7 +36,8 @@ def fit_rt(
 
     def fit_one(series: Series, notes: list[str]) -> list[Row]:
         series.need_periods("Rt", WEEKLY)
-        found = rt.estimate(series.cases, (rates or {}).get(series.disease, Rates()))
+        own_rates = (rates or {}).get(series.disease, Rates())
+        found = rt.estimate(series.cases, own_rates)
         span = series.span(first, last)
         needed = f"needs {rt.FEWEST_CASES} cases in three weeks, and cases in the unbroken weeks before them"
         if np.isnan(found.mean[span]).all():
@@ -42,6 +46,11 @@ def fit_rt(
             notes.append(
                 "the latest weeks are taken as complete; if cases are still coming in, their Rt is too low"
             )
+        doubts = _doubts(series.cases, len(rt.generation_weights(own_rates)) + rt.WINDOW)
+        doubts = np.where(np.isnan(found.mean), None, doubts)
+        for doubt in dict.fromkeys(filter(None, doubts[span])):
+            weeks = series.starts[span][doubts[span] == doubt]
+            notes.append(f"Rt means little in {len(weeks)} week(s) from {str(weeks[0])[:10]}, as {doubt}")
         return [
             {
                 "week_start": series.starts[at],
@@ -51,11 +60,27 @@ def fit_rt(
                 "rt_high": found.high[at],
                 "p_above_1": found.above_one[at],
                 "reason": needed if np.isnan(found.mean[at]) else None,
+                "warning": doubts[at],
             }
             for at in range(span.start, span.stop)
         ]
 
     return fit_each("rt", table, None, fit_one, _paint_rt)
+
+
+def _doubts(cases: Array, reach: int) -> Array:
+    """For each week: why zeros among the `reach` weeks behind its Rt make it meaningless, or None."""
+    doubts = np.full(len(cases), None, object)
+    for start in np.flatnonzero(cases[1:] == 0) + 1:
+        after = cases[start + 1 : start + 2]
+        if len(after) and min(cases[start - 1], after[0]) >= _FEWEST_AROUND_FALSE_ZERO:
+            doubts[start : start + reach] = "a lone zero between busy weeks is probably a missing report"
+    counted = np.flatnonzero(cases > 0)
+    if len(counted) and (cases[: counted[0]] == 0).any() and cases[counted[0]] >= _FEWEST_AFTER_LEADING_ZEROS:
+        doubts[counted[0] : counted[0] + reach - 1] = (
+            "the zeros at the start may be weeks before reporting began"
+        )
+    return doubts
 
 
 def _paint_rt(rows: list[Row], series: Series, left: "Axes", right: "Axes") -> None:

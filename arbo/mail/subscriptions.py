@@ -9,7 +9,7 @@ from arbo.settings import Team
 
 def subscribed(team: Team, places: pd.DataFrame) -> pd.DataFrame:
     """The rows of the indicators table that the team follows."""
-    wanted = places["location"].isin([as_location(place) for place in team.places])
+    wanted = places["location"].isin([*team.places, *map(as_location, team.places)])
     wanted |= places["name"].map(fold).isin([fold(place) for place in team.places])
     regions = [fold(region) for region in team.regions]
     for labels in (places["region"], places["region_code"], places["location"].map(state_of)):

@@ -1,6 +1,6 @@
 """Which states and municipalities a list of cases speaks for, judged from the list itself."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from datetime import date
 
@@ -133,3 +133,10 @@ def narrowed(coverage: tuple[Coverage, ...], table: pd.DataFrame, by_place: bool
         if one.disease in diseases
     ]
     return tuple(one for one in cut if one.locations and one.first_week <= one.last_week)
+
+
+def renamed(coverage: tuple[Coverage, ...], changes: Mapping[str, str]) -> tuple[Coverage, ...]:
+    return tuple(
+        replace(one, locations=frozenset(changes.get(place, place) for place in one.locations))
+        for one in coverage
+    )

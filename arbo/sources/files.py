@@ -1,24 +1,37 @@
 """Reads any supported file, recognised by its content."""
 
-import io
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
 import pandas as pd
 
-from arbo.data.observations import DISEASES, TABNET, period_column
-from arbo.data.places import as_location, as_state
+from arbo.data.observations import DISEASES, TABNET
 from arbo.data.text import fold, listed, one_line
-from arbo.data.weeks import years_and_numbers
 from arbo.errors import InputError
-from arbo.sources import coverage
-from arbo.sources.formats import infodengue, inmet, line_list, long_table, sinan, tallies, who, wide_table
-from arbo.sources.parsing import unpack
-from arbo.sources.parsing.cells import by_value
-from arbo.sources.parsing.grid import MOST_CELLS, as_text, grids
-from arbo.sources.parsing.sheet import Sheet, split
-from arbo.sources.reading import Options, Reading, add_place_facts
+from arbo.sources import coverage, workbook_sheets
+from arbo.sources.formats import (
+    case_list,
+    infodengue,
+    inmet,
+    line_list,
+    long_table,
+    parquet,
+    sinan,
+    tallies,
+    who,
+    wide_table,
+)
+from arbo.sources.opening import unpack
+from arbo.sources.opening.grids import grids_of
+from arbo.sources.parsing.columns import headers_named
+from arbo.sources.parsing.headers import PLACES
+from arbo.sources.parsing.sheet import Sheet, chosen_rows, split, with_disease_column
+from arbo.sources.reading import NoTableError, Options, Reading
+from arbo.sources.selection import select
+
+_HEADERS_LISTED = 20
 
 Part = Reading | tallies.Tally | inmet.Station
 
@@ -33,109 +46,147 @@ def read_files(paths: Iterable[Path], options: Options) -> list[Reading]:
         *tallies.to_readings([part for part in parts if isinstance(part, tallies.Tally)]),
         *inmet.to_readings([part for part in parts if isinstance(part, inmet.Station)]),
     ]
-    held = (
-        [f"{reading.name} holds {_contents(reading.table)}" for reading in readings]
-        if options.disease or options.location or options.year
-        else []
-    )
-    for reading in readings:
-        _select(reading, options)
-    readings = [reading for reading in readings if len(reading.table)]
-    if parts and not readings:
-        raise InputError(f"No rows match the --disease, --location or --year given. {'; '.join(held)}.")
-    return readings
+    _check_headers_named([reading for reading in readings if "cases" in reading.table], options)
+    return select(readings, options)
+
+
+def _check_headers_named(readings: list[Reading], options: Options) -> None:
+    """A mistyped header must not leave rows in that the user meant to leave out."""
+    for name in headers_named(options) if not options.for_other_files else ():
+        lacking = [one for one in readings if fold(name) not in map(fold, one.account.headers)]
+        if lacking and len(lacking) == len(readings):
+            raise InputError(
+                f"{lacking[0].name} has no column {name!r}, which --column or --where names. It has "
+                f"{listed([cell for cell in lacking[0].account.headers if cell], _HEADERS_LISTED)}."
+            )
+        for reading in lacking:
+            reading.notes.append(f"it has no column {name!r}, so --column or --where does not apply to it")
 
 
 def parts_of(path: Path, options: Options) -> list[Part]:
     """What each table in one file holds. Line lists and stations are still to be joined with others."""
-    name, parts, blank = path.name, [], None
+    name, parts, notes, passed_over = path.name, list[Part](), list[str](), dict[str, InputError]()
     try:
         for member, stream in unpack.members(path):
             name = f"{path.name} ({one_line(member)})" if member else path.name
             try:
-                parts += list(_read_stream(name, stream, options))
-            except inmet.BlankStationError as error:
-                blank = error
-        if blank and not parts:
-            raise blank
+                if listing := line_list.in_stream(stream, options, notes):
+                    parts.append(_count_records(name, listing, options))
+                else:
+                    parts += read_content(name, unpack.read_all(stream), options)
+            except (NoTableError, inmet.BlankStationError) as error:  # a read-me, or a station that was down
+                passed_over[name] = error
+        if not parts:
+            name, error_of_last = max(passed_over.items(), key=lambda item: ".txt" not in item[0].lower())
+            raise error_of_last
     except InputError as error:
-        raise InputError(f"{name}{', ' if str(error).startswith('row') else ': '}{error}") from None
+        raise InputError(
+            f"{name}{', ' if str(error).startswith(('row', 'column ')) else ': '}{error}"
+        ) from None
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from error
+    notes += [
+        f"{name} is left out, as it holds no table"
+        for name, error in passed_over.items()
+        if isinstance(error, NoTableError)
+    ]
+    _add_notes(parts, notes)
     return parts
 
 
-def _read_stream(name: str, stream: io.BufferedReader, options: Options) -> Iterator[Part]:
-    if records := line_list.chunks(stream):
-        yield sinan.tally(name, records, options)
-    else:
-        yield from read_content(name, unpack.read_all(stream), options)
+def _add_notes(parts: list[Part], notes: list[str]) -> None:
+    for part in [part for part in parts if not isinstance(part, inmet.Station)][:1]:
+        part.notes.extend(notes)
 
 
-def read_content(name: str, content: bytes, options: Options) -> Iterator[Part]:
+def _count_records(
+    name: str, listing: line_list.LineList, options: Options, sheet: str = "", own_place: str | None = None
+) -> tallies.Tally:
+    if listing.layout.is_sinan:
+        return sinan.tally(name, listing, options)
+    return case_list.tally(name, listing, options, [sheet], own_place)
+
+
+def read_content(name: str, content: bytes, options: Options) -> list[Part]:
     if content.startswith(b"PAR1"):
-        yield _parquet(name, content, options)
-        return
-    sheets = grids(content)
-    skipped: list[InputError] = []
-    for title, grid in sheets.items():
-        where = f"{name} ({title})" if len(sheets) > 1 else name
-        if records := line_list.in_grid(grid):
-            yield sinan.tally(where, records, options)
-        elif (at := inmet.header_row(grid)) is not None:
-            yield inmet.read(where, grid, at, options)
-        else:
-            try:
-                sheet = split(grid, title)
-            except InputError as error:  # a workbook's notes or cover
-                skipped.append(error)
-                continue
-            if who.recognises(sheet):
-                yield _finish(where, who.read(sheet, list(sheets.values()), options), options)
-                return
-            yield _finish(where, _read_sheet(sheet, options), options)
-    if len(skipped) == len(sheets):
-        raise skipped[0] if skipped else InputError("the workbook has no sheets.")
+        found = parquet.read(content, options)
+        return [
+            _read_sheet(name, found, options)
+            if isinstance(found, Sheet)
+            else _count_records(name, found, options)
+        ]
+    notes: list[str] = []
+    every = grids_of(content, options.encoding, notes)
+    grids = workbook_sheets.chosen(every, options, notes)
+    parts, sheets, passed_over = list[Part](), dict[str, Sheet](), dict[str, NoTableError]()
+    names = {grid.name: f"{name} ({one_line(grid.name)})" if len(every) > 1 else name for grid in grids}
+    for grid in grids:
+        own_place = workbook_sheets.place_in(grid.name) if len(grids) > 1 else None
+        try:
+            if listing := line_list.in_grid(grid, options):
+                parts.append(_count_records(names[grid.name], listing, options, grid.name, own_place))
+            elif (at := inmet.header_row(grid.cells)) is not None:
+                parts.append(inmet.read(names[grid.name], grid.cells, at, options))
+            else:
+                sheets[grid.name] = split(grid, options)
+        except NoTableError as error:
+            passed_over[grid.name] = error
+    for sheet in filter(who.recognises, sheets.values()):
+        return [_finish(name, who.read(sheet, [grid.cells for grid in grids], options), sheet, options)]
+
+    readings = {}
+    for title, sheet in _with_own_places(sheets, options, notes).items():
+        try:
+            readings[title] = _read_sheet(names[title], sheet, options)
+        except NoTableError as error:
+            passed_over = {title: error, **passed_over}
+        except InputError as error:
+            raise InputError(f"sheet {title!r}: {error}") if len(every) > 1 else error from None
+    if not (parts or readings):
+        raise next(iter(passed_over.values()), NoTableError("the workbook has no sheets."))
+    workbook_sheets.refuse_clashes(readings)
+    for grid in (grid for grid in grids if grid.name in passed_over and len(grid.cells)):
+        is_used = workbook_sheets.add_populations(list(readings.values()), grid, options)
+        notes.append(
+            f"sheet {grid.name!r} "
+            + ("gives the populations" if is_used else "is left out, as it holds no table of cases")
+        )
+    parts += readings.values()
+    _add_notes(parts, notes)
+    return parts
 
 
-def _read_sheet(sheet: Sheet, options: Options) -> Reading:
+def _with_own_places(sheets: dict[str, Sheet], options: Options, notes: list[str]) -> dict[str, Sheet]:
+    """Where several sheets name no place in their columns, their names do."""
+    placeless = [title for title, sheet in sheets.items() if not sheet.positions(*PLACES)]
+    places = {title: place for title in placeless if (place := workbook_sheets.place_in(title))}
+    if len(places) < 2 and not (len(places) == 1 and not options.location and len(sheets) > 1):
+        return sheets
+    if left_out := [title for title in placeless if title not in places]:
+        notes.append(f"sheet {listed(left_out)} is named for no place, and is left out")
+    return {
+        title: replace(sheet, own_place=places.get(title))
+        for title, sheet in sheets.items()
+        if title not in left_out
+    }
+
+
+def _read_sheet(name: str, sheet: Sheet, options: Options) -> Reading:
+    notes: list[str] = []
+    sheet = with_disease_column(chosen_rows(sheet, options, notes))
     if infodengue.recognises(sheet):
-        return infodengue.read(sheet, options)
-    if crossed := wide_table.upright(sheet):
-        return wide_table.read(crossed, options)
-    return long_table.read(sheet, options)
+        reading = infodengue.read(sheet, options)
+    elif cross := wide_table.as_cross_table(sheet, options):
+        reading = wide_table.read(cross, options)
+    else:
+        reading = long_table.read(sheet, options)
+    reading.notes[:0] = notes
+    return _finish(name, reading, sheet, options)
 
 
-def _parquet(name: str, content: bytes, options: Options) -> Part:
-    import pyarrow.parquet
-
-    try:
-        file = pyarrow.parquet.ParquetFile(io.BytesIO(content))
-        header = file.schema_arrow.names
-        if columns := line_list.needed(header):
-            names = {header[index]: role for index, role in columns.items()}
-            batches = file.iter_batches(columns=list(names))
-            return sinan.tally(
-                name, (batch.to_pandas().rename(columns=names).apply(_as_text) for batch in batches), options
-            )
-        if file.metadata.num_rows * len(header) > MOST_CELLS:
-            raise InputError(f"it is too large: the limit is {MOST_CELLS:,} cells.")
-        body = file.read().to_pandas(ignore_metadata=True)
-    except (OSError, ValueError, pyarrow.ArrowException) as error:
-        raise InputError("the Parquet file is damaged or was cut short.") from error
-    if body.empty:
-        raise InputError("it has no rows of data.")
-    body = body.set_axis(range(len(header)), axis=1).set_axis(body.index + 1)
-    return _finish(name, _read_sheet(Sheet([], header, body.apply(_as_text)), options), options)
-
-
-def _as_text(column: pd.Series) -> pd.Series:
-    return by_value(column, lambda cell: "" if pd.isna(cell) is True else as_text(cell), "category")
-
-
-def _finish(name: str, reading: Reading, options: Options) -> Reading:
+def _finish(name: str, reading: Reading, sheet: Sheet, options: Options) -> Reading:
     """Name the reading, give it a disease if it has cases and names none, and date it if it shows its age."""
-    reading.name = name
+    reading.name, reading.account.headers = name, sheet.header
     table = reading.table
     if table.empty:
         raise InputError("it has no rows of data.")
@@ -152,42 +203,3 @@ def _finish(name: str, reading: Reading, options: Options) -> Reading:
     if {"cases", "week_start", "source"} <= set(table) and (table["source"] == TABNET).all():
         reading.coverage = coverage.of_tabnet(table)
     return reading
-
-
-def _contents(table: pd.DataFrame) -> str:
-    days = table[period_column(table)].dropna()
-    diseases = listed(sorted(table["disease"].dropna().unique())) if "disease" in table else "temperature"
-    span = f", {days.min():%Y} to {days.max():%Y}" if len(days) else ""
-    return f"{diseases} for {listed(sorted(table['location'].dropna().unique()))}{span}"
-
-
-def _select(reading: Reading, options: Options) -> None:
-    """Keep the rows that the options ask for, and add what the gazetteer knows of their places."""
-    table = reading.table
-    if options.disease and "disease" in table:
-        table = table[(table["disease"] == options.disease) | table["disease"].isna()]
-    if options.location:
-        table = table[_is_place(table, options.location, options)]
-    if options.year:
-        days = table[period_column(table)]
-        years = years_and_numbers(days.to_numpy())[0] if "week_start" in table else days.dt.year
-        table = table[(years == options.year) | days.isna()]
-    if len(table) < len(reading.table):
-        reading.coverage = coverage.narrowed(reading.coverage, table, by_place=bool(options.location))
-    reading.table = table
-    add_place_facts(reading, options.gazetteer)
-
-
-def _is_place(table: pd.DataFrame, wanted: str, options: Options) -> pd.Series:
-    by_code = table["location"] == as_location(wanted)
-    if by_code.any():
-        return by_code
-    found = table["location"].isin(options.gazetteer.named(wanted))
-    for column in table.columns.intersection(["location", "name"]):
-        found |= by_value(table[column], lambda cell: fold(cell) == fold(wanted), bool)
-    if table["location"][found].nunique() > 1:
-        raise InputError(
-            f"Several places are called {wanted!r}: "
-            f"{listed(sorted(table['location'][found].unique()))}. Give --location a code."
-        )
-    return found if found.any() else table["location"] == as_state(wanted)

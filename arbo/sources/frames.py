@@ -12,7 +12,7 @@ from arbo.sources.files import read_content
 from arbo.sources.merged import is_partial, weekly_rows
 from arbo.sources.reading import Options, Reading, add_place_facts
 
-_ATTRIBUTE = "arbo_origin"
+_ATTRIBUTE, _READ = "arbo_origin", "arbo_read"
 
 
 class _Origin(str):
@@ -31,6 +31,7 @@ class _Origin(str):
 
 def with_origin(latest: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
     """`latest`, remembering the `rows` that it was made from, if they say more about reporting delay."""
+    latest.attrs[_READ] = True
     if {*KEY, "cases"} <= set(rows) and (
         {"as_of", "source", "extracted_on"} & set(rows) or is_partial(rows).any()
     ):
@@ -38,6 +39,11 @@ def with_origin(latest: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
         origin.rows, origin.latest = rows, latest.drop(columns=latest.columns.difference([*KEY, *NUMBERS]))
         origin.latest.attrs = {}
     return latest
+
+
+def was_read(table: object) -> bool:
+    """Whether `api.read` made the table, and so has already judged what its counts are."""
+    return isinstance(table, pd.DataFrame) and bool(table.attrs.get(_READ))
 
 
 def read_frame(table: pd.DataFrame, options: Options, today: date) -> tuple[pd.DataFrame, list[str]]:
@@ -48,12 +54,13 @@ def read_frame(table: pd.DataFrame, options: Options, today: date) -> tuple[pd.D
         table = table.reset_index()
     options = replace(options, disease_advice="Add a `disease` column.")
     try:
-        parts = list(read_content("The table", table.to_csv(index=False).encode(), options))
+        parts = read_content("The table", table.to_csv(index=False).encode(), options)
     except InputError as error:
         raise InputError(f"The table: {error}") from None
     reading = parts[0]
     if not isinstance(reading, Reading) or "cases" not in reading.table:
         raise InputError("The table needs the columns location, disease, week_start and cases.")
+    reading.table = reading.table.drop(columns="parent")
     add_place_facts(reading, options.gazetteer)
     if isinstance(origin := table.attrs.get(_ATTRIBUTE), _Origin) and "week_start" in reading.table:
         reading.table = _restore_versions(reading.table, origin)

@@ -16,11 +16,12 @@ from arbo.data.observations import (
     mixed_definitions,
     period_column,
 )
+from arbo.data.weeks import years_and_numbers
 from arbo.errors import InputError
 from arbo.settings import Data
 from arbo.sources import stations
 from arbo.sources.files import read_files
-from arbo.sources.reading import Options, Reading
+from arbo.sources.reading import Account, Options, Reading
 
 
 def drop_repeats(reading: Reading) -> None:
@@ -84,6 +85,7 @@ class Merged:
     latest: pd.DataFrame  # each place, disease and period once
     versions: pd.DataFrame  # every version of the counts
     notes: list[str]  # what the user should know about how the files were read
+    accounts: list[tuple[str, Account]]  # how each table was understood, by its name
 
 
 def read_table(paths: Iterable[Path], options: Options, data: Data) -> Merged:
@@ -129,7 +131,12 @@ def read_table(paths: Iterable[Path], options: Options, data: Data) -> Merged:
     kept = [
         column for column in PRINTED if column in table and (column == "cases" or table[column].notna().any())
     ]
-    return Merged(table[kept], joined, notes + mixed_definitions(joined) + overlaps(readings))
+    return Merged(
+        table[kept],
+        joined,
+        notes + mixed_definitions(joined) + overlaps(readings),
+        [(one.name, one.account) for one in readings],
+    )
 
 
 def overlaps(readings: list[Reading]) -> list[str]:
@@ -142,3 +149,21 @@ def overlaps(readings: list[Reading]) -> list[str]:
     rows = pd.concat(undated).dropna(subset="cases")
     clashes = rows.drop_duplicates([*key_columns(rows), "cases"]).duplicated(key_columns(rows)).sum()
     return [f"The files disagree on {clashes} count(s); the file given last is used."] if clashes else []
+
+
+def yearly_totals(table: pd.DataFrame) -> list[str]:
+    """Lines to hold against the user's own figures. A week belongs to its epidemiological year."""
+    if "cases" not in table:
+        return []
+    period = period_column(table)
+    years = (
+        years_and_numbers(table[period].to_numpy())[0] if period == "week_start" else table[period].dt.year
+    )
+    lines = ["Totals:"]
+    for (disease, year), rows in table.groupby(["disease", years]):
+        unknown = f"; {count:,} count(s) unknown" if (count := rows["cases"].isna().sum()) else ""
+        lines.append(
+            f"  {disease}, {year}: {rows['cases'].sum():,.0f} cases in {rows['location'].nunique():,} place(s) and "
+            f"{rows[period].nunique()} {period.removesuffix('_start')}(s){unknown}"
+        )
+    return lines

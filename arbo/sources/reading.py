@@ -1,7 +1,9 @@
 """The options that every reader takes, and the table with notes that it returns."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from datetime import date
+from typing import Any
 
 import pandas as pd
 
@@ -9,12 +11,18 @@ from arbo.data.observations import Coverage
 from arbo.data.places import Gazetteer
 from arbo.data.text import listed
 from arbo.errors import InputError
+from arbo.settings import Data
 
 _BAD_ROWS_FORGIVEN = 2  # however short the table or the place's series
 _BAD_SHARE = 0.05  # of a table's rows; with more, the table is refused
 _BAD_SHARE_OF_PLACE = 0.2  # of a place's rows; with more, the whole place is set aside
 _BAD_PLACES = 0.1  # of the places; with more, their bad rows count against the table
+_HEADERS_LISTED = 12
 _LISTED = 200  # rows whose causes are reported one by one
+
+
+class NoTableError(InputError):
+    """A file or sheet that holds no table of cases or temperatures, such as a read-me or a cover."""
 
 
 @dataclass(frozen=True)
@@ -26,10 +34,43 @@ class Options:
     year: int | None = None
     date_order: str | None = None
     case_definition: str | None = None
+    columns: Mapping[Any, Sequence[str]] = field(default_factory=dict)
+    where: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    counts: str | None = None
+    season: int | None = None
+    encoding: str | None = None
+    duplicates: str | None = None
     gazetteer: Gazetteer = field(default_factory=Gazetteer)
     unnamed: bool = False  # accept a lone series that names no place or disease
     national: bool = False  # a line list is known to be the whole country's, however short
+    for_other_files: bool = False  # `columns` and `where` may name headers that these files lack
     disease_advice: str = "Give it with --disease."  # for a table that names none
+
+    @classmethod
+    def of(cls, data: Data, gazetteer: Gazetteer) -> "Options":
+        shared = {one.name for one in fields(cls)} & set(Data.model_fields)
+        return cls(**{name: getattr(data, name) for name in shared}, gazetteer=gazetteer)
+
+
+@dataclass
+class Account:
+    """How a table was understood, for `arbo read` to show. It never holds a cell of a line list."""
+
+    kind: str = ""
+    columns: list[tuple[str, str]] = field(default_factory=list)  # each header, and what it was used as
+    periods: str = ""
+    added: list[str] = field(default_factory=list)  # what rows were added up over
+    headers: list[str] = field(default_factory=list)  # all of them, as --column and --where may name them
+
+    def lines(self) -> list[str]:
+        uses: dict[str, list[str]] = {}
+        for header, use in self.columns:
+            uses.setdefault(use, []).append(header)
+        return [
+            *(f"{use}: {listed(headers, _HEADERS_LISTED)}" for use, headers in uses.items()),
+            *([f"periods: {self.periods}"] if self.periods else []),
+            f"added up: {'; '.join(dict.fromkeys(self.added)) or 'nothing'}",
+        ]
 
 
 @dataclass
@@ -46,6 +87,7 @@ class Reading:
     set_aside: list[str] = field(default_factory=list)
     extracted: date | None = None  # the last day whose reports the source holds, where it shows
     coverage: tuple[Coverage, ...] = ()  # empty where the source speaks only for the rows that it has
+    account: Account = field(default_factory=Account)
 
     def copy(self) -> "Reading":
         """One that can be screened without changing this one. The table's values are shared."""
@@ -59,8 +101,11 @@ class Reading:
             known = self.table.get("fault", pd.Series(None, self.table.index, dtype="str"))
             self.table = self.table.assign(fault=known.mask(rows & known.isna(), cause))
 
-    def drop_faults(self) -> None:
-        """Set aside a few bad rows or a bad place. More than that means the table cannot be trusted."""
+    def drop_faults(self, leave_unknown: Sequence[str] = ()) -> None:
+        """Set aside a few bad rows or a bad place. More than that means the table cannot be trusted.
+
+        Before rows are added up, give their key as `leave_unknown`: a bad row then stays, without a count.
+        """
         if "fault" not in self.table:
             return
         table = self.table
@@ -91,6 +136,9 @@ class Reading:
         self.set_aside += causes + (
             [f"{scattered.sum() - _LISTED} more rows"] if scattered.sum() > _LISTED else []
         )
+        if leave_unknown and "cases" in table:
+            table = table.assign(cases=table["cases"].mask(bad))
+            bad = bad & table[[name for name in leave_unknown if name != "as_of"]].isna().any(axis=1)
         self.table = table[~bad & ~of_bad_place].drop(columns="fault")
 
     def remarks(self) -> list[str]:

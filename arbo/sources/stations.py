@@ -20,7 +20,7 @@ def assign(reading: Reading, places: list[str], gazetteer: Gazetteer, data: Data
     stations = table.groupby("location")[["latitude", "longitude"]].last()
     chosen = {place: place for place in places if place in stations.index}
     chosen |= {
-        as_location(place): code
+        place if place in places else as_location(place): code
         for code, served in data.stations.items()
         if code in stations.index
         for place in served

@@ -2,7 +2,9 @@
 
 import json
 import sys
+from dataclasses import replace
 from datetime import date
+from glob import glob
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -11,12 +13,12 @@ import typer
 from arbo.errors import InputError
 from flows import console
 from flows.commands import options
+from flows.commands.file_options import Given, with_file_options
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from arbo.papers.series import Fit
     from arbo.settings import Settings
+    from arbo.sources.merged import Merged
 
 # The options that each method takes, and the columns of its table.
 _TAKES = {
@@ -40,60 +42,57 @@ _SHOWN = {
 _FLAGS = {"waves": "--wave", "warming_percent": "--warming", "cut_percent": "--cut"}
 
 
-def _table(
-    files: list[Path], home: Path | None, unnamed: bool, **given: Any
-) -> tuple["pd.DataFrame", "Settings"]:
-    from arbo.data.places import Gazetteer
+def _read(files: list[Path], home: Path | None, unnamed: bool, given: Given) -> tuple["Merged", "Settings"]:
     from arbo.sources.formats.place_files import read_places
     from arbo.sources.merged import read_table
     from arbo.sources.reading import Options
     from flows.request import Request
 
-    folder, chosen = options.home_at(home), options.data_overrides(**given)
-    settings = Request(str(folder.root), chosen).settings()
+    folder = options.home_at(home)
+    settings = Request(str(folder.root), given).settings()
     data = settings.data
-    gazetteer = read_places(folder.root / data.places) if data.places else Gazetteer()
-    # A disease, place or year in the settings is about the files named there, not about these.
-    selection = chosen.get("disease"), chosen.get("location"), chosen.get("year")
-    merged = read_table(
-        files, Options(*selection, data.date_order, data.case_definition, gazetteer, unnamed), data
+    gazetteer = read_places(folder.root / data.places if data.places else None)
+    # These settings say what the files named there hold, which others need not.
+    own = {name: given.get(name) for name in ("disease", "location", "year", "season", "counts")}
+    named = {path.resolve() for pattern in data.cases for path in _matches(folder.root, pattern)}
+    are_others = not named.issuperset(path.resolve() for path in files)
+    chosen = replace(
+        Options.of(data, gazetteer),
+        unnamed=unnamed,
+        for_other_files=are_others and not {"columns", "where"} & set(given),
     )
-    for note in merged.notes:
-        console.note(note)
-    return merged.latest, settings
+    return read_table(files, replace(chosen, **own) if are_others else chosen, data), settings
 
 
+def _matches(root: Path, pattern: str) -> list[Path]:
+    return [root / pattern, *(root / name for name in glob(pattern, root_dir=root))]  # noqa: PTH207
+
+
+@with_file_options
 def read(
     files: options.Files,
-    disease: options.Disease = None,
-    location: options.Location = None,
-    year: options.Year = None,
-    places: options.Places = None,
-    date_order: options.DateOrder = None,
-    case_definition: options.CaseDefinition = None,
     home: options.HomeFolder = None,
+    *,
+    given: Given,
 ) -> None:
-    """Print the table that files are understood as. Nothing is stored."""
+    """Print the table that files are understood as, and say how. Nothing is stored."""
     from arbo.data.tables import to_csv
+    from arbo.sources.merged import yearly_totals
 
-    table, _ = _table(
-        files,
-        home,
-        False,
-        disease=disease,
-        location=location,
-        year=year,
-        places=places,
-        date_order=date_order,
-        case_definition=case_definition,
-    )
-    sys.stdout.write(to_csv(table))
+    merged, _ = _read(files, home, False, given)
+    sys.stdout.write(to_csv(merged.latest))
+    sys.stdout.flush()
+    for name, account in merged.accounts:
+        console.note("\n  ".join([f"{name} is read as {account.kind}", *account.lines()]))
+    for line in [*merged.notes, *yearly_totals(merged.latest)]:
+        console.note(line)
 
 
 def _for(method: str, help: str, *flags: str, **more: Any) -> Any:
     return typer.Option(*flags, help=help, rich_help_panel=f"For {method}", **more)
 
 
+@with_file_options
 def fit(
     method: Annotated[Literal["incidence", "r0", "rt", "erg", "sir", "lstm"], typer.Argument()],
     files: options.Files,
@@ -137,18 +136,14 @@ def fit(
         float | None,
         _for("sir", "Scenario: a season warmer by this much.", metavar="DEGREES", min=-10, max=10),
     ] = None,
-    disease: options.Disease = None,
-    location: options.Location = None,
-    year: options.Year = None,
-    places: options.Places = None,
-    date_order: options.DateOrder = None,
-    case_definition: options.CaseDefinition = None,
     home: options.HomeFolder = None,
+    *,
+    given: Given,
 ) -> None:
     """One published method on your own file."""
     from arbo import api
 
-    given = {
+    asked = {
         "window": window,
         "waves": [_wave(text) for text in wave] if wave else None,
         "warming_percent": warming,
@@ -160,7 +155,7 @@ def fit(
         "cut_from": cut_from,
         "warmer": warmer,
     }
-    arguments: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+    arguments: dict[str, Any] = {name: value for name, value in asked.items() if value is not None}
     if stray := sorted(set(arguments) - _TAKES[method]):
         raise InputError(
             f"{_FLAGS.get(stray[0], '--' + stray[0].replace('_', '-'))} does not apply to `arbo fit "
@@ -168,20 +163,12 @@ def fit(
         )
     if k_gamma is not None:
         arguments["k_gamma"] = _sensitivity(k_gamma)
-    table, settings = _table(
-        files + (weather or []),
-        home,
-        True,
-        disease=disease,
-        location=location,
-        year=year,
-        places=places,
-        date_order=date_order,
-        case_definition=case_definition,
-    )
+    merged, settings = _read(files + (weather or []), home, True, given)
+    for note in merged.notes:
+        console.note(note)
     arguments |= {"population": population} if method in ("incidence", "erg", "sir") else {}
     arguments |= {"rates": settings.rates} if method in ("r0", "rt", "sir") else {}
-    result: Fit = getattr(api, f"fit_{method}")(table, first=first, last=last, **arguments)
+    result: Fit = getattr(api, f"fit_{method}")(merged.latest, first=first, last=last, **arguments)
     if plot:
         result.plot(plot)
     for note in result.notes:

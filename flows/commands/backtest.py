@@ -9,6 +9,7 @@ import typer
 from arbo.errors import InputError
 from flows import console
 from flows.commands import options
+from flows.commands.file_options import Given, with_file_options
 from flows.quiet import fast_imports
 
 if TYPE_CHECKING:
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from arbo.settings import Settings
 
 
+@with_file_options
 def backtest(
     files: options.Files,
     first: Annotated[date, options.day_option("--from", "A day in the first reference week.")],
@@ -39,13 +41,9 @@ def backtest(
         Path | None, typer.Option(metavar="FILE", help="Score against these settled counts.")
     ] = None,
     weather: options.Weather = None,
-    disease: options.Disease = None,
-    location: options.Location = None,
-    year: options.Year = None,
-    places: options.Places = None,
-    date_order: options.DateOrder = None,
-    case_definition: options.CaseDefinition = None,
     home: options.HomeFolder = None,
+    *,
+    given: Given,
 ) -> None:
     """Replay past weeks on the data as they stood, and score the forecasts."""
     from arbo import backtest as replays
@@ -55,15 +53,7 @@ def backtest(
     from flows.request import Request, lineup
 
     folder = options.home_at(home)
-    data = options.data_overrides(
-        disease=disease,
-        location=location,
-        year=year,
-        places=places,
-        date_order=date_order,
-        case_definition=case_definition,
-    )
-    settings, weeks = Request(str(folder.root), data).settings(), replays.reference_weeks(first, last, every)
+    settings, weeks = Request(str(folder.root), given).settings(), replays.reference_weeks(first, last, every)
     for path in filter(None, (out, alerts, levels)):
         check_output(path)
     plan = replays.Plan(
@@ -93,9 +83,10 @@ def _versions(files: list[Path], settings: "Settings", gazetteer: "Gazetteer", d
     with fast_imports():
         from arbo.data.archive.delivery import Delivery
         from arbo.sources.files import read_files
+        from arbo.sources.reading import Options
         from flows.weekly import ingest, validation
 
-    intake = ingest.Intake(gazetteer, read_files(files, ingest.options_of(settings.data, gazetteer)))
+    intake = ingest.Intake(gazetteer, read_files(files, Options.of(settings.data, gazetteer)))
     parts = validation.validate(intake, settings.data, day).files
     if not any(part.table["cases"].notna().any() for part in parts):
         raise InputError("A backtest needs cases, and these files hold none.")

@@ -11,6 +11,7 @@ import typer
 from arbo.errors import InputError, ServiceError
 from flows import console
 from flows.commands import options
+from flows.commands.file_options import Given, with_file_options
 
 if TYPE_CHECKING:
     from arbo.data.places import Gazetteer
@@ -22,6 +23,7 @@ _ENOUGH_PLACES = 10  # with fewer, the network has too little to learn from
 _NO_COMPANION_FROM = ("ES",)
 
 
+@with_file_options
 def init(
     place: Annotated[
         list[str] | None,
@@ -36,13 +38,9 @@ def init(
     to: Annotated[
         list[str] | None, typer.Option(metavar="ADDRESS", help="Who gets the alerts. May be repeated.")
     ] = None,
-    disease: options.Disease = None,
-    location: options.Location = None,
-    year: options.Year = None,
-    places: options.Places = None,
-    date_order: options.DateOrder = None,
-    case_definition: options.CaseDefinition = None,
     home: options.HomeFolder = None,
+    *,
+    given: Given,
 ) -> None:
     """Write a commented arbo.toml."""
     from arbo.data.places import STATES
@@ -52,16 +50,7 @@ def init(
     folder = options.home_at(home)
     if folder.settings.exists():
         raise InputError(f"{folder.settings} exists already. Edit it, or delete it to start again.")
-    data = options.data_overrides(
-        cases=cases,
-        weather=weather,
-        disease=disease,
-        location=location,
-        year=year,
-        places=places,
-        date_order=date_order,
-        case_definition=case_definition,
-    )
+    data = options.data_overrides(cases=cases, weather=weather) | given
     settings = Request(str(folder.root), data, to=to or []).settings()
     paths(folder, settings.data.cases + settings.data.weather)
     watched = _resolve(place or [], folder, settings)
@@ -70,7 +59,7 @@ def init(
     capitals = [capital for state, (_, _, capital) in STATES.items() if state not in _NO_COMPANION_FROM]
     companions = [capital for capital in capitals if capital not in watched] if lonely else []
     if whole_states:  # only a places file knows the health regions
-        data["add_up"] = ["health_region", "state"] if places else ["state"]
+        data["add_up"] = ["health_region", "state"] if "places" in given else ["state"]
     text = Template((files("flows") / "arbo.toml").read_text("utf-8")).substitute(
         data="".join(f"{name} = {_toml(value, folder.root)}\n" for name, value in data.items()),
         places=json.dumps(watched),
@@ -91,6 +80,10 @@ def init(
 
 def _toml(value: object, home: Path) -> str:
     """Paths inside the home are written relative to it, so that it can be moved."""
+    if isinstance(value, dict):
+        return (
+            f"{{ {', '.join(f'{_toml(key, home)} = {_toml(item, home)}' for key, item in value.items())} }}"
+        )
     if isinstance(value, list):
         return f"[{', '.join(_toml(item, home) for item in value)}]"
     return json.dumps(value.removeprefix(f"{home}/") if isinstance(value, str) else value, ensure_ascii=False)

@@ -3,14 +3,12 @@
 import os
 from datetime import date, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 if TYPE_CHECKING:
     from flows.home import Home
-
-_FILES = "What a file does not say, or which part of it to use"
 
 
 def parse_day(text: str) -> date:
@@ -39,25 +37,6 @@ Files = Annotated[
 ]
 Weather = Annotated[
     list[Path] | None, typer.Option(metavar="FILE", help="A file of temperatures. May be repeated.")
-]
-Disease = Annotated[str | None, typer.Option(help="dengue, chikungunya or zika.", rich_help_panel=_FILES)]
-Location = Annotated[
-    str | None, typer.Option(help="An IBGE code, a state or a name.", rich_help_panel=_FILES)
-]
-Year = Annotated[
-    int | None, typer.Option(min=1900, max=2100, metavar="YYYY", help="The year.", rich_help_panel=_FILES)
-]
-Places = Annotated[
-    Path | None,
-    typer.Option(metavar="FILE", help="Names, populations and coordinates.", rich_help_panel=_FILES),
-]
-DateOrder = Annotated[
-    Literal["day-first", "month-first"] | None,
-    typer.Option(help="For dates like 01/02/2024.", rich_help_panel=_FILES),
-]
-CaseDefinition = Annotated[
-    Literal["notified", "probable", "confirmed"] | None,
-    typer.Option(help="Which cases to count.", rich_help_panel=_FILES),
 ]
 Models = Annotated[
     str,

@@ -10,6 +10,7 @@ import typer
 from arbo.errors import InputError
 from flows import console
 from flows.commands import options
+from flows.commands.file_options import Given, with_file_options
 from flows.quiet import fast_imports
 
 if TYPE_CHECKING:
@@ -34,6 +35,7 @@ to = ["team@example.org"]
 """
 
 
+@with_file_options
 def run(
     cases: Annotated[
         list[Path] | None, typer.Option(metavar="FILE", help="A file of cases. May be repeated.")
@@ -51,13 +53,9 @@ def run(
         bool, typer.Option("--if-changed", help="Stop early if the sources have nothing new.")
     ] = False,
     models: options.Models = "",
-    disease: options.Disease = None,
-    location: options.Location = None,
-    year: options.Year = None,
-    places: options.Places = None,
-    date_order: options.DateOrder = None,
-    case_definition: options.CaseDefinition = None,
     home: options.HomeFolder = None,
+    *,
+    given: Given,
 ) -> None:
     """One weekly run: read, validate, forecast, publish and alert."""
     from flows.request import Request
@@ -68,10 +66,7 @@ def run(
             f"There is no arbo.toml in {folder.root}. Give --cases FILE, or run `arbo init --place "
             "NAME` first."
         )
-    data = options.data_overrides(
-        cases=cases, weather=weather, boundaries=boundaries, disease=disease, location=location, year=year,
-        places=places, date_order=date_order, case_definition=case_definition,
-    )  # fmt: skip
+    data = options.data_overrides(cases=cases, weather=weather, boundaries=boundaries) | given
     _execute(
         folder,
         Request(str(folder.root), data, as_of, to or [], dry_run, if_changed, options.split_names(models)),

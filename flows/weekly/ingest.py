@@ -15,6 +15,7 @@ from arbo.sources import stations
 from arbo.sources.files import read_files
 from arbo.sources.formats.place_files import Rings, read_boundaries, read_places
 from arbo.sources.reading import Options, Reading, add_place_facts
+from arbo.sources.selection import respell
 from arbo.sources.services import ended, ibge, infodengue_api, open_meteo, sinan_portal
 from arbo.sources.services.web import Fetched, Web
 from flows import console
@@ -36,23 +37,20 @@ class Intake:
     notes: Sequence[str] = ()  # on what services lack although nothing failed; `gather` has printed them
 
 
-def options_of(data: Data, gazetteer: Gazetteer) -> Options:
-    return Options(data.disease, data.location, data.year, data.date_order, data.case_definition, gazetteer)
-
-
 def gather(home: Home, settings: Settings, day: date) -> Intake:
     data, stored = settings.data, Archive(home.archive).versions()
     cases, weather = paths(home, data.cases), paths(home, data.weather)
     with Web(settings.services) as web:
         gazetteer = _gazetteer(web, home, settings)
-        from_files = read_files(cases, options_of(data, gazetteer))
+        from_files = read_files(cases, Options.of(data, gazetteer))
         for reading in from_files:
             if "cases" not in reading.table:
                 raise InputError(
                     f"{reading.name} has no column of cases. If it is a file of temperatures, give "
                     "it with --weather."
                 )
-        from_files += read_files(weather, options_of(data, gazetteer))
+        from_files += read_files(weather, Options.of(data, gazetteer))
+        respell(from_files, () if stored is None else stored["location"].unique())
         counts, temperatures = _fetch_cases(web, home, settings, stored, gazetteer), Fetched()
         readings = [*from_files, *counts.readings]
         if settings.watch.open_meteo and day >= date.today():

@@ -24,8 +24,8 @@ def recognises(sheet: Sheet) -> bool:
 
 def read(sheet: Sheet, options: Options) -> Reading:
     probable = options.case_definition == "probable"
-    names = _COLUMNS | ({"casos": "other", "casprov": "cases"} if probable else {})
-    header = [names.get(fold(cell), "other") for cell in sheet.header]
+    names = _COLUMNS | ({"casos": "notes", "casprov": "cases"} if probable else {})
+    header = [names.get(fold(cell), "notes") for cell in sheet.header]
     if options.case_definition == "confirmed" or "cases" not in header:
         raise InputError(f"it has no {options.case_definition} cases. Choose another --case-definition.")
     body = sheet.body
@@ -33,8 +33,14 @@ def read(sheet: Sheet, options: Options) -> Reading:
         header, body = ["location", *header], body.rename(columns=lambda index: index + 1)
         body.insert(0, 0, options.location)
     # One run writes every row, so its date alone cannot show whether day or month comes first.
-    dated = replace(options, case_definition=None, date_order=options.date_order or _order(sheet))
-    reading = long_table.read(Sheet([], header, body), dated)
+    dated = replace(options, case_definition=None, columns={}, date_order=options.date_order or _order(sheet))
+    reading = long_table.read(Sheet.of([], header, body, Options()), replace(dated, counts="plain"))
+    used = [(cell, names.get(fold(cell), "not used")) for cell in sheet.header if cell]
+    reading.account = replace(
+        reading.account,
+        kind="an InfoDengue export",
+        columns=[(cell, use.replace("notes", "not used")) for cell, use in used],
+    )
     table = reading.table.drop(columns=ESTIMATES, errors="ignore") if probable else reading.table
     if "population" in table:
         table["population"] = table["population"].where(table["population"] > 0)

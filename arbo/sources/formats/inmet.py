@@ -9,10 +9,11 @@ import pandas as pd
 from arbo.data.observations import TEMPERATURES
 from arbo.data.text import fold
 from arbo.errors import InputError
+from arbo.sources.counting import days as daily
 from arbo.sources.parsing import locations, periods
 from arbo.sources.parsing.cells import by_value, numbers
 from arbo.sources.parsing.dates import dates
-from arbo.sources.reading import Options, Reading
+from arbo.sources.reading import Account, Options, Reading
 
 SOURCE = "INMET"
 _FEWEST_HOURS = 18
@@ -115,17 +116,15 @@ def to_readings(stations: list[Station]) -> list[Reading]:
             groups[TEMPERATURES].count() >= (_FEWEST_HOURS if step == "hour" else 1)
         ).reset_index()
         name = alike[0].name + (f" and {len(alike) - 1} more" if len(alike) > 1 else "")
-        reading = Reading(name, days.assign(row=0))
+        reading = Reading(name, days.assign(row=0), account=Account(f"INMET's temperatures, by the {step}"))
         if step == "month":
-            reading.table[periods.MONTHLY] = periods.from_dates(
-                reading.table.pop("day"), [], periods.MONTHLY
-            )[1]
+            reading.table[periods.MONTHLY] = periods.from_dates(reading.table.pop("day"), [], "month")[1]
         else:
-            periods.days_to_weeks(reading)
+            daily.days_to_weeks(reading)
         table = reading.table.dropna(subset=TEMPERATURES, how="all").dropna(axis=1, how="all")
         if table.empty:
             raise InputError(
-                f"{name}: no week has the {periods.FEWEST_DAYS} full days of temperature that a mean needs."
+                f"{name}: no week has the {daily.FEWEST_DAYS} full days of temperature that a mean needs."
             )
         if len(table) < len(reading.table):
             reading.notes.append(

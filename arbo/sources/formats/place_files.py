@@ -1,6 +1,7 @@
 """The files that describe places: a table of names, populations and coordinates, and GeoJSON boundaries."""
 
 import json
+import re
 from pathlib import Path
 from typing import Any
 
@@ -9,13 +10,14 @@ import pandas as pd
 from arbo.data.places import COLUMNS, STATE_BY_NUMBER, Gazetteer, as_location
 from arbo.data.text import fold
 from arbo.errors import InputError
+from arbo.sources.opening.grids import grids_of
 from arbo.sources.parsing.cells import numbers
-from arbo.sources.parsing.grid import grids
-from arbo.sources.parsing.headers import role_of
+from arbo.sources.parsing.headers import OWN, STATE, TOWN, place_column, role_of
+from arbo.sources.parsing.locations import are_ibge
 
 Rings = list[list[list[float]]]
-_ROLES = {"code": "location", "town": "name", "name": "name", "state": "state", "population": "population"}
 _SHORT = {
+    "iso3": "location",
     "lat": "latitude",
     "lon": "longitude",
     "lng": "longitude",
@@ -30,14 +32,11 @@ def read_places(path: Path | None) -> Gazetteer:
     if path is None:
         return Gazetteer()
     try:
-        grid = next(iter(grids(path.read_bytes()).values())).astype(str)
-    except (OSError, InputError) as error:
+        grid = grids_of(path.read_bytes(), None, [])[0].cells.astype(str)
+    except (OSError, IndexError, InputError) as error:
         raise InputError(f"The places file {path} cannot be read: {error}") from None
     grid = grid[(grid != "").sum(axis=1) > 1]
-    header = [
-        _ROLES.get(role_of(cell) or "") or _SHORT.get(fold(cell)) or fold(cell).replace(" ", "_")
-        for cell in grid.head(1).to_numpy().ravel()
-    ]
+    header = [_column_name(cell) for cell in grid.head(1).to_numpy().ravel()]
     if "location" not in header:
         raise InputError(f"The places file {path} needs a `location` column in its first row.")
     table = grid.iloc[1:].set_axis(header, axis=1)
@@ -47,7 +46,12 @@ def read_places(path: Path | None) -> Gazetteer:
         if wrong.any():
             raise InputError(f"{path}, row {wrong.idxmax()}: {column} is not a number.")
         table[column] = values
-    table = table.set_index(table["location"].map(as_location)).replace("", None).reindex(columns=COLUMNS)
+    in_brazil = are_ibge(table["location"]) and "ubigeo" not in map(fold, grid.iloc[0])
+    table = (
+        table.set_index(table["location"].map(lambda cell: as_location(cell, in_brazil)))
+        .replace("", None)
+        .reindex(columns=COLUMNS)
+    )
     table = table[~table.index.duplicated()]
     states = table.groupby(
         table.index.str[:2].map(STATE_BY_NUMBER).where(table.index.str.fullmatch(r"\d{7}"))
@@ -57,6 +61,24 @@ def read_places(path: Path | None) -> Gazetteer:
         wholes = states.agg({"population": "sum", "latitude": "median", "longitude": "median"})
         table = pd.concat([table, wholes[~wholes.index.isin(table.index)]])
     return Gazetteer(table)
+
+
+def _column_name(header: str) -> str:
+    text, role, kind = fold(header), role_of(header), place_column(header)
+    if role == "place" and kind and kind.level in (TOWN, OWN):
+        return (
+            "location"
+            if kind.level == OWN or re.search(r"\b(?:cod|cd|co|id|ibge|geocod|ubigeo|divipola|org)", text)
+            else "name"
+        )
+    if (
+        role == "place"
+        and kind
+        and kind.level == STATE
+        and text in ("uf", "sg uf", "sigla uf", "estado", "state")
+    ):
+        return "state"
+    return role if role in ("name", "population") else _SHORT.get(text) or text.replace(" ", "_")
 
 
 def read_boundaries(path: Path) -> dict[str, Rings]:
@@ -84,4 +106,4 @@ def _keys(feature: dict[str, Any]) -> list[str]:
     properties = {fold(key): value for key, value in (feature.get("properties") or {}).items()}
     names = ("location", "id", "codarea", "cd mun", "cd geocmu", "geocodigo", "iso3", "name")
     values = [str(value) for value in (feature.get("id"), *map(properties.get, names)) if value is not None]
-    return [STATE_BY_NUMBER.get(value) or as_location(value) for value in values]
+    return [*values, *(STATE_BY_NUMBER.get(value) or as_location(value) for value in values)]

@@ -1,205 +1,110 @@
-"""Counts a SINAN line list by residence and week of onset, keeping the days on which cases were entered."""
+"""SINAN's line lists: places by IBGE's codes, and how much of the country a list speaks for."""
 
-import re
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import replace
-from datetime import date
 
-import numpy as np
 import pandas as pd
 
-from arbo.data.observations import KEY
-from arbo.data.places import as_location, is_municipality
-from arbo.data.weeks import sundays
+from arbo.data.places import STATES, as_location, is_municipality
 from arbo.errors import InputError
 from arbo.sources import coverage
-from arbo.sources.extraction import extraction_day
+from arbo.sources.counting.classification import are_cases
+from arbo.sources.formats.line_list import LineList
+from arbo.sources.formats.records import RecordCounter, account_of, kept_rows
 from arbo.sources.formats.tallies import Tally, as_national
 from arbo.sources.parsing import locations
-from arbo.sources.parsing.cells import by_value
-from arbo.sources.parsing.dates import DAY, dates, parse_date
-from arbo.sources.parsing.headers import disease_in
+from arbo.sources.parsing.cells import by_value, is_blank
+from arbo.sources.parsing.dates import dates, moved_serials, parse_date
+from arbo.sources.parsing.labels import disease_in
+from arbo.sources.parsing.periods import order_by_weeks
+from arbo.sources.parsing.week_numbers import EPIDEMIOLOGICAL
 from arbo.sources.reading import Options
 
-# CLASSI_FIN. On old dengue forms 2 is a case with complications; for Zika it is a discarded one.
-_DISCARDED = {"dengue": (5,), "chikungunya": (5, 2), "zika": (2,)}
-_CONFIRMED = {"dengue": (1, 2, 3, 4, 10, 11, 12), "chikungunya": (1, 13), "zika": (1,)}
-_LONGEST_DELAY = pd.Timedelta(days=366)
-_WEEK = pd.Timedelta(weeks=1)
-_UNUSABLE_FORGIVEN, _MOST_UNUSABLE = 2, 0.25  # records, and their share; a file over both is refused
-_OUTLYING_SHARE = 0.002  # of the notifications, at each end of the span
-_MOST_BEFORE_CORE, _MOST_AFTER_CORE = 8 * _WEEK, 52 * _WEEK  # how far outlying dates may extend the span
-_PROMPT = 3 * _WEEK  # from onset to entry, within which a record's dates bear each other out
-_LEAST_ENTERED_SHARE = 0.1  # of the records; a list with fewer entry dates is taken to have none
+_DATES = ("onset", "notified", "entered")
+_FEDERAL_DISTRICT, _, _BRASILIA = STATES["DF"]
 
 
-def tally(name: str, chunks: Iterator[pd.DataFrame], options: Options) -> Tally:
-    remarks: Counter[str] = Counter()
-    parts, reported, entries, homes, notifiers, rows, columns = [], [], [], [], [], 0, set()
-    for chunk in chunks:
-        columns = set(chunk.columns)
+def tally(name: str, listing: LineList, options: Options) -> Tally:
+    counter, roles = RecordCounter(options), listing.layout.roles
+    for cells in kept_rows(listing, counter.remarks):
+        chunk = cells[list(roles)].rename(columns=roles)
         options = _with_order(chunk, options)
-        chunk = chunk[
-            pd.concat(
-                [by_value(chunk[role], lambda cell: bool(cell.strip()), bool) for role in chunk], axis=1
-            ).any(axis=1)
-        ]
-        rows += len(chunk)
-        cases = _cases(chunk, options, remarks)
-        reported.append(cases["notified"].value_counts())
-        entries.append(
-            cases.groupby("as_of").agg(
-                records=("cases", "size"), consistent=("consistent", "sum"), entered=("entered", "sum")
-            )
-        )
-        homes.append(cases["location"].value_counts())
-        notifiers.append(cases["notifier"].value_counts())
-        parts.append(cases.groupby([*KEY, "as_of"], as_index=False)["cases"].sum())
-    unusable = sum(count for remark, count in remarks.items() if "set aside" in remark)
-    notes = [f"{count} {remark}" for remark, count in remarks.items() if count]
-    if unusable >= rows or unusable > max(_UNUSABLE_FORGIVEN, _MOST_UNUSABLE * rows):
-        raise InputError(f"too few of its {rows} records are usable. " + "; ".join(notes))
-    by_day, residents, notified_by = (
-        pd.concat(pieces).groupby(level=0).sum() for pieces in (entries, homes, notifiers)
+        counter.add(_records(chunk, listing.serial_offset, options, counter.remarks))
+    present = set(roles.values())
+    account = account_of(
+        listing, "a SINAN line list", {at: role.replace("_", " ") for at, role in roles.items()}
     )
-    last_day = extraction_day(by_day)
-    if late := by_day["records"][by_day.index > last_day].sum():
-        notes.append(f"{late} records dated long after the rest are taken as entered by {last_day:%Y-%m-%d}")
-    counts = pd.concat(parts)
-    counts["as_of"] = counts["as_of"].clip(upper=last_day)
-    counts = counts.groupby([*KEY, "as_of"], as_index=False)["cases"].sum()
-    if by_day["entered"].sum() < _LEAST_ENTERED_SHARE * by_day["records"].sum():
-        counts = counts.assign(as_of=pd.NaT)
-    covered = _span(pd.concat(reported).groupby(level=0).sum(), counts["week_start"])
-    if "onset" not in columns:
-        notes.append("it has no onset dates, so cases are counted by week of notification")
-    if "residence" not in columns and "notifier" in columns:
-        notes.append("it has no residence, so cases are counted where they were notified")
-    by_place = counts.groupby("location")["cases"].sum()
+    whole = counter.tally(name, "onset" in present, "classification" in present, account)
+    if "residence" not in present and "notifier" in present:
+        whole.notes.append("it has no residence, so cases are counted where they were notified")
+    by_place = whole.counts.groupby("location")["cases"].sum()
     if len(by_place) > 1 and coverage.owner(by_place) and not options.location:
-        notes.append(
+        whole.notes.append(
             f"it seems to be the list of {by_place.idxmax()}, so other places' counts are "
             "incomplete; see --location"
         )
-    if "classification" not in columns:
-        notes.append("it has no final classification, so all notifications are counted")
-    labels = {
-        "case_definition": (options.case_definition or "probable")
-        if "classification" in columns
-        else "notified",
-        "date_basis": "onset" if "onset" in columns else "notification",
-    }
-    whole = Tally(name, counts.astype({"as_of": DAY}), covered, last_day, labels, notes)
+    residents, notified_by = counter.total("location"), counter.total("notifier")
     if options.national or coverage.is_national(residents, notified_by):
         return as_national(whole, coverage.reporting_states(residents, notified_by))
     places, states = coverage.local_scope(residents, notified_by)
     return replace(whole, places=places, whole_states=states)
 
 
-def _span(notified: pd.Series, onset_weeks: pd.Series) -> tuple[pd.Timestamp, pd.Timestamp]:
-    """The first and last week of a list, given its number of notifications by day.
-
-    A few mistyped dates must not extend the span over years of false zeros.
-    """
-    days, outlying = notified.index, _OUTLYING_SHARE * notified.sum()
-    core = days[(notified.cumsum() > outlying) & (notified[::-1].cumsum()[::-1] > outlying)]
-    days = days[(days >= core.min() - _MOST_BEFORE_CORE) & (days <= core.max() + _MOST_AFTER_CORE)]
-    return pd.Timestamp(sundays([days.min()])[0]), onset_weeks[onset_weeks <= days.max()].max()
-
-
 def _with_order(chunk: pd.DataFrame, options: Options) -> Options:
-    """The options with a date order: SINAN's day first, unless more dates are valid month first."""
+    """The options with a date order: SINAN's day first, unless the dates or their weeks show otherwise."""
     if options.date_order:
         return options
-    cells = [
-        cell.strip()
-        for role in ("onset", "notified", "entered")
-        if role in chunk
-        for cell in chunk[role].unique()
-    ]
+    cells = [cell for role in _DATES if role in chunk for cell in chunk[role].unique()]
     day_first, month_first = (sum(bool(parse_date(cell, first)) for cell in cells) for first in (True, False))
-    return replace(options, date_order="month-first" if month_first > day_first else "day-first")
+    order = None if day_first == month_first else "month-first" if month_first > day_first else "day-first"
+    for role in ("onset", "notified"):
+        if not order and {role, f"{role}_week"} <= set(chunk):
+            order = order_by_weeks(chunk[role], EPIDEMIOLOGICAL.parse(chunk[f"{role}_week"])[1])
+    return replace(options, date_order=order or "day-first")
 
 
-def _cases(chunk: pd.DataFrame, options: Options, remarks: Counter[str]) -> pd.DataFrame:
-    """One row for each usable record, with `cases` 1, or 0 if the case definition leaves it out."""
+def _records(
+    chunk: pd.DataFrame, serial_offset: int, options: Options, remarks: Counter[str]
+) -> pd.DataFrame:
+    """As a RecordCounter takes them."""
 
     def text(role: str) -> pd.Series:
-        return by_value(chunk[role], str.strip, "category") if role in chunk else pd.Series("", chunk.index)
-
-    today = pd.Timestamp(date.today())
-    onset, notified, entered = (
-        dates(text(role), options.date_order) for role in ("onset", "notified", "entered")
-    )
-    notified = notified.where(notified <= today)
-    undated = text("onset") == ""
-    day = onset.mask(undated, notified)
-    possible = (day <= today) & ~(day > notified + _WEEK) & ~(day < notified - _LONGEST_DELAY)
-    remarks["records with impossible dates are set aside"] += int((~possible).sum())
-    if "onset" in chunk:
-        remarks["records without onset are counted by their notification date"] += int(
-            (undated & possible).sum()
-        )
+        return chunk[role] if role in chunk else pd.Series("", chunk.index, dtype="category")
 
     if "residence" in chunk or "notifier" in chunk:
         home, notifier = (by_value(text(role), _municipality, "str") for role in ("residence", "notifier"))
         location = home.fillna(notifier)
         if "residence" in chunk:
             remarks["records without residence are counted where they were notified"] += int(
-                (home.isna() & notifier.notna() & possible).sum()
+                (home.isna() & notifier.notna()).sum()
             )
     else:
         location = pd.Series(locations.supplied(options), chunk.index)
         notifier = pd.Series(None, chunk.index, dtype="str")
-    remarks["records without a municipality are set aside"] += int((location.isna() & possible).sum())
 
     disease = by_value(text("disease"), disease_in, "str")
     usual = options.disease if disease.isna().all() else disease.mode().iloc[0]
-    if usual is None and not options.unnamed and len(chunk):
+    if usual is None and not options.unnamed:
         raise InputError(f"it does not say which disease it is about. {options.disease_advice}")
-    disease = disease.mask(text("disease").isin(["", "A92", "A92."]), usual or "dengue")
-    remarks["records of other diseases are set aside"] += int(
-        (disease.isna() & possible & location.notna()).sum()
-    )
-
-    notified = notified.fillna(day)
-    known = entered.where((entered >= day) & (entered <= today), notified)
-    table = pd.DataFrame(
-        {
+    is_unnamed = by_value(text("disease"), lambda cell: is_blank(cell) or cell in ("A92", "A92."), bool)
+    disease = disease.mask(is_unnamed, usual or "dengue")
+    classified = {"classi_fin": chunk["classification"]} if "classification" in chunk else {}
+    return pd.DataFrame(
+        {role: dates(moved_serials(text(role), serial_offset), options.date_order) for role in _DATES}
+        | {
+            "undated": by_value(text("onset"), is_blank, bool),
             "location": location,
-            "disease": disease,
-            "week_start": pd.Series(sundays(day), chunk.index).astype(DAY),
-            "as_of": np.maximum(known, day),
-            "notified": notified,
             "notifier": notifier,
-            "entered": entered.notna(),
-            "consistent": known - day <= _PROMPT,
-            "cases": _counts(chunk, disease, options),
+            "disease": disease,
+            "cases": are_cases(classified, disease, options.case_definition),
         }
+        | ({"record": chunk["record"]} if "record" in chunk else {})
     )
-    return table[possible & location.notna() & disease.notna()]
 
 
 def _municipality(cell: str) -> str | None:
+    """DATASUS gives Brasília's districts codes of their own, but the Federal District is one municipality."""
     location = as_location(cell)
+    if location.isdigit() and len(location) == len(_BRASILIA) and location.startswith(_FEDERAL_DISTRICT):
+        return _BRASILIA
     return location if is_municipality(location) else None
-
-
-def _counts(chunk: pd.DataFrame, disease: pd.Series, options: Options) -> pd.Series:
-    if "classification" not in chunk and options.case_definition == "confirmed":
-        raise InputError("it has no final classification, so confirmed cases cannot be counted.")
-    if "classification" not in chunk or options.case_definition == "notified":
-        return pd.Series(1.0, chunk.index)
-    code = by_value(chunk["classification"], _classification, int)
-    confirmed = options.case_definition == "confirmed"
-    listed = sum(
-        (disease == name) & code.isin(codes)
-        for name, codes in (_CONFIRMED if confirmed else _DISCARDED).items()
-    )
-    return pd.Series(np.where(listed, confirmed, not confirmed), chunk.index, dtype=float)
-
-
-def _classification(cell: str) -> int:
-    found = re.match(r"\s*([0-9]{1,2})\b", cell)
-    return int(found[1]) if found else 0

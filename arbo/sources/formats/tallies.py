@@ -1,6 +1,6 @@
 """The counts of line lists, and how those of several files are joined into versions of each week."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,8 @@ from arbo.data.places import STATES, state_of
 from arbo.data.weeks import sunday_of, years_and_numbers
 from arbo.sources import coverage
 from arbo.sources.parsing.dates import DAY
-from arbo.sources.reading import Reading
+from arbo.sources.parsing.spellings import one_spelling
+from arbo.sources.reading import Account, Reading
 
 _WEEK = pd.Timedelta(weeks=1)
 _SAME_LIST_SHARE = 0.7  # of a file's cases, found again in a newer download of it
@@ -31,6 +32,9 @@ class Tally:
     places: frozenset[str] = frozenset()  # whose cases it holds in full
     whole_states: frozenset[str] = frozenset()  # where a municipality without a row had no cases
     absent_states: frozenset[str] = frozenset()  # that a national file leaves out
+    source: str = SINAN
+    names: pd.DataFrame | None = None  # `name` and `parent`, by location
+    account: Account = field(default_factory=Account)
 
     @property
     def diseases(self) -> list[str]:
@@ -66,7 +70,7 @@ def to_readings(tallies: list[Tally]) -> list[Reading]:
 
     Files of different years are added, since each holds a few onsets from the other's weeks.
     """
-    readings = []
+    readings, tallies = [], _in_one_spelling(tallies)
     kept = [
         one
         for index, one in enumerate(tallies)
@@ -82,6 +86,21 @@ def to_readings(tallies: list[Tally]) -> list[Reading]:
             f"{', '.join(replaced)} is left out: a newer file covers the same places and weeks"
         )
     return readings
+
+
+def _in_one_spelling(tallies: list[Tally]) -> list[Tally]:
+    spelling = one_spelling(place for one in tallies if one.source != SINAN for place in sorted(one.places))
+    return [
+        one
+        if one.names is None
+        else replace(
+            one,
+            counts=one.counts.assign(location=one.counts["location"].map(spelling)),
+            places=frozenset(spelling[place] for place in one.places),
+            names=one.names.rename(index=spelling),
+        )
+        for one in tallies
+    ]
 
 
 def _by_disease(tallies: list[Tally]) -> list[list[Tally]]:
@@ -104,12 +123,17 @@ def _joined(tallies: list[Tally]) -> Reading:
         if some_dated and one.counts["as_of"].isna().all():
             own.append("it has no entry dates, so the nowcast learns from the other files only")
         notes += [f"({one.name}) {note}" if several else note for note in own]
+    table = _versions(tallies).assign(**tallies[0].labels, source=tallies[0].source, row=0)
+    if names := [one.names for one in tallies if one.names is not None]:
+        table = table.join(pd.concat(names).groupby(level=0).first(), on="location")
+    added = [line for one in tallies for line in one.account.added]
     return Reading(
         tallies[0].name + (f" and {len(tallies) - 1} more" if several else ""),
-        _versions(tallies).assign(**tallies[0].labels, source=SINAN, row=0),
+        table,
         notes,
         extracted=max(one.last_day for one in tallies).date(),
         coverage=tuple(part for one in tallies for part in _coverage(one)),
+        account=replace(tallies[0].account, added=added),
     )
 
 

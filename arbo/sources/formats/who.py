@@ -15,6 +15,7 @@ def recognises(sheet: Sheet) -> bool:
 
 def read(sheet: Sheet, other_sheets: list[pd.DataFrame], options: Options) -> Reading:
     reading = long_table.read(sheet, options)
+    reading.account.kind = "WHO's dengue export"
     table = reading.table.assign(disease="dengue", source="WHO")
     if corrections := (table["cases"] < 0).sum():
         reading.notes.append(f"{corrections} negative months, which are corrections, are read as zero")

@@ -8,25 +8,17 @@ import numpy as np
 import pandas as pd
 
 _MISSING = {
-    "",
-    "na",
-    "n/a",
-    "#n/a",
-    "#n/d",
-    "nan",
-    "null",
-    "none",
-    "nd",
-    "n/d",
-    "s/i",
-    "...",
-    "..",
-    "…",
-    "-9999",
-    "?",
-}
+    "", "na", "n/a", "n.a.", "#n/a", "#n/d", "nan", "null", "none", "nd", "n/d", "n.d.", "s/i", "s/d", "sd",
+    "...", "..", ".", "…", "-9999", "?",
+}  # fmt: skip
+_SAMPLED_VALUES = 200
 _DASHES = {"-", "–", "—"}
-_MISSING_NUMBER = -9999
+# A count that is kept secret, a code for "unknown", or a spreadsheet's error.
+_WITHHELD = re.compile(
+    r"(?:<=?|≤|less than |menos de )\s*\d+|\*+|x|suppressed|withheld|unknown|missing|sin datos?|sem dados?|"
+    r"-9{2,}(?:[.,]0+)?|#[\w/¡¿]+[!?]?|#+|err:\d+",
+    re.I,
+)
 
 
 def by_value(column: pd.Series, convert: Callable[[Any], Any], dtype: Any = None) -> pd.Series:
@@ -36,8 +28,23 @@ def by_value(column: pd.Series, convert: Callable[[Any], Any], dtype: Any = None
     return converted.take(codes).set_axis(column.index)
 
 
+def distinct(column: pd.Series) -> list[str]:
+    """The values that a column holds, without blanks."""
+    return [cell for cell in map(str, column.unique()) if not is_blank(cell)]
+
+
+def is_numeric(column: pd.Series) -> bool:
+    """Whether most of a column's values are numbers."""
+    cells = distinct(column)[:_SAMPLED_VALUES]
+    return 2 * int(numbers(pd.Series(cells, dtype=object))[1].sum()) < len(cells)
+
+
 def is_blank(cell: str) -> bool:
     return cell.lower() in _MISSING or cell in _DASHES
+
+
+def is_withheld(cell: str) -> bool:
+    return bool(_WITHHELD.fullmatch(cell))
 
 
 def _grouped(mark: str) -> str:
@@ -63,7 +70,7 @@ def numbers(column: pd.Series, large: bool = False, dash: float = np.nan) -> tup
     }
 
     def convert(cell: str) -> float:
-        if is_blank(cell):
+        if is_blank(cell) or is_withheld(cell):
             return dash if cell in _DASHES else np.nan
         cell = re.sub(r"^'|\s*[°º]\s*C?$", "", cell).replace("−", "-")
         for mark, other in (".,", ",.", " ,", " .", "'."):
@@ -76,4 +83,4 @@ def numbers(column: pd.Series, large: bool = False, dash: float = np.nan) -> tup
         return float(cell.replace(",", "."))
 
     values = by_value(column, convert, float)
-    return values.where(np.isfinite(values) & (values != _MISSING_NUMBER)), np.isinf(values)
+    return values.where(np.isfinite(values)), np.isinf(values)

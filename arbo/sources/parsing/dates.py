@@ -13,17 +13,23 @@ from arbo.sources.parsing.cells import by_value
 DAY = "datetime64[s]"
 _MONTH_LANGUAGES = ("pt", "es", "en")
 _TIME = r"(?:[T ,]+\d{1,2}:\d\d.*)?"
-_YEAR_FIRST = re.compile(
-    rf"(\d{{4}})[-/.](\d\d?)[-/.](\d\d?)(?:/\d{{4}}-\d\d-\d\d)?{_TIME}|(\d{{4}})(\d\d)(\d\d)(?:\.0)?", re.I
-)
+_YEAR_FIRST = re.compile(rf"(\d{{4}})[-/.](\d\d?)[-/.](\d\d?){_TIME}|(\d{{4}})(\d\d)(\d\d)(?:\.0)?", re.I)
 _YEAR_LAST = re.compile(rf"(\d\d?)[-/.](\d\d?)[-/.](\d{{4}}|\d\d){_TIME}")
+# The first day of a span, as in "Week 10 2024-03-04 - 2024-03-10" or "03/03/2024 a 09/03/2024".
+_ONE_DAY = r"\d{4}-\d\d-\d\d|\d\d?/\d\d?/\d{4}"
+_SPAN = re.compile(rf"(?:.*? )?\(?({_ONE_DAY}) ?(?:[-–/]|al?|to) ?({_ONE_DAY})\)?")
 YEAR = r"(?:19|20)\d\d"
-_WEEK_WORD = r"(?:se|s|sem|semana|semana epidemiologica|w|wk|week|ew|epiweek|sunw)"
+_WEEK_WORD = r"(?:se|s|sem|semana|semana epidemiologica|w|wk|week|ew|epiweek|epi week|(?:sun|wed|thu|sat)w)"
 _FIRST_YEAR, _LAST_YEAR = 1900, 2100
-_CENTURY_PIVOT = 70  # a two-digit year below this is in the 2000s
+_BUDDHIST_ERA, _FIRST_BUDDHIST_YEAR = 543, 2500  # Thailand's years are so many ahead
+_CENTURY_PIVOT = 80  # a two-digit year below this is in the 2000s
 _SPREADSHEET_DAY_ZERO, _UNIX_DAY_ZERO = date(1899, 12, 30), date(1970, 1, 1)
 _CLEARLY_MORE_INVALID = 4  # an order of day and month loses if it leaves this many times more cells invalid
 _FEWEST_REGULAR_WEEKS = 3
+
+
+class AmbiguousDatesError(InputError):
+    """Neither the options nor the cells show whether the day or the month comes first."""
 
 
 @cache
@@ -31,7 +37,7 @@ def _month_numbers() -> dict[str, int]:
     """The number of each month by its full and short names, folded. Babel loads on first use."""
     from babel import Locale
 
-    return {
+    return {"set": 9, "sep": 9, "sept": 9, "setiembre": 9} | {
         fold(name): number
         for language in _MONTH_LANGUAGES
         for width in ("wide", "abbreviated")
@@ -42,23 +48,54 @@ def _month_numbers() -> dict[str, int]:
 def _date(year: int, month: int, day: int) -> date | None:
     if year < 100:
         year += 2000 if year < _CENTURY_PIVOT else 1900
+    elif year >= _FIRST_BUDDHIST_YEAR:
+        year -= _BUDDHIST_ERA
     try:
         return date(year, month, day) if _FIRST_YEAR <= year <= _LAST_YEAR else None
     except ValueError:
         return None
 
 
+def _first_of_span(cell: str) -> str:
+    return found[1] if (found := _SPAN.fullmatch(cell)) else cell
+
+
+def is_span(cell: str) -> bool:
+    return bool(_SPAN.fullmatch(cell))
+
+
+def is_date(cell: str) -> bool:
+    return bool(parse_date(cell) or parse_date(cell, False))
+
+
+def is_serial(cell: str) -> bool:
+    """Whether a cell is a date as a spreadsheet numbers them."""
+    return bool(re.fullmatch(r"[2-6]\d{4}(?:[.,]\d+)?", cell))
+
+
+def moved_serials(cells: pd.Series, days: int) -> pd.Series:
+    """With `days` added to the dates that are stored as numbers."""
+    return (
+        by_value(cells, lambda cell: str(int(cell[:5]) + days) if is_serial(cell) else cell, object)
+        if days
+        else cells
+    )
+
+
 def parse_date(cell: str, day_first: bool = True) -> date | None:
+    cell = _first_of_span(cell)
     if found := _YEAR_FIRST.fullmatch(cell):
         return _date(*(int(part) for part in found.groups() if part))
     if found := _YEAR_LAST.fullmatch(cell):
         first, second, year = map(int, found.groups())
         return _date(year, second, first) if day_first else _date(year, first, second)
-    if re.fullmatch(r"[2-6]\d{4}(?:[.,]\d+)?", cell):  # a spreadsheet's serial number
+    if is_serial(cell):
         return _SPREADSHEET_DAY_ZERO + timedelta(days=int(cell[:5]))
     if re.fullmatch(r"[1-3]?\d{12}", cell):  # milliseconds, in UTC
         return _UNIX_DAY_ZERO + timedelta(milliseconds=int(cell))
-    words = [word for word in fold(cell).split() if word not in ("de", "of")][-3:]
+    if found := re.fullmatch(r"(\d\d?)([a-z]{3})(\d{4})", cell, re.I):  # as Stata and SAS write them
+        cell = " ".join(found.groups())
+    words = [word for word in fold(cell).split() if word not in ("de", "del", "of")][-3:]
     months = [_month_numbers()[word] for word in words if word in _month_numbers()]
     digits = [
         int(number[1]) for word in words if (number := re.fullmatch(r"([0-9]{1,4})(?:st|nd|rd|th|o)?", word))
@@ -70,10 +107,7 @@ def parse_date(cell: str, day_first: bool = True) -> date | None:
 
 
 def dates(column: pd.Series, order: str | None = None) -> pd.Series:
-    """The column as days, with NaT where a cell is no date.
-
-    Raises InputError if neither `order` nor the cells show whether the day or the month comes first.
-    """
+    """The column as days, with NaT where a cell is no date. May raise AmbiguousDatesError."""
     if pd.api.types.is_datetime64_any_dtype(column):
         return column.dt.tz_localize(None).dt.normalize().astype(DAY)
     day_first = order == "day-first" if order else _day_comes_first([str(cell) for cell in column.unique()])
@@ -81,7 +115,7 @@ def dates(column: pd.Series, order: str | None = None) -> pd.Series:
 
 
 def _day_comes_first(cells: list[str]) -> bool:
-    cells = [cell for cell in cells if _YEAR_LAST.fullmatch(cell)]
+    cells = [cell for cell in map(_first_of_span, cells) if _YEAR_LAST.fullmatch(cell)]
     ways = [[day for cell in cells if (day := parse_date(cell, first))] for first in (True, False)]
     if ways[0] == ways[1]:
         return True
@@ -91,9 +125,8 @@ def _day_comes_first(cells: list[str]) -> bool:
     regular = [_is_regular(way) for way in ways]
     if not any(lost) and regular[0] != regular[1]:
         return regular[0]
-    example = next(cell for cell in cells if parse_date(cell) != parse_date(cell, False))
-    raise InputError(
-        f"dates such as {example} are ambiguous: they could be day first or month first. "
+    raise AmbiguousDatesError(
+        "its dates are ambiguous: they could be day first or month first. "
         "Say which with --date-order day-first or --date-order month-first."
     )
 
@@ -133,5 +166,12 @@ def parse_month(cell: str) -> tuple[int | None, int] | None:
 
 
 def parse_year(cell: str) -> int | None:
-    found = re.fullmatch(r"(19|2[.,]?0)(\d\d)(?:[.,]0+)?\s*\**", cell)
-    return int(re.sub(r"\D", "", found[1]) + found[2]) if found else None
+    found = re.fullmatch(r"(1[.,]?9|2[.,]?[05])(\d\d)(?:[.,]0+)?\s*\**", cell)
+    year = int(re.sub(r"\D", "", found[1]) + found[2]) if found else None
+    return year - _BUDDHIST_ERA if year and year >= _FIRST_BUDDHIST_YEAR else year
+
+
+def season_in(text: str) -> int | None:
+    """The first year of 2023/24 or 2023-2024."""
+    found = re.search(rf"(?<![\d/-])({YEAR}) ?[/–-] ?(?:19|20)?(\d\d)(?![\d/-])", text)
+    return int(found[1]) if found and int(found[2]) == (int(found[1]) + 1) % 100 else None

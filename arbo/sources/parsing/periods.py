@@ -1,190 +1,318 @@
 """Turning a table's dates, week numbers or months into weeks or months."""
 
 import re
-from collections.abc import Callable
-from datetime import date, timedelta
+from dataclasses import dataclass, replace
+from datetime import date
 
-import numpy as np
 import pandas as pd
 
-from arbo.data.observations import TEMPERATURES
 from arbo.data.text import fold
-from arbo.data.weeks import sundays, week_start
+from arbo.data.weeks import sundays
 from arbo.errors import InputError
-from arbo.sources.parsing.cells import by_value
-from arbo.sources.parsing.dates import DAY, dates, parse_date, parse_month, parse_week, parse_year
-from arbo.sources.parsing.headers import PERIODS
+from arbo.sources.parsing.cells import by_value, distinct
+from arbo.sources.parsing.dates import (
+    DAY,
+    AmbiguousDatesError,
+    dates,
+    is_date,
+    is_span,
+    parse_month,
+    parse_week,
+    parse_year,
+    season_in,
+)
+from arbo.sources.parsing.header_rows import advice_on_columns
+from arbo.sources.parsing.headers import PERIODS, is_of_onset
 from arbo.sources.parsing.sheet import Sheet
-from arbo.sources.reading import Options, Reading
+from arbo.sources.parsing.week_numbers import (
+    EPIDEMIOLOGICAL,
+    ISO,
+    MIDWEEK,
+    MONTHS,
+    WEEKDAYS,
+    Numbering,
+    numbered,
+    numbering_of,
+    years_in_season,
+)
+from arbo.sources.reading import NoTableError, Options
 
 WEEKLY, MONTHLY, YEARLY, DAILY = "week_start", "month_start", "year_start", "day"
-FEWEST_DAYS = 5
-_WEEKDAYS = ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"]
+_KINDS = dict.fromkeys(("week_start", "week_end", "week", "iso_week"), WEEKLY) | dict.fromkeys(
+    ("month_start", "month"), MONTHLY
+)
+_STARTS, _ENDS = ("week_start", "start"), ("week_end", "end")
 _SHORTEST_MONTH_DAYS = 28
 _SAME_WEEKDAY_SHARE = 0.8  # of a table's dates, for it to be weekly
 _SAMPLED_VALUES = 2000
 _WEEK_ONLY_SHARE = 0.05  # of the periods; if more cannot be months, the table is weekly
-_SPARSE_WEEKS_SHARE = 0.2  # of the weeks; if more lack a day, the table lists only days with cases
+_WEEK_SPAN_DAYS, _MONTH_SPAN_DAYS = (5, 7), (27, 31)  # from the first day to the last
+_WEEKS_OF_SLACK = 1.5  # between a day of the year, in weeks, and its week's number under any convention
+_MIDYEAR_WEEK = 26
+_WEEK = pd.Timedelta(weeks=1)
 
 
-def _iso_week(year: int, number: int) -> date:
-    return date.fromisocalendar(year, number, 1) - timedelta(days=1)
+@dataclass(frozen=True)
+class Periods:
+    kind: str
+    starts: pd.Series  # NaT where a row has none
+    positions: list[int]  # of the columns that were used; the first holds the periods
+    convention: str
 
 
-def numbered(
-    cells: pd.Series, kind: str, years: Callable[[], pd.Series | int], iso: bool = False
-) -> pd.Series:
-    """Weeks or months given by number; NaT for one that does not exist. `years` is asked only if needed."""
-    parsed = by_value(
-        cells, lambda cell: (parse_week if kind == WEEKLY else parse_month)(str(cell)) or (None, 0), object
-    )
-    year, number = (by_value(parsed, lambda pair, side=side: pair[side], float) for side in (0, 1))  # type: ignore[misc]
-    if (year.isna() & (number > 0)).sum() > year.notna().sum():
-        year = year.fillna(years())
-
-    def start(key: float) -> date | None:
-        try:
-            year, number = divmod(int(key), 100)
-            return (
-                date(year, number, 1) if kind == MONTHLY else (_iso_week if iso else week_start)(year, number)
-            )
-        except ValueError:
-            return None
-
-    return by_value(year * 100 + number, start, DAY)
-
-
-def from_dates(days: pd.Series, notes: list[str], kind: str | None = None) -> tuple[str, pd.Series]:
+def from_dates(days: pd.Series, notes: list[str], role: str = "date") -> tuple[str, pd.Series]:
     """Tell weekly, monthly and daily dates apart. In a weekly table a date on another weekday is NaT."""
-    distinct = pd.Series(days.dropna().unique()).sort_values()
-    if distinct.empty:
+    kind, known = _KINDS.get(role), pd.Series(days.dropna().unique()).sort_values()
+    if known.empty:
         return kind or WEEKLY, days
     by_month = (
-        distinct.dt.is_month_start | distinct.dt.is_month_end
-    ).all() and distinct.diff().dt.days.min() >= _SHORTEST_MONTH_DAYS
-    if kind == MONTHLY or (by_month and not (kind == WEEKLY and distinct.dt.day_of_week.nunique() == 1)):
+        known.dt.is_month_start | known.dt.is_month_end
+    ).all() and known.diff().dt.days.min() >= _SHORTEST_MONTH_DAYS
+    if kind == MONTHLY or (by_month and not (kind == WEEKLY and known.dt.day_of_week.nunique() == 1)):
         return MONTHLY, days - pd.to_timedelta(days.dt.day - 1, unit="D")
     weekday = int(days.dt.day_of_week.mode().iloc[0])
     usual = days.dt.day_of_week == weekday
     if kind != WEEKLY and usual.sum() < _SAME_WEEKDAY_SHARE * days.notna().sum():
         return DAILY, days
-    if _WEEKDAYS[weekday] != "Sunday":
-        notes.append(
-            f"its weeks are dated on {_WEEKDAYS[weekday]}s; each is read as the Sunday-to-Saturday "
-            "week that holds that day"
-        )
-    return WEEKLY, pd.Series(sundays(days), days.index).astype(DAY).where(usual)
-
-
-def of_rows(sheet: Sheet, options: Options, notes: list[str]) -> tuple[str, pd.Series, pd.Series]:
-    """The kind of period, each row's period, and the cells that it was read from."""
-    found = sheet.positions(*PERIODS)
-    if not found and (cells := sheet.column("year", "year_start")) is not None:
-        firsts = by_value(
-            cells,
-            lambda cell: (year := parse_year(str(cell).removesuffix("-01-01"))) and date(year, 1, 1),
-            DAY,
-        )
-        return YEARLY, firsts, cells
-    if not found:
-        raise InputError("it has no column of dates, weeks or months.")
-    weeks = sheet.positions("week")
-    if weeks and sheet.body[weeks[0]].nunique() > 2 * sheet.body[found[0]].nunique():
-        found = weeks  # the date is that of the report, not of the row
-    role, cells = sheet.roles[found[0]], sheet.body[found[0]]
-    kind = {"week_start": WEEKLY, "week": WEEKLY, "month_start": MONTHLY, "month": MONTHLY}.get(role or "")
-    sample = [str(cell) for cell in cells.unique()[:_SAMPLED_VALUES]]
-    if sum(bool(parse_date(cell) or parse_date(cell, False)) for cell in sample) >= sum(
-        bool(parse_week(cell) or parse_month(cell)) for cell in sample
-    ):
-        return (*from_dates(dates(cells, options.date_order), notes, kind), cells)
-
-    def years() -> pd.Series | int:
-        column = sheet.column("year")
-        return (
-            sheet.year(options)
-            if column is None
-            else by_value(column, lambda cell: parse_year(str(cell)), float)
-        )
-
-    chap = fold(sheet.header[found[0]]) == "time period"
-    if (
-        kind is None
-        and fold(sheet.header[found[0]]) in ("dia", "day")
-        and (months := sheet.column("month")) is not None
-    ):
-        first = numbered(months, MONTHLY, years)
-        days = first + pd.to_timedelta(
-            pd.to_numeric(cells.astype(str), errors="coerce").clip(0, 32) - 1, unit="D"
-        )
-        return DAILY, days.where(days.dt.month == first.dt.month).astype(DAY), cells
-    if kind is None:
-        kind = (
-            WEEKLY
-            if sum(bool(parse_week(cell) and not parse_month(cell)) for cell in sample)
-            > _WEEK_ONLY_SHARE * len(sample)
-            else MONTHLY
-        )
-        if kind == MONTHLY and not chap and len(sample) <= 12 and all(cell.isdigit() for cell in sample):
-            raise InputError(
-                f"periods such as {sample[0]} could be weeks or months. Name the column week or month."
+    name, middles = WEEKDAYS[weekday], days
+    if role in (*_STARTS, *_ENDS):
+        middles, verb = (days + MIDWEEK, "start") if role in _STARTS else (days - MIDWEEK, "end")
+        if (verb, name) not in (("start", "Sunday"), ("end", "Saturday")):
+            notes.append(
+                f"its weeks {verb} on {name}s; each is read as the Sunday week that it shares most days with"
             )
-    iso = chap and kind == WEEKLY and not any(re.search("s", cell, re.I) for cell in sample)
-    if iso:
-        notes.append("its weeks start on Mondays; each is read as the week that starts the day before")
-    return kind, numbered(cells, kind, years, iso), cells
-
-
-def days_to_weeks(reading: Reading) -> None:
-    """Sum daily cases, and average daily temperatures, into weeks."""
-    table = reading.table.assign(
-        week_start=pd.Series(sundays(reading.table[DAILY]), reading.table.index).astype(DAY)
-    )
-    first, last = table[DAILY].min(), table[DAILY].max()
-    series = [column for column in ("location", "disease", "as_of") if column in table]
-    reading.table = table.drop_duplicates([column for column in table if column != "row"])
-    twice = reading.table.duplicated([*series, DAILY], keep=False)
-    reading.flag(twice, "the day appears twice with different values")
-    reading.drop_faults()
-    table = reading.table
-    groups = table.groupby([*series, WEEKLY], dropna=False)
-    weeks = groups.last().drop(columns=DAILY)
-    for column in table.columns.intersection(TEMPERATURES):
-        weeks[column] = groups[column].mean().where(groups[column].count() >= FEWEST_DAYS).round(2)
-    if "cases" in table:
-        starts = weeks.index.get_level_values(WEEKLY)
-        due = (
-            7
-            - (first - starts).days.to_numpy().clip(min=0)
-            - (starts + pd.Timedelta(days=6) - last).days.to_numpy().clip(min=0)
+    elif name != "Sunday":
+        notes.append(
+            f"its weeks are dated on {name}s; each is read as the Sunday-to-Saturday week that holds that "
+            "day, unless --column week_start=HEADER or week_end=HEADER says otherwise"
         )
-        # A table that writes its zeros means "unknown" by a missing day; one that never does means zero.
-        sparse = (
-            not (table["cases"] == 0).any()
-            and table["cases"].notna().all()
-            and (groups.size() < due).mean() > _SPARSE_WEEKS_SHARE
+    return WEEKLY, pd.Series(sundays(middles), days.index).astype(DAY).where(usual)
+
+
+def of_one_length(sheet: Sheet, options: Options, notes: list[str]) -> Sheet:
+    """Where rows give their first and last day, and some are weeks and some longer, only the shortest."""
+    first, last = sheet.column(*_STARTS), sheet.column(*_ENDS)
+    if first is None or last is None or not (holds_dates(first) and holds_dates(last)):
+        return sheet
+    both = dates(pd.concat([first.astype(str), last.astype(str)], keys=["first", "last"]), options.date_order)
+    days = (both["last"] - both["first"]).dt.days
+    for name, role, span in (
+        ("week", "week_start", _WEEK_SPAN_DAYS),
+        ("month", "month_start", _MONTH_SPAN_DAYS),
+    ):
+        if days.between(*span).any():
+            if (other := days.notna() & ~days.between(*span)).any():
+                notes.append(f"{other.sum()} row(s) that do not span one {name} are left out")
+            roles = [role if found in _STARTS else found for found in sheet.roles]
+            return replace(sheet.rows(~other), roles=roles)
+    if (days > 0).any():
+        raise InputError(
+            f"its rows span {days.median() + 1:.0f} days. arbo needs counts by day, week or month."
         )
-        whole = (groups["cases"].count() >= due) | sparse
-        weeks = weeks.assign(cases=groups["cases"].sum().where(whole), partial=due < 7)
-        if not whole.all():
-            reading.notes.append(f"{(~whole).sum()} week(s) lack a day's count and are left unknown")
-        if sparse:
-            reading.table = fill_zeros(weeks.reset_index(), WEEKLY)
-            reading.notes.append("days that are not listed are read as zero")
-            return
-    reading.table = weeks.reset_index()
+    return sheet
 
 
-def fill_zeros(table: pd.DataFrame, kind: str) -> pd.DataFrame:
-    """Add a zero for each period within the span that a place has no row for."""
-    span = table[kind]
-    every = pd.DataFrame(
-        {kind: pd.date_range(span.min(), span.max(), freq="7D" if kind == WEEKLY else "MS").astype(DAY)}
+def of_rows(sheet: Sheet, options: Options, labels: pd.DataFrame | None, notes: list[str]) -> Periods:
+    """Rows with the same `labels` form a series. Without them, the order of the rows means nothing."""
+    found = [position for position in sheet.positions(*PERIODS) if distinct(sheet.body[position])]
+    dated = [position for position in found if holds_dates(sheet.body[position])]
+    counted = [
+        position for position in found if position not in dated and _holds_numbers(sheet.body[position])
+    ]
+    weeks = _preferred(
+        sheet, [position for position in counted if _KINDS.get(sheet.roles[position] or "") == WEEKLY]
     )
-    key = [column for column in ("location", "disease") if column in table]
-    labels = table.columns.intersection([*key, "name", "case_definition", "date_basis", "source", "row"])
-    wanted = table[labels].drop_duplicates(key).merge(every, how="cross")
-    lacking = ~pd.MultiIndex.from_frame(wanted[[*key, kind]]).isin(
-        pd.MultiIndex.from_frame(table[[*key, kind]])
+    if dated:
+        position = _preferred(sheet, dated) or 0
+        # Beside week numbers, a day of report dates the row's arrival and not its cases.
+        if weeks is None or not (
+            sheet.roles[position] == "report"
+            or sheet.body[weeks].nunique() > 2 * sheet.body[position].nunique()
+        ):
+            return _by_date(sheet, position, weeks, options, notes)
+    if counted:
+        series = (
+            None if labels is None else labels.groupby(list(labels), dropna=False, observed=True).ngroup()
+        )
+        return _by_number(sheet, counted[0] if weeks is None else weeks, options, series, notes)
+    if found:
+        return Periods(WEEKLY, pd.Series(pd.NaT, sheet.body.index, DAY), found[:1], "")
+    if not (years := sheet.positions("year", "year_start")):
+        raise NoTableError(f"it has no column of dates, weeks or months. {advice_on_columns(sheet.header)}")
+    firsts = by_value(
+        sheet.body[years[0]],
+        lambda cell: (year := parse_year(str(cell).removesuffix("-01-01"))) and date(year, 1, 1),
+        DAY,
     )
-    return pd.concat([table, wanted[np.asarray(lacking)].assign(cases=0.0)], ignore_index=True)
+    return Periods(YEARLY, firsts, years[:1], "years")
+
+
+def holds_dates(cells: pd.Series) -> bool:
+    sample = distinct(cells)[:_SAMPLED_VALUES]
+    return sum(map(is_date, sample)) >= max(
+        sum(bool(parse_week(cell) or parse_month(cell)) for cell in sample), 1
+    )
+
+
+def _holds_numbers(cells: pd.Series) -> bool:
+    return any(parse_week(cell) or parse_month(cell) for cell in distinct(cells)[:_SAMPLED_VALUES])
+
+
+def _preferred(sheet: Sheet, positions: list[int]) -> int | None:
+    """The first, or that of onset. Raises InputError if another column of the same role says otherwise."""
+    alike = [position for position in positions if sheet.roles[position] == sheet.roles[positions[0]]]
+    alike = [position for position in alike if is_of_onset(sheet.header[position])] or alike
+    if len(alike) > 1 and sheet.roles[alike[0]] == "week":
+        first, second = (EPIDEMIOLOGICAL.parse(sheet.body[position])[1] for position in alike[:2])
+        if (first - second).abs().max() > 0:
+            raise InputError(
+                f"{sheet.header[alike[0]]!r} and {sheet.header[alike[1]]!r} give different weeks. Choose one "
+                "with --column week=HEADER."
+            )
+    return next(iter(alike), None)
+
+
+def _by_date(sheet: Sheet, position: int, weeks: int | None, options: Options, notes: list[str]) -> Periods:
+    cells, role = sheet.body[position], sheet.roles[position] or "date"
+    if role not in _KINDS and any(map(is_span, distinct(cells)[:_SAMPLED_VALUES])):
+        role = "start"
+    numbers = None if weeks is None else EPIDEMIOLOGICAL.parse(sheet.body[weeks])[1]
+    kind, starts = from_dates(dates_beside(cells, numbers, options.date_order), notes, role)
+    if weeks is not None and kind == WEEKLY:
+        starts = _checked_against_numbers(sheet, starts, position, weeks, notes)
+    convention = {
+        WEEKLY: "weeks, by their dates",
+        MONTHLY: "months",
+        DAILY: "days, added up from Sunday to Saturday",
+    }
+    others = [] if weeks is None else [weeks]
+    return Periods(kind, starts, [position, *others], convention[kind])
+
+
+def dates_beside(cells: pd.Series, week_numbers: pd.Series | None, order: str | None) -> pd.Series:
+    """Dates. If they could be day first or month first, the week numbers of their rows may settle it."""
+    try:
+        return dates(cells, order)
+    except AmbiguousDatesError:
+        if week_numbers is None or not (order := order_by_weeks(cells, week_numbers)):
+            raise
+        return dates(cells, order)
+
+
+def order_by_weeks(cells: pd.Series, week_numbers: pd.Series) -> str | None:
+    """The order of day and month under which more dates lie near their rows' week numbers."""
+    fits = {
+        order: int(((dates(cells, order).dt.dayofyear / 7 - week_numbers).abs() <= _WEEKS_OF_SLACK).sum())
+        for order in ("day-first", "month-first")
+    }
+    return max(fits, key=fits.__getitem__) if len(set(fits.values())) > 1 else None
+
+
+def _checked_against_numbers(
+    sheet: Sheet, starts: pd.Series, position: int, weeks: int, notes: list[str]
+) -> pd.Series:
+    """Dates decide where they run without a break. A week with a number and no date needs the two to agree."""
+    years, numbers = EPIDEMIOLOGICAL.parse(sheet.body[weeks])
+    if (column := sheet.column("year")) is not None:
+        years = years.fillna(by_value(column, lambda cell: parse_year(str(cell)), float))
+    # At New Year the year beside a date is often the calendar's, so the nearest one is taken.
+    years = ((starts + pd.to_timedelta(7 * (_MIDYEAR_WEEK - numbers), unit="D")).dt.year).fillna(years)
+    by_number = min(
+        (numbering.starts(years, numbers) for numbering in (EPIDEMIOLOGICAL, ISO)),
+        key=lambda found: (found != starts).sum(),
+    )
+    differ = starts.notna() & by_number.notna() & (starts != by_number)
+    if not differ.any():
+        return starts.fillna(by_number)
+    names = f"{sheet.header[position]!r} and {sheet.header[weeks]!r}"
+    pairs = pd.DataFrame({"start": starts, "number": numbers}).dropna(subset="number").drop_duplicates()
+    is_unbroken = pairs["start"].sort_values().diff().iloc[1:].eq(_WEEK).all()
+    if not is_unbroken:
+        raise InputError(
+            f"row {differ.idxmax()}: {names} name different weeks, and the dates do not run without a break. "
+            f"Choose with --column week_start={sheet.header[position]} or --column week={sheet.header[weeks]}."
+        )
+    notes.append(
+        f"{names} name different weeks in {differ.sum()} row(s); the dates run without a break, and are used"
+    )
+    return starts
+
+
+def _by_number(
+    sheet: Sheet, position: int, options: Options, series: pd.Series | None, notes: list[str]
+) -> Periods:
+    cells, used = sheet.body[position], [position, *sheet.positions("year", "season")]
+    if fold(sheet.header[position]) in ("dia", "day") and (months := sheet.positions("month")):
+        first = _by_number(sheet, months[0], options, None, notes).starts
+        offsets = pd.to_numeric(cells.astype(str), errors="coerce").clip(0, 32) - 1
+        days = first + pd.to_timedelta(offsets, unit="D")
+        return Periods(
+            DAILY, days.where(days.dt.month == first.dt.month).astype(DAY), [*used, months[0]], "days"
+        )
+    numbering = _numbering(sheet, position)
+    if numbering not in (MONTHS, EPIDEMIOLOGICAL):
+        notes.append(f"it has {numbering}")
+    starts = numbered(
+        cells, numbering, lambda numbers: years_of(sheet, options, numbers, series, numbering), series, notes
+    )
+    return Periods(MONTHLY if numbering == MONTHS else WEEKLY, starts, used, str(numbering))
+
+
+def years_of(
+    sheet: Sheet, options: Options, numbers: pd.Series, series: pd.Series | None, numbering: Numbering
+) -> pd.Series | int:
+    """The year of each number: from a column of years or of seasons, or else from the titles or options."""
+    column = sheet.column("year", "season")
+    if column is None:
+        seasons: pd.Series | int | None = sheet.season(options)
+        if seasons is None:
+            return sheet.year(options)
+    else:
+        years = by_value(column, lambda cell: parse_year(str(cell)), float)
+        if years.notna().any() and sheet.positions("year") and not options.season:
+            return years.reindex(numbers.index)
+        seasons = years.fillna(by_value(column, lambda cell: season_in(str(cell)), float)).reindex(
+            numbers.index
+        )
+        series = (
+            None
+            if series is None
+            else pd.concat([series, seasons], axis=1, keys=[0, 1]).groupby([0, 1], dropna=False).ngroup()
+        )
+    return years_in_season(
+        numbers, pd.Series(0, numbers.index) if series is None else series, seasons, numbering
+    )
+
+
+def is_dhis2(sheet: Sheet) -> bool:
+    """Also CHAP's files, which share DHIS2's periods."""
+    return any(
+        re.match(r"org(ani[sz]ation)? ?unit|time period$|period ?(id|code)$|pe$", fold(cell))
+        for cell in sheet.header
+    )
+
+
+def _numbering(sheet: Sheet, position: int) -> Numbering:
+    role, sample = sheet.roles[position], distinct(sheet.body[position])[:_SAMPLED_VALUES]
+    kind = _KINDS.get(role or "")
+    if kind is None:
+        only_weeks = sum(bool(parse_week(cell) and not parse_month(cell)) for cell in sample)
+        kind = WEEKLY if only_weeks > _WEEK_ONLY_SHARE * len(sample) else MONTHLY
+        if (
+            kind == MONTHLY
+            and not is_dhis2(sheet)
+            and len(sample) <= MONTHS.usual_last
+            and all(map(str.isdigit, sample))
+        ):
+            header = sheet.header[position]
+            raise InputError(
+                f"the periods in {header!r} could be weeks or months. Say which with --column week={header} "
+                f"or --column month={header}."
+            )
+    if kind == MONTHLY:
+        return MONTHS
+    # 2024W10 is DHIS2's form, and 2024-W10 ISO's. Under a header that says "week", either is also used for
+    # epidemiological weeks.
+    has_iso_form = any(re.search(r"W ?\d", cell, re.I) for cell in sample)
+    is_iso = role == "iso_week" or (has_iso_form and (is_dhis2(sheet) or role != "week"))
+    return numbering_of(sample, ISO if is_iso else EPIDEMIOLOGICAL)

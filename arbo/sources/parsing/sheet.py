@@ -1,32 +1,41 @@
 """A grid split into its titles, header and body."""
 
 import re
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from arbo.data.observations import TEMPERATURES
-from arbo.data.text import fold
+from arbo.data.text import fold, listed
 from arbo.errors import InputError
-from arbo.sources.parsing.cells import by_value
-from arbo.sources.parsing.dates import YEAR, parse_date, parse_month, parse_week, parse_year
-from arbo.sources.parsing.headers import COUNTS, PERIODS, PLACES, disease_in, role_of
-from arbo.sources.reading import Options
+from arbo.sources.opening.grid import UNCALCULATED, Grid
+from arbo.sources.parsing import columns
+from arbo.sources.parsing.cells import by_value, distinct, is_numeric
+from arbo.sources.parsing.dates import YEAR, moved_serials, season_in
+from arbo.sources.parsing.header_rows import find_header
+from arbo.sources.parsing.headers import PERIODS
+from arbo.sources.parsing.labels import disease_in
+from arbo.sources.reading import NoTableError, Options
 
 _MOST_TITLE_ROWS = 40
 _MOST_WORDS_IN_LABEL = 3  # a first cell with more may start a footnote
+_MOST_LABELS = 500  # in a column that names diseases
+_DATED = (*PERIODS, "as_of", "entry")
 
 
 @dataclass(frozen=True)
 class Sheet:
     titles: list[str]
     header: list[str]
+    roles: list[str | None]
     body: pd.DataFrame  # columns by position, indexed by row number
+    merged: frozenset[tuple[int, int]] = frozenset()  # as in a Grid
+    own_place: str | None = None  # the sheet's name, where each place has a sheet
+    is_filtered: bool = False  # --where has left rows out, so totals no longer add up
 
-    @cached_property
-    def roles(self) -> list[str | None]:
-        return [role_of(cell) for cell in self.header]
+    @classmethod
+    def of(cls, titles: list[str], header: list[str], body: pd.DataFrame, options: Options) -> "Sheet":
+        return cls(titles, header, columns.roles_of(header, options), body)
 
     def positions(self, *roles: str) -> list[int]:
         return [index for role in roles for index, found in enumerate(self.roles) if found == role]
@@ -36,9 +45,36 @@ class Sheet:
         found = self.positions(*roles)
         return self.body[found[0]] if found else None
 
+    def rows(self, keep: pd.Series) -> "Sheet":
+        return self if keep.all() else replace(self, body=self.body[keep])
+
+    def counts(self, position: int) -> pd.Series:
+        """A column of counts. One that is merged over several cells is no single cell's, so it is unknown."""
+        shared = [row for row, column in self.merged if column == position]
+        cells = self.body[position]
+        return cells.astype(str).mask(cells.index.isin(shared), "unknown") if shared else cells
+
+    def described(self, uses: Mapping[int, str]) -> list[tuple[str, str]]:
+        """Each header with what its column was used as, for an Account."""
+        return [(cell, uses.get(index, "not used")) for index, cell in enumerate(self.header) if cell]
+
+    def require_values(self, positions: Iterable[int]) -> None:
+        for position in positions:
+            if (found := self.body[position] == UNCALCULATED).any():
+                raise InputError(
+                    f"row {found.idxmax()}: the formulas under {self.header[position]!r} were saved without "
+                    "their values. Open the workbook in a spreadsheet, recalculate it, and save it."
+                )
+
     @property
     def is_tabnet(self) -> bool:
         return any(re.match(r"periodo \d", fold(title)) for title in self.titles)
+
+    @property
+    def says_cumulative(self) -> bool:
+        return any(
+            re.search(r"\b(?:casos acumulados|cumulative cases)\b", fold(title)) for title in self.titles
+        )
 
     def stated(self) -> dict[str, str]:
         """What the titles say of the disease, and of what was counted."""
@@ -60,6 +96,11 @@ class Sheet:
         }
         return {key: value for key, value in found.items() if value}
 
+    def season(self, options: Options) -> int | None:
+        """The first year of the season that the options or the titles name."""
+        in_titles = None if self.is_tabnet else next(filter(None, map(season_in, self.titles)), None)
+        return options.season or in_titles
+
     def year(self, options: Options) -> int:
         """The year of weeks or months that are given without one."""
         folded = [fold(title) for title in self.titles]
@@ -79,53 +120,15 @@ class Sheet:
         raise InputError("it does not say which year its weeks or months belong to. Give it with --year.")
 
 
-def axis_of(labels: list[str]) -> tuple[str, list[int]] | None:
-    """Whether labels run over weeks, months, dates or years, and which of them do."""
-    numeric = [label for label in labels if re.fullmatch(r"\d\d?", label)]
-    tests = {
-        "month": lambda label: re.search("[a-z]", fold(label)) and parse_month(label),
-        "week": lambda label: parse_week(label) and (label not in numeric or len(numeric) > 12),
-        "date": lambda label: not label.isdigit() and (parse_date(label) or parse_date(label, False)),
-        "year": parse_year,
-    }
-    for kind, test in tests.items():
-        found = [index for index, label in enumerate(labels) if test(label)]
-        if len(found) >= 2 or (found and kind == "week" and "total" in map(fold, labels)):
-            return kind, found
-    return None
-
-
-def _header_row(top: list[list[str]]) -> int | None:
-    """The first row that names both a period and a measure, or that runs over periods."""
-    dated_only = None
-    for index, cells in enumerate(top):
-        roles = {role_of(cell) for cell in cells}
-        timed = roles & {*PERIODS, "year", "year_start"}
-        if timed and roles & {*COUNTS, *TEMPERATURES}:
-            return index
-        if axis_of(cells):
-            return dated_only if dated_only is not None and not roles & {*PLACES, "year"} else index
-        # Perhaps a header that lacks a measure, which is then reported as such. "Data;12/03/2024" is a title.
-        filled = [cell for cell in cells if cell]
-        if timed and len(filled) > 1 and not any(re.match(r"\d", cell) for cell in filled):
-            dated_only = index if dated_only is None else dated_only
-    return dated_only
-
-
-def split(grid: pd.DataFrame, name: str = "") -> Sheet:
+def split(grid: Grid, options: Options) -> Sheet:
     """Find the header, and drop blank rows, repeated headers and footnotes from the body."""
-    top = [[str(cell) for cell in row] for row in grid.head(_MOST_TITLE_ROWS).to_numpy()]
-    at = _header_row(top)
-    if at is None:
-        raise InputError(
-            "no header row was found. arbo needs a column of dates or weeks (such as week_start, data or "
-            "semana) and a column of cases or temperature, or one column for each week or month."
-        )
-    body = grid.iloc[at + 1 :]
+    top = [[str(cell) for cell in row] for row in grid.cells.head(_MOST_TITLE_ROWS).to_numpy()]
+    first, after, header = find_header(top, options)
+    body = grid.cells.iloc[after:]
     filled = sum(by_value(body[column], bool, int) for column in body)
-    repeated = pd.concat([body[column] == cell for column, cell in enumerate(top[at]) if cell], axis=1).all(
-        axis=1
-    )
+    repeated = pd.concat(
+        [body[column] == cell for column, cell in enumerate(top[after - 1]) if cell], axis=1
+    ).all(axis=1)
     # Footnotes are the text after the last row that has numbers in it.
     numeric = sum(
         by_value(body[column], lambda cell: bool(re.fullmatch(r"[-\d.,/: TW]+", cell)), int)
@@ -136,9 +139,54 @@ def split(grid: pd.DataFrame, name: str = "") -> Sheet:
         lambda cell: len(cell.split()) > _MOST_WORDS_IN_LABEL or bool(re.match(r"[*(]|\w+:", cell)),
         bool,
     )
-    data = (numeric > 0) & ((numeric > filled / 2) | ~wordy | (filled >= sum(map(bool, top[at])) - 1))
+    is_full = filled >= max(sum(map(bool, header)) - 1, 2)
+    data = ((numeric > 0) & ((numeric > filled / 2) | ~wordy | is_full)) | (is_full & ~wordy)
     body = body[(filled > 0) & ~repeated & data[::-1].cummax()[::-1]]
     if body.empty:
-        raise InputError("it has a header but no rows of data.")
-    titles = [" ".join(filter(None, cells)) for cells in top[:at] if any(cells)]
-    return Sheet([*titles, name] if name else titles, top[at], body)
+        raise NoTableError("it has a header but no rows of data.")
+    titles = [" ".join(filter(None, cells)) for cells in top[:first] if any(cells)]
+    sheet = Sheet.of([*titles, grid.name] if grid.name else titles, header, body, options)
+    return with_serials_moved(replace(sheet, merged=grid.merged), grid.serial_offset)
+
+
+def with_serials_moved(sheet: Sheet, days: int) -> Sheet:
+    """Dates that are stored as numbers, counted from 1900 as in most workbooks."""
+    if not days:
+        return sheet
+    body = sheet.body.copy()
+    for position in sheet.positions(*_DATED):
+        body[position] = moved_serials(body[position], days)
+    return replace(sheet, body=body)
+
+
+def chosen_rows(sheet: Sheet, options: Options, notes: list[str]) -> Sheet:
+    """The rows that --where asks for."""
+    for position, wanted in columns.filters(sheet.header, options).items():
+        cells, header = sheet.body[position], sheet.header[position]
+        keep = by_value(cells, lambda cell, wanted=wanted: fold(cell) in wanted, bool)  # type: ignore[misc]
+        if not keep.any():
+            held = f" It holds {listed(distinct(cells))}." if cells.nunique() <= len(cells) / 2 else ""
+            raise NoTableError(f"no row has the value that --where asks of {header!r}.{held}")
+        if not keep.all():
+            notes.append(f"{(~keep).sum()} row(s) are left out by --where {header}")
+        sheet = replace(sheet.rows(keep), is_filtered=True)
+    return sheet
+
+
+def with_disease_column(sheet: Sheet) -> Sheet:
+    """One column has the role `disease`: of those that could, the one that names a disease most often."""
+    known = sheet.positions("disease")
+    unknown = [
+        index for index, role in enumerate(sheet.roles) if role in (None, "date") and sheet.header[index]
+    ]
+    named = {}
+    for position in [*known, *unknown]:
+        cells = sheet.body[position]
+        if cells.nunique() <= _MOST_LABELS and not is_numeric(cells):
+            named[position] = by_value(cells, lambda cell: bool(disease_in(str(cell))), bool).sum()
+    best = max(named, key=named.__getitem__) if any(named.values()) else next(iter(known), None)
+    roles = [
+        "disease" if index == best else None if index in known else role
+        for index, role in enumerate(sheet.roles)
+    ]
+    return replace(sheet, roles=roles)

@@ -15,8 +15,9 @@ import pandas as pd
 from arbo.data.text import listed
 from arbo.data.weeks import WEEK, sunday_of, week_start
 from arbo.errors import ServiceError
+from arbo.sources.counting.days import days_to_weeks
 from arbo.sources.parsing.dates import DAY
-from arbo.sources.parsing.periods import DAILY, days_to_weeks
+from arbo.sources.parsing.periods import DAILY
 from arbo.sources.reading import Reading
 from arbo.sources.services.quota import Quota
 from arbo.sources.services.web import Fetched, Web, body_of, json_of, key_in

@@ -16,8 +16,8 @@ from arbo.errors import InputError, ServiceError
 from arbo.sources import coverage
 from arbo.sources.files import parts_of
 from arbo.sources.formats.tallies import Tally, as_national, to_readings
+from arbo.sources.opening.unpack import MOST_BYTES
 from arbo.sources.parsing.dates import DAY
-from arbo.sources.parsing.unpack import MOST_BYTES
 from arbo.sources.reading import Options
 from arbo.sources.services.web import Fetched, MissingError, RefusedError, Web
 

@@ -1,55 +1,26 @@
-"""Bytes to a grid of text cells, however the file was saved."""
+"""Delimited text and JSON, to a grid."""
 
-import codecs
 import csv
 import io
 import json
 import re
-import zipfile
 from collections import Counter
-from datetime import date, datetime, time
 from itertools import repeat
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from arbo.data.text import one_line
 from arbo.errors import InputError
-from arbo.sources.parsing.unpack import HEAD, MOST_TABLE_BYTES, check_zip
+from arbo.sources.opening.encodings import LEGACY, UTF8, encoding_of, unicode_form
+from arbo.sources.opening.grid import Grid, check_size, from_rows
+from arbo.sources.opening.unpack import HEAD
+from arbo.sources.reading import NoTableError
 
-MOST_CELLS = 60_000_000
-_MOST_COLUMNS = 5000
-_SAMPLED_BYTES, _SAMPLED_LINES = 200, 200
-_UTF16_ZERO_SHARE = 0.8  # of every other byte, in Latin text
+_SAMPLED_LINES = 200
+_MOST_CONTROL_SHARE = 0.02  # of a text file's bytes
 # In choosing a delimiter, more cells to a line count for a little more, and a comma for less.
 _MOST_MARKS_COUNTED, _MARKS_EXPONENT, _COMMA_WEIGHT = 4, 0.3, 0.6
-
-
-# Bytes that are not UTF-8 are Windows-1252. Deciding byte by byte also reads files that mix the two.
-LEGACY = "arbo-windows-1252"
-
-
-def _as_legacy(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.start + 1].decode("cp1252", "replace"), error.start + 1
-
-
-codecs.register_error(LEGACY, _as_legacy)
-
-
-def encoding_of(content: bytes) -> str:
-    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    for name, zeros in (
-        ("utf-16-le", content[1:_SAMPLED_BYTES:2]),
-        ("utf-16-be", content[0:_SAMPLED_BYTES:2]),
-    ):
-        if zeros.count(0) > _UTF16_ZERO_SHARE * len(zeros):
-            return name
-    return "utf-8-sig"
 
 
 def delimiter_of(lines: list[str]) -> str:
@@ -86,20 +57,24 @@ def first_lines(text: str) -> list[str]:
     return [line for line in re.split(r"\r\n?|\n", text[:HEAD])[:_SAMPLED_LINES] if line.strip()]
 
 
-def grids(content: bytes) -> dict[str, pd.DataFrame]:
-    """Each sheet's cells, indexed by row number. Text files have one sheet, named ""."""
-    if content.startswith((b"PK", b"\xd0\xcf\x11\xe0")):
-        return _workbook(content)
-    text = content.decode(encoding_of(content), errors=LEGACY).rstrip("\x1a\x00")
+def text_grid(content: bytes, encoding: str | None, notes: list[str]) -> Grid:
+    head = content[:HEAD]
+    controls = len(re.findall(rb"[\x01-\x08\x0e-\x19\x1c-\x1f]", head))
+    if head.startswith(b"%PDF") or (
+        unicode_form(head) == UTF8 and controls > _MOST_CONTROL_SHARE * len(head)
+    ):
+        raise NoTableError("this is not a table. arbo reads CSV, workbooks, Parquet, DBF and DBC.")
+    # Fixed-width exports pad their fields with NUL.
+    text = (
+        content.decode(encoding_of(content, encoding, notes), LEGACY).rstrip("\x1a\x00").replace("\x00", " ")
+    )
     if not text or text.isspace():
-        raise InputError("the file is empty.")
-    if "\x00" in text or text.startswith("%PDF"):
-        raise InputError("this is not a table. arbo reads CSV, workbooks, Parquet, DBF and DBC.")
-    if text.lstrip().startswith("<"):
-        raise InputError("this is a web page, not a table. Download the data again as CSV.")
+        raise NoTableError("the file is empty.")
+    if re.match(r"\s*<", text):
+        raise NoTableError("this is a web page, not a table. Download the data again as CSV.")
     if text.startswith("[EE]"):
         raise InputError("this is an error message from InfoDengue, not data. Download it again.")
-    return {"": _json(text) if re.match(r"\s*(\[\s*[{\]]|\{)", text) else _delimited(text)}
+    return Grid(_json(text) if re.match(r"\s*(\[\s*[{\]]|\{)", text) else _delimited(text))
 
 
 def _delimited(text: str) -> pd.DataFrame:
@@ -110,8 +85,7 @@ def _delimited(text: str) -> pd.DataFrame:
     mark = delimiter_of(first_lines(text))
     content = text.encode()  # a StringIO would hold four bytes for each character
     width = 1 + max(map(bytes.count, io.BytesIO(content), repeat(mark.encode())))
-    if width > _MOST_COLUMNS or width * content.count(b"\n") > MOST_CELLS:
-        raise InputError(f"it is too large: the limit is {_MOST_COLUMNS} columns and {MOST_CELLS:,} cells.")
+    check_size(content.count(b"\n"), width)
     # The added first line fixes the width, and makes the index count lines from 1.
     content = (mark * (width - 1) + " \n").encode() + content
     try:
@@ -153,36 +127,7 @@ def _json(text: str) -> pd.DataFrame:
         or not isinstance(records, list)
         or not all(isinstance(record, dict) for record in records)
     ):
-        raise InputError("the JSON is not a list of records.")
+        raise NoTableError("the JSON is not a list of records.")
     keys = list(dict.fromkeys(key for record in records for key in record))
-    return _from_rows([keys, *([record.get(key) for key in keys] for record in records)])
-
-
-def _workbook(content: bytes) -> dict[str, pd.DataFrame]:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    try:
-        if content.startswith(b"PK"):
-            check_zip(zipfile.ZipFile(io.BytesIO(content)), MOST_TABLE_BYTES)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        return {
-            name: _from_rows(book.get_sheet_by_name(name).to_python(skip_empty_area=False))
-            for name in book.sheet_names
-        }
-    except (CalamineError, zipfile.BadZipFile) as error:
-        raise InputError("the workbook is damaged, or locked with a password.") from error
-
-
-def _from_rows(rows: list[list[Any]]) -> pd.DataFrame:
-    return pd.DataFrame(
-        [[as_text(cell) for cell in row] for row in rows], range(1, len(rows) + 1), dtype=object
-    )
-
-
-def as_text(cell: object) -> str:
-    if isinstance(cell, float):
-        # A fourth decimal keeps a number that is known to be 1.234 from being read as thousands.
-        return str(int(cell)) if cell.is_integer() else re.sub(r"(\.\d{3})$", r"\g<1>0", repr(cell))
-    if isinstance(cell, datetime | date | time):
-        return cell.isoformat()
-    return "" if cell is None else one_line(cell)
+    check_size(len(records), len(keys))
+    return from_rows([keys, *([record.get(key) for key in keys] for record in records)])

@@ -1,0 +1,155 @@
+"""Counts that build up: running totals over a year, and a week's reports over the days after it."""
+
+import numpy as np
+import pandas as pd
+
+from arbo.data.weeks import sundays
+from arbo.errors import InputError
+from arbo.sources.parsing.dates import DAY
+from arbo.sources.parsing.periods import DAILY, MONTHLY, WEEKLY
+from arbo.sources.reading import Options, Reading
+
+_RESTART = 0.25  # a running total that falls under this share of the one before has begun again
+_LONG_RUN = 26  # rises without a fall, which no epidemic has
+# A shorter file is judged whole: so many rises, so many in each run, and at most this share of falls.
+_FEWEST_RISES, _FEWEST_IN_RUN, _MOST_FALLS = 10, 5, 0.07
+# An epidemic's rise may have no fall either, but it keeps its pace; a running total slows to this share of it.
+_SLOWED = 0.4
+_FEWEST_STEP_SIZES = 4
+# A week's last version is under this share of its highest if it holds only new reports, and over that if all.
+_ONLY_NEW, _ALL_SO_FAR = 0.5, 0.9
+_TELLING_CASES, _TELLING_WEEKS, _MOST_WEEKS = 3, 2, 0.5
+_WEEK = pd.Timedelta(weeks=1)
+_ADVICE = "If they are, --counts cumulative turns them into each period's own. If not, give --counts plain."
+
+
+def settle_running_totals(reading: Reading, kind: str, options: Options, is_declared: bool) -> None:
+    """Turn running totals into each period's own count if the user asks, and otherwise refuse them."""
+    table = reading.table
+    if options.counts == "plain":
+        return
+    series = [column for column in ("location", "disease", "as_of") if column in table]
+    counted = table.loc[table["cases"].notna() & table[kind].notna(), [*series, kind, "cases"]]
+    if options.counts == "cumulative":
+        own = _differences(counted.drop_duplicates().sort_values([*series, kind]), series, kind)
+        reading.table = table.assign(cases=own.reindex(table.index))
+        reading.account.added.append("nothing, but each running total is less the one before it")
+    elif is_declared:
+        raise InputError(f"it says that the counts are cumulative. {_ADVICE}")
+    elif "as_of" not in table or not counted.duplicated([*series[:-1], kind]).any():
+        series = [column for column in series if column != "as_of"]
+        if _look_cumulative(counted.sort_values([*series, kind]), series, kind):
+            raise InputError(
+                f"its counts look cumulative: they hardly ever fall, except to begin again. {_ADVICE}"
+            )
+
+
+def _steps(counted: pd.DataFrame, series: list[str]) -> tuple[pd.Series, pd.Series]:
+    """Each count's change from the one before it in its series, and whether a new run begins there."""
+    before = counted.groupby(series, dropna=False)["cases"].shift()
+    return counted["cases"] - before, before.isna() | (counted["cases"] < _RESTART * before)
+
+
+def _look_cumulative(counted: pd.DataFrame, series: list[str], kind: str) -> bool:
+    steps, begins = _steps(counted, series)
+    is_new_year = _year(counted[kind], kind).diff() != 0
+    begins |= is_new_year & (steps < 0)
+    run, steps = begins.cumsum(), steps.mask(begins)
+    runs = pd.DataFrame({"rises": steps > 0, "falls": steps < 0}).groupby(run).sum()
+    is_long = (runs["rises"] >= _LONG_RUN) & (runs["falls"] == 0)
+    rises, falls = runs.sum()
+    is_steady = (
+        rises >= max(_FEWEST_RISES, _FEWEST_IN_RUN * (runs["rises"] > 0).sum())
+        and falls <= _MOST_FALLS * rises
+    )
+    for suspect in runs.index[is_long] if not is_steady else runs["rises"].nlargest(_FEWEST_IN_RUN).index:
+        counts = counted["cases"][run == suspect].to_numpy()
+        growth = np.diff(np.log(counts[counts > 0]))
+        third = max(len(growth) // 3, 1)
+        # Made-up series rise by even steps.
+        is_uneven = len(set(np.diff(counts))) >= _FEWEST_STEP_SIZES and (np.diff(counts, 2) < 0).any()
+        if is_uneven and growth[-third:].mean() < _SLOWED * growth[:third].mean():
+            return True
+    return False
+
+
+def _year(starts: pd.Series, kind: str) -> pd.Series:
+    return (starts + pd.Timedelta(days=3 * (kind == WEEKLY))).dt.year
+
+
+def _differences(counted: pd.DataFrame, series: list[str], kind: str) -> pd.Series:
+    """Unknown after a gap, at a downward correction, and for a first total that may hold earlier periods."""
+    step = {WEEKLY: _WEEK, MONTHLY: pd.DateOffset(months=1), DAILY: pd.Timedelta(days=1)}.get(
+        kind, pd.DateOffset(years=1)
+    )
+    earlier = counted[kind] - step
+    follows = counted.groupby(series, dropna=False)[kind].shift() == earlier
+    steps, begins = _steps(counted, series)
+    opens_year = _year(earlier, kind) < _year(counted[kind], kind)
+    crossings = steps[opens_year & follows & (counted["cases"] > steps)]
+    if (crossings < 0).sum() >= len(crossings) / 2:
+        begins |= opens_year
+    own = steps.where(follows & (steps >= 0))
+    return own.mask(begins, counted["cases"].where(follows | opens_year | (counted["cases"] == 0)))
+
+
+def _last_to_highest(table: pd.DataFrame, key: list[str]) -> pd.Series:
+    """For each period with several versions and enough cases: its last count over its highest."""
+    several = table[table.duplicated(key, keep=False)].sort_values(
+        "as_of", kind="stable", na_position="first"
+    )
+    counts = several.groupby(key)["cases"].agg(["last", "max", "count"])
+    telling = counts[(counts["max"] >= _TELLING_CASES) & (counts["count"] > 1)]
+    return telling["last"] / telling["max"]
+
+
+def refuse_falling_versions(table: pd.DataFrame, key: list[str], header: str) -> None:
+    shares = _last_to_highest(table, key)
+    if len(shares) >= _TELLING_WEEKS and (shares < _ONLY_NEW).mean() > _MOST_WEEKS:
+        raise InputError(
+            "most weeks fall from one as_of version to the next, so each row may hold only that day's new "
+            f"reports. If so, --column report_date={header} adds them up. If not, give --counts plain."
+        )
+
+
+def holds_new_reports(table: pd.DataFrame, key: list[str], header: str) -> bool:
+    """Whether each day of report has its own new cases, and not all that were known by then."""
+    shares = _last_to_highest(table, key)
+    if shares.empty or (shares < _ONLY_NEW).mean() >= _MOST_WEEKS:
+        return True
+    if (
+        len(shares) > _TELLING_WEEKS
+        and (shares >= _ALL_SO_FAR).mean() >= _ALL_SO_FAR
+        and _mostly_rise(table, key)
+    ):
+        return False
+    raise InputError(
+        f"each row may hold the new reports of its {header!r}, or all up to that day. Say which: "
+        f"--column report_date={header} for new reports, or --column as_of={header} for all."
+    )
+
+
+def _mostly_rise(table: pd.DataFrame, key: list[str]) -> bool:
+    steps = table.sort_values("as_of").groupby(key)["cases"].diff().dropna()
+    return bool((steps >= 0).mean() >= _ALL_SO_FAR)
+
+
+def reports_to_versions(reading: Reading, kind: str) -> str:
+    """Add up each period's new reports, day by day. Returns the kind of period, as days become weeks."""
+    table = reading.table
+    if kind == DAILY:
+        days, kind = table.pop(DAILY), WEEKLY
+        weeks = pd.Series(sundays(days), days.index).astype(DAY)
+        table = table.assign(
+            week_start=weeks,
+            partial=(weeks < days.min()) | (weeks + _WEEK > table["as_of"].max() + pd.Timedelta(days=1)),
+        )
+    key = [column for column in ("location", "disease", kind) if column in table]
+    if kind == WEEKLY:  # as in a line list, a week's first version is that of the Sunday after it
+        table = table.assign(as_of=np.maximum(table["as_of"], table[kind] + _WEEK))
+    is_known = table["cases"].notna().groupby([table[column] for column in key]).transform("all")
+    groups = table.assign(cases=table["cases"].where(is_known)).groupby([*key, "as_of"], dropna=False)
+    versions = groups.first().assign(cases=groups["cases"].sum(min_count=1)).reset_index()
+    reading.table = versions.assign(cases=versions.groupby(key)["cases"].cumsum())
+    reading.account.added.append("each period's reports, into a version for each day of report")
+    return kind

@@ -1,0 +1,130 @@
+"""Adding up the rows that split one count by sex, age or the like, so that each case is counted once."""
+
+import re
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from arbo.data.text import fold, listed
+from arbo.errors import InputError
+from arbo.sources.parsing.cells import by_value
+from arbo.sources.parsing.labels import is_total
+from arbo.sources.reading import Reading
+
+# A label is taken for a sum of others if it equals them wherever they meet, in so many cases and groups.
+_EVIDENT_CASES, _EVIDENT_GROUPS = 20, 2
+_MOST_LABELS_SEARCHED, _GROUPS_SEARCHED = 8, 500  # for a sum of only some of the others
+_COMPLETE_SHARE = 0.75  # of the groups that have every label, for a missing row to be no zero
+_FEW_CASES = 2  # a table that leaves out its zeros has counts this small
+_OLDEST = 200
+
+
+def add_up(reading: Reading, key: list[str], breakdowns: dict[str, str], writes_zeros: bool) -> bool:
+    """Leave one row for each `key`. `breakdowns` gives the header of each column of labels in the table.
+
+    Returns whether the table is sparse, which is to say that it leaves out the rows that would be zero.
+    """
+    table, remaining = reading.table, list(breakdowns)
+    groups = table.groupby(key, dropna=False).size()
+    is_complete = (groups == len(table[remaining].drop_duplicates())).mean() >= _COMPLETE_SHARE
+    is_sparse = not writes_zeros and (not is_complete or table["cases"].min() <= _FEW_CASES)
+    for column, header in breakdowns.items():
+        remaining.remove(column)
+        if table[column].nunique() > 1:
+            table = _add_over(
+                table, [*key, *remaining], column, header, is_complete and not is_sparse, reading
+            )
+            reading.account.added.append(f"rows over {header}")
+        table = table.drop(columns=column)
+    reading.table = table
+    return bool(is_sparse)
+
+
+def _add_over(
+    table: pd.DataFrame, key: list[str], column: str, header: str, needs_all: bool, reading: Reading
+) -> pd.DataFrame:
+    group, labels = table.groupby(key, dropna=False, sort=False).ngroup(), table[column]
+    known = table["cases"].notna()
+    sums = _sums(table["cases"], group, labels, header)
+    if sums:
+        reading.notes.append(
+            f"{listed([repr(label) for label in sums])} in {header} holds other rows, which are not added to it"
+        )
+    covered = pd.Series(False, table.index)
+    # The widest first. A sum stands for its parts where it is known, and they for it where it is not.
+    for label, parts in sorted(sums.items(), key=lambda item: -len(item[1])):
+        is_sum, is_part = (labels == label) & ~covered, labels.isin(parts) & ~covered
+        stated = table["cases"].where(is_sum).groupby(group).transform("max")
+        added = table["cases"].where(is_part & ~labels.isin(sums)).groupby(group).transform("sum")
+        if (short := is_sum & (stated < added)).any():
+            row = short.idxmax()
+            raise InputError(
+                f"row {table.at[row, 'row']}: {label!r} in {header!r} has {stated[row]:.0f} cases, but its parts "
+                f"add up to {added[row]:.0f}. Choose the rows with --where {header}=VALUE."
+            )
+        covered |= (is_part & stated.notna()) | (is_sum & ~known & is_part.groupby(group).transform("any"))
+    kept, group = table[~covered], group[~covered]
+    groups = kept.groupby(group)
+    is_whole = groups["cases"].count() == groups.size()
+    if needs_all:
+        leaves = set(labels.unique()) - set(sums)
+        reach = by_value(kept[column], lambda label: len(leaves & sums.get(label, {label})), int)
+        is_whole &= reach.groupby(group).sum() >= len(leaves)
+    result = groups.first().assign(cases=groups["cases"].sum().where(is_whole))
+    if "population" in kept:  # either the place's, repeated, or each group's own
+        people = groups["population"]
+        result["population"] = result["population"].where(
+            people.nunique() <= 1, people.sum().where(people.count() == groups.size())
+        )
+    return result.reset_index(drop=True)
+
+
+def _sums(cases: pd.Series, group: pd.Series, labels: pd.Series, header: str) -> dict[str, set[str]]:
+    """Each label that holds others, and those others: by its word, its span of ages, or its counts."""
+    every = set(labels.unique())
+    sums = {label: every - {label} for label in sorted(every) if is_total(label)}
+    sums = {label: parts - set(list(sums)[:index]) for index, (label, parts) in enumerate(sums.items())}
+    spans = {label: span for label in every if (span := _age_span(label))}
+    for (one, (low, high)), (other, (other_low, other_high)) in combinations(
+        sorted(spans.items(), key=lambda item: (item[1][0], -item[1][1])), 2
+    ):
+        if other_high <= high and (low, high) != (other_low, other_high):
+            sums.setdefault(one, set()).add(other)
+        elif other_low < high < other_high and set(group[labels == one]) & set(group[labels == other]):
+            raise InputError(
+                f"{one!r} and {other!r} in {header!r} overlap. Choose the rows with --where {header}=VALUE."
+            )
+    busiest = cases.groupby(group).sum().nlargest(_GROUPS_SEARCHED).index
+    sample = group.isin(busiest) & ~labels.isin(sums)
+    grid = cases[sample].groupby([group[sample], labels[sample]]).sum(min_count=1).unstack()
+    for label in (label for label in grid if label not in spans):
+        others = [other for other in grid if other != label]
+        sizes = range(len(others), 1, -1) if len(others) <= _MOST_LABELS_SEARCHED else [len(others)]
+        stated = grid[label].dropna()
+        values = grid.loc[stated.index, others].fillna(0).to_numpy()
+        if len(stated) >= _EVIDENT_GROUPS and stated.sum() >= _EVIDENT_CASES:
+            subsets = (list(subset) for size in sizes for subset in combinations(range(len(others)), size))
+            for subset in subsets:
+                if (
+                    np.array_equal(values[:, subset].sum(axis=1), stated)
+                    and values[:, subset].any(axis=0).sum() > 1
+                ):
+                    sums[str(label)] = {str(others[index]) for index in subset}
+                    break
+    return sums
+
+
+def _age_span(label: str) -> tuple[int, int] | None:
+    """The first and last year in "0-4", "De 20 a 24 años", "65+" or "menores de 5"."""
+    text = fold(
+        label.replace("+", " plus").replace("<", "under ").replace(">", "over ").replace("≥", "over ")
+    )
+    ages = [int(number) for number in re.findall(r"\d+", text)]
+    if re.search(r"\b(?:mes|month|dia|day|semana|week|den)", text) or not ages or max(ages) >= _OLDEST:
+        return None
+    if len(ages) == 2:
+        return (ages[0], ages[1]) if ages[0] < ages[1] else None
+    if re.search(r"under|menor|menos|less|below", text):
+        return 0, ages[0] - 1
+    return (ages[0], _OLDEST) if re.search(r"plus|over|mais|mas|mayor|above|older", text) else None

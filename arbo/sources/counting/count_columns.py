@@ -1,0 +1,84 @@
+"""Which of a table's columns hold its cases, and their values."""
+
+import numpy as np
+import pandas as pd
+
+from arbo.data.text import fold, listed
+from arbo.errors import InputError
+from arbo.sources.parsing import columns
+from arbo.sources.parsing.cells import by_value, distinct, is_numeric, is_withheld, numbers
+from arbo.sources.parsing.headers import COUNTS
+from arbo.sources.parsing.labels import disease_in
+from arbo.sources.parsing.sheet import Sheet
+from arbo.sources.reading import Options
+
+DEFINITIONS = ("probable", "notified", "confirmed")
+_LISTED = 3
+
+
+def choose(sheet: Sheet, options: Options) -> list[list[int]]:
+    """For each disease that has its own, the columns to add up as cases. Only the user can name several."""
+    by_disease: dict[str | None, list[int]] = {}
+    if named := columns.named(sheet.header, options, "cases"):
+        for position in named:
+            by_disease.setdefault(disease_in(sheet.header[position]), []).append(position)
+        return list(by_disease.values())
+    candidates = sheet.positions(*_roles_wanted(sheet, options))
+    # "Value" is a count only beside a column that says of what. A column of words is none.
+    if not (sheet.positions("disease") or options.where):
+        candidates = [position for position in candidates if sheet.roles[position] != "value"]
+    candidates = [position for position in candidates if is_numeric(sheet.body[position])] or candidates
+    for position in candidates:
+        rival = by_disease.setdefault(disease_in(sheet.header[position]), [position])[0]
+        if (
+            rival != position
+            and sheet.roles[rival] == sheet.roles[position]
+            and not sheet.body[rival].astype(str).equals(sheet.body[position].astype(str))
+        ):
+            raise InputError(
+                f"columns {rival + 1} and {position + 1}, {sheet.header[rival]!r} and {sheet.header[position]!r}, "
+                "both hold cases. Choose one with --column cases=HEADER, or name both to add them up."
+            )
+    general = by_disease.pop(None, None)
+    if general and len(by_disease) == 1 and sheet.roles[general[0]] in ("cases", *DEFINITIONS):
+        # Beside "Cases", a column called only "Dengue" may be anything, such as interest in a search word.
+        [[only]] = by_disease.values()
+        if len(fold(sheet.header[only]).split()) == 1:
+            return [general]
+    return list(by_disease.values()) or ([general] if general else [])
+
+
+def _roles_wanted(sheet: Sheet, options: Options) -> tuple[str, ...]:
+    wanted = options.case_definition
+    if wanted and sheet.positions(wanted):
+        return (wanted,)
+    if (
+        wanted
+        and sheet.positions(*DEFINITIONS)
+        and not (wanted == "probable" and sheet.positions("discarded"))
+    ):
+        if not sheet.positions("cases"):
+            raise InputError(f"it has no column of {wanted} cases. Choose another --case-definition.")
+        return ("cases",)
+    return (
+        ("cumulative", *COUNTS)
+        if options.counts == "cumulative" and sheet.positions("cumulative")
+        else COUNTS
+    )
+
+
+def values_of(sheet: Sheet, position: int) -> tuple[pd.Series, pd.Series]:
+    """A column's counts, and which cells hold no number. A dash is zero only where the table writes no 0."""
+    cells = sheet.counts(position)
+    is_zero = sheet.is_tabnet or (sheet.positions("sex", "age", "breakdown") and "0" not in distinct(cells))
+    return numbers(cells, large=True, dash=0 if is_zero else np.nan)
+
+
+def note_unknown(cells: pd.Series, is_unknown: pd.Series, notes: list[str]) -> None:
+    if is_unknown.any():
+        hidden = cells[is_unknown][by_value(cells[is_unknown], lambda cell: is_withheld(str(cell)), bool)]
+        written = f" ({listed(distinct(hidden), _LISTED)})" if len(hidden) else ""
+        notes.append(
+            f"{is_unknown.sum()} count(s) are blank, withheld or broken{written}; they stay unknown, and so "
+            "does any sum that holds one"
+        )

@@ -1,0 +1,190 @@
+"""Counts the records of any line list by place and week of onset, keeping the days on which they were entered."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from arbo.data.observations import KEY
+from arbo.data.text import fold
+from arbo.data.weeks import sundays
+from arbo.errors import InputError
+from arbo.numerics.arrays import Array
+from arbo.sources.extraction import extraction_day
+from arbo.sources.formats.line_list import LineList
+from arbo.sources.formats.tallies import Tally
+from arbo.sources.parsing.cells import by_value
+from arbo.sources.parsing.dates import DAY
+from arbo.sources.reading import Account, NoTableError, Options
+
+_LONGEST_DELAY = pd.Timedelta(days=366)
+_WEEK = pd.Timedelta(weeks=1)
+_UNUSABLE_FORGIVEN, _MOST_UNUSABLE = 2, 0.25  # records, and their share; a file over both is refused
+_OUTLYING_SHARE = 0.002  # of the notifications, at each end of the span
+_MOST_BEFORE_CORE, _MOST_AFTER_CORE = 8 * _WEEK, 52 * _WEEK  # how far outlying dates may extend the span
+_PROMPT = 3 * _WEEK  # from onset to entry, within which a record's dates bear each other out
+_LEAST_ENTERED_SHARE = 0.1  # of the records; a list with fewer entry dates is taken to have none
+
+
+def kept_rows(listing: LineList, remarks: Counter[str]) -> Iterator[pd.DataFrame]:
+    """The chunks without blank rows and those that --where leaves out, and with their cells trimmed."""
+    found = False
+    for chunk in listing.chunks:
+        cells = pd.DataFrame({position: _trimmed(chunk[position]) for position in chunk})
+        keep = (cells != "").any(axis=1)
+        for position, wanted in listing.layout.filters.items():
+            matches = by_value(cells[position], lambda cell, wanted=wanted: fold(cell) in wanted, bool)  # type: ignore[misc]
+            remarks[f"records are left out by --where {listing.layout.header[position]}"] += int(
+                (keep & ~matches).sum()
+            )
+            keep &= matches
+        if keep.any():
+            found = True
+            yield cells[keep]
+    if not found:
+        raise NoTableError(
+            "it has no records"
+            + (" with the values that --where asks for." if listing.layout.filters else ".")
+        )
+
+
+def _trimmed(column: pd.Series) -> pd.Series:
+    codes, values = pd.factorize(column)
+    trimmed = pd.Categorical(pd.Index(values, dtype="str").str.strip())
+    return pd.Series(trimmed.take(codes), column.index)
+
+
+@dataclass
+class RecordCounter:
+    """Takes a list's records a chunk at a time.
+
+    A chunk has `onset`, `notified` and `entered` as days, `undated` where the onset was left blank, `location`,
+    `notifier`, `disease`, and `cases`: 1, or 0 if the case definition leaves the record out. It may have the
+    `record`'s own number.
+    """
+
+    options: Options
+    remarks: Counter[str] = field(default_factory=Counter)
+    _rows: int = 0
+    _parts: dict[str, list[pd.Series | pd.DataFrame]] = field(default_factory=dict)
+    _seen: Array = field(
+        default_factory=lambda: np.zeros(1, np.uint64)
+    )  # sorted hashes of the records so far
+
+    def add(self, records: pd.DataFrame) -> None:
+        self._rows += len(records)
+        cases = self._usable(self._without_repeats(records) if "record" in records else records)
+        found = {
+            "notified": cases["notified"].value_counts(),
+            "entries": cases.groupby("as_of").agg(
+                records=("cases", "size"), consistent=("consistent", "sum"), entered=("entered", "sum")
+            ),
+            "location": cases["location"].value_counts(),
+            "notifier": cases["notifier"].value_counts(),
+            "counts": cases.groupby([*KEY, "as_of"], as_index=False)["cases"].sum(),
+        }
+        for name, part in found.items():
+            self._parts.setdefault(name, []).append(part)
+
+    def total(self, name: str) -> pd.Series:
+        """The number of records by `location`, `notifier` or day `notified`; or figures by day of entry."""
+        return pd.concat(self._parts[name]).groupby(level=0).sum()
+
+    def _without_repeats(self, records: pd.DataFrame) -> pd.DataFrame:
+        """Official totals may count a record that was entered twice, so it is dropped only on request."""
+        identity = records[["record", "notified", "disease"]].assign(
+            place=records["notifier"].fillna(records["location"]),
+            onset=records["onset"].where(records["notified"].isna()),
+        )
+        hashes = pd.util.hash_pandas_object(identity, index=False)
+        earlier = self._seen[np.searchsorted(self._seen, hashes).clip(max=len(self._seen) - 1)] == hashes
+        repeats = (earlier | hashes.duplicated()) & (records["record"] != "")
+        new = np.unique(hashes)
+        self._seen = np.insert(self._seen, np.searchsorted(self._seen, new), new)
+        drops = self.options.duplicates == "drop"
+        fate = "are left out" if drops else "are counted again; --duplicates drop leaves them out"
+        self.remarks[f"records that repeat another's number, date, disease and place {fate}"] += int(
+            repeats.sum()
+        )
+        return records[~repeats] if drops else records
+
+    def _usable(self, records: pd.DataFrame) -> pd.DataFrame:
+        today, remarks = pd.Timestamp(date.today()), self.remarks
+        notified = records["notified"].where(records["notified"] <= today)
+        day = records["onset"].mask(records["undated"], notified)
+        possible = (day <= today) & ~(day > notified + _WEEK) & ~(day < notified - _LONGEST_DELAY)
+        remarks["records dated in the future are set aside"] += int((day > today).sum())
+        remarks["records with impossible dates are set aside"] += int((~possible & ~(day > today)).sum())
+        if records["onset"].notna().any():
+            remarks["records without onset are counted by their notification date"] += int(
+                (records["undated"] & possible).sum()
+            )
+        placed = possible & records["location"].notna()
+        remarks["records without a known place are set aside"] += int((possible & ~placed).sum())
+        remarks["records of other diseases are left out"] += int((placed & records["disease"].isna()).sum())
+
+        notified, entered = notified.fillna(day), records["entered"]
+        known = entered.where((entered >= day) & (entered <= today), notified)
+        table = records[["location", "disease", "notifier", "cases"]].assign(
+            week_start=pd.Series(sundays(day), records.index).astype(DAY),
+            as_of=np.maximum(known, day),
+            notified=notified,
+            entered=entered.notna(),
+            consistent=known - day <= _PROMPT,
+        )
+        return table[placed & records["disease"].notna()]
+
+    def tally(self, name: str, has_onset: bool, is_classified: bool, account: Account) -> Tally:
+        """Without the places that it covers, which its reader knows better."""
+        unusable = sum(count for remark, count in self.remarks.items() if "set aside" in remark)
+        notes = [f"{count} {remark}" for remark, count in self.remarks.items() if count]
+        counts = pd.concat(self._parts["counts"])
+        if counts.empty or unusable > max(_UNUSABLE_FORGIVEN, _MOST_UNUSABLE * self._rows):
+            raise InputError(f"too few of its {self._rows} records are usable. " + "; ".join(notes))
+        by_day = self.total("entries")
+        last_day = extraction_day(by_day)
+        if late := by_day["records"][by_day.index > last_day].sum():
+            notes.append(
+                f"{late} records dated long after the rest are taken as entered by {last_day:%Y-%m-%d}"
+            )
+        counts["as_of"] = counts["as_of"].clip(upper=last_day)
+        counts = counts.groupby([*KEY, "as_of"], as_index=False)["cases"].sum()
+        if by_day["entered"].sum() < _LEAST_ENTERED_SHARE * by_day["records"].sum():
+            counts = counts.assign(as_of=pd.NaT)
+        if not has_onset:
+            notes.append("it has no onset dates, so cases are counted by week of notification")
+        if not is_classified:
+            notes.append("it has no final classification, so all notifications are counted")
+        labels = {
+            "case_definition": (self.options.case_definition or "probable") if is_classified else "notified",
+            "date_basis": "onset" if has_onset else "notification",
+        }
+        account.added.append(
+            f"{self._rows:,} records, of which {counts['cases'].sum():,.0f} are {labels['case_definition']} cases"
+        )
+        covered = _span(self.total("notified"), counts["week_start"])
+        return Tally(name, counts.astype({"as_of": DAY}), covered, last_day, labels, notes, account=account)
+
+
+def account_of(listing: LineList, kind: str, uses: dict[int, str]) -> Account:
+    """Columns that are not read are not named either."""
+    header = listing.layout.header
+    columns = [(header[position], use) for position, use in uses.items()]
+    columns += [(header[position], "rows chosen by") for position in listing.layout.filters]
+    if others := len(header) - len({*uses, *listing.layout.filters}):
+        columns.append((f"{others} other column(s)", "not used"))
+    return Account(kind, columns, "epidemiological weeks, Sunday to Saturday", headers=header)
+
+
+def _span(notified: pd.Series, onset_weeks: pd.Series) -> tuple[pd.Timestamp, pd.Timestamp]:
+    """The first and last week of a list, given its number of notifications by day.
+
+    A few mistyped dates must not extend the span over years of false zeros.
+    """
+    days, outlying = notified.index, _OUTLYING_SHARE * notified.sum()
+    core = days[(notified.cumsum() > outlying) & (notified[::-1].cumsum()[::-1] > outlying)]
+    days = days[(days >= core.min() - _MOST_BEFORE_CORE) & (days <= core.max() + _MOST_AFTER_CORE)]
+    return pd.Timestamp(sundays([days.min()])[0]), onset_weeks[onset_weeks <= days.max()].max()

@@ -1,0 +1,14 @@
+"""Bytes to grids, however the file was saved."""
+
+from arbo.sources.opening.grid import Grid
+from arbo.sources.opening.text_files import text_grid
+from arbo.sources.opening.workbooks import is_workbook, workbook_grids
+
+
+def grids_of(content: bytes, encoding: str | None, notes: list[str]) -> list[Grid]:
+    """One for a text file, and one for each sheet of a workbook."""
+    return (
+        list(workbook_grids(content, notes))
+        if is_workbook(content)
+        else [text_grid(content, encoding, notes)]
+    )

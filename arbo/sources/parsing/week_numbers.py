@@ -1,0 +1,165 @@
+"""Weeks and months that are given by number, and the year that each belongs to."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import pandas as pd
+
+from arbo.data.weeks import sunday_of
+from arbo.errors import InputError
+from arbo.sources.parsing.cells import by_value
+from arbo.sources.parsing.dates import DAY, parse_month, parse_week
+
+WEEKDAYS = ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"]
+MONDAY, SUNDAY = 0, 6
+MIDWEEK = timedelta(
+    days=3
+)  # the day this far from a week's first or last lies in the week that it overlaps most
+_WEEK = pd.Timedelta(weeks=1)
+_LONGEST_YEAR_DAYS = 53 * 7
+_AT_NEW_YEAR = (1, 52, 53)
+
+
+@dataclass(frozen=True)
+class Numbering:
+    """Weeks that begin on `first_day`, of which week 1 holds 4 January; or months."""
+
+    first_day: int | None = SUNDAY  # None for months
+
+    @property
+    def usual_last(self) -> int:
+        return 12 if self.first_day is None else 52
+
+    def start(self, year: int, number: int) -> date | None:
+        """The month's first day, or the Sunday of the week that this one shares most days with."""
+        if self.first_day is None:
+            return date(year, number, 1) if 1 <= number <= self.usual_last else None
+        fourth = date(year, 1, 4)
+        middle = fourth + timedelta(days=7 * (number - 1) - (fourth.weekday() - self.first_day) % 7) + MIDWEEK
+        return sunday_of(middle) if middle.year == year else None
+
+    def starts(self, years: pd.Series, numbers: pd.Series) -> pd.Series:
+        return by_value(
+            years * 100 + numbers,
+            lambda key: None if pd.isna(key) else self.start(*divmod(int(key), 100)),
+            DAY,
+        )
+
+    def parse(self, cells: pd.Series) -> tuple[pd.Series, pd.Series]:
+        """The year, if the cell has one, and the number."""
+        read = parse_month if self.first_day is None else parse_week
+        pairs = {cell: read(str(cell)) or (None, None) for cell in cells.unique()}
+        years, numbers = (
+            by_value(cells, lambda cell, side=side: pairs[cell][side], float) for side in (0, 1)
+        )  # type: ignore[misc]
+        return years, numbers
+
+    def __str__(self) -> str:
+        if self.first_day is None:
+            return "months"
+        if self.first_day == SUNDAY:
+            return "epidemiological weeks, Sunday to Saturday"
+        kind = "ISO weeks" if self.first_day == MONDAY else "weeks"
+        return f"{kind} from {WEEKDAYS[self.first_day]}, each read as the Sunday week that it shares most days with"
+
+
+MONTHS, EPIDEMIOLOGICAL, ISO = Numbering(None), Numbering(SUNDAY), Numbering(MONDAY)
+
+
+def numbering_of(labels: list[str], usual: Numbering) -> Numbering:
+    """DHIS2 names a week's first day, as in 2024SunW10, unless it is Monday."""
+    for index, name in enumerate(WEEKDAYS):
+        if any(re.search(rf"\d{name[:3]}W\d", label) for label in labels):
+            return Numbering(index)
+    return usual
+
+
+def years_in_season(
+    numbers: pd.Series, series: pd.Series, seasons: pd.Series | int, numbering: Numbering
+) -> pd.Series:
+    """A season's first year up to the row where its numbers start again, and the next year after it."""
+    half = numbering.usual_last / 2
+    turned = (numbers.groupby(series).diff() < -half).groupby(series).cummax()
+    if turned.any():
+        first = numbers[~turned & turned.groupby(series).transform("any")].min()
+        if numbers[turned].max() < first:
+            return seasons + (numbers < first)
+    elif not ((numbers > half).any() and (numbers <= half).any()):
+        return seasons + (numbers <= half)
+    raise InputError(
+        "it holds a season, but the order of its rows does not show where the new year begins. Give each "
+        "row its year, or sort the rows by date."
+    )
+
+
+def numbered(
+    cells: pd.Series,
+    numbering: Numbering,
+    years_of: Callable[[pd.Series], pd.Series | int],
+    series: pd.Series | None,
+    notes: list[str],
+) -> pd.Series:
+    """Each row's period; NaT for one that does not exist. `years_of` the numbers is asked only if needed.
+
+    `series` numbers the rows that belong together. Their order settles the year of the weeks at New Year.
+    """
+    years, numbers = numbering.parse(cells)
+    if (years.isna() & numbers.notna()).sum() > years.notna().sum():
+        years = years.fillna(years_of(numbers))
+    starts = numbering.starts(years, numbers)
+    if series is None:
+        return starts
+    if numbering != MONTHS:
+        starts = _mended_at_new_year(starts, years, numbers, numbering, series, notes)
+    _refuse_turning_back(starts, numbers, numbering, series)
+    return starts
+
+
+def _mended_at_new_year(
+    starts: pd.Series,
+    years: pd.Series,
+    numbers: pd.Series,
+    numbering: Numbering,
+    series: pd.Series,
+    notes: list[str],
+) -> pd.Series:
+    """A week at New Year is often filed under the wrong year. It is moved if only the other fits its rows."""
+    key = years * 100 + numbers
+    is_first = key != key.groupby(series).shift()  # of the rows in a run with one week
+    weeks, groups = starts[is_first], starts[is_first].groupby(series[is_first])
+    before, after = groups.shift(1), groups.shift(-1)
+
+    def touches(days: pd.Series) -> pd.Series:
+        return ((days - before).abs() == _WEEK) | ((days - after).abs() == _WEEK)
+
+    step = (numbers[is_first] == 1) * 2 - 1
+    other = numbering.starts(years[is_first] + step, numbers[is_first])
+    # Of two lone rows either could be the wrong one; a neighbour that is in step with its own stays.
+    anchored = touches(weeks).groupby(series[is_first]).transform("any")
+    moved = (
+        numbers[is_first].isin(_AT_NEW_YEAR) & ~touches(weeks) & touches(other) & (anchored | weeks.isna())
+    )
+    if not moved.any():
+        return starts
+    row = moved.idxmax()
+    notes.append(
+        f"week {numbers[row]:.0f} of {years[row]:.0f} is read as that of {years[row] + step[row]:.0f}, "
+        "as the rows around it show"
+    )
+    run = is_first.groupby(series).cumsum()
+    return other.where(moved).reindex(starts.index).groupby([series, run]).transform("first").fillna(starts)
+
+
+def _refuse_turning_back(
+    starts: pd.Series, numbers: pd.Series, numbering: Numbering, series: pd.Series
+) -> None:
+    """Rows that run from the end of a year to its own beginning are probably a season's."""
+    turns = (numbers == 1) & (numbers.groupby(series).shift() >= numbering.usual_last)
+    turns &= starts.groupby(series).diff().dt.days.between(-_LONGEST_YEAR_DAYS, 0)
+    if turns.any() and (turns & ~pd.concat([series, starts], axis=1).duplicated()).any():
+        raise InputError(
+            f"row {turns.idxmax()}: it runs from the end of one year into the next, but names a single year. "
+            "Give the first year with --season, or a column of first years with --column season=HEADER."
+        )
