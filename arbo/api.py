@@ -97,8 +97,8 @@ def read(
     """The table that `arbo read` prints: the latest version of each place, disease and period.
 
     It remembers the earlier versions, for `forecast` and `backtest` to learn reporting delays from.
-    The options are the command's. `columns` maps a role to a header, and `where` a header to the value, or list
-    of values, of the rows to keep.
+    The options are the command's. `columns` maps a role to a header, and `where` a header to the value,
+    or list of values, of the rows to keep.
     """
     gazetteer = read_places(Path(places) if places else None)
     data = checked_data(

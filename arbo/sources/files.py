@@ -86,7 +86,7 @@ def parts_of(path: Path, options: Options) -> list[Part]:
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from error
     notes += [
-        f"{name} is left out, as it holds no table"
+        f"{name.removeprefix(path.name).strip(' ()')} is left out, as it holds no table"
         for name, error in passed_over.items()
         if isinstance(error, NoTableError)
     ]

@@ -163,7 +163,7 @@ def yearly_totals(table: pd.DataFrame) -> list[str]:
     for (disease, year), rows in table.groupby(["disease", years]):
         unknown = f"; {count:,} count(s) unknown" if (count := rows["cases"].isna().sum()) else ""
         lines.append(
-            f"  {disease}, {year}: {rows['cases'].sum():,.0f} cases in {rows['location'].nunique():,} place(s) and "
-            f"{rows[period].nunique()} {period.removesuffix('_start')}(s){unknown}"
+            f"  {disease}, {year}: {rows['cases'].sum():,.0f} cases in {rows['location'].nunique():,} "
+            f"place(s) and {rows[period].nunique()} {period.removesuffix('_start')}(s){unknown}"
         )
     return lines

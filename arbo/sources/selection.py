@@ -88,7 +88,7 @@ def _locations_called(wanted: str, tables: list[pd.DataFrame], options: Options)
     """The one place with this code or name, or else all the places within it."""
     columns = ["location", "name", "parent"]
     places = pd.concat([table.reindex(columns=columns).drop_duplicates("location") for table in tables])
-    places = places.dropna(subset="location").fillna("").astype(str)
+    places = places.dropna(subset="location").astype("str").fillna("")
     bare = places["location"].str.replace(r" \(.*\)$", "", regex=True)
     parents = places["parent"].str.split(PARENT_SEPARATOR)
     asked = [wanted, as_location(wanted), as_location(wanted, False)]

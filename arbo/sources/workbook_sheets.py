@@ -1,4 +1,4 @@
-"""What a workbook's sheets mean to each other: one for each place, populations apart, or copies that clash."""
+"""A workbook's sheets together: one for each place, one of populations, or copies that clash."""
 
 import re
 
@@ -64,15 +64,16 @@ def refuse_clashes(readings: dict[str, Reading]) -> None:
     }
     if len({tuple(key_columns(table)) for table in tables.values()}) > 1:
         raise InputError(
-            f"its sheets count by different periods. Choose with --where {SHEET}=NAME: {listed(list(tables))}."
+            f"its sheets count by different periods. Choose with --where {SHEET}=NAME: "
+            f"{listed(list(tables))}."
         )
     if len(tables) > 1:
         rows = pd.concat(tables, names=["sheet"]).dropna(subset="cases").reset_index(level=0)
         rows = rows.drop_duplicates([*(key := key_columns(rows)), "sheet"]).drop_duplicates([*key, "cases"])
         if (clashes := rows.duplicated(key, keep=False)).any():
             raise InputError(
-                f"sheets {listed(list(rows['sheet'][clashes].unique()))} give different counts for the same place and "
-                f"period. Choose with --where {SHEET}=NAME."
+                f"sheets {listed(list(rows['sheet'][clashes].unique()))} give different counts for "
+                f"the same place and period. Choose with --where {SHEET}=NAME."
             )
 
 

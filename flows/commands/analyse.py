@@ -32,7 +32,7 @@ _TAKES = {
 _SHOWN = {
     "incidence": "year cases incidence class index complete peak_week",
     "r0": "year first growth_rate r0 r0_low r0_high reason",
-    "rt": "week_start cases rt rt_low rt_high p_above_1",
+    "rt": "week_start cases rt rt_low rt_high p_above_1 warning",
     "erg": "first last a a_err b b_err gamma gamma_err cases final_size peak reason",
     "sir": (
         "first last beta0 gamma0 k_beta k_gamma effective_population r2 peak_week cases_averted cases_added"

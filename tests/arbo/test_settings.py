@@ -46,3 +46,16 @@ def test_the_commented_file_shows_every_setting_and_the_true_defaults():
         assert set(section) <= set(shown[name][0] if name == "teams" else shown[name])
     for name in ("alerts", "schedule", "keep", "services"):
         assert getattr(loaded, name) == getattr(defaults, name)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_settings_are_read_as_windows_saves_them(tmp_path, encoding):
+    (tmp_path / "arbo.toml").write_bytes('[bulletin]\r\ntitle = "Saúde"\r\n'.encode(encoding))
+    assert load_settings(tmp_path / "arbo.toml").bulletin.title == "Saúde"
+
+
+@pytest.mark.parametrize("path", [r"C:\Users\ana\cases.csv", r"data\new.csv", r"D:\dados\x.csv"])
+def test_a_path_with_backslashes_is_refused_with_the_remedy(tmp_path, path):
+    (tmp_path / "arbo.toml").write_text(f'[data]\ncases = ["{path}"]\n')
+    with pytest.raises(InputError, match=r"line 2.*forward slashes"):
+        load_settings(tmp_path / "arbo.toml")

@@ -73,3 +73,10 @@ def read_paths(*paths, **options):
 def counts(result):
     period = result["week_start" if "week_start" in result else "month_start"].dt.strftime("%Y-%m-%d")
     return dict(zip(zip(result["location"], period, strict=True), result["cases"], strict=True))
+
+
+def series(folder, content, **options):
+    """For a file of dengue cases: each place's counts in order, with None where unknown, and the notes."""
+    result, notes = read(folder, content, **{"disease": "dengue"} | options)
+    cases = result["cases"].astype(object).where(result["cases"].notna(), None)
+    return cases.groupby(result["location"]).agg(list).to_dict(), notes

@@ -13,7 +13,7 @@ _RESTART = 0.25  # a running total that falls under this share of the one before
 _LONG_RUN = 26  # rises without a fall, which no epidemic has
 # A shorter file is judged whole: so many rises, so many in each run, and at most this share of falls.
 _FEWEST_RISES, _FEWEST_IN_RUN, _MOST_FALLS = 10, 5, 0.07
-# An epidemic's rise may have no fall either, but it keeps its pace; a running total slows to this share of it.
+# An epidemic's rise may have no fall either, but it keeps its pace. A running total slows to this share.
 _SLOWED = 0.4
 _FEWEST_STEP_SIZES = 4
 # A week's last version is under this share of its highest if it holds only new reports, and over that if all.

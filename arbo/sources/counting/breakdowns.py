@@ -49,7 +49,8 @@ def _add_over(
     sums = _sums(table["cases"], group, labels, header)
     if sums:
         reading.notes.append(
-            f"{listed([repr(label) for label in sums])} in {header} holds other rows, which are not added to it"
+            f"{listed([repr(label) for label in sums])} in {header} holds other rows, which are not "
+            "added to it"
         )
     covered = pd.Series(False, table.index)
     # The widest first. A sum stands for its parts where it is known, and they for it where it is not.
@@ -60,8 +61,8 @@ def _add_over(
         if (short := is_sum & (stated < added)).any():
             row = short.idxmax()
             raise InputError(
-                f"row {table.at[row, 'row']}: {label!r} in {header!r} has {stated[row]:.0f} cases, but its parts "
-                f"add up to {added[row]:.0f}. Choose the rows with --where {header}=VALUE."
+                f"row {table.at[row, 'row']}: {label!r} in {header!r} has {stated[row]:.0f} cases, "
+                f"but its parts add up to {added[row]:.0f}. Choose the rows with --where {header}=VALUE."
             )
         covered |= (is_part & stated.notna()) | (is_sum & ~known & is_part.groupby(group).transform("any"))
     kept, group = table[~covered], group[~covered]

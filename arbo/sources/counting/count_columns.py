@@ -36,8 +36,9 @@ def choose(sheet: Sheet, options: Options) -> list[list[int]]:
             and not sheet.body[rival].astype(str).equals(sheet.body[position].astype(str))
         ):
             raise InputError(
-                f"columns {rival + 1} and {position + 1}, {sheet.header[rival]!r} and {sheet.header[position]!r}, "
-                "both hold cases. Choose one with --column cases=HEADER, or name both to add them up."
+                f"columns {rival + 1} and {position + 1}, {sheet.header[rival]!r} and "
+                f"{sheet.header[position]!r}, both hold cases. Choose one with --column cases=HEADER, "
+                "or name both to add them up."
             )
     general = by_disease.pop(None, None)
     if general and len(by_disease) == 1 and sheet.roles[general[0]] in ("cases", *DEFINITIONS):

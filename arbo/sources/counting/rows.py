@@ -25,7 +25,7 @@ _CODE_HEADER = re.compile(r"\b(?:id|cod\w*|cd|key)\b")
 
 
 def of_known_diseases(sheet: Sheet, options: Options, notes: list[str]) -> tuple[Sheet, pd.Series | None]:
-    """The rows that count cases of arbo's diseases, and each row's disease; missing where its cell is blank."""
+    """The rows that count cases of arbo's diseases, and each one's disease, unless its cell is blank."""
     if (cells := sheet.column("disease")) is None:
         return sheet, None
     diseases = by_value(cells, lambda cell: disease_counted(str(cell)), "str")
@@ -35,13 +35,15 @@ def of_known_diseases(sheet: Sheet, options: Options, notes: list[str]) -> tuple
         if options.disease and position in columns.filters(sheet.header, options):
             return sheet, diseases.fillna(options.disease)
         raise InputError(
-            f"{header!r} names no disease that arbo knows (dengue, chikungunya, zika){_labels_of(sheet, position)}. "
-            f"If one of its values means one, give --where {header}=VALUE with --disease."
+            f"{header!r} names no disease that arbo knows (dengue, chikungunya, "
+            f"zika){_labels_of(sheet, position)}. If one of its values means one, give --where "
+            f"{header}=VALUE with --disease."
         )
     other = diseases.isna() & cells.isin(labels)
     if other.any():
         notes.append(
-            f"{other.sum()} row(s) that count something else are left out{_labels_of(sheet.rows(other), position)}"
+            f"{other.sum()} row(s) that count something else are left "
+            f"out{_labels_of(sheet.rows(other), position)}"
         )
     return sheet.rows(~other), diseases[~other]
 
@@ -124,10 +126,10 @@ def _refuse_hidden_columns(
         )
         if separates or would_be_added:
             raise InputError(
-                f"rows of one place and period differ in {header!r}{_labels_of(sheet, position)}, and arbo does "
-                f"not know whether they may be added up. Choose rows with --where {header}=VALUE. Or say that it "
-                f"holds places (--column location={header}), parts of one count (--column breakdown={header}) or "
-                f"nothing that matters (--column ignore={header})."
+                f"rows of one place and period differ in {header!r}{_labels_of(sheet, position)}, and "
+                "arbo does not know whether they may be added up. Choose rows with --where "
+                f"{header}=VALUE. Or say that it holds places (--column location={header}), parts of "
+                f"one count (--column breakdown={header}) or nothing that matters (--column ignore={header})."
             )
 
 
@@ -166,8 +168,8 @@ def _settle_repeats(
     are_ones = (table["cases"][repeated] == 1).mean() >= _MOSTLY_ONES
     if len(copies) and not options.duplicates and repeated.mean() > _FEW_REPEATS and (is_split or are_ones):
         raise InputError(
-            f"row {table.at[copies[0], 'row']} repeats an earlier row, as do {len(copies) - 1} more. Add them up "
-            "with --duplicates keep, or count each once with --duplicates drop."
+            f"row {table.at[copies[0], 'row']} repeats an earlier row, as do {len(copies) - 1} more. "
+            "Add them up with --duplicates keep, or count each once with --duplicates drop."
         )
     if len(copies):
         reading.table = table = table.drop(copies)

@@ -131,8 +131,8 @@ def _diseases(sheet: Sheet, options: Options) -> pd.Series:
         if distinct(cells) and position not in columns.filters(sheet.header, options):
             header = sheet.header[position]
             raise InputError(
-                f"{header!r} names no disease that arbo knows. Give --disease, with --where {header}=VALUE to "
-                f"choose its records or --column ignore={header} to count them all."
+                f"{header!r} names no disease that arbo knows. Give --disease, with --where "
+                f"{header}=VALUE to choose its records or --column ignore={header} to count them all."
             )
     disease = sheet.stated().get("disease") or options.disease or ("dengue" if options.unnamed else None)
     if not disease:

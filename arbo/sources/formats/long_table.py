@@ -35,12 +35,15 @@ def read(sheet: Sheet, options: Options) -> Reading:
     counted = count_columns.choose(sheet, options)
     if not counted and not sheet.positions(*TEMPERATURES):
         raise NoTableError(
-            f"it has no column of cases (such as cases or casos) or of temperature. {advice_on_columns(sheet.header)}"
+            "it has no column of cases (such as cases or casos) or of temperature. "
+            f"{advice_on_columns(sheet.header)}"
         )
     sheet = periods.of_one_length(_of_definition(sheet, options), options, notes)
     account, uses = Account("a table of cases" if counted else "a table of temperatures"), Uses()
     parts = [_read_counts(sheet, positions, options, account, uses) for positions in counted or [[]]]
-    account.columns = sheet.described(uses)
+    account.columns = sheet.described(
+        dict.fromkeys(columns.filters(sheet.header, options), "rows chosen by") | uses
+    )
     return Reading(
         "",
         pd.concat([part.table for part in parts], ignore_index=True),
@@ -217,8 +220,8 @@ def _refuse_the_future(table: pd.DataFrame, kind: str) -> None:
     starts = table.loc[table["cases"] > 0, kind].dropna()
     if (starts > pd.Timestamp(date.today())).mean() > 1 / 2:
         raise InputError(
-            f"most of its cases are dated in the future, up to {starts.max():%Y}. If its years are of another "
-            "calendar, write them in full: 2567 is read as 2024."
+            f"most of its cases are dated in the future, up to {starts.max():%Y}. If its years are of "
+            "another calendar, write them in full: 2567 is read as 2024."
         )
 
 

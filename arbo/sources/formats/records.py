@@ -1,4 +1,4 @@
-"""Counts the records of any line list by place and week of onset, keeping the days on which they were entered."""
+"""Counts any line list's records by place and week of onset, keeping the days on which they were entered."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -61,9 +61,9 @@ def _trimmed(column: pd.Series) -> pd.Series:
 class RecordCounter:
     """Takes a list's records a chunk at a time.
 
-    A chunk has `onset`, `notified` and `entered` as days, `undated` where the onset was left blank, `location`,
-    `notifier`, `disease`, and `cases`: 1, or 0 if the case definition leaves the record out. It may have the
-    `record`'s own number.
+    A chunk has `onset`, `notified` and `entered` as days, `undated` where the onset was left blank,
+    `location`, `notifier`, `disease`, and `cases`: 1, or 0 if the case definition leaves the record out. It
+    may have the `record`'s own number.
     """
 
     options: Options
@@ -163,7 +163,8 @@ class RecordCounter:
             "date_basis": "onset" if has_onset else "notification",
         }
         account.added.append(
-            f"{self._rows:,} records, of which {counts['cases'].sum():,.0f} are {labels['case_definition']} cases"
+            f"{self._rows:,} records, of which {counts['cases'].sum():,.0f} are "
+            f"{labels['case_definition']} cases"
         )
         covered = _span(self.total("notified"), counts["week_start"])
         return Tally(name, counts.astype({"as_of": DAY}), covered, last_day, labels, notes, account=account)

@@ -230,7 +230,10 @@ def _confirmed(
         added, total = values[cells].sum(axis=1), values[position]
         if (wrong := disagrees(added, total, is_withheld.any(axis=1))).any():
             row = wrong.idxmax()
-            message = f"{cross.row(row)}: the cells add up to {added[row]:.0f} but its total is {total[row]:.0f} ({wrong.sum()} in all)"
+            message = (
+                f"{cross.row(row)}: the cells add up to {added[row]:.0f} but its total is "
+                f"{total[row]:.0f} ({wrong.sum()} in all)"
+            )
             if is_grand.any() or wrong.mean() > _STALE_TOTALS:
                 raise InputError(f"{message}. {advice}")
             notes.append(f"{message}; the cells are used")
@@ -240,7 +243,8 @@ def _confirmed(
         if (wrong := disagrees(added, total, is_withheld[~is_sum].any())).any():
             column = wrong.idxmax()
             raise InputError(
-                f"{cross.column(column)} adds up to {added[column]:.0f} but its total is {total[column]:.0f}. {advice}"
+                f"{cross.column(column)} adds up to {added[column]:.0f} but its total is "
+                f"{total[column]:.0f}. {advice}"
             )
         confirmed.loc[:, (added - total).abs() <= _TOTAL_TOLERANCE] = True
     elif sheet.is_tabnet and sheet.positions("total") and not sheet.is_filtered:
@@ -308,7 +312,8 @@ def _dated(
         if "year" not in table and pd.notna(before) and week_label(before.date()).endswith("W53"):
             starts, table["partial"] = starts.mask(last, before), last
             notes.append(
-                f"week 53 is read as the end of the year before ({before.date()}), which it covers only in part"
+                f"week 53 is read as the end of the year before ({before.date()}), which it covers "
+                "only in part"
             )
     if lost := table["cases"][starts.isna()].sum():
         names = ", ".join(table["label"][starts.isna()].unique()[:3])

@@ -48,10 +48,12 @@ def _too_large(limit: int) -> str:
 
 
 def read_all(stream: io.BufferedReader) -> bytes:
-    content = stream.read(MOST_TABLE_BYTES + 1)
-    if len(content) > MOST_TABLE_BYTES:
-        raise InputError(_too_large(MOST_TABLE_BYTES))
-    return content
+    """A piece at a time, since one read would reserve memory for the largest file allowed."""
+    content = io.BytesIO()
+    while content.write(stream.read(HEAD)):
+        if content.tell() > MOST_TABLE_BYTES:
+            raise InputError(_too_large(MOST_TABLE_BYTES))
+    return content.getvalue()
 
 
 def check_zip(archive: zipfile.ZipFile, limit: int) -> None:

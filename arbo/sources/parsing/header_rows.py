@@ -77,10 +77,9 @@ def _header_row(top: list[list[str]], options: Options) -> int | None:
                 return index + 1
             if dated_only is not None and not roles & {*PLACES, "year"}:
                 return dated_only
-            # Under a header in unknown words, two dates are a row of data.
-            if axis[0] in ("week", "month") or not (
-                index and _is_wording(top[index - 1]) and all(top[index - 1])
-            ):
+            # Dates with more dates under them are rows of data, and perhaps patients'.
+            below = [row[position] for row in top[index + 1 : index + 2] for position in axis[1]]
+            if below and not any(not cell.isdigit() and is_date(cell) for cell in below):
                 return index
         # Perhaps a header that lacks a measure, which is then reported as such. "Data;12/03/2024" is a title.
         if timed and _is_wording(cells) and dated_only is None:

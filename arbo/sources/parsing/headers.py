@@ -38,8 +38,8 @@ _ROLES = {
         rf"(?:epi ?)?week end\w*(?: date)?|(?:{_DATE}{_OF} )?(?:fim|fin|final){_OF} (?:semana|se)|"
         r"semana (?:fim|fin)"
     ),
-    "start": rf"(?:calendar |period )?start(?: date)?|(?:{_DATE}{_OF} )?(?:inicio|inicial)|desde|from",
-    "end": rf"(?:calendar |period |target )?end(?: date)?|(?:{_DATE}{_OF} )?(?:fim|fin|final|termino)|hasta|to",
+    "start": rf"(?:calendar |period )?start(?: date)?|(?:{_DATE}{_OF} )?(?:inicio|inicial)|desde",
+    "end": rf"(?:calendar |period |target )?end(?: date)?|(?:{_DATE}{_OF} )?(?:fim|fin|final|termino)|hasta",
     "month_start": r"month start",
     "year_start": r"year start",
     "iso_week": r"iso ?week(?: number| no)?|semana iso|week iso",
@@ -107,7 +107,8 @@ _ROLES = {
     "record": r"nu notific\w*|consecutiv[eo]|id (?:registro|caso)|(?:case|record) (?:id|number|no)|folio",
     "personal": (
         rf"{_DATE}{_OF} (?:nasc\w*|nacim\w*|nac|nto|birth)|birth ?date|dob|patient (?:name|id)|"
-        rf"(?:nm|nome|nombres?|id){_OF} pacient\w*|(?:.* )?apellidos?|surname|(?:first|last) name|cpf|dni|curp|"
+        rf"(?:nm|nome|nombres?|id){_OF} pacient\w*|(?:.* )?apellidos?|surname|(?:first|last) name|cpf|"
+        r"dni|curp|"
         r"cedula|tipo edad|uni med"
     ),
     "ignore": r"notes?|notas?|obs|observa\w+|comments?|comentarios?|fonte|fuente|id|index|uuid|unnamed \d+",
@@ -125,7 +126,10 @@ _OTHER = re.compile(
     r"mujeres|malari|cholera|colera|measles|saramp|covid|influenza|lepto|oropouche|typho|diarr|tubercul)"
 )
 
-PERIODS = ("week_start", "start", "month_start", "onset", "date", "week_end", "end", "iso_week", "week", "report", "month")  # fmt: skip
+PERIODS = (
+    "week_start", "start", "month_start", "onset", "date", "week_end", "end",
+    "iso_week", "week", "report", "month",
+)  # fmt: skip
 COUNTS = ("cases", "probable", "notified", "confirmed", "count", "total", "cumulative", "value")
 BREAKDOWNS = ("sex", "age", "breakdown")
 PLACES = ("place", "name")
@@ -135,7 +139,8 @@ COUNTRY, STATE, DISTRICT, TOWN, NEIGHBOURHOOD, OWN = range(6)
 _PLACE_WORDS = {
     COUNTRY: r"country(?: or \w+)?|pais|adm(?:in)? ?0|iso ?3|iso a0",
     STATE: (
-        r"(?:regiao )?(?:uf|unidade federacao)|estado|state|entidade?(?: federativa)?|adm(?:in)? ?1|provinc\w*|"
+        r"(?:regiao )?(?:uf|unidade federacao)|estado|state|entidade?(?: federativa)?|adm(?:in)? ?1|"
+        r"provinc\w*|"
         r"departamento|department|de?pto|regiao|region|division|governorate|prefecture"
     ),
     DISTRICT: r"regiao saude.*|health (?:region|district|zone)|adm(?:in)? ?2|county",
@@ -144,7 +149,7 @@ _PLACE_WORDS = {
         r"(?:\w+ )?(?:ibge|geocod\w*)(?: \w+)?|ubigeo|divipola|org(?:ani[sz]ation)? ?unit|ou|local|lugar|"
         r"place|ubicacion|localizacao|mn"
     ),
-    NEIGHBOURHOOD: r"bairro|barrio|neighbou?rhood|localidade?|locality|village|parroquia|parish|barangay|ward",
+    NEIGHBOURHOOD: r"bairro|barrio|neighbou?rhood|localidade?|locality|village|parroquia|barangay|ward",
     OWN: r"location",
 }
 _FILLERS = re.compile(

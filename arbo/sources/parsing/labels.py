@@ -1,4 +1,4 @@
-"""What the words in cells and titles mean: diseases, totals and unknown places. Patterns match folded text."""
+"""What words in cells and titles mean: diseases, totals and unknown places. Patterns match folded text."""
 
 import re
 

@@ -10,22 +10,25 @@ import pandas as pd
 from arbo.data.places import as_location, as_state, could_be_ibge, state_of
 from arbo.data.text import fold
 from arbo.errors import InputError
-from arbo.sources.parsing import columns
 from arbo.sources.parsing.cells import distinct, is_blank
-from arbo.sources.parsing.headers import COUNTRY, NEIGHBOURHOOD, OWN, STATE, TOWN, PlaceColumn, place_column
+from arbo.sources.parsing.headers import COUNTRY, NEIGHBOURHOOD, OWN, PlaceColumn
 from arbo.sources.parsing.labels import is_unknown
+from arbo.sources.parsing.place_columns import (
+    MOST,
+    SHORT_CODE,
+    Lineage,
+    are_short,
+    kinds_of,
+    lineage_of,
+    with_whole_codes,
+)
 from arbo.sources.parsing.sheet import Sheet
 from arbo.sources.parsing.spellings import one_spelling
 from arbo.sources.reading import Options
 
 UNNAMED = "series"
 PARENT_SEPARATOR = ", "
-_MOST = 0.8  # of a column's values, for all of them to be of one kind
 _ONE_STATE_FEWEST = 2  # names found in one state, for the others to be looked up there too
-_SHORT_CODE, _PARENT_CODE = (
-    3,
-    2,
-)  # digits in a code that is unique only within its parent, and in the parent's
 _BRAZILIAN_HEADER = re.compile(r"ibge|geocod|\buf\b|unidade da federacao")
 _FOREIGN_HEADER = re.compile(
     r"ubigeo|divipola|departamento|provinc|entidad\b|\bfecha\b|\badm ?\d|org\w* ?unit"
@@ -57,14 +60,14 @@ def supplied(options: Options) -> str:
 def are_ibge(cells: Collection[str]) -> bool:
     """Whether the six-digit codes among these, if any, could be those of Brazil's municipalities."""
     codes = [found[0] for cell in cells if (found := re.match(r"\d{5,6}\b", as_location(cell, False)))]
-    return sum(len(code) == 6 and could_be_ibge(code) for code in codes) >= _MOST * len(codes)
+    return sum(len(code) == 6 and could_be_ibge(code) for code in codes) >= MOST * len(codes)
 
 
 def of_rows(
     sheet: Sheet, options: Options, smallest: int = NEIGHBOURHOOD, default: int | None = None
 ) -> Places:
     """Places down to the level `smallest`. The column `default` holds them if no header says so."""
-    kinds = _place_columns(sheet, options, smallest)
+    kinds = kinds_of(sheet, options, smallest)
     names = sheet.positions("name")
     if not kinds and (only := names[0] if names else default) is not None:
         kinds, names = {only: PlaceColumn(OWN, "", None)}, []
@@ -80,105 +83,37 @@ def of_rows(
     cells = sheet.body[[*kinds, *names]]
     groups = cells.groupby(list(cells), sort=False, observed=True).ngroup()
     found = cells[~groups.duplicated()].astype(str).reset_index(drop=True)
-    table, uses = _resolve(found.mask(found.map(is_blank), ""), kinds, names, sheet, options)
-    table = table.take(groups.to_numpy()).set_axis(cells.index)
-    return Places(table.drop(columns="unknown"), uses, table["unknown"])
-
-
-def _place_columns(sheet: Sheet, options: Options, smallest: int) -> dict[int, PlaceColumn]:
-    own, parents = (columns.named(sheet.header, options, role) for role in ("location", "parent"))
-    kinds = {}
-    for position in sheet.positions("place"):
-        kind = place_column(sheet.header[position])
-        if position in own:
-            kinds[position] = PlaceColumn(OWN + 1, kind.kind if kind else "", None)
-        elif position in parents or not kind:
-            kinds[position] = PlaceColumn(STATE, "", None)
-        elif distinct(sheet.body[position]) or kind.level == OWN:
-            kinds[position] = kind
-    if any(kind.is_residence for kind in kinds.values()):
-        kinds = {position: kind for position, kind in kinds.items() if kind.is_residence is not False}
-    if own:
-        level = (place_column(sheet.header[own[0]]) or PlaceColumn(OWN, "", None)).level
-        return {at: kind for at, kind in kinds.items() if at in (*own, *parents) or kind.level < level}
-    wanted = {position: kind for position, kind in kinds.items() if not smallest < kind.level < OWN}
-    return wanted if any(kind.level >= smallest for kind in wanted.values()) else kinds
-
-
-def _is_coded(cells: pd.Series, header: str) -> bool:
-    values = distinct(cells)
-    is_number = sum(bool(re.fullmatch(r"[\d.,]+", cell)) for cell in values) > _MOST * len(values)
-    return is_number or bool(re.search(r"\b(?:id|code|cod|codigo|iso ?3?)\b|unit(?:id|code)", fold(header)))
+    found = with_whole_codes(found.mask(found.map(is_blank), ""), kinds)
+    lineage = lineage_of(found, kinds, names, sheet.header)
+    table = _resolve(found, kinds, lineage, sheet, options).take(groups.to_numpy()).set_axis(cells.index)
+    return Places(table.drop(columns="unknown"), lineage.uses, table["unknown"])
 
 
 def _resolve(
-    found: pd.DataFrame, kinds: dict[int, PlaceColumn], names: list[int], sheet: Sheet, options: Options
-) -> tuple[pd.DataFrame, dict[int, str]]:
-    """For each distinct row of the place columns: its location, name and parent, and whether it is unknown."""
-    coded = {position for position in kinds if _is_coded(found[position], sheet.header[position])}
-    variety = {position: found[position].map(fold).nunique() for position in kinds}
-    # The smallest place: by its word, then the one with more values, then the one further right.
-    order = sorted(kinds, key=lambda at: (kinds[at].level, variety[at], at), reverse=True)
-    level, kind = kinds[order[0]].level, kinds[order[0]].kind
-    twins = [
-        at
-        for at in order
-        if kinds[at].level == level and (kinds[at].kind == kind or level in (TOWN, COUNTRY))
-    ]
-    codes = [at for at in twins if at in coded and variety[at] >= _MOST * variety[order[0]]]
-    main = (
-        min(codes, key=lambda at: (-found[at].ne("").sum(), -found[at].str.len().max(), at))
-        if codes
-        else order[0]
-    )
-    parents = [at for at in order if at != main and not (at in twins and (main in coded or at in coded))]
-    if main in coded or level >= OWN:
-        towns = [
-            at
-            for at in order
-            if at != main
-            and at not in coded
-            and (at in twins or (level >= OWN and kinds[at].level == TOWN and main in coded))
-        ]
-        names = names or towns[:1]
-
+    found: pd.DataFrame, kinds: dict[int, PlaceColumn], lineage: Lineage, sheet: Sheet, options: Options
+) -> pd.DataFrame:
+    """For each distinct row of the place columns: its location, name and parent, and if it is `unknown`."""
+    main = lineage.main
     in_brazil = _is_brazilian(found, kinds, main, sheet, options)
-    is_state = in_brazil and _are_states(found[main], sheet.header[main])
-    labels = [_label(cell, is_state, in_brazil) for cell in found[main]]
+    are_states = {at: in_brazil and _are_states(found[at], sheet.header[at]) for at in kinds}
+    labels = [_label(cell, are_states[main], in_brazil) for cell in found[main]]
     table = pd.DataFrame(labels, columns=["location", "name"], dtype="str")
-    if names:
-        table["name"] = found[names[0]].replace("", None)
-    is_short = (
-        main in coded
-        and not is_state
-        and table["location"].str.fullmatch(rf"\d{{1,{_SHORT_CODE}}}").sum() == table["location"].count()
-    )
-    if is_short and (
-        upper := [at for at in parents if at in coded and kinds[at].level == STATE and level > STATE]
-    ):
-        table["location"] = found[upper[0]].str.zfill(_PARENT_CODE) + table["location"].str.zfill(_SHORT_CODE)
-        is_short = False
-    if kind.startswith("adm"):  # OpenDengue leaves the smaller levels blank in the rows of a larger place
-        for position in (at for at in parents if kinds[at].kind.startswith("adm")):
-            table["location"] = table["location"].fillna(found[position].replace("", None))
+    if lineage.name is not None:
+        table["name"] = found[lineage.name].replace("", None)
+    # OpenDengue leaves the smaller levels blank in the rows of a larger place.
+    for position in (at for at in lineage.parents if kinds[at].kind.startswith("adm")):
+        table["location"] = table["location"].fillna(found[position].replace("", None))
     table["location"] = table["location"].map(one_spelling(table["location"].dropna())).astype("str")
-
-    worded = [at for at in parents if at not in coded and at not in names] or parents
-    lineage = [_spelled(found[at], in_brazil and _are_states(found[at], sheet.header[at])) for at in worded]
-    table["parent"] = pd.Series(
-        [PARENT_SEPARATOR.join(filter(None, row)) or None for row in zip(*lineage, strict=True)] or None,
-        table.index,
-        "str",
-    )
-    if main not in coded:
+    parents = zip(*(_spelled(found[at], are_states[at]) for at in lineage.parents), strict=True)
+    joined = [PARENT_SEPARATOR.join(filter(None, names)) or None for names in parents]
+    table["parent"] = pd.Series(joined or None, table.index, "str")
+    if not lineage.is_coded:
         _look_up(table, in_brazil, options)
-    if main not in coded or is_short:
+    if not lineage.is_coded or are_short(found[main]):
         table["location"] = kept_apart(table)
     has_no_town = table["location"].str.fullmatch(r"\d\d0000\d") & in_brazil
-    table["unknown"] = found[[main, *names[:1]]].map(is_unknown).any(axis=1) | has_no_town
-    return table, dict.fromkeys(parents, "parent") | dict.fromkeys([*twins, *names[:1]], "name") | {
-        main: "location"
-    }
+    is_marked = found[main].map(is_unknown) | table["name"].fillna("").map(is_unknown)
+    return table.assign(unknown=has_no_town | is_marked)
 
 
 def _is_brazilian(
@@ -231,7 +166,7 @@ def _look_up(table: pd.DataFrame, in_brazil: bool, options: Options) -> None:
     ]
     votes = Counter(state_of(code) for codes in candidates for code in codes)
     # A list of names without states is of one state, if nearly all the names are found there.
-    needed = max(_MOST * len(names), _ONE_STATE_FEWEST)
+    needed = max(MOST * len(names), _ONE_STATE_FEWEST)
     home = next((state for state, count in votes.most_common(1) if count > needed), None)
     namesakes = table.groupby("location")["parent"].transform("nunique") > 1
     for row, (codes, state) in enumerate(zip(candidates, states, strict=True)):
@@ -244,7 +179,7 @@ def kept_apart(places: pd.DataFrame) -> pd.Series:
     """The `location` of each row, with its `parent` added where it has a namesake: "Capital (Salta)"."""
     location, parent = places["location"], places["parent"]
     shared = parent.notna() & (parent.groupby(location).transform("nunique") > 1)
-    shared &= ~location.str.fullmatch(rf"\d{{{_SHORT_CODE + 1},}}")
+    shared &= ~location.str.fullmatch(rf"\d{{{SHORT_CODE + 1},}}")
     if not shared.any():
         return location
     nearest = parent.str.split(PARENT_SEPARATOR).str[0]

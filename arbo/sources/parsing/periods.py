@@ -9,6 +9,7 @@ import pandas as pd
 from arbo.data.text import fold
 from arbo.data.weeks import sundays
 from arbo.errors import InputError
+from arbo.sources.parsing import columns
 from arbo.sources.parsing.cells import by_value, distinct
 from arbo.sources.parsing.dates import (
     DAY,
@@ -49,6 +50,7 @@ _WEEK_ONLY_SHARE = 0.05  # of the periods; if more cannot be months, the table i
 _WEEK_SPAN_DAYS, _MONTH_SPAN_DAYS = (5, 7), (27, 31)  # from the first day to the last
 _WEEKS_OF_SLACK = 1.5  # between a day of the year, in weeks, and its week's number under any convention
 _MIDYEAR_WEEK = 26
+_SAYS_EPIDEMIOLOGICAL = re.compile(r"epi|mmwr|\b(?:se|ew|semana)\b")
 _WEEK = pd.Timedelta(weeks=1)
 
 
@@ -211,7 +213,7 @@ def order_by_weeks(cells: pd.Series, week_numbers: pd.Series) -> str | None:
 def _checked_against_numbers(
     sheet: Sheet, starts: pd.Series, position: int, weeks: int, notes: list[str]
 ) -> pd.Series:
-    """Dates decide where they run without a break. A week with a number and no date needs the two to agree."""
+    """Dates decide where they run without a break. A row without one needs the two to agree elsewhere."""
     years, numbers = EPIDEMIOLOGICAL.parse(sheet.body[weeks])
     if (column := sheet.column("year")) is not None:
         years = years.fillna(by_value(column, lambda cell: parse_year(str(cell)), float))
@@ -230,7 +232,8 @@ def _checked_against_numbers(
     if not is_unbroken:
         raise InputError(
             f"row {differ.idxmax()}: {names} name different weeks, and the dates do not run without a break. "
-            f"Choose with --column week_start={sheet.header[position]} or --column week={sheet.header[weeks]}."
+            f"Choose with --column week_start={sheet.header[position]} or --column "
+            f"week={sheet.header[weeks]}."
         )
     notes.append(
         f"{names} name different weeks in {differ.sum()} row(s); the dates run without a break, and are used"
@@ -249,7 +252,7 @@ def _by_number(
         return Periods(
             DAILY, days.where(days.dt.month == first.dt.month).astype(DAY), [*used, months[0]], "days"
         )
-    numbering = _numbering(sheet, position)
+    numbering = _numbering(sheet, position, options, notes)
     if numbering not in (MONTHS, EPIDEMIOLOGICAL):
         notes.append(f"it has {numbering}")
     starts = numbered(
@@ -292,7 +295,7 @@ def is_dhis2(sheet: Sheet) -> bool:
     )
 
 
-def _numbering(sheet: Sheet, position: int) -> Numbering:
+def _numbering(sheet: Sheet, position: int, options: Options, notes: list[str]) -> Numbering:
     role, sample = sheet.roles[position], distinct(sheet.body[position])[:_SAMPLED_VALUES]
     kind = _KINDS.get(role or "")
     if kind is None:
@@ -311,8 +314,20 @@ def _numbering(sheet: Sheet, position: int) -> Numbering:
             )
     if kind == MONTHLY:
         return MONTHS
-    # 2024W10 is DHIS2's form, and 2024-W10 ISO's. Under a header that says "week", either is also used for
-    # epidemiological weeks.
+    # 2024W10 is DHIS2's form, and 2024-W10 ISO's. The second is also written for epidemiological weeks.
+    header = fold(sheet.header[position])
     has_iso_form = any(re.search(r"W ?\d", cell, re.I) for cell in sample)
-    is_iso = role == "iso_week" or (has_iso_form and (is_dhis2(sheet) or role != "week"))
+    has_dhis2_form = any(
+        re.fullmatch(r"\d{4}W\d\d?", cell) for cell in sample
+    ) and not _SAYS_EPIDEMIOLOGICAL.search(header)
+    is_iso = role == "iso_week" or (has_iso_form and role not in _KINDS)
+    if not columns.named(sheet.header, options, "week"):
+        is_iso |= has_dhis2_form or (has_iso_form and is_dhis2(sheet))
+        years, numbers = ISO.parse(pd.Series(sample))
+        differ = not ISO.starts(years, numbers).equals(EPIDEMIOLOGICAL.starts(years, numbers))
+        if has_iso_form and differ and not (is_iso or _SAYS_EPIDEMIOLOGICAL.search(header)):
+            notes.append(
+                "its weeks are read as epidemiological ones. ISO's begin a week earlier in some of "
+                f"its years; for those, give --column iso_week={sheet.header[position]}"
+            )
     return numbering_of(sample, ISO if is_iso else EPIDEMIOLOGICAL)

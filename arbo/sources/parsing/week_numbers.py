@@ -62,7 +62,10 @@ class Numbering:
         if self.first_day == SUNDAY:
             return "epidemiological weeks, Sunday to Saturday"
         kind = "ISO weeks" if self.first_day == MONDAY else "weeks"
-        return f"{kind} from {WEEKDAYS[self.first_day]}, each read as the Sunday week that it shares most days with"
+        return (
+            f"{kind} from {WEEKDAYS[self.first_day]}, each read as the Sunday week that it shares "
+            "most days with"
+        )
 
 
 MONTHS, EPIDEMIOLOGICAL, ISO = Numbering(None), Numbering(SUNDAY), Numbering(MONDAY)

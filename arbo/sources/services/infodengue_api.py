@@ -1,6 +1,7 @@
 """InfoDengue's `alertcity` route: one municipality and disease a call."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import date
 from functools import partial
 
@@ -92,7 +93,7 @@ def _parse(options: Options, response: httpx.Response) -> Reading | None:
     if json_of(content) == []:
         return None
     try:
-        reading = next(read_content(INFODENGUE, content, options))
+        reading = read_content(INFODENGUE, content, options)[0]
     except InputError as error:
         raise ServiceError(f"the answer cannot be read: {error}") from error
     if (
@@ -101,4 +102,4 @@ def _parse(options: Options, response: httpx.Response) -> Reading | None:
         or reading.table["cases"].isna().all()
     ):
         raise ServiceError("the answer holds no counts")
-    return reading
+    return replace(reading, table=reading.table.drop(columns="parent"))

@@ -196,3 +196,15 @@ def test_monthly_counts_serve_sir_but_not_r0():
     assert sum(api.fit_sir(table).rows[0]["fitted"]) == pytest.approx(sum(cases), rel=0.1)
     with pytest.raises(api.InputError, match="weekly"):
         api.fit_r0(table)
+
+
+@pytest.mark.parametrize(
+    ("cases", "cause"),
+    [([0] * 10 + [80] * 20, "zeros at the start"), ([80] * 15 + [0] + [80] * 14, "lone zero")],
+)
+def test_rt_warns_where_zeros_make_it_meaningless(cases, cause):
+    fit = api.fit_rt(made.table(cases))
+    assert cause in " ".join(fit.notes)
+    estimated = [row for row in fit.rows if row["rt"]]
+    assert all(row["warning"] for row in estimated if abs(row["rt"] - 1) > 0.1)
+    assert not estimated[-1]["warning"]

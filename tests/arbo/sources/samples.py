@@ -1,6 +1,9 @@
 """Small invented files of each kind."""
 
+import io
 from datetime import datetime, timedelta
+
+import xlsxwriter
 
 TABNET = """DENGUE - Notificações registradas
 Casos Prováveis por Município de residência e Semana epidem. 1º Sintomas(s)
@@ -77,3 +80,15 @@ def inmet(first=datetime(2023, 12, 31, 3), hours=168, value=lambda hour: "24,5")
             for hour in range(hours)
         )
     )
+
+
+def workbook(sheets, prepare=lambda book: None, **options):
+    """An .xlsx file with the rows of each sheet. `prepare` may then merge cells, hide sheets and so on."""
+    buffer = io.BytesIO()
+    with xlsxwriter.Workbook(buffer, {"default_date_format": "dd/mm/yyyy", **options}) as book:
+        for name, rows in sheets.items():
+            sheet = book.add_worksheet(name)
+            for index, row in enumerate(rows):
+                sheet.write_row(index, 0, row)
+        prepare(book)
+    return buffer.getvalue()
