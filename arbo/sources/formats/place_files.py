@@ -11,7 +11,7 @@ from arbo.data.places import COLUMNS, STATE_BY_NUMBER, Gazetteer, as_location
 from arbo.data.text import fold
 from arbo.errors import InputError
 from arbo.sources.opening.grids import grids_of
-from arbo.sources.parsing.cells import numbers
+from arbo.sources.parsing.cells import is_blank, numbers
 from arbo.sources.parsing.headers import OWN, STATE, TOWN, place_column, role_of
 from arbo.sources.parsing.locations import are_ibge
 
@@ -41,6 +41,7 @@ def read_places(path: Path | None) -> Gazetteer:
         raise InputError(f"The places file {path} needs a `location` column in its first row.")
     table = grid.iloc[1:].set_axis(header, axis=1)
     table = table.loc[:, ~table.columns.duplicated()]
+    table = table[~table["location"].map(is_blank).astype(bool)]
     for column in table.columns.intersection(["population", "latitude", "longitude"]):
         values, wrong = numbers(table[column], large=column == "population")
         if wrong.any():

@@ -12,6 +12,8 @@ _MISSING = {
     "...", "..", ".", "…", "-9999", "?",
 }  # fmt: skip
 _SAMPLED_VALUES = 200
+# Full-width, Thai, Arabic and Bengali digits.
+PLAIN_DIGITS = {ord(zero) + digit: str(digit) for zero in "０๐٠০" for digit in range(10)}
 _DASHES = {"-", "–", "—"}
 # A count that is kept secret, a code for "unknown", or a spreadsheet's error.
 _WITHHELD = re.compile(
@@ -72,7 +74,7 @@ def numbers(column: pd.Series, large: bool = False, dash: float = np.nan) -> tup
     def convert(cell: str) -> float:
         if is_blank(cell) or is_withheld(cell):
             return dash if cell in _DASHES else np.nan
-        cell = re.sub(r"^'|\s*[°º]\s*C?$", "", cell).replace("−", "-")
+        cell = re.sub(r"^'|\s*[°º]\s*C?$", "", cell).replace("−", "-").translate(PLAIN_DIGITS)
         for mark, other in (".,", ",.", " ,", " .", "'."):
             if re.fullmatch(rf"{_grouped(mark)}(?:{re.escape(other)}\d+)?", cell):
                 if not decimal.get(mark) or other in cell or cell.count(mark) > 1:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from arbo.data.text import fold
 from arbo.errors import InputError
-from arbo.sources.parsing.cells import by_value
+from arbo.sources.parsing.cells import PLAIN_DIGITS, by_value
 
 DAY = "datetime64[s]"
 _MONTH_LANGUAGES = ("pt", "es", "en")
@@ -166,6 +166,9 @@ def parse_month(cell: str) -> tuple[int | None, int] | None:
 
 
 def parse_year(cell: str) -> int | None:
+    cell = cell.translate(PLAIN_DIGITS)
+    if re.fullmatch(r"\d[.,]\d+[eE]\+?0?3", cell):
+        cell = f"{float(cell.replace(',', '.')):g}"
     found = re.fullmatch(r"(1[.,]?9|2[.,]?[05])(\d\d)(?:[.,]0+)?\s*\**", cell)
     year = int(re.sub(r"\D", "", found[1]) + found[2]) if found else None
     return year - _BUDDHIST_ERA if year and year >= _FIRST_BUDDHIST_YEAR else year
