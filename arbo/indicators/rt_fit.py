@@ -47,7 +47,7 @@ def fit_rt(
                 "the latest weeks are taken as complete; if cases are still coming in, their Rt is too low"
             )
         doubts = _doubts(series.cases, len(rt.generation_weights(own_rates)) + rt.WINDOW)
-        doubts = np.where(np.isnan(found.mean), None, doubts)
+        doubts[np.isnan(found.mean)] = None
         for doubt in dict.fromkeys(filter(None, doubts[span])):
             weeks = series.starts[span][doubts[span] == doubt]
             notes.append(f"Rt means little in {len(weeks)} week(s) from {str(weeks[0])[:10]}, as {doubt}")

@@ -27,6 +27,7 @@ from arbo.sources.opening import unpack
 from arbo.sources.opening.grids import grids_of
 from arbo.sources.parsing.columns import headers_named
 from arbo.sources.parsing.headers import PLACES
+from arbo.sources.parsing.labels import disease_in
 from arbo.sources.parsing.sheet import Sheet, chosen_rows, split, with_disease_column
 from arbo.sources.reading import NoTableError, Options, Reading
 from arbo.sources.selection import select
@@ -70,7 +71,10 @@ def parts_of(path: Path, options: Options) -> list[Part]:
         for member, stream in unpack.members(path):
             name = f"{path.name} ({one_line(member)})" if member else path.name
             try:
-                if listing := line_list.in_stream(stream, options, notes):
+                if options.disease and disease_in(Path(member).name) not in (None, options.disease):
+                    notes.append(f"by its name, {one_line(member)} is about another disease, and is left out")
+                    passed_over[name] = InputError(f"by its name, it is not about {options.disease}.")
+                elif listing := line_list.in_stream(stream, options, notes):
                     parts.append(_count_records(name, listing, options))
                 else:
                     parts += read_content(name, unpack.read_all(stream), options)

@@ -113,4 +113,4 @@ def _locations_called(wanted: str, tables: list[pd.DataFrame], options: Options)
         )
     state = as_state(wanted)
     within = [any(spelling[name] in meant or name == state for name in names) for names in parents]
-    return found or ({state} if state in set(places["location"]) else set(places["location"][within]))  # type: ignore[arg-type]
+    return found or ({state} if state in set(places["location"]) else set(places["location"][within]))

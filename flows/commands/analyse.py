@@ -53,7 +53,7 @@ def _read(files: list[Path], home: Path | None, unnamed: bool, given: Given) -> 
     data = settings.data
     gazetteer = read_places(folder.root / data.places if data.places else None)
     # These settings say what the files named there hold, which others need not.
-    own = {name: given.get(name) for name in ("disease", "location", "year", "season", "counts")}
+    own: Given = {name: given.get(name) for name in ("disease", "location", "year", "season", "counts")}
     named = {path.resolve() for pattern in data.cases for path in _matches(folder.root, pattern)}
     are_others = not named.issuperset(path.resolve() for path in files)
     chosen = replace(

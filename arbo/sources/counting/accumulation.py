@@ -7,6 +7,7 @@ from arbo.data.weeks import sundays
 from arbo.errors import InputError
 from arbo.sources.parsing.dates import DAY
 from arbo.sources.parsing.periods import DAILY, MONTHLY, WEEKLY
+from arbo.sources.parsing.sheet import Sheet
 from arbo.sources.reading import Options, Reading
 
 _RESTART = 0.25  # a running total that falls under this share of the one before has begun again
@@ -23,7 +24,7 @@ _WEEK = pd.Timedelta(weeks=1)
 _ADVICE = "If they are, --counts cumulative turns them into each period's own. If not, give --counts plain."
 
 
-def settle_running_totals(reading: Reading, kind: str, options: Options, is_declared: bool) -> None:
+def settle_running_totals(reading: Reading, kind: str, options: Options, sheet: Sheet, position: int) -> None:
     """Turn running totals into each period's own count if the user asks, and otherwise refuse them."""
     table = reading.table
     if options.counts == "plain":
@@ -34,7 +35,9 @@ def settle_running_totals(reading: Reading, kind: str, options: Options, is_decl
         own = _differences(counted.drop_duplicates().sort_values([*series, kind]), series, kind)
         reading.table = table.assign(cases=own.reindex(table.index))
         reading.account.added.append("nothing, but each running total is less the one before it")
-    elif is_declared:
+    elif sheet.roles[position] == "cumulative" or (
+        sheet.says_cumulative and _seldom_fall(counted, series, kind)
+    ):
         raise InputError(f"it says that the counts are cumulative. {_ADVICE}")
     elif "as_of" not in table or not counted.duplicated([*series[:-1], kind]).any():
         series = [column for column in series if column != "as_of"]
@@ -48,6 +51,11 @@ def _steps(counted: pd.DataFrame, series: list[str]) -> tuple[pd.Series, pd.Seri
     """Each count's change from the one before it in its series, and whether a new run begins there."""
     before = counted.groupby(series, dropna=False)["cases"].shift()
     return counted["cases"] - before, before.isna() | (counted["cases"] < _RESTART * before)
+
+
+def _seldom_fall(counted: pd.DataFrame, series: list[str], kind: str) -> bool:
+    steps, begins = _steps(counted.sort_values([*series, kind]), series)
+    return bool((steps[~begins] < 0).mean() <= _MOST_FALLS)
 
 
 def _look_cumulative(counted: pd.DataFrame, series: list[str], kind: str) -> bool:

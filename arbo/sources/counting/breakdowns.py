@@ -9,6 +9,7 @@ import pandas as pd
 from arbo.data.text import fold, listed
 from arbo.errors import InputError
 from arbo.sources.parsing.cells import by_value
+from arbo.sources.parsing.headers import role_of
 from arbo.sources.parsing.labels import is_total
 from arbo.sources.reading import Reading
 
@@ -18,6 +19,10 @@ _MOST_LABELS_SEARCHED, _GROUPS_SEARCHED = 8, 500  # for a sum of only some of th
 _COMPLETE_SHARE = 0.75  # of the groups that have every label, for a missing row to be no zero
 _FEW_CASES = 2  # a table that leaves out its zeros has counts this small
 _OLDEST = 200
+LABEL = "part "  # how the names of the table's columns of labels begin
+# Groups that cut across the sexes, or across bands of ages.
+_ACROSS_SEXES = re.compile(r"embaraz|gestant|pregnan|nin[oa]s|crianc|child|adult")
+_ACROSS_AGES = re.compile(rf"{_ACROSS_SEXES.pattern}|adolesc|elder|idos|pediat|paediat")
 
 
 def add_up(reading: Reading, key: list[str], breakdowns: dict[str, str], writes_zeros: bool) -> bool:
@@ -25,7 +30,8 @@ def add_up(reading: Reading, key: list[str], breakdowns: dict[str, str], writes_
 
     Returns whether the table is sparse, which is to say that it leaves out the rows that would be zero.
     """
-    table, remaining = reading.table, list(breakdowns)
+    table, breakdowns = _without_twins(reading.table, breakdowns)
+    remaining = list(breakdowns)
     groups = table.groupby(key, dropna=False).size()
     is_complete = (groups == len(table[remaining].drop_duplicates())).mean() >= _COMPLETE_SHARE
     is_sparse = not writes_zeros and (not is_complete or table["cases"].min() <= _FEW_CASES)
@@ -41,12 +47,24 @@ def add_up(reading: Reading, key: list[str], breakdowns: dict[str, str], writes_
     return bool(is_sparse)
 
 
+def _without_twins(table: pd.DataFrame, breakdowns: dict[str, str]) -> tuple[pd.DataFrame, dict[str, str]]:
+    """Of a group's code and its description, only the longer is kept."""
+    kept = dict(breakdowns)
+    for pair in combinations(breakdowns, 2):
+        if set(pair) <= set(kept):
+            labels = table[list(pair)].drop_duplicates()
+            if len(labels) == labels.nunique().min():
+                del kept[min(pair, key=lambda column, labels=labels: labels[column].str.len().sum())]  # type: ignore[misc]
+    return table.drop(columns=list(breakdowns.keys() - kept.keys())), kept
+
+
 def _add_over(
     table: pd.DataFrame, key: list[str], column: str, header: str, needs_all: bool, reading: Reading
 ) -> pd.DataFrame:
     group, labels = table.groupby(key, dropna=False, sort=False).ngroup(), table[column]
     known = table["cases"].notna()
     sums = _sums(table["cases"], group, labels, header)
+    _refuse_overlap(set(labels.unique()) - set(sums), header)
     if sums:
         reading.notes.append(
             f"{listed([repr(label) for label in sums])} in {header} holds other rows, which are not "
@@ -71,7 +89,9 @@ def _add_over(
     if needs_all:
         leaves = set(labels.unique()) - set(sums)
         reach = by_value(kept[column], lambda label: len(leaves & sums.get(label, {label})), int)
-        is_whole &= reach.groupby(group).sum() >= len(leaves)
+        reached = reach.groupby(group).sum()
+        alike = [groups[name].first() for name in key if name.startswith(LABEL)]
+        is_whole &= reached >= (reached.groupby(alike).transform("max") if alike else len(leaves))
     result = groups.first().assign(cases=groups["cases"].sum().where(is_whole))
     if "population" in kept:  # either the place's, repeated, or each group's own
         people = groups["population"]
@@ -79,6 +99,18 @@ def _add_over(
             people.nunique() <= 1, people.sum().where(people.count() == groups.size())
         )
     return result.reset_index(drop=True)
+
+
+def _refuse_overlap(labels: set[str], header: str) -> None:
+    across = (
+        _ACROSS_SEXES if role_of(header) == "sex" else _ACROSS_AGES if any(map(_age_span, labels)) else None
+    )
+    for label in sorted(labels):
+        if across and across.search(fold(label)) and not _age_span(label):
+            raise InputError(
+                f"{label!r} in {header!r} may overlap the other groups. Choose the rows with --where "
+                f"{header}=VALUE, once for each group to add up."
+            )
 
 
 def _sums(cases: pd.Series, group: pd.Series, labels: pd.Series, header: str) -> dict[str, set[str]]:

@@ -14,6 +14,7 @@ from arbo.sources.reading import Options
 
 DEFINITIONS = ("probable", "notified", "confirmed")
 _LISTED = 3
+_MOST_SLIPS = 0.05  # of the rows
 
 
 def choose(sheet: Sheet, options: Options) -> list[list[int]]:
@@ -40,6 +41,8 @@ def choose(sheet: Sheet, options: Options) -> list[list[int]]:
                 f"{sheet.header[position]!r}, both hold cases. Choose one with --column cases=HEADER, "
                 "or name both to add them up."
             )
+    for [position] in by_disease.values():
+        _refuse_if_apart_from_confirmed(sheet, position, options)
     general = by_disease.pop(None, None)
     if general and len(by_disease) == 1 and sheet.roles[general[0]] in ("cases", *DEFINITIONS):
         # Beside "Cases", a column called only "Dengue" may be anything, such as interest in a search word.
@@ -47,6 +50,20 @@ def choose(sheet: Sheet, options: Options) -> list[list[int]]:
         if len(fold(sheet.header[only]).split()) == 1:
             return [general]
     return list(by_disease.values()) or ([general] if general else [])
+
+
+def _refuse_if_apart_from_confirmed(sheet: Sheet, position: int, options: Options) -> None:
+    """In Brazil probable cases include the confirmed ones. In many other countries they are the rest."""
+    if sheet.roles[position] in ("probable", "notified") and not options.case_definition:
+        for other in sheet.positions("confirmed"):
+            if disease_in(sheet.header[other]) == disease_in(sheet.header[position]):
+                own, confirmed = values_of(sheet, position)[0], values_of(sheet, other)[0]
+                if (confirmed > own).mean() > _MOST_SLIPS:
+                    first, second = sheet.header[position], sheet.header[other]
+                    raise InputError(
+                        f"{first!r} does not include {second!r}. Add them up with --column cases={first} "
+                        f"--column cases={second}, or name only one."
+                    )
 
 
 def _roles_wanted(sheet: Sheet, options: Options) -> tuple[str, ...]:

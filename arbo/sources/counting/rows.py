@@ -21,6 +21,7 @@ from arbo.sources.reading import Options, Reading
 _FEW_REPEATS = 0.05  # of the rows; so few are taken for slips, and set aside
 _MOSTLY_ONES = 0.8  # of the repeated rows, for each to be perhaps one case
 _MOST_LABELS_SHOWN = 12
+_FEWEST_FOR_A_SUM = 200  # cases; with fewer, one place may hold just half by chance
 _CODE_HEADER = re.compile(r"\b(?:id|cod\w*|cd|key)\b")
 
 
@@ -62,8 +63,10 @@ def one_row_each(
     def cells(position: int) -> pd.Series:
         return sheet.body[position].loc[origin].set_axis(table.index)
 
-    labels = {f"part {position}": sheet.header[position] for position in parts}
-    table = reading.table = table.assign(**{f"part {at}": by_value(cells(at), _label, "str") for at in parts})
+    labels = {f"{breakdowns.LABEL}{position}": sheet.header[position] for position in parts}
+    table = reading.table = table.assign(
+        **{f"{breakdowns.LABEL}{at}": by_value(cells(at), _label, "str") for at in parts}
+    )
     others = {position: cells(position) for position in unused if position not in parts}
     repeated = table.duplicated([*key, *labels], keep=False) & is_placed
     _refuse_hidden_columns(sheet, table, key, list(labels), repeated, others)
@@ -80,6 +83,16 @@ def one_row_each(
         if role in ("cases", "notified", "count")
     )
     return breakdowns.add_up(reading, key, labels, writes_zeros) and bool(sheet.positions(*BREAKDOWNS))
+
+
+def note_place_of_totals(reading: Reading) -> None:
+    """A country among its provinces is a place like any other, but the user's totals must not count it."""
+    table = reading.table
+    by_place = table.groupby("location")["cases"].sum()
+    if len(by_place) > 2 and 2 * by_place.max() == by_place.sum() >= _FEWEST_FOR_A_SUM:
+        reading.notes.append(
+            f"{by_place.idxmax()} is the sum of the other places, so totals count each case twice"
+        )
 
 
 def _label(cell: str) -> str:

@@ -25,7 +25,7 @@ _ZERO_CELSIUS = 273.15
 _TOTAL_TOLERANCE = 0.5
 _QUOTED_CHARACTERS = 24
 _THOUSAND = 1000
-_DEFINITION_WORDS = {"suspected": "notified"} | {name: name for name in DEFINITIONS}
+_LABEL_WORDS = {"suspected": "notified"} | {name: name for name in (*DEFINITIONS, "onset", "notification")}
 
 Uses = dict[int, str]  # what each column was used as
 
@@ -38,7 +38,9 @@ def read(sheet: Sheet, options: Options) -> Reading:
             "it has no column of cases (such as cases or casos) or of temperature. "
             f"{advice_on_columns(sheet.header)}"
         )
-    sheet = periods.of_one_length(_of_definition(sheet, options), options, notes)
+    sheet = periods.of_one_length(
+        _of_definition(periods.with_weeks_of_report(sheet), options), options, notes
+    )
     account, uses = Account("a table of cases" if counted else "a table of temperatures"), Uses()
     parts = [_read_counts(sheet, positions, options, account, uses) for positions in counted or [[]]]
     account.columns = sheet.described(
@@ -56,7 +58,7 @@ def read(sheet: Sheet, options: Options) -> Reading:
 def _of_definition(sheet: Sheet, options: Options) -> Sheet:
     if (cells := sheet.column("case_definition")) is None or not options.case_definition:
         return sheet
-    wanted = by_value(cells, lambda cell: _DEFINITION_WORDS.get(fold(cell)) == options.case_definition, bool)
+    wanted = by_value(cells, lambda cell: _LABEL_WORDS.get(fold(cell)) == options.case_definition, bool)
     return sheet.rows(wanted) if wanted.any() else sheet
 
 
@@ -100,6 +102,8 @@ def _read_counts(
         _add_cases(reading, sheet, positions, diseases, options, uses)
         _refuse_the_future(reading.table, when.kind)
     _reduce(reading, sheet, when, positions, options, uses)
+    if positions:
+        rows.note_place_of_totals(reading)
     return reading
 
 
@@ -131,7 +135,7 @@ def _reduce(
             reading.drop_faults(leave_unknown=key)
             kind = accumulation.reports_to_versions(reading, kind)
     if positions and kind != periods.YEARLY:
-        accumulation.settle_running_totals(reading, kind, options, sheet.roles[positions[0]] == "cumulative")
+        accumulation.settle_running_totals(reading, kind, options, sheet, positions[0])
     if kind == periods.DAILY:
         days.days_to_weeks(reading)
     elif (
@@ -273,15 +277,10 @@ def _add_cases(
             cases -= dropped if "0" in distinct(cells) else dropped.mask(cells == "", 0)
             labels["case_definition"] = "probable"
             reading.notes.append("probable cases are the notified less the discarded")
-    for name, words in (
-        ("case_definition", _DEFINITION_WORDS),
-        ("date_basis", {"onset": "onset", "notification": "notification"}),
-    ):
+    for name in ("case_definition", "date_basis"):
         for position in sheet.positions(name)[:1]:
-            labels[name], uses[position] = (
-                by_value(sheet.body[position], lambda cell, words=words: words.get(fold(cell)), "str"),
-                name,
-            )  # type: ignore[misc]
+            labels[name] = by_value(sheet.body[position], lambda cell: _LABEL_WORDS.get(fold(cell)), "str")
+            uses[position] = name
     if disease := disease_in(sheet.header[positions[0]]):
         labels["disease"] = disease
     elif diseases is not None:

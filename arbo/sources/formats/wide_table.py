@@ -64,7 +64,11 @@ def as_cross_table(sheet: Sheet, options: Options) -> CrossTable | None:
     header = ["Ano" if axis else "UF" if as_state(places[0]) else "Município"]
     header += [_period_label(cell, row, sheet.roles[0]) for row, cell in cells[0].items()]
     body = pd.DataFrame(
-        [[label, *sheet.counts(index)] for index, label in enumerate(sheet.header) if index and label]
+        [
+            [label, *sheet.counts(index)]
+            for index, label in enumerate(sheet.header)
+            if index and label and (not axis or index in axis[1] or is_total(label))
+        ]
     )
     turned = Sheet.of(sheet.titles, header, body, Options())
     order, numbered = _labels_first(turned), [0, *cells.index]
@@ -103,7 +107,7 @@ def _in_order(sheet: Sheet, order: list[int]) -> Sheet:
         new: (sheet.counts(old) if old in dated else sheet.body[old]).astype(str)
         for new, old in enumerate(order)
     }
-    header, roles = ([values[index] for index in order] for values in (sheet.header, sheet.roles))
+    header, roles = [sheet.header[index] for index in order], [sheet.roles[index] for index in order]
     return replace(sheet, header=header, roles=roles, body=pd.DataFrame(body), merged=frozenset())
 
 
@@ -112,6 +116,8 @@ def read(cross: CrossTable, options: Options) -> Reading:
     axis = axis_of(sheet.header)
     if axis is None:
         raise InputError("its first column holds fewer than two weeks or months.")
+    if sheet.says_no_cases and not options.counts:
+        raise InputError("by its title it holds rates or deaths. If it holds cases, give --counts plain.")
     kind, columns = axis
     undated = [index for index, cell in enumerate(sheet.header) if index and is_unknown(cell)]
     labels = sheet.body[list(range(min(columns + undated)))]
@@ -170,7 +176,8 @@ def read(cross: CrossTable, options: Options) -> Reading:
         if at not in places.uses and sheet.roles[at] not in ("year", "ignore") and (at or years is None)
     ]
     rows.one_row_each(reading, period, sheet, origin, unused, options)
-    accumulation.settle_running_totals(reading, period, options, sheet.says_cumulative)
+    accumulation.settle_running_totals(reading, period, options, sheet, columns[0])
+    rows.note_place_of_totals(reading)
     # TabNet leaves out the weeks that have no cases. Elsewhere only a total shows that none are missing.
     if sheet.is_tabnet or sheet.positions("total") or is_grand.any():
         by_year = (reading.table[period] + week_numbers.MIDWEEK).dt.year * (years is not None)
@@ -219,7 +226,7 @@ def _confirmed(
 
     Raises InputError where they disagree, which suggests that columns have slipped.
     """
-    sheet, advice = cross.sheet, "The file is damaged or was edited; export it again."
+    sheet, advice = cross.sheet, "A column is not of one period, or the file is damaged or was edited."
     is_withheld = values[cells].isna() & (sheet.body[cells] != "")
     confirmed = pd.DataFrame(False, values.index, cells)
 

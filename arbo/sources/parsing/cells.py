@@ -17,7 +17,8 @@ PLAIN_DIGITS = {ord(zero) + digit: str(digit) for zero in "０๐٠০" for digi
 _DASHES = {"-", "–", "—"}
 # A count that is kept secret, a code for "unknown", or a spreadsheet's error.
 _WITHHELD = re.compile(
-    r"(?:<=?|≤|less than |menos de )\s*\d+|\*+|x|suppressed|withheld|unknown|missing|sin datos?|sem dados?|"
+    r"(?:<=?|≤|less than |menos de )\s*\d+|\*+|x|nr|suppressed|withheld|unknown|missing|sin datos?|"
+    r"sem dados?|"
     r"-9{2,}(?:[.,]0+)?|#[\w/¡¿]+[!?]?|#+|err:\d+",
     re.I,
 )
@@ -74,6 +75,10 @@ def numbers(column: pd.Series, large: bool = False, dash: float = np.nan) -> tup
     def convert(cell: str) -> float:
         if is_blank(cell) or is_withheld(cell):
             return dash if cell in _DASHES else np.nan
+        if cell.lower() == "nil":
+            return 0
+        if re.fullmatch(r"\d\d?(?:,\d\d)+,\d{3}", cell):  # as India groups digits
+            cell = cell.replace(",", "")
         cell = re.sub(r"^'|\s*[°º]\s*C?$", "", cell).replace("−", "-").translate(PLAIN_DIGITS)
         for mark, other in (".,", ",.", " ,", " .", "'."):
             if re.fullmatch(rf"{_grouped(mark)}(?:{re.escape(other)}\d+)?", cell):

@@ -11,7 +11,7 @@ from arbo.sources.parsing.dates import is_date, parse_month, parse_week, parse_y
 from arbo.sources.parsing.headers import COUNTS, PERIODS, PLACES, role_of
 from arbo.sources.reading import NoTableError, Options
 
-_MONTHS = 12
+_MONTHS, _LAST_WEEK, _FEWEST_BARE_WEEKS = 12, 52, 5
 _CONSECUTIVE_SHARE = 0.8  # of bare numbers, for them to be weeks and not a row of counts
 _HEADERS_LISTED = 20
 
@@ -20,7 +20,9 @@ def axis_of(labels: list[str]) -> tuple[str, list[int]] | None:
     """Whether labels run over weeks, months, dates or years, and which of them do."""
     bare = [int(label) for label in labels if re.fullmatch(r"\d\d?", label)]
     in_step = sum(abs(later - earlier) == 1 for earlier, later in pairwise(bare))
-    are_weeks = len(bare) > _MONTHS and in_step >= _CONSECUTIVE_SHARE * (len(bare) - 1)
+    in_step += sum(earlier >= _LAST_WEEK and later == 1 for earlier, later in pairwise(bare))
+    is_unbroken = len(bare) >= _FEWEST_BARE_WEEKS and in_step == len(bare) - 1 and max(bare) > _MONTHS
+    are_weeks = is_unbroken or (len(bare) > _MONTHS and in_step >= _CONSECUTIVE_SHARE * (len(bare) - 1))
     tests = {
         "month": lambda label: re.search("[a-z]", fold(label)) and parse_month(label),
         "week": lambda label: parse_week(label) and (are_weeks or not re.fullmatch(r"\d\d?", label)),
@@ -41,7 +43,7 @@ def find_header(top: list[list[str]], options: Options) -> tuple[int, int, list[
         raise NoTableError(
             "no header row was found. arbo needs a column of dates or weeks (such as week_start, fecha or "
             "semana) and a column of cases or temperature, or one column for each week or month. "
-            + advice_on_columns(next(filter(_is_wording, top), []))
+            + advice_on_columns(_likely_header(top))
         )
     if at + 1 < len(top) and _continues(top[at], top[at + 1]):
         return at, at + 2, _joined(top[at], top[at + 1])
@@ -57,6 +59,14 @@ def advice_on_columns(header: list[str]) -> str:
         + "Name others with --column ROLE=HEADER, as in --column week=HEADER --column cases=HEADER. If "
         "each row is one case, add --counts rows."
     )
+
+
+def _likely_header(top: list[list[str]]) -> list[str]:
+    """Words over a row of data, with which they have no cell in common."""
+    for cells, below in pairwise(top):
+        if _is_wording(cells) and not _is_wording(below) and not set(filter(None, cells)) & set(below):
+            return cells
+    return []
 
 
 def _is_wording(cells: list[str]) -> bool:
@@ -97,7 +107,7 @@ def _continues(upper: list[str], lower: list[str]) -> bool:
     has_gap = any(cell and not above for cell, above in zip(lower, upper, strict=True))
     if _runs_over_periods(lower) and not axis_of(upper):
         return has_gap
-    return _is_wording(own) and any(role_of(cell) in COUNTS for cell in own) and not axis_of(upper)
+    return _is_wording(own) and any(role_of(cell) in COUNTS for cell in own)
 
 
 def _heads(upper: list[str], lower: list[str]) -> bool:
@@ -112,7 +122,9 @@ def _joined(upper: list[str], lower: list[str]) -> list[str]:
     labels, above = [], ""
     for over, cell in zip(upper, lower, strict=True):
         above = over or above
-        if not cell or cell == over:
+        if cell and role_of(cell) in COUNTS and (parse_week(above) or parse_month(above)):
+            labels.append(above)
+        elif not cell or cell == over:
             labels.append(over)
             above = ""
         elif re.fullmatch(r"\d\d?", cell) and role_of(above) == "week":

@@ -19,7 +19,7 @@ _DATE = r"(?:data|dt|fecha|fec|date)"
 _TEMP = r"(?:temp|temperatura|temperature|t)"
 _UNIT = r"(?: (?:o ?)?c| k| celsius| kelvin| 2m)*"
 _ONSET_OR_REPORT = r"(?: .*(?:sintomas?|notific\w*|onset|report\w*)(?: s)?)?"
-_CUMULATIVE = r"\b(?:acum|cumul|cum\b|ytd|year to date|running)"
+_CUMULATIVE = r"\b(?:acum|cumul|cum\b|ytd|(?:year )?to date|a la fecha|ate a data|running)"
 _MOST_WORDS_IN_LOOSE_MATCH = 5
 
 
@@ -44,7 +44,7 @@ _ROLES = {
     "year_start": r"year start",
     "iso_week": r"iso ?week(?: number| no)?|semana iso|week iso",
     "week": (
-        rf"se|sem|ew|wk|sem (?:pri|not)|(?:{_NUMBER_OF}{_OF} |ano |year ?|onset |report\w* |ds )?"
+        rf"se|sem|ew|eweek|wk|sem (?:pri|not)|(?:{_NUMBER_OF}{_OF} |ano |year ?|onset |report\w* |ds )?"
         rf"(?:semanas?|week)(?: epi\w*)?(?: number| no| num)?{_ONSET_OR_REPORT}|"
         r"(?:epi\w*|mmwr|morbidity) ?week(?: number| no)?|sem epid\w*(?: .*)?"
     ),
@@ -75,7 +75,7 @@ _ROLES = {
     ),
     "confirmed": rf"(?:{_CASES}{_ILL} )?(?:confirmados|confirmed)(?: cases)?{_ILL}|casconf",
     "discarded": r"(?:casos )?(?:descartados|discarded)",
-    "count": r"dengue|chikungunya|zika|count|n|quantidade|qtd|cantidad",
+    "count": r"dengue|chikungunya|zika|count|n|number|quantidade|qtd|cantidad",
     "total": r"total(?: geral| general| anual)?|soma",
     "value": r"value|valor",
     "population": (

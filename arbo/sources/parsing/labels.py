@@ -23,6 +23,7 @@ _FORM_WORDS = re.compile(
 )
 _TOTAL = re.compile(
     r"(?:sub ?|grand |gran )?tota(?:l|ls|is|les)(?: .*)?|.* total|soma|suma?|overall|geral|"
+    r"na[ct]ional|nationwide|all island|(?:todo el )?pais|jumlah|"
     r"(?:tod[oa]s|amb[oa]s|all|both)(?: (?:[ao]s |l[ao]s )?(?:sex\w*|gender\w*|genero\w*|ages?|age groups|"
     r"idades|edades|faixas.*|grupos.*|groups|persons|races|serotypes|s[eo]rotipos|regions|districts))?"
 )

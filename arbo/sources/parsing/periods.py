@@ -76,6 +76,8 @@ def from_dates(days: pd.Series, notes: list[str], role: str = "date") -> tuple[s
     usual = days.dt.day_of_week == weekday
     if kind != WEEKLY and usual.sum() < _SAME_WEEKDAY_SHARE * days.notna().sum():
         return DAILY, days
+    if role in _STARTS and known.dt.is_year_start.any() and known.diff().min() >= _WEEK:
+        usual = days.notna()  # weeks that are counted afresh from each 1 January
     name, middles = WEEKDAYS[weekday], days
     if role in (*_STARTS, *_ENDS):
         middles, verb = (days + MIDWEEK, "start") if role in _STARTS else (days - MIDWEEK, "end")
@@ -89,6 +91,19 @@ def from_dates(days: pd.Series, notes: list[str], role: str = "date") -> tuple[s
             "day, unless --column week_start=HEADER or week_end=HEADER says otherwise"
         )
     return WEEKLY, pd.Series(sundays(middles), days.index).astype(DAY).where(usual)
+
+
+def with_weeks_of_report(sheet: Sheet) -> Sheet:
+    """Beside a week of onset, a week of report that is given by its date is a day of report."""
+    weeks = sheet.positions("week")
+    if not any(is_of_onset(sheet.header[position]) for position in weeks):
+        return sheet
+    reports = [
+        at
+        for at in weeks
+        if re.search("report|notif", fold(sheet.header[at])) and holds_dates(sheet.body[at])
+    ]
+    return replace(sheet, roles=["report" if at in reports else role for at, role in enumerate(sheet.roles)])
 
 
 def of_one_length(sheet: Sheet, options: Options, notes: list[str]) -> Sheet:
@@ -320,7 +335,8 @@ def _numbering(sheet: Sheet, position: int, options: Options, notes: list[str]) 
     has_dhis2_form = any(
         re.fullmatch(r"\d{4}W\d\d?", cell) for cell in sample
     ) and not _SAYS_EPIDEMIOLOGICAL.search(header)
-    is_iso = role == "iso_week" or (has_iso_form and role not in _KINDS)
+    has_iso_year = any("iso" in fold(sheet.header[at]) for at in sheet.positions("year"))
+    is_iso = role == "iso_week" or has_iso_year or (has_iso_form and role not in _KINDS)
     if not columns.named(sheet.header, options, "week"):
         is_iso |= has_dhis2_form or (has_iso_form and is_dhis2(sheet))
         years, numbers = ISO.parse(pd.Series(sample))

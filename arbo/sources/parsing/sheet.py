@@ -14,7 +14,7 @@ from arbo.sources.parsing.cells import by_value, distinct, is_numeric
 from arbo.sources.parsing.dates import YEAR, moved_serials, season_in
 from arbo.sources.parsing.header_rows import find_header
 from arbo.sources.parsing.headers import PERIODS
-from arbo.sources.parsing.labels import disease_in
+from arbo.sources.parsing.labels import NOT_CASES, disease_in, diseases_in
 from arbo.sources.reading import NoTableError, Options
 
 _MOST_TITLE_ROWS = 40
@@ -72,8 +72,14 @@ class Sheet:
 
     @property
     def says_cumulative(self) -> bool:
-        return any(
-            re.search(r"\b(?:casos acumulados|cumulative cases)\b", fold(title)) for title in self.titles
+        return any(re.search(r"\b(?:acumulad|cumulative)", fold(title)) for title in self.titles)
+
+    @property
+    def says_no_cases(self) -> bool:
+        """Whether the titles speak of rates or deaths, and not of cases."""
+        text = fold(" ".join(self.titles))
+        return bool(NOT_CASES.search(text)) and not re.search(
+            r"\b(?:casos?|cases|notific|secretar|hospital)", text
         )
 
     def stated(self) -> dict[str, str]:
@@ -129,6 +135,7 @@ def split(grid: Grid, options: Options) -> Sheet:
     repeated = pd.concat(
         [body[column] == cell for column, cell in enumerate(top[after - 1]) if cell], axis=1
     ).all(axis=1)
+    _refuse_stacked_tables(body[filled == 1], repeated, top[:first])
     # Footnotes are the text after the last row that has numbers in it.
     numeric = sum(
         by_value(body[column], lambda cell: bool(re.fullmatch(r"[-\d.,/: TW]+", cell)), int)
@@ -147,6 +154,24 @@ def split(grid: Grid, options: Options) -> Sheet:
     titles = [" ".join(filter(None, cells)) for cells in top[:first] if any(cells)]
     sheet = Sheet.of([*titles, grid.name] if grid.name else titles, header, body, options)
     return with_serials_moved(replace(sheet, merged=grid.merged), grid.serial_offset)
+
+
+def _refuse_stacked_tables(lone: pd.DataFrame, is_header: pd.Series, titles: list[list[str]]) -> None:
+    """`lone` are the rows with one cell. One above a repeated header may title a table of something else."""
+
+    def subject(cells: Iterable[object]) -> set[str]:
+        text = " ".join(map(str, cells))
+        return {*diseases_in(text), *re.findall(rf"\b{YEAR}\b", text)}
+
+    first = subject(cell for row in titles for cell in row)
+    for row, cells in (
+        lone[lone.index < is_header.index[is_header].max()].iterrows() if is_header.any() else ()
+    ):
+        if subject(cells) - first:
+            raise InputError(
+                f"row {row}: a second table begins here, of another disease or year. Give each table a sheet "
+                "or a file of its own."
+            )
 
 
 def with_serials_moved(sheet: Sheet, days: int) -> Sheet:

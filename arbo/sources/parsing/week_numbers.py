@@ -50,11 +50,14 @@ class Numbering:
     def parse(self, cells: pd.Series) -> tuple[pd.Series, pd.Series]:
         """The year, if the cell has one, and the number."""
         read = parse_month if self.first_day is None else parse_week
-        pairs = {cell: read(str(cell)) or (None, None) for cell in cells.unique()}
-        years, numbers = (
-            by_value(cells, lambda cell, side=side: pairs[cell][side], float) for side in (0, 1)
-        )  # type: ignore[misc]
-        return years, numbers
+        texts = {cell: str(cell) for cell in cells.unique()}
+        if any(re.fullmatch(r"\d{4}[.,]0\d", text) for text in texts.values()):
+            # Stored as numbers, so 2024.10 has lost its zero.
+            texts = {cell: re.sub(r"^(\d{4}[.,]\d)$", r"\g<1>0", text) for cell, text in texts.items()}
+        pairs = {cell: read(text) or (None, None) for cell, text in texts.items()}
+        return by_value(cells, lambda cell: pairs[cell][0], float), by_value(
+            cells, lambda cell: pairs[cell][1], float
+        )
 
     def __str__(self) -> str:
         if self.first_day is None:
@@ -91,6 +94,10 @@ def years_in_season(
             return seasons + (numbers < first)
     elif not ((numbers > half).any() and (numbers <= half).any()):
         return seasons + (numbers <= half)
+    else:
+        present = numbers.dropna().drop_duplicates().sort_values()
+        if len(after_gap := present[present.diff() > 1]) == 1:
+            return seasons + (numbers < after_gap.iloc[0])
     raise InputError(
         "it holds a season, but the order of its rows does not show where the new year begins. Give each "
         "row its year, or sort the rows by date."

@@ -172,3 +172,33 @@ def test_the_command_says_how_it_read_and_init_keeps_the_options(tmp_path):
         "2024: 16 cases",
     ):
         assert line in said
+
+
+def test_a_groups_code_beside_its_description_is_one_breakdown(tmp_path):
+    rows = [f"{week},{code},De {code}0 a {code}9,{10 * week + code}" for week in (1, 2) for code in (2, 3)]
+    assert made.series(tmp_path, table("grupo_edad_id,grupo_edad_desc,casos", *rows))[0] == {"A": [25, 45]}
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (table("sexo,casos", "1,Hombres,9", "1,Mujeres,8", "1,Embarazadas,2"), "may overlap"),
+        (table("confirmados,probables", "1,12,2", "2,9,3"), "does not include"),
+        (table("cases to date", "1,12", "2,19"), "cumulative"),
+        ("Acumulado\n" + weekly([4, 9, 15]), "cumulative"),
+        ("Tasa de incidencia, 2024\nCiudad,SE 1,SE 2\nA,1,2\n", "rates or deaths"),
+        (
+            "Dengue 2024\nCiudad,SE 1,SE 2\nA,1,2\nZika 2024\nCiudad,SE 1,SE 2\nB,1,2\n",
+            "row 4: a second table",
+        ),
+    ],
+)
+def test_what_is_not_one_count_of_cases_is_refused(tmp_path, content, cause):
+    with pytest.raises(InputError, match=cause):
+        made.series(tmp_path, content)
+
+
+def test_a_nations_row_is_left_out_by_its_word_and_pointed_out_by_its_sum(tmp_path):
+    content = "Dengue 2024\nTown,SE 1,SE 2\nA*,50,7\nB,60,9\n{},110,16\n"
+    assert made.series(tmp_path, content.format("Nacional"))[0] == {"A*": [50, 7], "B": [60, 9]}
+    assert "Peru is the sum of the other places" in made.series(tmp_path, content.format("Peru"))[1]

@@ -52,7 +52,7 @@ def test_namesakes_and_spellings_are_also_settled_between_files(tmp_path):
 
 def test_spellings_are_joined_unless_accents_tell_places_apart():
     found = one_spelling(
-        ["IBAGUE", "Ibagué", "5250", "05250", "Tân Thành", "Tân Thạnh", "San  José"], ["SAN JOSE"]
+        ["IBAGUE*", "Ibagué", "5250", "05250", "Tân Thành", "Tân Thạnh", "San  José"], ["SAN JOSE"]
     )
     assert set(found.values()) == {"Ibagué", "05250", "Tân Thành", "Tân Thạnh", "SAN JOSE"}
 

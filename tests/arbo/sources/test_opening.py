@@ -68,9 +68,10 @@ def test_a_merged_label_holds_for_its_rows_but_a_merged_count_is_no_weeks(tmp_pa
             ["A", 2024, 2, 1, 0, 9, 0],
         ],
         [["", "", "", "Dengue", "Zika"], [*HEADER, "Cases"], *([*row, 1] for row in ROWS[1:])],
+        [["Town", "SE 1/2024", "", "SE 2/2024", ""], ["", *["Cases", "Deaths"] * 2], ["A", 5, 1, 9, 0]],
         [["", 2023, 2024], ["Town", "SE 52", "SE 1"], ["A", 5, 9]],
     ],
-    ids=["diseases over measures", "diseases above", "years over weeks"],
+    ids=["diseases over measures", "diseases above", "weeks over measures", "years over weeks"],
 )
 def test_two_header_rows(tmp_path, rows):
     assert made.series(tmp_path, workbook({"Data": rows}))[0] == {"A": [5, 9]}

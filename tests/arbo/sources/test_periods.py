@@ -35,6 +35,9 @@ def test_a_week_goes_to_the_one_that_it_shares_most_days_with(tmp_path, header, 
         ("period", ["2026SunW1", "2026SunW2"], "2026-01-04"),
         ("period", ["2026WedW1", "2026WedW2"], "2025-12-28"),
         ("period", ["Week 1 2025-12-29 - 2026-01-04", "Week 2 2026-01-05 - 2026-01-11"], "2025-12-28"),
+        ("ISO year;week", ["2026;1", "2026;2"], "2025-12-28"),
+        ("week", ["2024.09", "2024.1", "2024.11"], "2024-02-25"),
+        ("week_start_date", ["2003-12-17", "2003-12-24"], "2003-12-14"),
         ("epi_week", ["2026-W01", "2026-W02"], "2026-01-04"),
         ("fecha", ["3 de marzo de 2024", "10 de marzo del 2024"], "2024-03-03"),
         ("year;week", ["2567;10", "2567;11"], "2024-03-03"),
@@ -56,8 +59,9 @@ def test_weeks_over_new_year_need_a_season(tmp_path):
         sundays(tmp_path, "week", cells, "Dengue 2023")
     assert sundays(tmp_path, "week", cells, "Dengue 2023", season=2023) == expected
     assert sundays(tmp_path, "week", cells, "Temporada 2023-2024") == expected
+    assert sundays(tmp_path, "week", sorted(cells), "Temporada 2023-2024") == expected[2:] + expected[:2]
     with pytest.raises(InputError, match="where the new year begins"):
-        sundays(tmp_path, "week", sorted(cells), "Temporada 2023-2024")
+        sundays(tmp_path, "week", [25, 26, 27, 28], "Temporada 2023-2024")
     crossed = "Temporada 2023/24\nCiudad,SE 51,SE 52,SE 1,SE 2\nA,1,2,3,4\n"
     assert [day for _, day in made.counts(made.read(tmp_path, crossed, disease="dengue")[0])] == expected
 
