@@ -19,20 +19,24 @@ _PRIOR_SCALE, _LEAST_SCALE = 0.25, 0.05
 # Errors measured on the training data flatter a short series, so their quantiles are drawn towards a wide
 # normal's, which weighs as much as this many examples for each week of the horizon.
 _PRIOR_SHAPE, _PRIOR_EXAMPLES = 1.8 * NORMAL_SCORES, 30
+# By the Poisson noise: a place is quiet with no case in a month, and active from about two cases on.
+_QUIET_NOISE, _ACTIVE_NOISE = 1.0, 0.8
 
 
 class Autoregression(LearnedModel):
     """For each horizon, a median regression for the change and a second one for the size of its error.
 
     In `state`, "centre" and "scale" are their coefficients, and "shape" holds the quantiles of the errors
-    divided by their size.
+    divided by their size. Places with next to no cases have their own "quiet_shape": they mostly stay at zero
+    and sometimes jump, and those tails would be far too narrow or too wide for the others.
     """
 
     def fit(self, panel: Panel) -> None:
         examples = for_training(panel, _MOST_EXAMPLES, _FEWEST_EXAMPLES, seed=0)
         centre_names, scale_names = CENTRE.defaults(), SCALE.defaults()
         scale_inputs = SCALE.build(scale_names, examples)
-        centres, scales, shapes = [], [], []
+        is_quiet = _quietness(examples) >= 0.5
+        centres, scales, shapes, quiet_shapes = [], [], [], []
         for horizon, target in enumerate(examples.target.T, start=1):
             known = np.isfinite(target)
             inputs = _centre_inputs(centre_names, examples, horizon)[known]
@@ -42,13 +46,15 @@ class Autoregression(LearnedModel):
             sizes = (scale_inputs[known] @ scale).clip(min=_LEAST_SCALE)
             centres.append(centre)
             scales.append(scale)
-            shapes.append(_fit_shape(errors / sizes, horizon))
+            shapes.append(_fit_shape((errors / sizes)[~is_quiet[known]], horizon))
+            quiet_shapes.append(_fit_shape((errors / sizes)[is_quiet[known]], horizon))
         self.state = {
             "centre_inputs": centre_names,
             "centre": np.array(centres),
             "scale_inputs": scale_names,
             "scale": np.array(scales),
             "shape": np.array(shapes),
+            "quiet_shape": np.array(quiet_shapes),
             "trained_uncertainty": trained_uncertainty(examples),
         }
 
@@ -60,7 +66,9 @@ class Autoregression(LearnedModel):
         ]
         medians = examples.latest[:, None] + np.column_stack(changes)
         sizes = (SCALE.build(state["scale_inputs"], examples) @ state["scale"].T).clip(min=_LEAST_SCALE)
-        return np.asarray(medians[..., None] + sizes[..., None] * state["shape"])
+        active, quiet = state["shape"], state.get("quiet_shape", state["shape"])  # format 1 has one for all
+        shapes = active + _quietness(examples)[:, None, None] * (quiet - active)
+        return np.asarray(medians[..., None] + sizes[..., None] * shapes)
 
     def parameters(self) -> dict[str, float | int | str]:
         return {"penalty": _PENALTY, "coefficients": int(self.state["centre"].size)}
@@ -70,6 +78,10 @@ def _centre_inputs(names: Array, examples: Examples, horizon: int) -> Array:
     # Near zero a series cannot fall and seldom follows the season, so every input counts less there.
     damping = 1 - _LOW_COUNT_DAMPING * examples.poisson_noise**2
     return np.asarray(CENTRE.build(names, examples, horizon) * damping[:, None])
+
+
+def _quietness(examples: Examples) -> Array:
+    return np.asarray(np.interp(examples.poisson_noise, [_ACTIVE_NOISE, _QUIET_NOISE], [0, 1]))
 
 
 def _fit_scale(inputs: Array, names: Array, errors: Array, horizon: int) -> Array:
@@ -82,6 +94,8 @@ def _fit_scale(inputs: Array, names: Array, errors: Array, horizon: int) -> Arra
 
 
 def _fit_shape(scaled_errors: Array, horizon: int) -> Array:
+    if not len(scaled_errors):
+        return np.asarray(_PRIOR_SHAPE)
     seen = np.quantile(scaled_errors, LEVELS)
     weight = len(scaled_errors) / (len(scaled_errors) + _PRIOR_EXAMPLES * horizon)
     return np.asarray(weight * (seen - seen[MEDIAN]) + (1 - weight) * _PRIOR_SHAPE)

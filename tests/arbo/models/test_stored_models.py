@@ -75,7 +75,9 @@ def test_other_default_inputs_change_a_new_model_but_not_a_stored_one(
 
     new, short = MEMBERS[name](), panel.select(np.arange(1)).until(panel.weeks[80].item())
     new.fit(short)
-    assert list(new.state[key]) == ["added", *reversed(names[2:]), names[0]]
+    left_out = lstm_inputs.FOR_LONG_HISTORIES if key == "feature_inputs" else ()
+    expected = ["added", *reversed(names[2:]), names[0]]
+    assert list(new.state[key]) == [one for one in expected if one not in left_out]
     assert np.isfinite(new.predict(short)).all()
 
 
