@@ -1,7 +1,7 @@
 """All that a week concluded. Pages, files and mail only render it."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 from typing import Self
@@ -9,9 +9,12 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from arbo.data.nesting import Nesting
+from arbo.data.profiles import Profile
 from arbo.data.weeks import saturday_of, week_label
 from arbo.nowcast.correction import Nowcast
 from arbo.numerics.arrays import Array
+from arbo.settings import Bulletin, ChannelRule
 
 # Something that readers must know is missing: a key under [gap] in the catalogues, and its detail.
 Gap = tuple[str, str]
@@ -38,6 +41,8 @@ class DiseaseReport:
     places: pd.DataFrame  # the indicators table
     alerts: pd.DataFrame  # a row for each rule that is on
     curves: Mapping[str, Array]  # for charts: channel, rt, erg and sir, each [places, ...]
+    profiles: Mapping[str, Profile] = field(default_factory=dict)  # of this year, with nothing hidden yet
+    deaths: pd.DataFrame | None = None  # by `location` and `year`
 
     def select(self, rows: Array) -> Self:
         places = self.places.iloc[rows]
@@ -48,6 +53,7 @@ class DiseaseReport:
             places=places,
             alerts=self.alerts[self.alerts["location"].isin(places["location"])],
             curves={name: values[rows] for name, values in self.curves.items()},
+            profiles={place: self.profiles[place] for place in places["location"] if place in self.profiles},
         )
 
     def of(self, location: str) -> Self:
@@ -65,6 +71,10 @@ class Report:
     simulated: bool = False
     historical: bool = False
     gaps: tuple[Gap, ...] = ()
+    nesting: Nesting = field(default_factory=Nesting)
+    in_brazil: frozenset[str] = frozenset()  # the locations for which Brazil's contingency stages hold
+    bulletin: Bulletin = field(default_factory=Bulletin)  # the department's name and its own words
+    channel_rule: ChannelRule = field(default_factory=ChannelRule)
 
     @property
     def label(self) -> str:
@@ -74,9 +84,27 @@ class Report:
     def saturday(self) -> date:
         return saturday_of(self.week)
 
+    def only(self, locations: Collection[str]) -> Self:
+        """Without the other places, and without a disease that has none of these."""
+        rows = {
+            disease: np.flatnonzero(part.places["location"].isin(list(locations)))
+            for disease, part in self.diseases.items()
+        }
+        return replace(
+            self,
+            diseases={
+                disease: self.diseases[disease].select(kept) for disease, kept in rows.items() if len(kept)
+            },
+        )
+
     @cached_property
     def places(self) -> pd.DataFrame:
         return pd.concat([part.places for part in self.diseases.values()], ignore_index=True)
+
+    @cached_property
+    def holders(self) -> dict[str, frozenset[str]]:
+        """For each location, those that it lies within."""
+        return {place: frozenset(self.nesting.holders(place)) for place in self.places["location"].unique()}
 
     @cached_property
     def alerts(self) -> pd.DataFrame:

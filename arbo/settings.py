@@ -35,7 +35,8 @@ _TOML_ADVICE = {
 }
 
 Disease = Literal["dengue", "chikungunya", "zika"]
-Language = Literal["pt-BR", "en"]
+Language = Literal["pt-BR", "es", "en"]
+Level = Literal["calm", "watch", "warning", "severe", "no_data"]
 CaseDefinition = Literal["notified", "probable", "confirmed"]
 Positive = Annotated[float, Field(gt=0)]
 Probability = Annotated[float, Field(gt=0, le=1)]
@@ -63,6 +64,7 @@ ColumnRole = Literal[
     "location", "name", "parent", "disease", "cases", "population", "temp_min", "temp_mean", "temp_max",
     "week_start", "week_end", "date", "year", "season", "month", "week", "iso_week",
     "as_of", "report_date", "entry_date", "classification", "breakdown", "ignore",
+    "deaths", "deaths_under_investigation", "severe", "hospitalised",
 ]  # fmt: skip
 OneOrMore = Annotated[
     list[str], BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
@@ -202,6 +204,7 @@ class Team(_Section):
     lowest_level: Literal["watch", "warning", "severe"] = "watch"
     language: Language | None = None
     digest: bool = False
+    attach: list[Literal["pdf", "docx"]] = []
 
     @property
     def key(self) -> str:
@@ -227,6 +230,10 @@ class Mail(_Section):
 
 class Bulletin(_Section):
     title: str | None = None
+    department: str | None = None
+    logo: str | None = None
+    note: str | None = None
+    actions: dict[Level, str] = {}  # what to do at each level, in place of the default
     language: Language | None = None
     url: str | None = Field(default=None, pattern=r"^https?://\S+$")
 
@@ -354,7 +361,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
     text = re.sub(r"\r\n?", "\n", text)
     # In "data\new.csv" TOML sees a line break, and no error.
     if found := re.search(
-        r'^\s*(?:cases|weather|places|boundaries|ca_file)\s*=[^#\n]*"[^"\n\\]*\\[^\\"uU]', text, re.M
+        r'^\s*(?:cases|weather|places|boundaries|ca_file|logo)\s*=[^#\n]*"[^"\n\\]*\\[^\\"uU]', text, re.M
     ):
         raise InputError(f"{path}, line {text.count(chr(10), 0, found.end()) + 1}: {_BACKSLASH_ADVICE}")
     try:

@@ -22,7 +22,7 @@ from arbo.data.history import History
 from arbo.data.known import Known, weeks_late
 from arbo.data.observations import mixed_definitions
 from arbo.data.panel import Panel
-from arbo.data.places import is_brazilian
+from arbo.data.weeks import year_of
 from arbo.evaluation import warnings
 from arbo.evaluation.champion import lags_baseline
 from arbo.evaluation.contest import Candidates, Contest, Forecast, hold_contest, sample_places
@@ -30,7 +30,7 @@ from arbo.evaluation.fitting import fit_and_predict
 from arbo.evaluation.hindcast import hindcast, reusable
 from arbo.evaluation.record import Entry, Record
 from arbo.evaluation.scores import Scored
-from arbo.indicators import describe
+from arbo.indicators import describe, year_so_far
 from arbo.indicators.situation import Situation
 from arbo.indicators.table import tabulate
 from arbo.models.catalogue import CHAMPION, Lineup
@@ -195,7 +195,8 @@ def assess(
         for disease, contest in contests.items()
     }
     locations = pd.concat([part.places["location"] for part in diseases.values()])
-    default_language = "pt-BR" if locations.map(is_brazilian).mean() > 0.5 else "en"
+    in_brazil = known.grouping.nesting.in_brazil(set(locations))
+    default_language = "pt-BR" if locations.isin(in_brazil).mean() > 0.5 else "en"
     return Report(
         week=known.week,
         day=known.day,
@@ -206,6 +207,10 @@ def assess(
         simulated=known.simulated,
         historical=known.historical,
         gaps=tuple(dict.fromkeys([*gaps, *_own_gaps(known, contests, pasts)])),
+        nesting=known.grouping.nesting,
+        in_brazil=in_brazil,
+        bulletin=settings.bulletin,
+        channel_rule=settings.alerts.channel,
     )
 
 
@@ -235,14 +240,25 @@ def _assess_disease(
     from_baseline = chosen.forecast.from_baseline[shown] & np.isfinite(quantiles[:, -1, 0])
     places["notes"] = (places["notes"] + np.where(from_baseline, " fallback", "")).str.strip()
 
-    labels = describe.labels(known.labels, known.gazetteer, now.panel.disease, now.panel.locations)
+    labels = describe.labels(
+        known.labels, known.gazetteer, known.grouping.nesting, now.panel.disease, now.panel.locations
+    )
     track_record = describe.track_record(
         past.published_scores.get(CHAMPION), contest.scores.get(chosen.provenance.model)
     )
     levels = decide_levels(alerts, now.panel.locations, past.levels, known.week, settings.alerts.hold_weeks)
     places = places.join(labels.join(track_record).join(levels), on="location")
     places = places[[*_FIRST_COLUMNS, *places.columns.drop(_FIRST_COLUMNS)]]
-    return DiseaseReport(now, quantiles, places, alerts, curves)
+    weeks, sums = year_so_far.latest_details(known.details, now.panel.disease), known.grouping.sums
+    return DiseaseReport(
+        now,
+        quantiles,
+        year_so_far.with_totals(places, now, weeks, sums),
+        alerts,
+        curves,
+        year_so_far.profiles(weeks, year_of(known.week), sums),
+        year_so_far.deaths_by_year(weeks, sums),
+    )
 
 
 def _assess_places(situation: Situation) -> tuple[pd.DataFrame, dict[str, Array], pd.DataFrame]:

@@ -12,7 +12,20 @@ from typer.core import TyperGroup
 from arbo import __version__
 from arbo.errors import ArboError
 from flows import console
-from flows.commands import analyse, backtest, init, keep, loads, mail, models, options, run, serve, status
+from flows.commands import (
+    analyse,
+    backtest,
+    bulletin,
+    init,
+    keep,
+    loads,
+    mail,
+    models,
+    options,
+    run,
+    serve,
+    status,
+)
 
 
 class _Group(TyperGroup):
@@ -44,6 +57,7 @@ for command in (
     analyse.read,
     analyse.fit,
     backtest.backtest,
+    bulletin.bulletin,
     serve.serve,
     status.status,
     keep.backup,

@@ -1,5 +1,6 @@
 """What one run is asked to do: the settings file, with the command line's options laid over it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from glob import glob
@@ -12,6 +13,7 @@ from flows.home import Home
 
 if TYPE_CHECKING:
     from arbo.models.catalogue import Lineup
+    from arbo.sources.formats.place_files import Rings
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,7 @@ class Job:
     is_look_back: bool = False  # its day is before that of the home's latest run, so it changes nothing
     is_day_given: bool = False
     overridden: frozenset[str] = frozenset()  # the keys of [data] that the command line set
+    logo: bytes | None = None
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,7 @@ class Request:
             is_look_back=bool(self.as_of and Standing.of(home).has_run_after(self.as_of)),
             is_day_given=self.as_of is not None,
             overridden=frozenset(self.data),
+            logo=logo(home, settings),
         )
 
     def settings(self) -> Settings:
@@ -70,6 +74,22 @@ class Request:
             update={"ca_file": settings.mail.ca_file and str(home.root / settings.mail.ca_file)}
         )
         return settings.model_copy(update={"data": data, "teams": teams, "mail": mail})
+
+
+def logo(home: Home, settings: Settings) -> bytes | None:
+    if not settings.bulletin.logo:
+        return None
+    from arbo.bulletin.documents.files import read_logo
+
+    return read_logo(home.root / settings.bulletin.logo)
+
+
+def boundaries(home: Home, settings: Settings) -> "Mapping[str, Rings]":
+    from arbo.sources.formats.place_files import read_boundaries
+    from arbo.sources.services import ibge
+
+    own = settings.data.boundaries
+    return read_boundaries(home.root / own) if own else ibge.boundaries(home.cache)
 
 
 def lineup(home: Home, settings: Settings, only: list[str]) -> "Lineup":

@@ -6,6 +6,7 @@ from arbo.alerts.levels import CALM, NO_DATA, URGENCY, WARNING
 from arbo.data.weeks import WEEK
 
 ROSE, CLEARED, REMINDER, RESUMED = "rose", "cleared", "reminder", "resumed"
+DEATH = "death"  # a new one, whatever the level
 # In place of what was told on withdrawn data: another level, or the same one with sound figures.
 CORRECTED, RESTATED = "corrected", "restated"
 # (disease, location) -> the level that the team knows of, and the week of the last message about it

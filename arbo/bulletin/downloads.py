@@ -27,7 +27,13 @@ def place_tables(report: Report) -> dict[str, pd.DataFrame]:
     words = Words(report.language)
     marks = {"simulated": report.simulated, "historical": report.historical}
     names = dict(zip(report.places["location"], report.places["name"], strict=True))
-    explanations = [sentences.reason(alert, words) for alert in report.alerts.to_dict("records")]
+    trends = report.alerts[["location", "disease"]].merge(
+        report.places[["location", "disease", "trend"]].drop_duplicates(["location", "disease"]), how="left"
+    )
+    explanations = [
+        sentences.reason(alert, place, alert["location"] in report.in_brazil, words)
+        for alert, place in zip(report.alerts.to_dict("records"), trends.to_dict("records"), strict=True)
+    ]
     alerts = report.alerts.assign(name=report.alerts["location"].map(names), explanation=explanations)
     return {"indicators": report.places.assign(**marks), "alerts": alerts.assign(**marks)}
 

@@ -4,120 +4,169 @@ import hashlib
 import json
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, dataclass, field
 from importlib.resources import files
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from arbo.alerts.levels import CALM, NO_DATA, RANK, SEVERE, WARNING, WATCH
+from arbo.alerts.levels import CALM, NO_DATA, RANK
 from arbo.bulletin import sentences
-from arbo.bulletin.charts import PlaceCharts
-from arbo.bulletin.map import outlines
+from arbo.bulletin.drawing.charts import Charts
+from arbo.bulletin.drawing.map import DENSE
+from arbo.bulletin.region import MapView, Region, curve_of, ranked, yearly_channel
 from arbo.bulletin.words import Words, render
 from arbo.data.text import fold
 from arbo.numerics.arrays import tail
-from arbo.numerics.quantiles import HORIZONS, MEDIAN, NOWCAST_WEEKS, interval
+from arbo.numerics.quantiles import HORIZON, HORIZONS, MEDIAN, NOWCAST_WEEKS, interval
+from arbo.numerics.seasonality import usual
 from arbo.report import DiseaseReport, Report
 from arbo.sources.formats.place_files import Rings
 
-LEVELS_SHOWN = [SEVERE, WARNING, WATCH, NO_DATA, CALM]
 _CHANGES_SHOWN = 3
 _READABLE_LENGTH, _DIGEST_LENGTH = 40, 8  # of the two parts of a page's name
 
 
-def page_name(location: str, disease: str) -> str:
+@dataclass(frozen=True)
+class Family:
+    """What a parent's page shows of the places within it."""
+
+    parts: list[dict[Any, Any]]
+    map_view: MapView | None
+    tally: str
+    silent: int
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """What the pages of some places need to know of the rest of the site."""
+
+    series: pd.DataFrame  # the `location`, `disease` and `level` of these places and their parents
+    families: Mapping[str, Family] = field(default_factory=dict)  # by the parent's location
+    with_documents: frozenset[str] = frozenset()
+    has_logo: bool = False
+
+
+def file_stem(location: str) -> str:
     """A safe file name. Anything but a plain code gets a digest, so that no two places share one."""
-    if not re.fullmatch(r"[A-Z0-9]{1,20}", location):
-        readable = re.sub(r"[^a-z0-9]+", "-", fold(location)).strip("-")[:_READABLE_LENGTH] or "place"
-        location = f"{readable}-{hashlib.sha256(location.encode()).hexdigest()[:_DIGEST_LENGTH]}"
-    return f"{location}-{disease}.html"
+    if re.fullmatch(r"[A-Z0-9]{1,20}", location):
+        return location
+    readable = re.sub(r"[^a-z0-9]+", "-", fold(location)).strip("-")[:_READABLE_LENGTH] or "place"
+    return f"{readable}-{hashlib.sha256(location.encode()).hexdigest()[:_DIGEST_LENGTH]}"
+
+
+def page_name(location: str, disease: str) -> str:
+    return f"{file_stem(location)}-{disease}.html"
 
 
 def static_files() -> dict[str, str]:
     return {file.name: file.read_text("utf-8") for file in (files(__package__) / "static").iterdir()}
 
 
-def overview(report: Report, shapes: Mapping[str, Rings], downloads: Mapping[str, str]) -> str:
-    """The front page. `downloads` gives each file offered its key under [download] in the catalogues."""
-    words, places = Words(report.language), report.places
-    places = places.assign(
-        rank=places["level"].map(RANK),
-        page=[page_name(*series) for series in zip(places["location"], places["disease"], strict=True)],
-    ).sort_values(["rank", "cases_now"], ascending=False, kind="stable")
-    first = bool(places["previous_level"].isna().all())
-    before = places["previous_level"].fillna(CALM)
-    worse = (places["rank"] > before.map(RANK)) | (places["level"] == NO_DATA)
-    changed = places["level"] != before
-    rose, fell = (places[changed & side].to_dict("records") for side in (worse, ~worse))
-    for place in rose[:_CHANGES_SHOWN]:
-        place["headline"] = sentences.headline(place, words)
-    drawn = {
-        location: found
-        for location, name in zip(places["location"], places["name"], strict=True)
-        if (found := shapes.get(location) or shapes.get(name))
-    }
-    paths, view = outlines(drawn) if len(drawn) > 1 else ({}, "")
-    return render(
-        __package__,
-        "index.html",
-        words,
-        report=report,
-        root="",
-        places=places.to_dict("records"),
-        first=first,
-        rose=rose,
-        fell=fell,
-        shown=_CHANGES_SHOWN,
-        counts=places["level"].value_counts().to_dict(),
-        levels=LEVELS_SHOWN,
-        paths=paths,
-        view=view,
-        unmapped=places["location"].nunique() - len(paths),
-        downloads=downloads,
-        title_of=lambda place: sentences.title(place, words),
+def _render(template: str, report: Report, words: Words, **context: object) -> str:
+    shared = {"report": report, "say": sentences, "page_name": page_name, "dense": DENSE, "root": ""}
+    return render(__package__, template, words, **shared | context)
+
+
+def family_of(region: Region, shapes: Mapping[str, Rings]) -> Family:
+    tally = sentences.tally(region.leaves, Words(region.report.language))
+    return Family(region.parts.to_dict("records"), region.map_view(shapes), tally, region.silent)
+
+
+def overview(
+    report: Report,
+    shapes: Mapping[str, Rings],
+    downloads: Mapping[str, str],
+    has_logo: bool = False,
+    earlier: pd.DataFrame | None = None,
+) -> str:
+    """The front page. `downloads` gives each file offered its key under `download` in the catalogues.
+
+    `earlier` are the indicators of the bulletin before.
+    """
+    words, regions = Words(report.language), [Region.of(report, disease) for disease in report.diseases]
+    # A parent's level repeats its parts', so only they are counted.
+    leaves = pd.concat([region.leaves for region in regions], ignore_index=True)
+    leaves = leaves.sort_values(["rank", "cases_now"], ascending=False, kind="stable")
+    before = leaves["previous_level"].fillna(CALM)
+    worse = (leaves["rank"] > before.map(RANK)) | (leaves["level"] == NO_DATA)
+    rose, fell = (leaves[(leaves["level"] != before) & side].to_dict("records") for side in (worse, ~worse))
+    sections = [
+        {
+            "region": region,
+            "chart": Charts(region.part.now.panel.weeks, words).forecast(region.curve),
+            "map_view": region.map_view(shapes),
+            # Where nothing lies between the top and the smallest places, the table of all places ranks them.
+            "parts": region.parts.to_dict("records") if region.has_regions else [],
+        }
+        for region in regions
+    ]
+    return _render(
+        "index.html", report, words, places=ranked(report.places).to_dict("records"), leaves=leaves,
+        first=bool(leaves["previous_level"].isna().all()), rose=rose, fell=fell, shown=_CHANGES_SHOWN,
+        sections=sections, downloads=downloads, has_logo=has_logo, new_deaths=_new_deaths(leaves, earlier),
+    )  # fmt: skip
+
+
+def _new_deaths(places: pd.DataFrame, earlier: pd.DataFrame | None) -> list[dict[Any, Any]]:
+    """The rows whose confirmed deaths have risen, with the rise as `new`."""
+    if earlier is None or "year_deaths" not in earlier:
+        return []
+    both = places.merge(
+        earlier[["location", "disease", "year", "year_deaths"]],
+        on=["location", "disease"],
+        suffixes=("", "_before"),
     )
+    both["new"] = both["year_deaths"] - both["year_deaths_before"].where(
+        both["year"] == both["year_before"], 0
+    )
+    return both[both["new"] > 0].sort_values("new", ascending=False, kind="stable").to_dict("records")
 
 
 def validation_files(report: Report, outcomes: Sequence[Any]) -> dict[str, str]:
     """What the checks found in each incoming table, as a page and as JSON. Outcomes are dataclasses."""
-    words = Words(report.language)
     return {
-        "validation.html": render(
-            __package__, "validation.html", words, report=report, root="", tables=outcomes
+        "validation.html": _render(
+            "validation.html", report, Words(report.language), tables=outcomes, has_logo=False
         ),
         "validation.json": json.dumps([asdict(outcome) for outcome in outcomes], indent=1),
     }
 
 
-def place_pages(report: Report, part: DiseaseReport, others: pd.DataFrame) -> dict[str, str]:
-    """A page for each place of `part`, by file name. The diseases of `report` are not read.
-
-    `others` has the `location`, `disease` and `level` of every series of these places, for the tabs.
-    """
-    words = Words(report.language)
-    alerts, tabs = _by_location(part.alerts), _by_location(others)
-    charts, pages = PlaceCharts(part, words), {}
-    saturdays = (part.now.panel.weeks[-1] + 6 + 7 * HORIZONS).astype(str).tolist()
+def place_pages(report: Report, part: DiseaseReport, around: Surroundings) -> dict[str, str]:
+    """A page for each place of `part`, by file name. The diseases of `report` are not read."""
+    words, panel, pages = Words(report.language), part.now.panel, {}
+    alerts, tabs, charts = _by_location(part.alerts), _by_location(around.series), Charts(panel.weeks, words)
+    saturdays = (panel.weeks[-1] + 6 + 7 * HORIZONS).astype(str).tolist()
+    usual_temperature, limits = usual(panel.temperature, HORIZON), yearly_channel(panel, report.channel_rule)
     for row, place in enumerate(part.places.to_dict("records")):
-        location = place["location"]
-        pages[f"places/{page_name(location, place['disease'])}"] = render(
-            __package__,
-            "place.html",
-            words,
-            report=report,
-            root="../",
-            place=place,
-            title=sentences.title(place, words),
-            headline=sentences.headline(place, words),
-            reasons=sentences.reasons(place, alerts.get(location, []), words),
-            charts=charts,
-            row=row,
-            weeks=_weeks(part, row, saturdays),
-            trusted=place["trend"] != "unknown",
-            tabs=[tab | {"page": page_name(location, tab["disease"])} for tab in tabs[location]],
-        )
+        location, disease, trusted = place["location"], place["disease"], place["trend"] != "unknown"
+        curves = {name: values[row] for name, values in part.curves.items()}
+        curve = curve_of(part, row, trusted, curves["channel"])
+        drawings = {
+            "forecast": charts.forecast(curve),
+            "seasons": charts.seasons(curve),
+            "control": charts.control(curve, limits[row]) if np.isfinite(limits[row]).any() else None,
+            "rt": None if part.now.silent_weeks[row] else charts.rt(curves["rt"]),
+            "waves": charts.waves(curve, curves["erg"], curves["sir"]),
+            "temperature": charts.temperature(
+                panel.temperature[row], panel.temperature_ahead[row], usual_temperature[row]
+            ),
+        }
+        above = [
+            one
+            for one in report.nesting.ancestors(location)
+            if any(tab["disease"] == disease for tab in tabs.get(one, []))
+        ]
+        pages[f"places/{page_name(location, disease)}"] = _render(
+            "place.html", report, words, root="../", place=place, trusted=trusted, drawings=drawings,
+            reasons=sentences.reasons(place, alerts.get(location, []), report, words),
+            weeks=_weeks(part, row, saturdays), tabs=tabs[location], above=above[::-1],
+            family=around.families.get(location), has_logo=around.has_logo,
+            profile=sentences.profile_lines(part.profiles.get(location, {}), words),
+            documents=file_stem(location) if location in around.with_documents else None,
+        )  # fmt: skip
     return pages
 
 

@@ -14,9 +14,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from arbo import __version__
 from arbo.data.storage import flush, flush_tree
+from arbo.data.tables import read_csv
 from arbo.data.weeks import week_label
 from arbo.evaluation.contest import forecast_with
 from arbo.evaluation.record import Entry, Record
@@ -55,6 +57,11 @@ class PublishedWeeks:
             return None
         with path.open(encoding="utf-8-sig", newline="") as file:
             return Counter(row["level"] for row in csv.DictReader(file))
+
+    def indicators_before(self, week: date) -> pd.DataFrame | None:
+        """Those of the latest week that was published before this one."""
+        paths = [folder / "indicators.csv" for folder in self.weeks() if folder.name < week_label(week)]
+        return read_csv(paths[-1]) if paths and paths[-1].exists() else None
 
     def is_gap(self, week: date) -> bool:
         """Whether the week can be added without replacing one or moving `latest`."""

@@ -1,14 +1,22 @@
 """The figures of one place, put into words. Pages and mail use the same sentences."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
-from arbo.alerts.levels import CALM, NO_DATA, RANK, SEVERE
+from arbo.alerts.levels import CALM, NO_DATA, RANK, SEVERE, WARNING, WATCH
 from arbo.bulletin.words import Words
+from arbo.data.observations import LINE_LIST, OUTCOMES, SIMULATED
+from arbo.data.profiles import DIMENSIONS, SEX, Profile, without_small_groups
+from arbo.indicators.year_so_far import LAST_YEAR
+from arbo.report import Report
 
 Row = Mapping[Any, Any]  # of the table of indicators, or of alerts
+LEVELS_SHOWN = [SEVERE, WARNING, WATCH, NO_DATA, CALM]
+_LIKELY = 0.65  # from this chance on, a thing is called likely
+_COUNTED = ("notified", "probable", "confirmed", "onset", "notification")
 _DECIMALS_BY_RULE = {"transmission": 2, "incidence": 1, "surge": 1}
 
 
@@ -35,14 +43,21 @@ def headline(place: Row, words: Words) -> str:
     )
 
 
-def reason(alert: Row, words: Words, with_record: bool = True) -> str:
-    decimals = _DECIMALS_BY_RULE.get(alert["rule"], 0)
+def reason(alert: Row, place: Row, in_brazil: bool, words: Words, with_record: bool = True) -> str:
+    key = f"{alert['rule']}_{alert['reason']}"
+    # The words must not say more than the chance does, nor the past contradict the forecast.
+    if key == "outbreak_likely" and alert["probability"] < _LIKELY:
+        key = "outbreak_risk"
+    elif alert["rule"] == "transmission" and place["trend"] != "rising":
+        key += "_past"
     why = words(
-        f"reason.{alert['rule']}_{alert['reason']}",
-        value=words.number(alert["value"], decimals),
+        f"reason.{key}",
+        value=words.number(alert["value"], _DECIMALS_BY_RULE.get(alert["rule"], 0)),
         threshold=words.number(alert["threshold"]),
         chance=words.chance(alert["probability"]),
     )
+    if alert["rule"] == "channel" and in_brazil:
+        why += " " + words(f"stage.{alert['reason']}")
     # An epidemic under way and a silent feed are findings. The others are warnings, which may prove wrong.
     is_finding = alert["rule"] == NO_DATA or (alert["reason"] == "under_way" and alert["probability"] == 1)
     if is_finding or not with_record:
@@ -62,7 +77,7 @@ def epidemic_chance(place: Row, words: Words) -> str:
     return words("mail.chance", chance=words.chance(place["p_epidemic"]))
 
 
-def reasons(place: Row, alerts: Sequence[Row], words: Words) -> list[str]:
+def reasons(place: Row, alerts: Sequence[Row], report: Report, words: Words) -> list[str]:
     """Why the place is at its level: missing data first, then its alerts from the highest level down."""
     ordered = sorted(
         alerts,
@@ -70,10 +85,130 @@ def reasons(place: Row, alerts: Sequence[Row], words: Words) -> list[str]:
     )
     # Beside the chance of an epidemic, the other rules' records would be a second and cruder answer.
     is_led = any(alert["rule"] == "outbreak" for alert in alerts)
-    lines = [reason(alert, words, alert is ordered[0] or not is_led) for alert in ordered]
+    lines = [
+        reason(alert, place, place["location"] in report.in_brazil, words, alert is ordered[0] or not is_led)
+        for alert in ordered
+    ]
     if place["level"] != place["raw_level"]:
         lines.insert(0, words("reason.held"))
     if place["level"] == CALM:
         key = "reason.calm_without_population" if "no_population" in place["notes"] else "reason.calm"
         lines.append(words(key, threshold=words.number(place["epidemic_threshold_cases"])))
     return lines
+
+
+def week(report: Report, words: Words) -> str:
+    return words(
+        "site.week",
+        number=int(report.label[-2:]),
+        first=words.day(report.week),
+        last=words.date(report.saturday),
+    )
+
+
+def banners(report: Report, words: Words) -> list[str]:
+    """What a reader must know before any figure."""
+    return [
+        *[words("banner.simulated")] * report.simulated,
+        *[words("banner.historical", date=words.date(report.saturday))] * report.historical,
+        *(words(f"gap.{key}", detail=detail) for key, detail in report.gaps),
+    ]
+
+
+def action(level: str, report: Report, words: Words) -> str:
+    """What to do: the department's own words, or else the default."""
+    own = {str(name): text for name, text in report.bulletin.actions.items()}
+    return own.get(level, words(f"action.{level}"))
+
+
+def tally(places: pd.DataFrame, words: Words) -> str:
+    """How many rows of the indicators are on alert. Those without data are neither that nor calm."""
+    levels = places["level"]
+    raised, calm, unknown = (
+        levels.isin(kind).sum() for kind in ([WATCH, WARNING, SEVERE], [CALM], [NO_DATA])
+    )
+    said = [words("overview.raised", raised=words.number(raised), calm=words.number(calm))]
+    if unknown:
+        said.append(words("overview.unknown", count=words.number(unknown)))
+    if places["location"].duplicated().any():
+        said.append(words("overview.each_disease"))
+    return " ".join(said)
+
+
+def year_so_far(totals: Row, words: Words) -> str:
+    """Every total that is known, each with that of the same weeks of last year."""
+    figures = [
+        words(
+            "totals.figure" if pd.notna(totals[key + LAST_YEAR]) else "totals.figure_alone",
+            what=words(f"totals.{name}"),
+            count=words.number(totals[key]),
+            before=words.number(totals[key + LAST_YEAR]),
+        )
+        for name in ("cases", *OUTCOMES)
+        if pd.notna(totals[key := f"year_{name}"])
+    ]
+    figures += [words("totals.incomplete")] * bool(figures and totals["trend"] == "unknown")
+    return words("totals.sentence", year=int(totals["year"]), figures=" ".join(figures)) if figures else ""
+
+
+def totals_table(totals: Row, words: Words) -> list[list[str]]:
+    """A header, and a row for the cases and for each outcome that is known in either year."""
+    year = int(totals["year"])
+    rows = [
+        [
+            words("totals.what"),
+            words("totals.so_far", year=year),
+            words("totals.before", year=year - 1),
+            words("totals.change"),
+        ]
+    ]
+    for name in ("cases", *OUTCOMES):
+        now, before = totals[f"year_{name}"], totals[f"year_{name}{LAST_YEAR}"]
+        if name == "cases" or pd.notna(now) or pd.notna(before):
+            # With reports missing, a fall on last year would be false comfort.
+            change = words.change(None if totals["trend"] == "unknown" else now, before)
+            rows.append([words(f"totals.{name}"), words.number(now), words.number(before), change])
+    return rows
+
+
+def totals_note(totals: Row, silent: int, words: Words) -> str:
+    """Why this year's totals may be too low. `silent` counts the places within that have no data."""
+    said = [words("totals.silent", count=words.number(silent))] if silent else []
+    if totals["trend"] == "unknown":
+        said.append(words("totals.incomplete"))
+    elif totals["nowcast"] != "settled":
+        said.append(words("totals.filling"))
+    return " ".join(said + [words("totals.late")] * bool(pd.notna(totals["year_deaths"])))
+
+
+def profile_lines(profile: Profile, words: Words) -> list[str]:
+    """A line for each of sex, age and serotype that is known, with its small groups hidden."""
+    lines, shown = [], without_small_groups(profile)
+    for dimension in (dimension for dimension in DIMENSIONS if dimension in shown):
+        groups = [
+            ": ".join(
+                [
+                    words(f"profile.{group}") if dimension == SEX else group,
+                    words("profile.hidden") if cases is None else words.number(cases),
+                ]
+            )
+            for group, cases in sorted(shown[dimension].items(), key=lambda item: _in_order(item[0]))
+        ]
+        lines.append(words(f"profile.{dimension}", groups="; ".join(groups)))
+    return lines
+
+
+def _in_order(group: str) -> tuple[int, str]:
+    number = re.search(r"\d+", group)
+    return int(number[0]) if number else 0, group
+
+
+def source(name: object, words: Words) -> str:
+    if name == SIMULATED:
+        return words("mark.simulated")
+    return name if isinstance(name, str) and name != LINE_LIST else words("word.own_file")
+
+
+def what_is_counted(kinds: Iterable[object], words: Words) -> list[str]:
+    """`kinds` are case definitions and bases of dates."""
+    return [words(f"counted.{kind}") for kind in kinds if kind in _COUNTED]

@@ -1,6 +1,5 @@
 """Message catalogues, local number and date formats, and the templates that use them."""
 
-import tomllib
 from datetime import date, timedelta
 from functools import cache, lru_cache
 from importlib.resources import files
@@ -8,18 +7,31 @@ from typing import Any
 
 import pandas as pd
 from babel.dates import format_date
+from babel.messages.pofile import read_po
 from babel.numbers import format_decimal
 from jinja2 import Environment, PackageLoader, StrictUndefined, select_autoescape
 
 MISSING = "–"
+_TEMPLATE = "arbo.pot"
+# Spanish as Latin America writes it, where most of its dengue is.
+_LOCALES = {"es": "es_419"}
 _LOWEST_CHANCE_SHOWN, _HIGHEST_CHANCE_SHOWN = 0.01, 0.99
 
 
 @cache
 def catalogue(language: str) -> dict[str, str]:
-    """A language's texts, by "section.key"."""
-    tables = tomllib.loads((files(__package__) / "locales" / f"{language}.toml").read_text("utf-8"))
-    return {f"{section}.{key}": text for section, entries in tables.items() for key, text in entries.items()}
+    """A language's texts, by their context. English is in the template, and stands in for any that lack."""
+    name = _TEMPLATE if language == "en" else f"{language.replace('-', '_')}.po"
+    with (files(__package__) / "locales" / name).open("rb") as file:
+        messages = [message for message in read_po(file) if message.context]
+    if language == "en":
+        return {str(message.context): str(message.id) for message in messages}
+    done = {
+        str(message.context): str(message.string)
+        for message in messages
+        if message.string and not message.fuzzy
+    }
+    return catalogue("en") | done
 
 
 @lru_cache(maxsize=2**16)
@@ -37,7 +49,8 @@ class Words:
     """The texts, numbers and dates of one language. Calling it fills in a text of the catalogue."""
 
     def __init__(self, language: str) -> None:
-        self.language, self._locale, self._texts = language, language.replace("-", "_"), catalogue(language)
+        self.language, self._texts = language, catalogue(language)
+        self._locale = _LOCALES.get(language, language.replace("-", "_"))
 
     def __call__(self, key: str, /, **values: object) -> str:
         return self._texts[key].format(**values)
@@ -47,6 +60,13 @@ class Words:
 
     def percent(self, share: float) -> str:
         return MISSING if pd.isna(share) else f"{share:.0%}"
+
+    def change(self, now: Any, before: Any) -> str:
+        """In percent, with its sign."""
+        if pd.isna(now) or pd.isna(before) or not before:
+            return MISSING
+        percent = round(100 * (now / before - 1))
+        return f"{'+' if percent > 0 else '−' if percent else ''}{self.number(abs(percent))}%"
 
     def chance(self, probability: float) -> str:
         """A probability as a percentage, but never as 0% or 100%, since no forecast is certain."""

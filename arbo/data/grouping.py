@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from arbo.data.nesting import Nesting
 from arbo.data.panel import Panel
 from arbo.data.places import state_of
 from arbo.numerics.arrays import Array
@@ -16,6 +17,7 @@ from arbo.numerics.arrays import Array
 class Grouping:
     health_regions: Mapping[str, str] = field(default_factory=dict)  # by place
     sums: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # the parts of each
+    nesting: Nesting = field(default_factory=Nesting)
 
     def without(self, locations: Array) -> Self:
         """For a panel that leaves these places out. A sum that had one of them then stands on its own."""

@@ -8,10 +8,11 @@ import pandas as pd
 
 from arbo.data.grouping import Grouping
 from arbo.data.history import History
-from arbo.data.observations import DISEASES, LABELS, SIMULATED
+from arbo.data.nesting import Nesting
+from arbo.data.observations import DISEASES, KEY, LABELS, SIMULATED, details_in
 from arbo.data.places import Gazetteer
 from arbo.data.sums import add_up
-from arbo.data.weeks import WEEK, last_complete_week
+from arbo.data.weeks import WEEK, last_complete_week, week_start, year_of
 from arbo.errors import InputError
 from arbo.settings import Settings
 
@@ -28,6 +29,8 @@ class Known:
     labels: pd.DataFrame  # the distinct names, sources and definitions of each series, the latest last
     histories: dict[str, History]
     gazetteer: Gazetteer
+    grouping: Grouping
+    details: pd.DataFrame  # this year's and last year's versions of cases, outcomes and profiles
     is_live: bool = False  # the run speaks of the present, however old its data are
 
     @property
@@ -80,21 +83,29 @@ def known_on(
     # A silent source must not leave its last level standing: the present week is published, as unknown.
     is_silent = is_live and weeks_late(data_week, day) > settings.alerts.no_data.late_weeks
     week = last_complete_week(day) if is_silent else data_week
-    return Known(day, week, data_week, labels.drop_duplicates(keep="last"), histories, gazetteer, is_live)
+    labels, details = labels.drop_duplicates(keep="last"), details_in(versions)
+    is_wanted = bool(details) & versions["week_start"].between(
+        pd.Timestamp(week_start(year_of(week) - 1, 1)), pd.Timestamp(week)
+    )
+    detailed = versions.loc[is_wanted & versions["cases"].notna(), [*KEY, "known_on", "cases", *details]]
+    return Known(day, week, data_week, labels, histories, gazetteer, grouping, detailed, is_live)
 
 
 def with_sums(
     versions: pd.DataFrame, settings: Settings, gazetteer: Gazetteer
 ) -> tuple[pd.DataFrame, Grouping]:
-    """`versions` with the regions and states that the settings ask to add up, and how the places group."""
-    health_regions = gazetteer.table["health_region_code"].dropna().to_dict()
-    if not settings.data.add_up:
-        return versions, Grouping(health_regions)
-    parts = versions[~versions["location"].isin(settings.watch.companions)]
-    sums = [add_up(parts, gazetteer, level) for level in settings.data.add_up]
-    members = {whole: places for one in sums for whole, places in one.parts.items()}
-    joined = pd.concat([versions, *(one.versions for one in sums)], ignore_index=True)
-    return joined, Grouping(health_regions, members)
+    """`versions` with the sums of parents, and how the places group."""
+    parts = (
+        versions[~versions["location"].isin(settings.watch.companions)]
+        if settings.watch.companions
+        else versions
+    )
+    nesting = Nesting.of(gazetteer, settings.data.add_up, parts["location"].unique())
+    regions = gazetteer.column("parent") | gazetteer.column("health_region_code")
+    if not nesting.parents:
+        return versions, Grouping(regions)
+    sums = add_up(parts, gazetteer, nesting)
+    return pd.concat([versions, sums.versions], ignore_index=True), Grouping(regions, sums.parts, nesting)
 
 
 def reference_week(day: date, versions: pd.DataFrame, settings: Settings) -> date:

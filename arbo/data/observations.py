@@ -11,6 +11,10 @@ PLAUSIBLE_TEMPERATURE = (-40.0, 50.0)
 ESTIMATES = ["cases_est", "cases_est_low", "cases_est_high"]
 NUMBERS = ["cases", "population", *TEMPERATURES, *ESTIMATES]
 LABELS = ["name", "case_definition", "date_basis", "source"]
+# What became of a week's cases, and a JSON object of the year's cases by sex, age and serotype. Most sources
+# have neither, so tables hold these columns only if theirs does.
+OUTCOMES = ["deaths", "deaths_under_investigation", "severe", "hospitalised"]
+PROFILE = "profile"
 KEY = ["location", "disease", "week_start"]
 PRINTED = [
     "location",
@@ -26,6 +30,7 @@ PRINTED = [
     *ESTIMATES,
     "case_definition",
     "date_basis",
+    *OUTCOMES,
 ]
 
 # Values of `source`. The latest weeks of the first four are known to be incomplete.
@@ -45,6 +50,15 @@ class Coverage:
     absent_is_zero: bool  # as in a line list, where a week without cases has no row
     # Whether the delivery lists every case of the states that its places lie in, as a national list does.
     complete_for_states: bool = True
+
+
+def counts_in(table: pd.DataFrame) -> list[str]:
+    """The table's columns of cases and their outcomes."""
+    return [column for column in ("cases", *OUTCOMES) if column in table]
+
+
+def details_in(table: pd.DataFrame) -> list[str]:
+    return [column for column in (*OUTCOMES, PROFILE) if column in table]
 
 
 def period_column(table: pd.DataFrame) -> str:

@@ -43,7 +43,16 @@ _LAST_NUMBERS = {
     "MA": 1400, "MG": 7220, "MS": 840, "MT": 895, "PA": 840, "PB": 1740, "PE": 1650, "PI": 1170, "PR": 2880,
     "RJ": 630, "RN": 1500, "RO": 180, "RR": 70, "RS": 2380, "SC": 2000, "SE": 760, "SP": 5730, "TO": 2210,
 }  # fmt: skip
-COLUMNS = ["name", "state", "population", "latitude", "longitude", "health_region_code", "health_region"]
+COLUMNS = [
+    "name",
+    "state",
+    "population",
+    "latitude",
+    "longitude",
+    "health_region_code",
+    "health_region",
+    "parent",
+]
 
 
 def complete_code(six: str) -> str:
@@ -110,7 +119,7 @@ class Gazetteer:
         return self._by_name.get(fold(name), [])
 
     def column(self, name: str) -> dict[str, str]:
-        return dict(self.table[name].dropna().items())
+        return dict(self.table[name].dropna().items()) if name in self.table else {}
 
     def municipalities(self, state: str) -> list[str]:
         return [code for code in self.table.index if is_municipality(code) and state_of(code) == state]

@@ -17,7 +17,7 @@ _NAMES = [
 ]  # fmt: skip
 _REPORTED_BY_AGE = np.array([0.3, 0.65, 0.82, 0.92, 0.97, 1.0])
 _EXPORTS = 20
-_STALLED_PLACE, _STALLED_WEEKS = 1, 4
+_STALLED_WEEKS = 4
 _PACE_RANGE = 0.75, 1.25  # a week's speed of reporting, against the usual
 
 _LOG_POPULATION_MEAN, _LOG_POPULATION_SD = 12.3, 0.9
@@ -29,13 +29,24 @@ _SEASON_AMPLITUDE, _SEASON_PEAK = 1.6, 1.7
 _LEVEL_MEAN, _LEVEL_SD = -0.2, 0.6
 _OWN_SHOCK_SD, _SHARED_SHOCK_SD, _PERSISTENCE = 0.13, 0.08, 0.97  # of the departure
 
+_OUTCOME_SHARES = {
+    "deaths": 0.0007,
+    "deaths_under_investigation": 0.0002,
+    "severe": 0.003,
+    "hospitalised": 0.03,
+}
+_DISTRICTS = ["Sul", "Centro", "Norte"]
+
 _MAP_COLUMNS = 4
 _MAP_CORNER, _CELL_DEGREES = [-25, -15], 0.3  # longitude and latitude; the side of a place
 _BORDER_JITTER = 0.17  # in sides
 
 
-def region(places: int = 12, years: int = 6, seed: int = 4) -> pd.DataFrame:
-    """Dengue with seasons, epidemic years, late reporting, and one town whose feed has stopped."""
+def region(places: int = 12, years: int = 6, seed: int = 4, silent_place: int = 1) -> pd.DataFrame:
+    """Dengue with seasons, epidemic years and late reports, in towns from the largest down.
+
+    The feed of the town at `silent_place` has stopped.
+    """
     random = np.random.default_rng(seed)
     weeks = np.datetime64(DAY) - 7 * np.arange(52 * years, 0, -1)
     population = np.sort(random.lognormal(_LOG_POPULATION_MEAN, _LOG_POPULATION_SD, places).round(-2))[::-1]
@@ -48,7 +59,7 @@ def region(places: int = 12, years: int = 6, seed: int = 4) -> pd.DataFrame:
         departure[:, week] = _PERSISTENCE * departure[:, week - 1] + shocks[:, week]
     level = random.normal(_LEVEL_MEAN, _LEVEL_SD, (places, 1))
     season = _SEASON_AMPLITUDE * np.cos(year_angle(weeks) - _SEASON_PEAK) + level
-    season[np.arange(places) == _STALLED_PLACE] += 1  # the town that will stall has an outbreak to hide
+    season[np.arange(places) == silent_place] += 1  # the town that will stall has an outbreak to hide
     cases = random.poisson(np.exp(season + departure) * population[:, None] / 1e5 * _BASE_INCIDENCE)
 
     tables = []
@@ -58,7 +69,7 @@ def region(places: int = 12, years: int = 6, seed: int = 4) -> pd.DataFrame:
             chance = 1 - ((1 - share) / (1 - _REPORTED_BY_AGE[age - 1] if age else 1)) ** pace
             counted += random.binomial(cases[place] - counted, chance)
             as_of = weeks + 7 * (age + 1)
-            stalled = (place == _STALLED_PLACE) & (weeks >= weeks[-_STALLED_WEEKS])
+            stalled = (place == silent_place) & (weeks >= weeks[-_STALLED_WEEKS])
             # Older weeks are known only as they settled.
             kept = (as_of <= np.datetime64(DAY)) & ((weeks >= weeks[-_EXPORTS]) | (share == 1))
             tables.append(
@@ -77,6 +88,32 @@ def region(places: int = 12, years: int = 6, seed: int = 4) -> pd.DataFrame:
                 )[kept]
             )
     return pd.concat(tables).sort_values(["location", "week_start", "as_of"], ignore_index=True)
+
+
+def with_outcomes(versions: pd.DataFrame, seed: int = 4) -> pd.DataFrame:
+    """Each week's deaths, severe cases and admissions, as fixed shares of its cases so far."""
+    weeks = versions.groupby(["location", "week_start"]).ngroup()
+    rounding = np.random.default_rng(seed).random((len(_OUTCOME_SHARES), weeks.max() + 1))[:, weeks]
+    return versions.assign(
+        **{
+            name: np.floor(versions["cases"] * share + up)
+            for (name, share), up in zip(_OUTCOME_SHARES.items(), rounding, strict=True)
+        }
+    )
+
+
+def places_file(places: int = 12) -> pd.DataFrame:
+    """The towns, in districts that follow the map's rows, within one region."""
+    districts = [f"{SIMULATED}-{name.lower()}" for name in _DISTRICTS]
+    rows: list[tuple[str, str | None, str]] = [
+        (location(place), None, districts[place // _MAP_COLUMNS % len(districts)]) for place in range(places)
+    ]
+    rows += [
+        (code, f"{name} ({SIMULATED})", SIMULATED) for code, name in zip(districts, _DISTRICTS, strict=True)
+    ]
+    return pd.DataFrame(
+        [*rows, (SIMULATED, f"Costa Mansa ({SIMULATED})", None)], columns=["location", "name", "parent"]
+    )
 
 
 def location(index: int) -> str:

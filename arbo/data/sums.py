@@ -1,12 +1,13 @@
-"""Adding municipalities up to health regions and states."""
+"""Adding places up to their parents."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import takewhile
 
 import pandas as pd
 
-from arbo.data.observations import SIMULATED
-from arbo.data.places import STATES, Gazetteer, is_municipality, state_of
+from arbo.data.nesting import Nesting
+from arbo.data.places import Gazetteer
 
 _LEAST_SHARE = 0.95  # of the population, whose places must have reported a week
 _LEAST_MEASURED_SHARE = 0.5  # of the population, whose places must have a temperature
@@ -19,33 +20,45 @@ class Sums:
     parts: Mapping[str, tuple[str, ...]]  # the places that went into each sum
 
 
-def add_up(versions: pd.DataFrame, gazetteer: Gazetteer, level: str) -> Sums:
-    """The municipalities' archive `versions`, summed to each "whole" at `level`: a state or health region.
+def add_up(versions: pd.DataFrame, gazetteer: Gazetteer, nesting: Nesting) -> Sums:
+    """The archive's `versions`, summed to each parent that has no counts of its own.
 
-    A whole gets a new version whenever one of its parts did, so that its delays can be learned too.
+    A parent gets a new version whenever one of its parts did, so that its delays can be learned too.
     A week counts only once places holding 95% of the population have reported it: a sum over fewer
     would read as a fall in cases.
     """
-    parts = versions[versions["cases"].notna() & (versions["source"] != SIMULATED)]
-    codes = [code for code in parts["location"].unique() if is_municipality(code)]
-    members = gazetteer.table.reindex(gazetteer.table.index.union(codes))
-    members = members[[is_municipality(code) for code in members.index]]
-    if level == "state":
-        whole = members.index.to_series().map(state_of)
-        names = {state: name for state, (_, name, _) in STATES.items()}
-    else:
-        whole = members["health_region_code"].dropna()
-        labels = members["health_region"][whole.index].fillna(whole)
-        names = {code: f"{label} (região de saúde)" for code, label in zip(whole, labels, strict=True)}
-    if whole.empty or not codes:
-        return Sums(versions.iloc[:0], {})
-    weight = members["population"].astype(float).fillna(1.0)
+    parts = versions[versions["cases"].notna()]
+    counted, wholes = set(parts["location"].unique()), set(nesting.parents.values())
+    # The parents at one depth share no part, so they are added up together.
+    by_depth: dict[int, dict[str, str]] = {}
+    for place in (place for place in nesting.parents if place in counted or place not in wholes):
+        ancestors = nesting.ancestors(place)
+        for step, ancestor in enumerate(takewhile(lambda one: one not in counted, ancestors)):
+            by_depth.setdefault(len(ancestors) - step, {})[place] = ancestor
+    people = (
+        gazetteer.table["population"]
+        .astype(float)
+        .combine_first(parts.groupby("location")["population"].last())
+    )
+    sums = [
+        _sum(parts, pd.Series(whole), people, nesting.names)
+        for _, whole in sorted(by_depth.items(), reverse=True)
+        if not counted.isdisjoint(whole)
+    ]
+    table = pd.concat([versions.iloc[:0], *(one.versions for one in sums)]).reindex(columns=versions.columns)
+    members = {whole: places for one in sums for whole, places in one.parts.items()}
+    return Sums(table.astype(versions.dtypes.to_dict()), members)
+
+
+def _sum(parts: pd.DataFrame, whole: pd.Series, people: pd.Series, names: Mapping[str, str]) -> Sums:
+    """`whole` is the parent of each place, whether or not it has counts."""
+    weight = people.reindex(whole.index)
+    weight = weight.fillna(weight.median()).fillna(1.0)
     parts = (
         parts.assign(whole=parts["location"].map(whole))
         .dropna(subset="whole")
         .sort_values("known_on", kind="stable")
     )
-    parts = parts[~parts["whole"].isin(versions["location"].unique())]
     share = parts["location"].map(weight / weight.groupby(whole).transform("sum"))
     summed = ["cases", "population", "cases_est", "share", "weighted_temp", "measured_share"]
     parts = parts.assign(
@@ -63,7 +76,9 @@ def add_up(versions: pd.DataFrame, gazetteer: Gazetteer, level: str) -> Sums:
     rules = dict.fromkeys(summed, "sum") | dict.fromkeys(
         ["dated", "seen_on", "loaded_on", "extracted_on"], "max"
     )
-    wholes = parts.groupby([*key, "known_on"], as_index=False).agg(rules | {"source": "last"})
+    wholes = parts.groupby([*key, "known_on"], as_index=False).agg(
+        rules | dict.fromkeys(["source", "case_definition", "date_basis"], "last")
+    )
     wholes[summed] = wholes.groupby(key)[summed].cumsum()
     wholes = wholes[wholes["share"] >= _LEAST_SHARE - _ROUNDING].rename(columns={"whole": "location"})
     wholes = wholes.assign(
@@ -74,4 +89,4 @@ def add_up(versions: pd.DataFrame, gazetteer: Gazetteer, level: str) -> Sums:
         ),
     )
     places = parts.groupby("whole")["location"].unique().map(tuple).to_dict()
-    return Sums(wholes.reindex(columns=versions.columns).astype(versions.dtypes.to_dict()), places)
+    return Sums(wholes, places)

@@ -16,7 +16,7 @@ from arbo.errors import InputError
 from arbo.numerics.arrays import Array
 from arbo.numerics.quantiles import HORIZONS, LEVELS
 
-_USER_TEXT_COLUMNS = ["location", "name", "region"]
+_USER_TEXT_COLUMNS = ["location", "name", "region", "parent"]
 _LARGEST_EXACT_COUNT = 1e15
 
 
@@ -61,6 +61,18 @@ def to_csv(table: pd.DataFrame) -> str:
         if (values.dropna() % 1 == 0).all() and not (values.abs() > _LARGEST_EXACT_COUNT).any()
     }
     return str(table.assign(**(safe | counts)).to_csv(index=False, lineterminator="\n"))
+
+
+def read_csv(path: Path) -> pd.DataFrame:
+    """A table that `to_csv` wrote."""
+    table = pd.read_csv(
+        path,
+        dtype=dict.fromkeys([*_USER_TEXT_COLUMNS, "notes"], "str"),
+        keep_default_na=False,
+        na_values=[""],
+    )
+    texts = table.columns.intersection(_USER_TEXT_COLUMNS)
+    return table.assign(**{name: table[name].str.replace(r"^'([=+@-])", r"\1", regex=True) for name in texts})
 
 
 def quoted(cell: object) -> str:

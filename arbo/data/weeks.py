@@ -34,6 +34,11 @@ def week_label(day: date) -> str:
     return f"{week.year}-W{week.week:02d}"
 
 
+def year_of(day: date) -> int:
+    """The epidemiological year."""
+    return int(Week.fromdate(day).year)
+
+
 def as_days(dates: Any) -> Array:
     return np.asarray(dates).astype("datetime64[D]")
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from arbo.data.nesting import Nesting
 from arbo.data.places import STATES, Gazetteer, state_of
 from arbo.evaluation.scores import Scored, covered
 from arbo.numerics.arrays import Array
@@ -11,7 +12,9 @@ from arbo.numerics.quantiles import MEDIAN
 _FEWEST_TARGETS = 12
 
 
-def labels(versions: pd.DataFrame, gazetteer: Gazetteer, disease: str, locations: Array) -> pd.DataFrame:
+def labels(
+    versions: pd.DataFrame, gazetteer: Gazetteer, nesting: Nesting, disease: str, locations: Array
+) -> pd.DataFrame:
     """Each location's name, region and sources. `versions` are the labels known on the run's day."""
     own = versions.loc[
         versions["disease"] == disease, ["location", "source", "case_definition", "date_basis"]
@@ -26,15 +29,21 @@ def labels(versions: pd.DataFrame, gazetteer: Gazetteer, disease: str, locations
         .fillna(names)
         .fillna(codes.map(lambda code: STATES[code][1] if code in STATES else code))
     )
-    # A name that several places share gets its state, or failing that its code.
+    parents = codes.map(nesting.parents.get).astype("str")
+    # A name that several places share gets its state or its parent, and failing that its code.
+    within = (
+        codes.map(state_of).astype("str").fillna(parents.map(nesting.names.get).astype("str")).fillna(codes)
+    )
+    qualified = names + " (" + within + ")"
     shared = names.duplicated(keep=False) & ~codes.isin(STATES)
-    names = names.mask(shared, names + codes.map(lambda code: f" ({state_of(code) or code})"))
+    names = names.mask(shared, qualified.mask(qualified.duplicated(keep=False), names + " (" + codes + ")"))
     weather = versions[versions["has_temperature"]].groupby("location")["source"].last()
     return table.assign(
         weather_source=weather.reindex(table.index),
         name=names,
         region=known["health_region"],
         region_code=known["health_region_code"],
+        parent=parents,
     )
 
 

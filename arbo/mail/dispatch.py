@@ -1,12 +1,17 @@
 """From a published report to recorded messages: at most one for each team."""
 
-from collections.abc import Iterator
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
+import pandas as pd
+
 from arbo.alerts.levels import CALM
-from arbo.alerts.notices import Told, corrections, is_on, news
+from arbo.alerts.notices import DEATH, Told, corrections, is_on, news
+from arbo.bulletin.documents.files import Artwork, documents
 from arbo.data.storage import write_bytes
+from arbo.data.weeks import year_of
+from arbo.mail import deaths
 from arbo.mail.ledger import Ledger, Letter
 from arbo.mail.letters import letter_id, team_letter
 from arbo.mail.post import file_name
@@ -15,54 +20,81 @@ from arbo.report import Report
 from arbo.settings import Settings, Team
 
 
-def queue(report: Report, ledger: Ledger, settings: Settings, link: str, preview_folder: Path | None) -> int:
+def queue(
+    report: Report,
+    ledger: Ledger,
+    settings: Settings,
+    link: str,
+    preview_folder: Path | None,
+    artwork: Artwork | None = None,
+) -> int:
     """Record the messages that are due in the ledger, for `post.deliver`, and return their number.
 
     `link` is the address of the week's folder, without a slash at its end. With a `preview_folder`
     this is a dry run: the messages are written there, and the ledger is left as it was.
     """
     count = 0
-    for team, told, letter in _drafts(report, ledger, settings, link):
+    for team in settings.teams:
+        told, deaths_told, letter = _draft(team, report, ledger, settings, link, artwork or Artwork())
         if letter:
             count += 1
         if preview_folder is None:
-            ledger.record(team, told, letter)
+            ledger.record(team.key, told, letter, deaths_told)
         elif letter:
             write_bytes(preview_folder / file_name(letter), letter.content)
     return count
 
 
-def _drafts(
-    report: Report, ledger: Ledger, settings: Settings, link: str
-) -> Iterator[tuple[str, Told, Letter | None]]:
-    """For each team: its key, the changes to what it has been told, and its message if one is due."""
-    for team in settings.teams:
-        key, places = team.key, subscribed(team, report.places)
-        series = list(zip(places["disease"], places["location"], strict=True))
-        levels, told = dict(zip(series, places["level"], strict=True)), ledger.told(key)
-        notices, updated = news(levels, told, report.week, team.lowest_level, settings.alerts.reminder_weeks)
-        gone = []
-        if since := ledger.correction_owed(key):
-            corrected = corrections(levels, told, since, team.lowest_level, digest=team.digest)
-            gone = _gone(team, told, since, report)
-            notices |= corrected
-            updated |= {one: (levels.get(one, CALM), report.week) for one in [*corrected, *gone]}
-        letter, earlier = None, ledger.count_letters(key, report.week)
-        if notices or gone or (team.digest and series and not earlier):
-            # With `earlier`, a level that corrections move back and forth in one week is told each time.
-            identifier = letter_id(
-                ledger.identity, key, report.week, earlier, sorted(told.items()), sorted(updated.items())
-            )
-            letter = team_letter(
-                identifier,
-                team,
-                places.assign(notice=[notices.get(one) for one in series]),
-                report,
-                link,
-                settings.mail,
-                gone,
-            )
-        yield key, updated, letter
+def _draft(
+    team: Team, report: Report, ledger: Ledger, settings: Settings, link: str, artwork: Artwork
+) -> tuple[Told, deaths.Deaths, Letter | None]:
+    """The changes to the levels that the team has been told, its deaths, and its message if one is due."""
+    key, places = team.key, subscribed(team, report)
+    series = list(zip(places["disease"], places["location"], strict=True))
+    levels, told = dict(zip(series, places["level"], strict=True)), ledger.told(key)
+    notices, updated = news(levels, told, report.week, team.lowest_level, settings.alerts.reminder_weeks)
+    gone = []
+    if since := ledger.correction_owed(key):
+        corrected = corrections(levels, told, since, team.lowest_level, digest=team.digest)
+        gone = _gone(team, told, since, report)
+        notices |= corrected
+        updated |= {one: (levels.get(one, CALM), report.week) for one in [*corrected, *gone]}
+    deaths_told = ledger.deaths_told(key)
+    deaths_now = deaths.known(report, places, deaths_told)
+    # To a team that has heard of none, last year's deaths are history.
+    new_deaths = deaths.new(deaths_now, deaths_told, year_of(report.week) - bool(deaths_told))
+    # A death is news of its own place, not again of each that holds it.
+    holding = {(disease, holder) for disease, place in new_deaths for holder in report.holders[place]}
+    notices = dict.fromkeys(new_deaths.keys() - holding, DEATH) | notices
+    earlier = ledger.count_letters(key, report.week)
+    if not (notices or gone or (team.digest and series and not earlier)):
+        return updated, deaths_now, None
+    # With `earlier`, a level that corrections move back and forth in one week is told each time.
+    identifier = letter_id(
+        ledger.identity, key, report.week, earlier, sorted(told.items()), sorted(updated.items())
+    )
+    places = places.assign(
+        notice=[notices.get(one) for one in series],
+        told=[told.get(one, (CALM,))[0] for one in series],
+        new_deaths=[new_deaths.get(one, (0, 0))[0] for one in series],
+        is_first_count=not deaths_told,
+        new_doubtful=[new_deaths.get(one, (0, 0))[1] for one in series],
+    )
+    attached = _attachments(team, places, report, artwork)
+    return (
+        updated,
+        deaths_now,
+        team_letter(identifier, team, places, report, link, settings.mail, gone, attached),
+    )
+
+
+def _attachments(team: Team, places: pd.DataFrame, report: Report, artwork: Artwork) -> dict[str, bytes]:
+    """The team's own part of the bulletin, in its language."""
+    if not team.attach or places.empty:
+        return {}
+    own = replace(report, diseases={name: report.diseases[name] for name in places["disease"].unique()})
+    files = documents(own, set(places["location"]), artwork, f"bulletin-{report.label}", team.language)
+    return {name: content for name, content in files.items() if name.rpartition(".")[2] in team.attach}
 
 
 def _gone(team: Team, told: Told, since: date, report: Report) -> list[tuple[str, str]]:
@@ -82,6 +114,6 @@ def unmatched(report: Report, settings: Settings) -> list[str]:
         for kind in ("places", "regions"):
             for name in getattr(team, kind):
                 alone = team.model_copy(update={"places": [], "regions": [], "diseases": []} | {kind: [name]})
-                if subscribed(alone, report.places).empty:
+                if subscribed(alone, report).empty:
                     problems.append(f"team {team.key} follows {name!r}, which matches no place in the data")
     return problems

@@ -12,6 +12,7 @@ import pandas as pd
 
 from arbo.alerts.notices import Told
 from arbo.errors import ArboError, require_format
+from arbo.mail.deaths import Deaths
 from arbo.mail.refusals import Failure
 
 FORMAT = 1
@@ -40,6 +41,9 @@ CREATE TABLE deliveries (
 # Made on first use. Releases that do not know these tables ignore them, so the format's number stands.
 _FAULTS_TABLE = "CREATE TABLE IF NOT EXISTS faults (week TEXT, fault TEXT, PRIMARY KEY (week, fault))"
 _CORRECTIONS_TABLE = "CREATE TABLE IF NOT EXISTS corrections (team TEXT PRIMARY KEY, since TEXT NOT NULL)"
+_DEATHS_TABLE = """CREATE TABLE IF NOT EXISTS deaths (
+    team TEXT, disease TEXT, location TEXT, year INTEGER, deaths INTEGER NOT NULL, doubtful INTEGER NOT NULL,
+    PRIMARY KEY (team, disease, location, year))"""
 # Conditions on a row of `deliveries`.
 _REACHED_SOMEONE = "message IN (SELECT message FROM deliveries WHERE accepted IS NOT NULL)"
 _OWED = f"accepted IS NULL AND (refusals < {_MOST_REFUSALS} OR NOT {_REACHED_SOMEONE})"
@@ -135,7 +139,7 @@ class Ledger:
     def correction_owed(self, team: str) -> date | None:
         """The first week whose messages to the team have still to be corrected."""
         with self._open() as db:
-            if not _has_corrections(db):
+            if not _has_table(db, "corrections"):
                 return None
             row = db.execute("SELECT since FROM corrections WHERE team = ?", [team]).fetchone()
         return date.fromisoformat(row[0]) if row else None
@@ -154,14 +158,24 @@ class Ledger:
         with self._open() as db:
             return int(db.execute(query, [team, str(week)]).fetchone()[0])
 
-    def record(self, team: str, told: Told, letter: Letter | None) -> None:
+    def deaths_told(self, team: str) -> Deaths:
+        query = "SELECT disease, location, year, deaths, doubtful FROM deaths WHERE team = ?"
+        with self._open() as db:
+            rows = db.execute(query, [team]).fetchall() if _has_table(db, "deaths") else []
+        return {row[:3]: row[3:] for row in rows}
+
+    def record(self, team: str, told: Told, letter: Letter | None, deaths: Deaths | None = None) -> None:
         """Store what a team is told and its message in one transaction, so that neither exists alone.
 
         That settles any correction that the team was owed.
         """
         with self._open() as db:
-            if _has_corrections(db):
+            if _has_table(db, "corrections"):
                 db.execute("DELETE FROM corrections WHERE team = ?", [team])
+            if deaths:
+                db.execute(_DEATHS_TABLE)
+                rows = [(team, *key, *counts) for key, counts in deaths.items()]
+                db.executemany("INSERT OR REPLACE INTO deaths VALUES (?, ?, ?, ?, ?, ?)", rows)
             db.executemany(
                 "INSERT OR REPLACE INTO told VALUES (?, ?, ?, ?, ?)",
                 [(team, *key, level, str(week)) for key, (level, week) in told.items()],
@@ -246,8 +260,8 @@ class Ledger:
             )
 
 
-def _has_corrections(db: sqlite3.Connection) -> bool:
-    return bool(db.execute("SELECT 1 FROM sqlite_master WHERE name = 'corrections'").fetchone())
+def _has_table(db: sqlite3.Connection, name: str) -> bool:
+    return bool(db.execute("SELECT 1 FROM sqlite_master WHERE name = ?", [name]).fetchone())
 
 
 def _insert(db: sqlite3.Connection, letter: Letter) -> None:

@@ -1,32 +1,38 @@
 """Composes the messages: a team's news, and notes for the operator."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from email import message_from_bytes
 from email.message import EmailMessage
 from email.policy import SMTP
 from email.utils import formatdate
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from arbo.alerts.levels import CALM, RANK
-from arbo.alerts.notices import CLEARED, CORRECTED, REMINDER, RESTATED, RESUMED, ROSE
+from arbo.alerts.levels import CALM, NO_DATA, RANK
+from arbo.alerts.notices import CLEARED, CORRECTED, DEATH, REMINDER, RESTATED, RESUMED, ROSE
 from arbo.bulletin import sentences
+from arbo.bulletin.documents.files import MEDIA_TYPES
+from arbo.bulletin.drawing.charts import Charts, Drawing
+from arbo.bulletin.drawing.picture import Picture
 from arbo.bulletin.pages import page_name
+from arbo.bulletin.region import curve_of
 from arbo.bulletin.words import Words, render
 from arbo.data.text import listed, one_line
 from arbo.mail.ledger import OPERATOR, Letter
 from arbo.report import DiseaseReport, Report
 from arbo.settings import Mail, Team
 
-_ORDER = [CORRECTED, ROSE, RESUMED, RESTATED, REMINDER, CLEARED, "digest"]
+_ORDER = [CORRECTED, ROSE, DEATH, RESUMED, RESTATED, REMINDER, CLEARED, "digest"]
 # Folding a subject at 78 columns can leave it starting with a space.
 _WIRE = SMTP.clone(cte_type="7bit", max_line_length=900)
 _DETAILED, _LISTED = 3, 60  # places in a message: with a chart, and then with a line each
 _ID_LENGTH = 32
+_CHART_INCHES = 4.8
 
 
 def letter_id(*parts: object) -> str:
@@ -65,8 +71,11 @@ def team_letter(
     link: str,
     mail: Mail,
     gone: Sequence[tuple[str, str]] = (),
+    attached: Mapping[str, bytes] | None = None,
 ) -> Letter:
-    """`places` are the team's rows of the indicators table, with `notice` set on those that are news.
+    """`places` are the team's rows of the indicators table, with `notice` set on those that are news,
+    the level that it was `told` before, and its `new_deaths` and `new_doubtful` ones. Those are the whole
+    year's where `is_first_count`.
 
     `gone` are the (disease, location) whose alerts are taken back, as no data remain for them.
     """
@@ -86,6 +95,7 @@ def team_letter(
         row
         | {
             "title": sentences.title(row, words),
+            "news": _news(row, words),
             "chance": sentences.epidemic_chance(row, words),
             "link": f"{link}/places/{page_name(row['location'], row['disease'])}",
         }
@@ -96,18 +106,20 @@ def team_letter(
         part = report.diseases[item["disease"]].of(item["location"])
         item |= {
             "headline": sentences.headline(item, words),
-            "reasons": sentences.reasons(item, part.alerts.to_dict("records"), words),
+            "reasons": sentences.reasons(item, part.alerts.to_dict("records"), report, words),
+            "totals": sentences.year_so_far(item, words),
         }
-        item["chart"] = f"chart{index}.{identifier}@arbo"
-        charts[item["chart"]] = _chart(part, words, report.simulated)
+        drawing = _chart(part, words, report.simulated)
+        item |= {"chart": f"chart{index}.{identifier}@arbo", "chart_note": drawing.note}
+        charts[item["chart"]] = drawing.image
 
     taken_back = [sentences.title({"disease": disease, "name": place}, words) for disease, place in gone]
     first = items[0] if items else {"notice": "gone", "title": taken_back[0], "level": CALM}
     subject = _subject(first, len(rows) + len(gone), report, words)
     context = {
         "report": report, "subject": subject, "detailed": items[:_DETAILED], "listed": items[_DETAILED:],
-        "more": len(rows) - len(items), "link": f"{link}/index.html", "followed": len(places),
-        "raised": int((places["level"] != CALM).sum()), "taken_back": listed(taken_back, _LISTED),
+        "more": len(rows) - len(items), "link": f"{link}/index.html", "say": sentences,
+        "summary": _summary(items, places, report, words), "taken_back": listed(taken_back, _LISTED),
         "corrects": bool(gone) or news["notice"].isin([CORRECTED, RESTATED]).any(),
     }  # fmt: skip
     message = _envelope(identifier, mail, team.to, subject, render(__package__, "mail.txt", words, **context))
@@ -122,6 +134,8 @@ def team_letter(
             filename=f"{name.partition('.')[0]}.png",
             disposition="inline",
         )
+    for name, content in (attached or {}).items():
+        message.add_attachment(content, *MEDIA_TYPES[name.rpartition(".")[2]].split("/"), filename=name)
     return Letter(
         identifier,
         team.key,
@@ -133,7 +147,7 @@ def team_letter(
 
 
 def text_only(letter: Letter) -> Letter:
-    """The same message without its HTML and pictures, for a server that finds it too large."""
+    """The same message without its HTML, pictures and attachments, for a server that finds it too large."""
     message = message_from_bytes(letter.content, policy=_WIRE)
     body = message.get_body(("plain",))
     assert body is not None
@@ -143,11 +157,50 @@ def text_only(letter: Letter) -> Letter:
     return replace(letter, content=message.as_bytes())
 
 
-def _chart(part: DiseaseReport, words: Words, simulated: bool) -> bytes:
-    # Matplotlib is slow to import, and most weeks bring no message with a chart.
-    from arbo.mail.chart import fan_chart
+def _news(row: sentences.Row, words: Words) -> str:
+    """What has changed since the team last heard."""
+    notice = row["notice"]
+    if notice == ROSE:
+        notice = "stopped" if row["level"] == NO_DATA else "new" if row["told"] == CALM else "higher"
+    said = [] if notice == DEATH else [words(f"notice.{notice}", before=words(f"level.{row['told']}"))]
+    return "; ".join([*said, *_deaths(row, words)])
 
-    return fan_chart(part, words, simulated)
+
+def _deaths(row: sentences.Row, words: Words) -> list[str]:
+    return [
+        words(f"notice.{key}{'_first' if row['is_first_count'] else ''}", count=words.number(row[key]))
+        for key in ("new_deaths", "new_doubtful")
+        if row[key]
+    ]
+
+
+def _summary(items: list[dict[str, Any]], places: pd.DataFrame, report: Report, words: Words) -> list[str]:
+    """Three lines that are enough on a phone: the chief news, how things stand, and what to do."""
+    if not items:
+        return []
+    first, followed = items[0], set(places["location"])
+    leaves = places[
+        places["location"].isin(list(followed.difference(*map(report.holders.__getitem__, followed))))
+    ]
+    # A death in a town is also one in its region, and is counted once.
+    outermost = places[[followed.isdisjoint(report.holders[place]) for place in places["location"]]]
+    deaths = "; ".join(_deaths(first | dict(outermost[["new_deaths", "new_doubtful"]].sum()), words))
+    chief = f"{first['title']}: {words('level.' + first['level'])} ({first['news']})."
+    standing = [sentences.tally(leaves, words), deaths and f"{deaths[0].upper()}{deaths[1:]}."]
+    return [
+        f"{chief} {first['chance']}".strip(),
+        " ".join(filter(None, standing)) if len(places) > 1 else first["headline"],
+        f"{words('document.actions')}: {sentences.action(first['level'], report, words)}",
+    ]
+
+
+def _chart(part: DiseaseReport, words: Words, simulated: bool) -> Drawing:
+    """Of the one place in `part`."""
+    mark = f" ({words('mark.simulated')})" if simulated else ""
+    charts = Charts(part.now.panel.weeks, words, partial(Picture, inches=_CHART_INCHES), mark)
+    return charts.forecast(
+        curve_of(part, 0, part.places["trend"].iloc[0] != "unknown", part.curves["channel"][0])
+    )
 
 
 def _subject(first: dict[str, Any], count: int, report: Report, words: Words) -> str:

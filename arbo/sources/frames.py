@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import pandas as pd
 
-from arbo.data.observations import KEY, NUMBERS
+from arbo.data.observations import KEY, NUMBERS, OUTCOMES
 from arbo.errors import InputError
 from arbo.sources.files import read_content
 from arbo.sources.merged import is_partial, weekly_rows
@@ -36,7 +36,10 @@ def with_origin(latest: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
         {"as_of", "source", "extracted_on"} & set(rows) or is_partial(rows).any()
     ):
         origin = latest.attrs[_ATTRIBUTE] = _Origin("versions as read")
-        origin.rows, origin.latest = rows, latest.drop(columns=latest.columns.difference([*KEY, *NUMBERS]))
+        origin.rows, origin.latest = (
+            rows,
+            latest.drop(columns=latest.columns.difference([*KEY, *NUMBERS, *OUTCOMES])),
+        )
         origin.latest.attrs = {}
     return latest
 
@@ -74,7 +77,7 @@ def _restore_versions(table: pd.DataFrame, origin: _Origin) -> pd.DataFrame:
     unedited = (table["cases"] == read["cases"]) & ~table.duplicated(KEY, keep=False)
     versions = origin.rows.merge(table.loc[unedited, KEY], on=KEY)
     now, then = (versions[KEY].merge(one[unedited], on=KEY, how="left") for one in (table, read))
-    for column in NUMBERS:
+    for column in [*NUMBERS, *OUTCOMES]:
         if column not in table:
             versions = versions.drop(columns=column, errors="ignore")
         elif column in then and column in versions:

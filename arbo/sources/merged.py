@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from arbo.data.observations import (
+    OUTCOMES,
     PLAUSIBLE_TEMPERATURE,
     PRINTED,
     TEMPERATURES,
@@ -86,6 +87,7 @@ class Merged:
     versions: pd.DataFrame  # every version of the counts
     notes: list[str]  # what the user should know about how the files were read
     accounts: list[tuple[str, Account]]  # how each table was understood, by its name
+    parents: dict[str, str]  # as a Reading has them
 
 
 def read_table(paths: Iterable[Path], options: Options, data: Data) -> Merged:
@@ -136,6 +138,7 @@ def read_table(paths: Iterable[Path], options: Options, data: Data) -> Merged:
         joined,
         notes + mixed_definitions(joined) + overlaps(readings),
         [(one.name, one.account) for one in readings],
+        {place: names for one in readings for place, names in one.parents.items()},
     )
 
 
@@ -161,9 +164,11 @@ def yearly_totals(table: pd.DataFrame) -> list[str]:
     )
     lines = ["Totals:"]
     for (disease, year), rows in table.groupby(["disease", years]):
-        unknown = f"; {count:,} count(s) unknown" if (count := rows["cases"].isna().sum()) else ""
+        more = f"; {count:,} count(s) unknown" if (count := rows["cases"].isna().sum()) else ""
+        outcomes = rows[rows.columns.intersection(OUTCOMES)].sum(min_count=1).dropna()
+        more += "".join(f"; {name.replace('_', ' ')}: {total:,.0f}" for name, total in outcomes.items())
         lines.append(
             f"  {disease}, {year}: {rows['cases'].sum():,.0f} cases in {rows['location'].nunique():,} "
-            f"place(s) and {rows[period].nunique()} {period.removesuffix('_start')}(s){unknown}"
+            f"place(s) and {rows[period].nunique()} {period.removesuffix('_start')}(s){more}"
         )
     return lines

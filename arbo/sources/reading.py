@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from arbo.data.observations import Coverage
+from arbo.data.observations import Coverage, counts_in
 from arbo.data.places import Gazetteer
 from arbo.data.text import listed
 from arbo.errors import InputError
@@ -88,6 +88,7 @@ class Reading:
     extracted: date | None = None  # the last day whose reports the source holds, where it shows
     coverage: tuple[Coverage, ...] = ()  # empty where the source speaks only for the rows that it has
     account: Account = field(default_factory=Account)
+    parents: dict[str, str] = field(default_factory=dict)  # the names of each place's, from the nearest
 
     def copy(self) -> "Reading":
         """One that can be screened without changing this one. The table's values are shared."""
@@ -137,7 +138,7 @@ class Reading:
             [f"{scattered.sum() - _LISTED} more rows"] if scattered.sum() > _LISTED else []
         )
         if leave_unknown and "cases" in table:
-            table = table.assign(cases=table["cases"].mask(bad))
+            table = table.assign(**{name: table[name].mask(bad) for name in counts_in(table)})
             bad = bad & table[[name for name in leave_unknown if name != "as_of"]].isna().any(axis=1)
         self.table = table[~bad & ~of_bad_place].drop(columns="fault")
 

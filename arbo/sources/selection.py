@@ -69,6 +69,9 @@ def _contents(table: pd.DataFrame) -> str:
 
 def _select(reading: Reading, locations: set[str] | None, options: Options) -> None:
     """Also adds what the gazetteer knows of the places."""
+    if "parent" in reading.table:
+        nested = reading.table[["location", "parent"]].dropna().drop_duplicates("location")
+        reading.parents = dict(zip(nested["location"], nested["parent"], strict=True))
     table = reading.table.drop(columns="parent", errors="ignore")
     if options.disease and "disease" in table:
         table = table[(table["disease"] == options.disease) | table["disease"].isna()]

@@ -1,10 +1,11 @@
 """`arbo init`."""
 
 import json
+import math
 from importlib.resources import files
 from pathlib import Path
 from string import Template
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
 _ENOUGH_PLACES = 10  # with fewer, the network has too little to learn from
 # Espírito Santo left SINAN in 2020, so Vitória's series has gaps and outages that would mislead the models.
 _NO_COMPANION_FROM = ("ES",)
+_PLACES_FILE = "places.csv"
+_POLE, _DATE_LINE = 90, 180
 
 
 @with_file_options
@@ -38,6 +41,23 @@ def init(
     to: Annotated[
         list[str] | None, typer.Option(metavar="ADDRESS", help="Who gets the alerts. May be repeated.")
     ] = None,
+    boundaries: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="GeoJSON, for maps and coordinates.")
+    ] = None,
+    open_meteo: Annotated[
+        bool, typer.Option("--open-meteo", help="Fetch temperature. Free for non-commercial use only.")
+    ] = False,
+    coordinates: Annotated[
+        str | None, typer.Option(metavar="LAT,LON", help="For the weather of places without a boundary.")
+    ] = None,
+    language: Annotated[
+        Literal["pt-BR", "es", "en"] | None, typer.Option(help="Of the bulletin and the mail.")
+    ] = None,
+    department: Annotated[str | None, typer.Option(metavar="NAME", help="Heads the bulletin.")] = None,
+    logo: Annotated[Path | None, typer.Option(metavar="FILE", help="A PNG or JPEG, beside the name.")] = None,
+    timezone: Annotated[
+        str | None, typer.Option(metavar="ZONE", help="Of the schedule, as in America/Lima.")
+    ] = None,
     home: options.HomeFolder = None,
     *,
     given: Given,
@@ -50,9 +70,14 @@ def init(
     folder = options.home_at(home)
     if folder.settings.exists():
         raise InputError(f"{folder.settings} exists already. Edit it, or delete it to start again.")
-    data = options.data_overrides(cases=cases, weather=weather) | given
+    data = options.data_overrides(cases=cases, weather=weather, boundaries=boundaries) | given
     settings = Request(str(folder.root), data, to=to or []).settings()
     paths(folder, settings.data.cases + settings.data.weather)
+    bulletin = options.data_overrides(language=language, department=department, logo=logo)
+    schedule = options.data_overrides(timezone=timezone)
+    _check(logo, schedule)
+    if cases and not place:
+        data |= _own_places(folder, settings, _coordinates(coordinates), open_meteo)
     watched = _resolve(place or [], folder, settings)
     whole_states = any(code in STATES for code in watched)
     lonely = 0 < len(watched) < _ENOUGH_PLACES and not whole_states
@@ -61,7 +86,10 @@ def init(
     if whole_states:  # only a places file knows the health regions
         data["add_up"] = ["health_region", "state"] if "places" in given else ["state"]
     text = Template((files("flows") / "arbo.toml").read_text("utf-8")).substitute(
-        data="".join(f"{name} = {_toml(value, folder.root)}\n" for name, value in data.items()),
+        data=_lines(data, folder.root),
+        bulletin=_lines(bulletin, folder.root),
+        schedule=_lines(schedule, folder.root),
+        open_meteo="open_meteo = true\n" if open_meteo else "",
         places=json.dumps(watched),
         companions=json.dumps(companions),
         diseases=json.dumps([settings.data.disease] if settings.data.disease else settings.watch.diseases),
@@ -74,8 +102,86 @@ def init(
         )
     print(
         f"Wrote {folder.settings}. "
-        + ("Next: arbo run" if watched or cases else "Name your places or files in it, then: arbo run")
+        + (
+            "Next: arbo run, and arbo serve to repeat it every week"
+            if watched or cases
+            else "Name your places or files in it, then: arbo run"
+        )
     )
+
+
+def _check(logo: Path | None, schedule: Given) -> None:
+    from pydantic import ValidationError
+
+    from arbo.bulletin.documents.files import read_logo
+    from arbo.settings import Schedule
+
+    if logo:
+        read_logo(logo)
+    try:
+        Schedule(**schedule)
+    except ValidationError:
+        raise InputError(
+            f"--timezone: {schedule['timezone']!r} is not a zone such as America/Lima."
+        ) from None
+
+
+def _coordinates(text: str | None) -> tuple[float, float] | None:
+    if text is None:
+        return None
+    try:
+        latitude, longitude = map(float, text.split(","))
+    except ValueError:
+        latitude = longitude = math.nan
+    if not (abs(latitude) <= _POLE and abs(longitude) <= _DATE_LINE):
+        raise InputError(f"--coordinates takes degrees, as in -12.05,-77.04, not {text!r}.")
+    return latitude, longitude
+
+
+def _own_places(
+    home: "Home", settings: "Settings", coordinates: tuple[float, float] | None, needs_them: bool
+) -> Given:
+    """Reads the cases, so that a fault shows now. Writes a places file if they or the boundaries give one."""
+    from arbo.data.places import is_brazilian
+    from arbo.data.storage import write_bytes
+    from arbo.data.tables import to_csv
+    from arbo.sources.formats.place_files import read_places
+    from arbo.sources.merged import read_table, yearly_totals
+    from arbo.sources.reading import Options
+    from flows.commands.init_places import places_table
+    from flows.request import boundaries, paths
+
+    data = settings.data
+    try:
+        merged = read_table(
+            paths(home, data.cases),
+            Options.of(data, read_places(home.root / data.places if data.places else None)),
+            data,
+        )
+    except InputError as error:
+        console.note(f"Needs attention before a run: {error} Delete arbo.toml to try `arbo init` again.")
+        return {}
+    for line in [*merged.notes, *yearly_totals(merged.latest)]:
+        console.note(line)
+    if data.places or all(map(is_brazilian, merged.latest["location"].unique())):
+        return {}
+    table = places_table(merged, boundaries(home, settings), coordinates)
+    counted = table[table["location"].isin(merged.latest["location"])]
+    for column, use in (("population", "incidence"), *[("latitude", "weather")] * needs_them):
+        if lacking := counted[column].isna().sum():
+            console.note(f"{lacking} place(s) have no {column}, and so no {use}. Fill it in {_PLACES_FILE}.")
+    if (home.root / _PLACES_FILE).exists():
+        console.note(f"{_PLACES_FILE} is left as it is, and not used. To use it, set `places` under [data].")
+        return {}
+    write_bytes(home.root / _PLACES_FILE, to_csv(table).encode())
+    console.note(
+        f"Wrote {home.root / _PLACES_FILE}, with {len(table)} place(s). Edit it to add parents or names."
+    )
+    return {"places": _PLACES_FILE}
+
+
+def _lines(values: Given, home: Path) -> str:
+    return "".join(f"{name} = {_toml(value, home)}\n" for name, value in values.items())
 
 
 def _toml(value: object, home: Path) -> str:

@@ -20,18 +20,22 @@ if TYPE_CHECKING:
     from flows.request import Request
     from flows.weekly.result import RunResult
 
+_DEMO_SILENT_PLACE = 3  # a town with few of the cases, so that the totals can still be judged
 _DEMO_SETTINGS = """\
 # Written by `arbo demo`. Everything in this folder is simulated.
 [data]
 cases = ["simulated-cases.csv"]
+places = "simulated-places.csv"
 boundaries = "simulated-boundaries.geojson"
 
 [bulletin]
 title = "Simulated region"
+department = "Simulated health department"
 
 [[teams]]
 name = "Simulated health team"
 to = ["team@example.org"]
+attach = ["pdf"]
 """
 
 
@@ -84,7 +88,10 @@ def demo(home: options.HomeFolder = None) -> None:
     if not is_demo and (folder.settings.exists() or folder.archive.exists()):
         raise InputError(f"{folder.root} is in use for real data. Give the demo an empty folder with --home.")
     folder.enter()
-    (folder.root / "simulated-cases.csv").write_text(to_csv(simulate.region()), "utf-8")
+    (folder.root / "simulated-cases.csv").write_text(
+        to_csv(simulate.with_outcomes(simulate.region(silent_place=_DEMO_SILENT_PLACE))), "utf-8"
+    )
+    (folder.root / "simulated-places.csv").write_text(to_csv(simulate.places_file()), "utf-8")
     (folder.root / "simulated-boundaries.geojson").write_text(json.dumps(simulate.boundaries()))
     if not folder.settings.exists():
         folder.settings.write_text(_DEMO_SETTINGS)

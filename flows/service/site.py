@@ -13,6 +13,7 @@ from pathlib import Path
 
 import uvicorn
 from starlette.exceptions import HTTPException
+from starlette.middleware.gzip import GZipMiddleware
 from starlette.requests import Request
 from starlette.responses import PlainTextResponse, RedirectResponse, Response
 from starlette.staticfiles import StaticFiles
@@ -40,7 +41,7 @@ def serving(published: Path, host: str, port: int) -> Iterator[int]:
         ) from error
     with listener:
         config = uvicorn.Config(
-            _Bulletin(published, password),
+            GZipMiddleware(_Bulletin(published, password)),  # a national overview shrinks to a twentieth
             lifespan="off",
             ws="none",
             access_log=False,

@@ -93,7 +93,7 @@ def _week(job: Job, ingested: Ingested, local: Spread, by_place: Spread) -> RunR
     pruning_problems: tuple[str, ...] = ()
     if not job.is_look_back:
         tasks.keep_record(job, contests)
-        letters = tasks.alert(job, report)
+        letters = tasks.alert(job, report, ingested.shapes)
         pruning_problems = tasks.prune(job, report, registry)
 
     model_faults = [note for contest in contests.values() for note in contest.failure_notes(faults_only=True)]

@@ -12,15 +12,16 @@ from arbo.data.places import STATES, Gazetteer, as_location, is_municipality
 from arbo.errors import InputError, ServiceError
 from arbo.settings import Data, Settings
 from arbo.sources import stations
+from arbo.sources.absent_towns import add_absent_towns
 from arbo.sources.files import read_files
-from arbo.sources.formats.place_files import Rings, read_boundaries, read_places
+from arbo.sources.formats.place_files import Rings, read_places
 from arbo.sources.reading import Options, Reading, add_place_facts
 from arbo.sources.selection import respell
 from arbo.sources.services import ended, ibge, infodengue_api, open_meteo, sinan_portal
 from arbo.sources.services.web import Fetched, Web
 from flows import console
 from flows.home import Home
-from flows.request import paths
+from flows.request import boundaries, paths
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,8 @@ def gather(home: Home, settings: Settings, day: date) -> Intake:
                     f"{reading.name} has no column of cases. If it is a file of temperatures, give "
                     "it with --weather."
                 )
+        if data.add_up or gazetteer.column("parent"):
+            add_absent_towns(from_files, stored, gazetteer)
         from_files += read_files(weather, Options.of(data, gazetteer))
         respell(from_files, () if stored is None else stored["location"].unique())
         counts, temperatures = _fetch_cases(web, home, settings, stored, gazetteer), Fetched()
@@ -56,7 +59,7 @@ def gather(home: Home, settings: Settings, day: date) -> Intake:
         if settings.watch.open_meteo and day >= date.today():
             places = _counted_places(readings, stored)
             temperatures = _fetch_weather(web, home, settings, stored, gazetteer, places)
-    shapes = read_boundaries(home.root / data.boundaries) if data.boundaries else ibge.boundaries(home.cache)
+    shapes = boundaries(home, settings)
     notes = [*counts.notes, *temperatures.notes]
     for note in notes:
         console.note(note)

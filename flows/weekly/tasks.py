@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from arbo import week
+from arbo.bulletin.documents.files import Artwork
 from arbo.bulletin.published import PublishedWeeks
 from arbo.bulletin.site import write_site
 from arbo.data.known import Known, known_on
@@ -17,7 +18,7 @@ from arbo.data.text import one_line
 from arbo.data.weeks import WEEK
 from arbo.errors import InputError, ServiceError
 from arbo.evaluation.contest import Contest
-from arbo.mail import dispatch
+from arbo.mail import dispatch, subscriptions
 from arbo.mail.ledger import Ledger
 from arbo.models.catalogue import CHAMPION
 from arbo.nowcast.correction import Nowcast
@@ -237,7 +238,18 @@ def publish(
     folder = home.look_backs if job.is_look_back and not published.is_gap(report.week) else home.published
     chunk_places = job.settings.compute.chunk_places
     state = Standing.of(home).archive_state(job.day) | {"silent": is_silent}
-    write_site(report, folder, shapes, outcomes, chunk_places, spread, console.progress, state)
+    named = subscriptions.with_documents(job.settings.teams, report)
+    write_site(
+        report,
+        folder,
+        Artwork(shapes, job.logo),
+        outcomes,
+        chunk_places,
+        spread,
+        console.progress,
+        state,
+        named,
+    )
     if others := [one for one in unfounded if one != report.week]:
         published.withdraw(others, home.withdrawn)
         console.note(f"{len(others)} week(s) that the data no longer support were moved to {home.withdrawn}.")
@@ -245,14 +257,19 @@ def publish(
 
 
 @step("Writing alerts")
-def alert(job: Job, report: Report) -> int:
+def alert(job: Job, report: Report, shapes: Mapping[str, Rings]) -> int:
     """Returns the number of messages. A dry run leaves them as previews, and the ledger as it was."""
     ledger, home = Ledger(job.home.ledger), job.home
     if not job.dry_run:
         ledger.record_levels(report.week, report.places)
     link = f"{(job.settings.bulletin.url or home.published.as_uri()).rstrip('/')}/{report.label}"
     return dispatch.queue(
-        report, ledger, job.settings, link, home.outbox / "preview" if job.dry_run else None
+        report,
+        ledger,
+        job.settings,
+        link,
+        home.outbox / "preview" if job.dry_run else None,
+        Artwork(shapes, job.logo),
     )
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from arbo.data.archive.entries import Source
 from arbo.data.archive.versions import complete, new_versions
-from arbo.data.observations import KEY, LABELS, TEMPERATURES, Coverage
+from arbo.data.observations import KEY, LABELS, TEMPERATURES, Coverage, counts_in
 from arbo.data.places import is_municipality, state_of
 
 _DIGEST_CHARACTERS = 24
@@ -78,7 +78,8 @@ class Delivery:
                 continue
             places = _absent_places(part, coverage, tables)
             zeros = places.merge(_covered_weeks(part, coverage), how="cross")
-            zeros = complete(zeros.assign(disease=coverage.disease, cases=0.0))
+            stated_counts = dict.fromkeys(counts_in(part.table.dropna(axis=1, how="all")), 0.0)
+            zeros = complete(zeros.assign(disease=coverage.disease, **stated_counts))
             for other in self.parts:
                 stated = other.table[other.table["location"].isin(places["location"])].dropna(subset="cases")
                 zeros = zeros[

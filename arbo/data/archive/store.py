@@ -28,7 +28,7 @@ from arbo.data.archive.entries import (
     stored_format,
     write_entry,
 )
-from arbo.data.archive.versions import COLUMNS, TYPES, appended
+from arbo.data.archive.versions import appended, as_versions
 from arbo.data.storage import replacing
 from arbo.errors import ArboError, InputError
 
@@ -103,7 +103,7 @@ class Archive:
         for load in entries.in_force:
             path = self._versions_file(entries, load)
             if path.exists():
-                parts.append(_read(path).reindex(columns=COLUMNS).astype(TYPES))
+                parts.append(as_versions(_read(path)))
                 continue
             if rows is None:
                 rows = pd.concat(map(_read, self._row_files(entries)), ignore_index=True)

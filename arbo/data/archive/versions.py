@@ -11,7 +11,7 @@ from datetime import date
 import pandas as pd
 
 from arbo.data.archive.unfinished import UNFINISHED, is_unfinished
-from arbo.data.observations import INFODENGUE, KEY, LABELS, NUMBERS
+from arbo.data.observations import INFODENGUE, KEY, LABELS, NUMBERS, PROFILE, details_in
 
 COLUMNS = [*KEY, "known_on", "dated", "seen_on", "loaded_on", "extracted_on", *NUMBERS, UNFINISHED, *LABELS]
 WEATHER = ""  # the `disease` of a row that holds only temperature
@@ -61,15 +61,20 @@ def appended(*parts: pd.DataFrame | None) -> pd.DataFrame | None:
 
 def complete(table: pd.DataFrame) -> pd.DataFrame:
     """The observation columns, all of them, in the types that the archive stores."""
-    rows = table.reindex(columns=[*KEY, "as_of", *NUMBERS, *LABELS]).reset_index(drop=True)
+    details = details_in(table)
+    rows = table.reindex(columns=[*KEY, "as_of", *NUMBERS, *LABELS, *details]).reset_index(drop=True)
     types = dict.fromkeys(NUMBERS, "float64") | dict.fromkeys(["location", "disease", *LABELS], "str")
+    types |= {name: "str" if name == PROFILE else "float64" for name in details}
     rows = rows.astype(types | {"week_start": _DATE, "as_of": _DATE})
     return rows.assign(disease=rows["disease"].fillna(WEATHER))
 
 
 def _stamp(rows: pd.DataFrame, known_on: pd.Series, dated: bool) -> pd.DataFrame:
-    rows = rows.assign(known_on=known_on, seen_on=known_on, dated=dated)
-    return rows.reindex(columns=COLUMNS).astype(TYPES)
+    return as_versions(rows.assign(known_on=known_on, seen_on=known_on, dated=dated))
+
+
+def as_versions(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.reindex(columns=[*COLUMNS, *details_in(rows)]).astype(TYPES)
 
 
 def _remember(stored: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
@@ -77,13 +82,15 @@ def _remember(stored: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
     rows = rows.drop_duplicates(KEY, keep="last")
     before = stored.loc[stored[UNFINISHED].notna(), [*KEY, UNFINISHED]].drop_duplicates(KEY, keep="last")
     rows = rows[rows["cases"] != rows[KEY].merge(before, on=KEY, how="left")[UNFINISHED].to_numpy()]
-    notes = rows.assign(**{UNFINISHED: rows["cases"]} | dict.fromkeys(NUMBERS, float("nan")))
+    notes = rows.drop(columns=details_in(rows)).assign(
+        **{UNFINISHED: rows["cases"]} | dict.fromkeys(NUMBERS, float("nan"))
+    )
     return _stamp(notes, notes["week_start"] + _WEEK, dated=False)
 
 
 def _standing(stored: pd.DataFrame, rows: pd.DataFrame, days: pd.Series) -> pd.DataFrame:
     """For each row, the stored version of its week that stood on the given day."""
-    compared = [*NUMBERS, "case_definition", "known_on"]
+    compared = [*NUMBERS, "case_definition", "known_on", *details_in(stored)]
     if stored.empty or rows.empty:
         return stored[compared].iloc[:0].reindex(rows.index)
     # Matching on one integer, and fetching the values after, takes a fraction of the memory.
@@ -104,8 +111,8 @@ def _standing(stored: pd.DataFrame, rows: pd.DataFrame, days: pd.Series) -> pd.D
 def _differs(rows: pd.DataFrame, standing: pd.DataFrame) -> pd.Series:
     """A blank never replaces a value, so only what a row states can make it new."""
     changed = standing["known_on"].isna()
-    for column in [*NUMBERS, "case_definition"]:
-        changed |= rows[column].notna() & (rows[column] != standing[column])
+    for column in [*NUMBERS, "case_definition", *details_in(rows)]:
+        changed |= rows[column].notna() & (rows[column] != standing[column] if column in standing else True)
     return changed
 
 

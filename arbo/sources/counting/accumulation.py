@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from arbo.data.observations import OUTCOMES, counts_in
 from arbo.data.weeks import sundays
 from arbo.errors import InputError
+from arbo.sources.counting.sums import strict_sums
 from arbo.sources.parsing.dates import DAY
 from arbo.sources.parsing.periods import DAILY, MONTHLY, WEEKLY
 from arbo.sources.parsing.sheet import Sheet
@@ -20,6 +22,7 @@ _FEWEST_STEP_SIZES = 4
 # A week's last version is under this share of its highest if it holds only new reports, and over that if all.
 _ONLY_NEW, _ALL_SO_FAR = 0.5, 0.9
 _TELLING_CASES, _TELLING_WEEKS, _MOST_WEEKS = 3, 2, 0.5
+_TELLING_FALLS = 3  # in the cases, that an outcome does not follow
 _WEEK = pd.Timedelta(weeks=1)
 _ADVICE = "If they are, --counts cumulative turns them into each period's own. If not, give --counts plain."
 
@@ -32,8 +35,10 @@ def settle_running_totals(reading: Reading, kind: str, options: Options, sheet: 
     series = [column for column in ("location", "disease", "as_of") if column in table]
     counted = table.loc[table["cases"].notna() & table[kind].notna(), [*series, kind, "cases"]]
     if options.counts == "cumulative":
-        own = _differences(counted.drop_duplicates().sort_values([*series, kind]), series, kind)
-        reading.table = table.assign(cases=own.reindex(table.index))
+        for column in counts_in(table):
+            totals = counted.assign(cases=table[column]).dropna(subset="cases").drop_duplicates()
+            own = _differences(totals.sort_values([*series, kind]), series, kind)
+            reading.table = reading.table.assign(**{column: own.reindex(table.index)})
         reading.account.added.append("nothing, but each running total is less the one before it")
     elif sheet.roles[position] == "cumulative" or (
         sheet.says_cumulative and _seldom_fall(counted, series, kind)
@@ -44,6 +49,26 @@ def settle_running_totals(reading: Reading, kind: str, options: Options, sheet: 
         if _look_cumulative(counted.sort_values([*series, kind]), series, kind):
             raise InputError(
                 f"its counts look cumulative: they hardly ever fall, except to begin again. {_ADVICE}"
+            )
+        _drop_running_outcomes(reading, counted.sort_values([*series, kind]), series, kind)
+
+
+def _drop_running_outcomes(reading: Reading, counted: pd.DataFrame, series: list[str], kind: str) -> None:
+    """A sheet of weekly cases often has the year's deaths so far beside them."""
+    runs = [*(counted[column] for column in series), _year(counted[kind], kind)]
+    cases_fall = counted["cases"].groupby(runs, dropna=False).diff() < 0
+    for name in reading.table.columns.intersection(OUTCOMES):
+        values = reading.table.loc[counted.index, name]
+        steps = values.groupby(runs, dropna=False).diff()
+        if (
+            (steps > 0).any()
+            and not (steps < 0).any()
+            and (cases_fall & (values > 1)).sum() >= _TELLING_FALLS
+        ):
+            reading.table = reading.table.drop(columns=name)
+            reading.notes.append(
+                f"its column of {name.replace('_', ' ')} never falls within a year, like a running total, "
+                "and is left out. If it holds each period's own, give --counts plain"
             )
 
 
@@ -155,9 +180,10 @@ def reports_to_versions(reading: Reading, kind: str) -> str:
     key = [column for column in ("location", "disease", kind) if column in table]
     if kind == WEEKLY:  # as in a line list, a week's first version is that of the Sunday after it
         table = table.assign(as_of=np.maximum(table["as_of"], table[kind] + _WEEK))
-    is_known = table["cases"].notna().groupby([table[column] for column in key]).transform("all")
-    groups = table.assign(cases=table["cases"].where(is_known)).groupby([*key, "as_of"], dropna=False)
-    versions = groups.first().assign(cases=groups["cases"].sum(min_count=1)).reset_index()
-    reading.table = versions.assign(cases=versions.groupby(key)["cases"].cumsum())
+    counts = counts_in(table)
+    is_known = table[counts].notna().groupby([table[column] for column in key]).transform("all")
+    groups = table.assign(**table[counts].where(is_known)).groupby([*key, "as_of"], dropna=False)
+    versions = groups.first().assign(**strict_sums(groups)).reset_index()
+    reading.table = versions.assign(**versions.groupby(key)[counts].cumsum())
     reading.account.added.append("each period's reports, into a version for each day of report")
     return kind

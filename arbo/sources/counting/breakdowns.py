@@ -6,8 +6,10 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from arbo.data.observations import counts_in
 from arbo.data.text import fold, listed
 from arbo.errors import InputError
+from arbo.sources.counting.sums import strict_sums
 from arbo.sources.parsing.cells import by_value
 from arbo.sources.parsing.headers import role_of
 from arbo.sources.parsing.labels import is_total
@@ -85,14 +87,14 @@ def _add_over(
         covered |= (is_part & stated.notna()) | (is_sum & ~known & is_part.groupby(group).transform("any"))
     kept, group = table[~covered], group[~covered]
     groups = kept.groupby(group)
-    is_whole = groups["cases"].count() == groups.size()
+    result = groups.first().assign(**strict_sums(groups))
     if needs_all:
         leaves = set(labels.unique()) - set(sums)
         reach = by_value(kept[column], lambda label: len(leaves & sums.get(label, {label})), int)
         reached = reach.groupby(group).sum()
         alike = [groups[name].first() for name in key if name.startswith(LABEL)]
-        is_whole &= reached >= (reached.groupby(alike).transform("max") if alike else len(leaves))
-    result = groups.first().assign(cases=groups["cases"].sum().where(is_whole))
+        is_short = reached < (reached.groupby(alike).transform("max") if alike else len(leaves))
+        result.loc[is_short, counts_in(result)] = np.nan
     if "population" in kept:  # either the place's, repeated, or each group's own
         people = groups["population"]
         result["population"] = result["population"].where(
@@ -103,10 +105,10 @@ def _add_over(
 
 def _refuse_overlap(labels: set[str], header: str) -> None:
     across = (
-        _ACROSS_SEXES if role_of(header) == "sex" else _ACROSS_AGES if any(map(_age_span, labels)) else None
+        _ACROSS_SEXES if role_of(header) == "sex" else _ACROSS_AGES if any(map(age_span, labels)) else None
     )
     for label in sorted(labels):
-        if across and across.search(fold(label)) and not _age_span(label):
+        if across and across.search(fold(label)) and not age_span(label):
             raise InputError(
                 f"{label!r} in {header!r} may overlap the other groups. Choose the rows with --where "
                 f"{header}=VALUE, once for each group to add up."
@@ -118,7 +120,7 @@ def _sums(cases: pd.Series, group: pd.Series, labels: pd.Series, header: str) ->
     every = set(labels.unique())
     sums = {label: every - {label} for label in sorted(every) if is_total(label)}
     sums = {label: parts - set(list(sums)[:index]) for index, (label, parts) in enumerate(sums.items())}
-    spans = {label: span for label in every if (span := _age_span(label))}
+    spans = {label: span for label in every if (span := age_span(label))}
     for (one, (low, high)), (other, (other_low, other_high)) in combinations(
         sorted(spans.items(), key=lambda item: (item[1][0], -item[1][1])), 2
     ):
@@ -148,7 +150,7 @@ def _sums(cases: pd.Series, group: pd.Series, labels: pd.Series, header: str) ->
     return sums
 
 
-def _age_span(label: str) -> tuple[int, int] | None:
+def age_span(label: str) -> tuple[int, int] | None:
     """The first and last year in "0-4", "De 20 a 24 años", "65+" or "menores de 5"."""
     text = fold(
         label.replace("+", " plus").replace("<", "under ").replace(">", "over ").replace("≥", "over ")

@@ -7,7 +7,7 @@ from arbo.data.text import fold, listed
 from arbo.errors import InputError
 from arbo.sources.parsing import columns
 from arbo.sources.parsing.cells import by_value, distinct, is_numeric, is_withheld, numbers
-from arbo.sources.parsing.headers import COUNTS
+from arbo.sources.parsing.headers import BREAKDOWNS, COUNTS
 from arbo.sources.parsing.labels import disease_in
 from arbo.sources.parsing.sheet import Sheet
 from arbo.sources.reading import Options
@@ -88,7 +88,7 @@ def _roles_wanted(sheet: Sheet, options: Options) -> tuple[str, ...]:
 def values_of(sheet: Sheet, position: int) -> tuple[pd.Series, pd.Series]:
     """A column's counts, and which cells hold no number. A dash is zero only where the table writes no 0."""
     cells = sheet.counts(position)
-    is_zero = sheet.is_tabnet or (sheet.positions("sex", "age", "breakdown") and "0" not in distinct(cells))
+    is_zero = sheet.is_tabnet or (sheet.positions(*BREAKDOWNS) and "0" not in distinct(cells))
     return numbers(cells, large=True, dash=0 if is_zero else np.nan)
 
 

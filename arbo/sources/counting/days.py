@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from arbo.data.observations import TEMPERATURES
+from arbo.data.observations import TEMPERATURES, counts_in
 from arbo.data.weeks import sundays
 from arbo.sources.parsing.dates import DAY
 from arbo.sources.parsing.periods import DAILY, WEEKLY
@@ -38,8 +38,9 @@ def days_to_weeks(reading: Reading) -> None:
         )
         # A table that writes its zeros means "unknown" by a missing day; one that never does means zero.
         sparse = not (table["cases"] == 0).any() and (groups.size() < due).mean() > _SPARSE_WEEKS_SHARE
-        whole = groups["cases"].count() >= (groups.size() if sparse else due)
-        weeks = weeks.assign(cases=groups["cases"].sum().where(whole), partial=due < 7)
+        counts = groups[counts_in(table)]
+        known = counts.count().ge(groups.size() if sparse else due, axis=0)
+        weeks, whole = weeks.assign(**counts.sum().where(known), partial=due < 7), known["cases"]
         if not whole.all():
             reading.notes.append(f"{(~whole).sum()} week(s) lack a day's count and are left unknown")
         if sparse:
@@ -63,4 +64,6 @@ def fill_zeros(table: pd.DataFrame, kind: str) -> pd.DataFrame:
     lacking = ~pd.MultiIndex.from_frame(wanted[[*key, kind]]).isin(
         pd.MultiIndex.from_frame(table[[*key, kind]])
     )
-    return pd.concat([table, wanted[np.asarray(lacking)].assign(cases=0.0)], ignore_index=True)
+    return pd.concat(
+        [table, wanted[np.asarray(lacking)].assign(**dict.fromkeys(counts_in(table), 0.0))], ignore_index=True
+    )

@@ -10,7 +10,8 @@ import pandas as pd
 
 from arbo.data.text import fold, listed
 from arbo.errors import InputError
-from arbo.sources.counting import breakdowns
+from arbo.sources.counting import breakdowns, people
+from arbo.sources.counting.sums import strict_sums
 from arbo.sources.parsing import columns
 from arbo.sources.parsing.cells import by_value, distinct, is_numeric
 from arbo.sources.parsing.headers import BREAKDOWNS
@@ -82,7 +83,12 @@ def one_row_each(
         for at, role in enumerate(sheet.roles)
         if role in ("cases", "notified", "count")
     )
-    return breakdowns.add_up(reading, key, labels, writes_zeros) and bool(sheet.positions(*BREAKDOWNS))
+    split = reading.table
+    is_sparse = breakdowns.add_up(reading, key, labels, writes_zeros)
+    if kind == "week_start" and "as_of" not in split:
+        dimensions = {f"{breakdowns.LABEL}{at}": sheet.roles[at] for at in parts}
+        reading.table = people.with_profiles_of_rows(reading.table, split, dimensions)
+    return is_sparse and bool(sheet.positions(*BREAKDOWNS))
 
 
 def note_place_of_totals(reading: Reading) -> None:
@@ -152,7 +158,7 @@ def _labels_of(sheet: Sheet, position: int) -> str:
     is_safe = sheet.roles[position] == "disease" or len(values) <= min(
         _MOST_LABELS_SHOWN, len(sheet.body) / 2
     )
-    return f" ({listed(values)})" if is_safe and not sheet.positions("personal", "record") else ""
+    return f" ({listed(values)})" if is_safe and not sheet.positions("personal", "record", "age_unit") else ""
 
 
 def _settle_repeats(
@@ -170,8 +176,7 @@ def _settle_repeats(
     if options.duplicates == "keep":
         reading.drop_faults(leave_unknown=key)
         groups = reading.table.groupby(key, dropna=False, sort=False)
-        cases = groups["cases"].sum().where(groups["cases"].count() == groups.size())
-        reading.table = groups.first().assign(cases=cases).reset_index()
+        reading.table = groups.first().assign(**strict_sums(groups)).reset_index()
         reading.account.added.append("repeated rows")
         return
     whole = pd.concat([table[[*key, "cases"]], *(cells.astype(str) for cells in others.values())], axis=1)[

@@ -1,5 +1,6 @@
 """Line lists of any country but SINAN's: a row for each case, with its place and its date or week."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -9,7 +10,7 @@ from pandas.api.types import union_categoricals
 from arbo.data.observations import LINE_LIST
 from arbo.data.text import fold
 from arbo.errors import InputError
-from arbo.sources.counting import classification
+from arbo.sources.counting import classification, people
 from arbo.sources.formats.line_list import LineList
 from arbo.sources.formats.records import RecordCounter, account_of, kept_rows
 from arbo.sources.formats.tallies import Tally
@@ -24,6 +25,11 @@ from arbo.sources.reading import Options
 
 # Colombia's event codes. A death, 580, repeats the record of its case.
 _EVENT_CODES = {"210": "dengue", "220": "dengue", "217": "chikungunya", "895": "zika"}
+_ABOUT_PEOPLE = ("outcome", "admission", "sex", "age", "age_unit", "serotype")
+_WORDS_ADVISED = {
+    "outcome": ("deaths", "died, recovered or unknown"),
+    "admission": ("admissions", "yes or no"),
+}
 _SUNDAY_TO_SATURDAY = pd.Timedelta(days=6)
 
 
@@ -55,8 +61,9 @@ def tally(name: str, listing: LineList, options: Options, titles: list[str], own
     )
     if (numbers := sheet.column("record")) is not None:
         records["record"] = numbers
-    counter.add(records)
-    uses |= places.uses | {at: str(sheet.roles[at]) for at in sheet.positions("disease", "record")}
+    about = _about_people(sheet, notes)
+    counter.add(records, about)
+    uses |= places.uses | {at: str(sheet.roles[at]) for at in sheet.positions("disease", "record", *about)}
     whole = counter.tally(name, has_onset, bool(classified), account_of(listing, "a line list", uses))
     known = places.table.dropna(subset="location").drop_duplicates("location").set_index("location")
     return replace(
@@ -66,6 +73,25 @@ def tally(name: str, listing: LineList, options: Options, titles: list[str], own
         source=LINE_LIST,
         names=known,
     )
+
+
+def _about_people(sheet: Sheet, notes: list[str]) -> dict[str, pd.Series]:
+    about = {role: cells for role in _ABOUT_PEOPLE if (cells := sheet.column(role)) is not None}
+    for role, (counts, words) in _WORDS_ADVISED.items():
+        for header in (sheet.header[at] for at in sheet.positions(role)[:1]):
+            if not people.is_understood(role, header, about[role]):
+                del about[role]
+                notes.append(
+                    f"some values of {header!r} are not known, so {counts} are unknown. Write {words}"
+                )
+    forms = [at for at in sheet.positions("disease", "classification") if _names_forms(sheet, at)]
+    return about | {"form": sheet.body[forms[0]]} if forms else about
+
+
+def _names_forms(sheet: Sheet, position: int) -> bool:
+    """Whether the column would tell a severe case from another."""
+    words = " ".join(map(fold, [sheet.header[position], *distinct(sheet.body[position])]))
+    return bool(re.search(r"classi fin|cod eve|a97|grave|sever|alarm|warning|h\w?emorr", words))
 
 
 def _joined(chunks: Iterable[pd.DataFrame]) -> pd.DataFrame:

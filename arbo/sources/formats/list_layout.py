@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from arbo.data.observations import TEMPERATURES
+from arbo.data.observations import OUTCOMES, TEMPERATURES
 from arbo.data.text import fold
 from arbo.sources.parsing import columns
 from arbo.sources.parsing.cells import is_numeric, numbers
@@ -24,10 +24,29 @@ _SINAN_HEADERS = {
     "onset_week": ("sem pri", "ds semana sintoma", "semana sintomas"),
     "notified_week": ("sem not", "ds semana notificacao", "semana notificacao"),
     "record": ("nu notific", "nu notificacao"),
+    "outcome": ("evolucao", "tp evolucao caso", "evolucao caso"),
+    "admission": ("hospitaliz", "st ocorreu hospitalizacao", "houve internacao"),
+    "sex": ("cs sexo", "tp sexo", "sexo paciente"),
+    "age": ("nu idade n", "nu idade", "idade paciente"),
+    "serotype": ("sorotipo", "tp sorotipo"),
 }
 _SINAN_ROLES = {header: role for role, headers in _SINAN_HEADERS.items() for header in headers}
-_NEEDED = (*PERIODS, "year", "entry", "place", "disease", "classification", "record")
-_SURE_SIGNS, _SIGNS = {"personal", "record"}, {"age", "sex", "onset", "classification"}
+_NEEDED = (
+    *PERIODS,
+    "year",
+    "entry",
+    "place",
+    "disease",
+    "classification",
+    "record",
+    "outcome",
+    "admission",
+    "sex",
+    "age",
+    "age_unit",
+    "serotype",
+)
+_SURE_SIGNS, _SIGNS = {"personal", "record", "age_unit"}, {"age", "sex", "onset", "classification"}
 _MOST_COLUMNS_OF_A_TALLY = 20  # a wider table under SINAN's headers has fields that only look like counts
 
 
@@ -68,7 +87,7 @@ def layout_of(header: list[str], sample: Sequence[Sequence[str]], options: Optio
             return None
         # A column of numbers under an unknown header may be the count, unless the rows are plainly people's.
         has_numbers = any(
-            role in (None, *COUNTS, *TEMPERATURES) and (not sample or is_numeric(cells(at)))
+            role in (None, *COUNTS, *TEMPERATURES, *OUTCOMES) and (not sample or is_numeric(cells(at)))
             for at, role in enumerate(roles)
         )
         if not (set(roles) & _SURE_SIGNS or (set(roles) & _SIGNS and not has_numbers)):

@@ -6,7 +6,7 @@ from datetime import date
 
 import pandas as pd
 
-from arbo.data.observations import ESTIMATES, SIMULATED, TABNET, TEMPERATURES
+from arbo.data.observations import ESTIMATES, OUTCOMES, SIMULATED, TABNET, TEMPERATURES
 from arbo.data.text import fold
 from arbo.errors import InputError
 from arbo.sources.counting import accumulation, count_columns, days, rows
@@ -15,7 +15,7 @@ from arbo.sources.parsing import columns, locations, periods
 from arbo.sources.parsing.cells import by_value, distinct, is_blank, numbers
 from arbo.sources.parsing.dates import dates
 from arbo.sources.parsing.header_rows import advice_on_columns
-from arbo.sources.parsing.headers import BREAKDOWNS, PERIODS, PLACES
+from arbo.sources.parsing.headers import BREAKDOWNS, COUNTS, PERIODS, PLACES
 from arbo.sources.parsing.labels import disease_in, is_total, is_unknown
 from arbo.sources.parsing.sheet import Sheet
 from arbo.sources.reading import Account, NoTableError, Options, Reading
@@ -100,7 +100,10 @@ def _read_counts(
     _add_measures(reading, sheet, uses)
     if positions:
         _add_cases(reading, sheet, positions, diseases, options, uses)
+        _add_outcomes(reading, sheet, positions[0], uses)
         _refuse_the_future(reading.table, when.kind)
+    if positions and "disease" not in reading.table and options.disease:
+        reading.table["disease"] = options.disease
     _reduce(reading, sheet, when, positions, options, uses)
     if positions:
         rows.note_place_of_totals(reading)
@@ -293,3 +296,23 @@ def _add_cases(
             column, lambda cell: SIMULATED if fold(cell) == SIMULATED else None, "str"
         )
     reading.table = reading.table.assign(cases=cases, **labels)
+
+
+def _add_outcomes(reading: Reading, sheet: Sheet, cases: int, uses: Uses) -> None:
+    """Beside several diseases' cases, only a column that names one of them is that disease's."""
+    disease = disease_in(sheet.header[cases])
+    is_alone = len({disease_in(sheet.header[at]) for at in sheet.positions(*COUNTS)} - {None}) <= 1
+    for name in OUTCOMES:
+        for position in sheet.positions(name):
+            about = disease_in(sheet.header[position])
+            if name not in reading.table and (about == disease or (is_alone and not (about and disease))):
+                (values, wrong), uses[position] = count_columns.values_of(sheet, position), name
+                wrong |= (values < 0) | (values % 1 > 0)
+                is_its_own = (
+                    reading.table["disease"] == about if about and "disease" in reading.table else True
+                )
+                reading.table[name] = values.where(~wrong & is_its_own)
+                if wrong.any():
+                    reading.set_aside.append(
+                        f"row {wrong.idxmax()}: {name} is not a count ({wrong.sum()} such values)"
+                    )

@@ -2,18 +2,23 @@
 
 import json
 import re
+from collections import Counter
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from arbo.data.places import COLUMNS, STATE_BY_NUMBER, Gazetteer, as_location
+from arbo.data.nesting import Nesting
+from arbo.data.places import COLUMNS, STATE_BY_NUMBER, STATES, Gazetteer, as_location
 from arbo.data.text import fold
 from arbo.errors import InputError
 from arbo.sources.opening.grids import grids_of
 from arbo.sources.parsing.cells import is_blank, numbers
 from arbo.sources.parsing.headers import OWN, STATE, TOWN, place_column, role_of
 from arbo.sources.parsing.locations import are_ibge
+from arbo.sources.parsing.spellings import one_spelling
 
 Rings = list[list[list[float]]]
 _SHORT = {
@@ -24,6 +29,7 @@ _SHORT = {
     "latitud": "latitude",
     "longitud": "longitude",
 }
+_COORDINATE_DECIMALS = 4
 _FEWEST_FOR_ALL_BRAZIL = 5000  # municipalities
 
 
@@ -54,6 +60,7 @@ def read_places(path: Path | None) -> Gazetteer:
         .reindex(columns=COLUMNS)
     )
     table = table[~table.index.duplicated()]
+    table["parent"] = _parents(table, in_brazil, path)
     states = table.groupby(
         table.index.str[:2].map(STATE_BY_NUMBER).where(table.index.str.fullmatch(r"\d{7}"))
     )
@@ -62,6 +69,46 @@ def read_places(path: Path | None) -> Gazetteer:
         wholes = states.agg({"population": "sum", "latitude": "median", "longitude": "median"})
         table = pd.concat([table, wholes[~wholes.index.isin(table.index)]])
     return Gazetteer(table)
+
+
+def _parents(table: pd.DataFrame, in_brazil: bool, path: Path) -> pd.Series:
+    """Each must be another row's location, or a Brazilian state."""
+    given = {
+        place: as_location(cell, in_brazil)
+        for place, cell in table["parent"].dropna().items()
+        if not is_blank(cell)
+    }
+    spelling = one_spelling(given.values(), table.index)
+    parents = {place: spelling[parent] for place, parent in given.items()}
+    for place, parent in parents.items():
+        if parent not in table.index and parent not in STATES:
+            raise InputError(f"{path}: the parent of {place}, {parent!r}, has no row of its own. Add one.")
+        if place in Nesting(parents).ancestors(place):
+            raise InputError(f"{path}: by its parents, {place} lies within itself.")
+    return pd.Series(parents, table.index, "str")
+
+
+def centres(shapes: Mapping[str, Rings], places: Mapping[str, str]) -> pd.DataFrame:
+    """The `latitude` and `longitude` of the places, given with their names, that have a boundary."""
+    found = {}
+    for location, rings in boundaries_of(shapes, places).items():
+        points = np.array(max(rings, key=len))
+        found[location] = (points.min(axis=0) + points.max(axis=0))[::-1] / 2
+    return pd.DataFrame.from_dict(found, "index", float, ["latitude", "longitude"]).round(
+        _COORDINATE_DECIMALS
+    )
+
+
+def boundaries_of(shapes: Mapping[str, Rings], places: Mapping[str, str]) -> dict[str, Rings]:
+    """By location, for places given with their names. A name serves only a place that alone has it."""
+    uses = Counter(map(fold, places.values()))
+    found = {
+        location: shapes.get(location)
+        or shapes.get(fold(location))
+        or (uses[fold(name)] == 1 and shapes.get(fold(name)))
+        for location, name in places.items()
+    }
+    return {location: rings for location, rings in found.items() if rings}
 
 
 def _column_name(header: str) -> str:
@@ -83,9 +130,11 @@ def _column_name(header: str) -> str:
 
 
 def read_boundaries(path: Path) -> dict[str, Rings]:
-    """Each feature's rings of longitude and latitude, under every code and name that it carries."""
+    """Each feature's rings of longitude and latitude, under its codes, and folded under any text that it
+    alone carries."""
     try:
         shapes: dict[str, Rings] = {}
+        named: dict[str, list[Rings]] = {}
         for feature in json.loads(path.read_bytes())["features"]:
             geometry = feature.get("geometry") or {}
             polygons: dict[str, Any] = {
@@ -98,13 +147,17 @@ def read_boundaries(path: Path) -> dict[str, Rings]:
                 for ring in polygon
             ]
             shapes |= dict.fromkeys(_keys(feature) if rings else [], rings)
+            for text in {
+                fold(value) for value in (feature.get("properties") or {}).values() if isinstance(value, str)
+            }:
+                named.setdefault(text, []).append(rings)
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
         raise InputError(f"{path} cannot be read as a GeoJSON feature collection ({error}).") from error
-    return shapes
+    return {text: found[0] for text, found in named.items() if len(found) == 1 and found[0]} | shapes
 
 
 def _keys(feature: dict[str, Any]) -> list[str]:
     properties = {fold(key): value for key, value in (feature.get("properties") or {}).items()}
-    names = ("location", "id", "codarea", "cd mun", "cd geocmu", "geocodigo", "iso3", "name")
+    names = ("location", "id", "codarea", "cd mun", "cd geocmu", "geocodigo", "iso3")
     values = [str(value) for value in (feature.get("id"), *map(properties.get, names)) if value is not None]
     return [*values, *(STATE_BY_NUMBER.get(value) or as_location(value) for value in values)]

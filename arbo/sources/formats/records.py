@@ -1,18 +1,20 @@
 """Counts any line list's records by place and week of onset, keeping the days on which they were entered."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 
 import numpy as np
 import pandas as pd
 
-from arbo.data.observations import KEY
+from arbo.data.observations import KEY, counts_in
+from arbo.data.profiles import YEAR_KEY
 from arbo.data.text import fold
 from arbo.data.weeks import sundays
 from arbo.errors import InputError
 from arbo.numerics.arrays import Array
+from arbo.sources.counting import people
 from arbo.sources.extraction import extraction_day
 from arbo.sources.formats.line_list import LineList
 from arbo.sources.formats.tallies import Tally
@@ -73,9 +75,13 @@ class RecordCounter:
     _seen: Array = field(
         default_factory=lambda: np.zeros(1, np.uint64)
     )  # sorted hashes of the records so far
+    _outcomes: set[str] = field(default_factory=set)  # those that the list records
 
-    def add(self, records: pd.DataFrame) -> None:
+    def add(self, records: pd.DataFrame, about: Mapping[str, pd.Series]) -> None:
+        """`about` has the records' cells on their outcomes and people, by the roles that `people` names."""
         self._rows += len(records)
+        self._outcomes |= people.filled_outcomes(about)
+        records = records.assign(**people.outcomes_of(about, records["cases"], records["disease"]))
         cases = self._usable(self._without_repeats(records) if "record" in records else records)
         found = {
             "notified": cases["notified"].value_counts(),
@@ -84,8 +90,12 @@ class RecordCounter:
             ),
             "location": cases["location"].value_counts(),
             "notifier": cases["notifier"].value_counts(),
-            "counts": cases.groupby([*KEY, "as_of"], as_index=False)["cases"].sum(),
+            "counts": cases.groupby([*KEY, "as_of"], as_index=False)[counts_in(cases)].sum(min_count=1),
         }
+        if groups := people.groups_of(about):
+            found["groups"] = people.by_year(
+                cases, {name: labels[cases.index] for name, labels in groups.items()}
+            )
         for name, part in found.items():
             self._parts.setdefault(name, []).append(part)
 
@@ -128,7 +138,7 @@ class RecordCounter:
 
         notified, entered = notified.fillna(day), records["entered"]
         known = entered.where((entered >= day) & (entered <= today), notified)
-        table = records[["location", "disease", "notifier", "cases"]].assign(
+        table = records[["location", "disease", "notifier", *counts_in(records)]].assign(
             week_start=pd.Series(sundays(day), records.index).astype(DAY),
             as_of=np.maximum(known, day),
             notified=notified,
@@ -151,7 +161,8 @@ class RecordCounter:
                 f"{late} records dated long after the rest are taken as entered by {last_day:%Y-%m-%d}"
             )
         counts["as_of"] = counts["as_of"].clip(upper=last_day)
-        counts = counts.groupby([*KEY, "as_of"], as_index=False)["cases"].sum()
+        counted = [name for name in counts_in(counts) if name in ("cases", *self._outcomes)]
+        counts = counts.groupby([*KEY, "as_of"], as_index=False)[counted].sum(min_count=1)
         if by_day["entered"].sum() < _LEAST_ENTERED_SHARE * by_day["records"].sum():
             counts = counts.assign(as_of=pd.NaT)
         if not has_onset:
@@ -166,8 +177,22 @@ class RecordCounter:
             f"{self._rows:,} records, of which {counts['cases'].sum():,.0f} are "
             f"{labels['case_definition']} cases"
         )
+        groups = pd.concat(self._parts["groups"]) if "groups" in self._parts else None
+        if groups is not None:
+            groups = groups.groupby([*YEAR_KEY, "dimension", "group"], as_index=False, observed=True)[
+                "cases"
+            ].sum()
         covered = _span(self.total("notified"), counts["week_start"])
-        return Tally(name, counts.astype({"as_of": DAY}), covered, last_day, labels, notes, account=account)
+        return Tally(
+            name,
+            counts.astype({"as_of": DAY}),
+            covered,
+            last_day,
+            labels,
+            notes,
+            account=account,
+            groups=groups,
+        )
 
 
 def account_of(listing: LineList, kind: str, uses: dict[int, str]) -> Account:

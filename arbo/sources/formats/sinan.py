@@ -29,7 +29,8 @@ def tally(name: str, listing: LineList, options: Options) -> Tally:
     for cells in kept_rows(listing, counter.remarks):
         chunk = cells[list(roles)].rename(columns=roles)
         options = _with_order(chunk, options)
-        counter.add(_records(chunk, listing.serial_offset, options, counter.remarks))
+        about = {str(role): cells for role, cells in chunk.rename(columns={"classification": "form"}).items()}
+        counter.add(_records(chunk, listing.serial_offset, options, counter.remarks), about)
     present = set(roles.values())
     account = account_of(
         listing, "a SINAN line list", {at: role.replace("_", " ") for at, role in roles.items()}

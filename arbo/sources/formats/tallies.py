@@ -5,7 +5,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from arbo.data.observations import KEY, SINAN, Coverage
+from arbo.data import profiles
+from arbo.data.observations import KEY, SINAN, Coverage, counts_in
 from arbo.data.places import STATES, state_of
 from arbo.data.weeks import sunday_of, years_and_numbers
 from arbo.sources import coverage
@@ -16,7 +17,7 @@ from arbo.sources.reading import Account, Reading
 _WEEK = pd.Timedelta(weeks=1)
 _SAME_LIST_SHARE = 0.7  # of a file's cases, found again in a newer download of it
 _ONE_YEAR_SHARE = 0.95  # of a national file's cases, for it to be that year's file
-_SUNDAY_TO_FRIDAY = pd.Timedelta(days=5)
+_SUNDAY_TO_FRIDAY, _SUNDAY_TO_SATURDAY = pd.Timedelta(days=5), pd.Timedelta(days=6)
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Tally:
     """One line list's counts, with nothing left of its patients."""
 
     name: str
-    counts: pd.DataFrame  # location, disease, week_start, as_of (blank without entry dates), cases
+    counts: pd.DataFrame  # location, disease, week_start, as_of (blank without entry dates), cases, outcomes
     covered: tuple[pd.Timestamp, pd.Timestamp]  # the first and last week that the file covers
     last_day: pd.Timestamp  # on which it was extracted
     labels: dict[str, str]
@@ -34,6 +35,9 @@ class Tally:
     absent_states: frozenset[str] = frozenset()  # that a national file leaves out
     source: str = SINAN
     names: pd.DataFrame | None = None  # `name` and `parent`, by location
+    groups: pd.DataFrame | None = (
+        None  # the cases by sex, age and serotype, as `profiles.attached` takes them
+    )
     account: Account = field(default_factory=Account)
 
     @property
@@ -98,6 +102,9 @@ def _in_one_spelling(tallies: list[Tally]) -> list[Tally]:
             counts=one.counts.assign(location=one.counts["location"].map(spelling)),
             places=frozenset(spelling[place] for place in one.places),
             names=one.names.rename(index=spelling),
+            groups=None
+            if one.groups is None
+            else one.groups.assign(location=one.groups["location"].map(spelling)),
         )
         for one in tallies
     ]
@@ -126,6 +133,9 @@ def _joined(tallies: list[Tally]) -> Reading:
     table = _versions(tallies).assign(**tallies[0].labels, source=tallies[0].source, row=0)
     if names := [one.names for one in tallies if one.names is not None]:
         table = table.join(pd.concat(names).groupby(level=0).first(), on="location")
+    if groups := [one.groups for one in tallies if one.groups is not None]:
+        is_over = table["week_start"] + _SUNDAY_TO_SATURDAY <= max(one.last_day for one in tallies)
+        table = profiles.attached(table, pd.concat(groups), is_over & ~table["partial"])
     added = [line for one in tallies for line in one.account.added]
     return Reading(
         tallies[0].name + (f" and {len(tallies) - 1} more" if several else ""),
@@ -163,7 +173,10 @@ def _rows(one: Tally) -> pd.DataFrame:
     zeros = one.counts[["location", "disease"]].drop_duplicates().merge(weeks, how="cross")
     # Without entry dates, an onset from before the file began was known no sooner than that.
     counts = one.counts.assign(as_of=one.counts["as_of"].fillna(one.covered[0]), undated=False)
-    return pd.concat([counts, zeros.assign(cases=0.0, undated=one.counts["as_of"].isna().all())])
+    zeros = zeros.assign(**dict.fromkeys(counts_in(counts), 0.0))
+    if "severe" in zeros:
+        zeros["severe"] = zeros["severe"].where(zeros["disease"] == "dengue")
+    return pd.concat([counts, zeros.assign(undated=one.counts["as_of"].isna().all())])
 
 
 def _versions(tallies: list[Tally]) -> pd.DataFrame:
@@ -177,8 +190,17 @@ def _versions(tallies: list[Tally]) -> pd.DataFrame:
     table["as_of"] = (np.maximum(table["as_of"].fillna(ended), ended) if any(dated) else ended).astype(DAY)
     if any(dated) and not all(dated):
         table["as_of"] = table["as_of"].mask(table.groupby(KEY)["undated"].transform("any"))
-    table = table.groupby([*KEY, "as_of"], as_index=False, dropna=False)["cases"].sum()
-    table["cases"] = table.groupby(KEY)["cases"].cumsum()
+    counts = counts_in(table)
+    # A file without an outcome leaves it unknown in the weeks in which it has cases.
+    lacking = {f"lacks {name}": table[name].isna() & (table["cases"] > 0) for name in counts[1:]}
+    table = (
+        table.assign(**lacking)
+        .groupby([*KEY, "as_of"], as_index=False, dropna=False)[[*counts, *lacking]]
+        .sum(min_count=1)
+    )
+    table[[*counts, *lacking]] = table.groupby(KEY)[[*counts, *lacking]].cumsum()
+    for name in counts[1:]:
+        table[name] = table[name].mask(table.pop(f"lacks {name}") > 0)
     whole, places = pd.Series(False, table.index), table["location"].unique()
     for one in tallies:
         inside = table["week_start"].between(one.covered[0], one.last_whole_week)

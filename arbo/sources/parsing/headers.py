@@ -15,6 +15,7 @@ _COUNT = (
 )
 _CASES = rf"{_COUNT}(?:casos?|cases?)"
 _OF = r"(?: d[aeo]s?| del| de la| de los| of)?"
+_DEATHS = r"(?:deaths|obitos|mortes|defunciones|muertes|fallecidos|fallecimientos)"
 _DATE = r"(?:data|dt|fecha|fec|date)"
 _TEMP = r"(?:temp|temperatura|temperature|t)"
 _UNIT = r"(?: (?:o ?)?c| k| celsius| kelvin| 2m)*"
@@ -74,6 +75,16 @@ _ROLES = {
         rf"notified|reportados|reported|suspeitos|sospechosos|suspected)(?: cases)?{_ILL}"
     ),
     "confirmed": rf"(?:{_CASES}{_ILL} )?(?:confirmados|confirmed)(?: cases)?{_ILL}|casconf",
+    "deaths_under_investigation": (
+        rf"{_COUNT}{_DEATHS} (?:under investigation|em investigacao|en investigacion|en estudio){_ILL}"
+    ),
+    "deaths": rf"{_COUNT}(?:confirmed )?{_DEATHS}(?: confirmad[oa]s)?{_ILL}",
+    "severe": rf"{_COUNT}(?:severe(?: dengue)?(?: cases)?|(?:casos (?:de )?)?(?:dengue )?graves?){_ILL}",
+    "hospitalised": (
+        rf"{_COUNT}(?:hospitali[sz](?:ed|ations|ados|acoes|aciones)|internacoes|internados|admissions){_ILL}"
+    ),
+    "outcome": r"(?:tp )?evolucao(?: caso)?|evolucion|con fin|condicion final|outcome|desfecho",
+    "admission": r"hospitaliz|(?:st ocorreu |houve )?(?:hospitalizacao|internacao)|hospitalizad[oa]|pac hos",
     "discarded": r"(?:casos )?(?:descartados|discarded)",
     "count": r"dengue|chikungunya|zika|count|n|number|quantidade|qtd|cantidad",
     "total": r"total(?: geral| general| anual)?|soma",
@@ -96,10 +107,11 @@ _ROLES = {
     "name": r"name|nome|nombre|location name",
     "age": r"idade|edad(?: anos)?|age(?: years| in years)?|nu idade(?: n)?",
     "sex": r"(?:cs |tp )?(?:sexo|sex|gender|genero)(?: paciente)?",
-    "breakdown": (
-        rf"(?:faixa|fx|grupo|rango){_OF} (?:etari[ao]|idade|edad).*|age ?(?:group|band|range|category)s?|"
-        r"raca(?: cor)?|race|etnia|ethnicity|sorotipo|serotype|serotipo"
+    "age_group": (
+        rf"(?:faixa|fx|grupo|rango){_OF} (?:etari[ao]|idade|edad).*|age ?(?:group|band|range|category)s?"
     ),
+    "breakdown": r"raca(?: cor)?|race|etnia|ethnicity",
+    "serotype": r"sorotipo|serotype|serotipo",
     "classification": (
         r"(?:tp |final |case )?(?:classifica\w+|clasificacion)(?: final| del caso| resumen)?|classi fin|"
         r"tip cas|tipo (?:de )?caso|tipo dx|estatus caso|case status|ajuste"
@@ -109,8 +121,9 @@ _ROLES = {
         rf"{_DATE}{_OF} (?:nasc\w*|nacim\w*|nac|nto|birth)|birth ?date|dob|patient (?:name|id)|"
         rf"(?:nm|nome|nombres?|id){_OF} pacient\w*|(?:.* )?apellidos?|surname|(?:first|last) name|cpf|"
         r"dni|curp|"
-        r"cedula|tipo edad|uni med"
+        r"cedula"
     ),
+    "age_unit": r"tipo edad|uni med",
     "ignore": r"notes?|notas?|obs|observa\w+|comments?|comentarios?|fonte|fuente|id|index|uuid|unnamed \d+",
 }
 _PATTERNS = {role: re.compile(pattern) for role, pattern in _ROLES.items()}
@@ -131,7 +144,7 @@ PERIODS = (
     "iso_week", "week", "report", "month",
 )  # fmt: skip
 COUNTS = ("cases", "probable", "notified", "confirmed", "count", "total", "cumulative", "value")
-BREAKDOWNS = ("sex", "age", "breakdown")
+BREAKDOWNS = ("sex", "age", "age_group", "serotype", "breakdown")
 PLACES = ("place", "name")
 
 # Kinds of place, from the widest. Countries disagree on whether a province holds departments or the reverse.
@@ -141,7 +154,7 @@ _PLACE_WORDS = {
     STATE: (
         r"(?:regiao )?(?:uf|unidade federacao)|estado|state|entidade?(?: federativa)?|adm(?:in)? ?1|"
         r"provinc\w*|"
-        r"departamento|department|de?pto|regiao|region|division|governorate|prefecture"
+        r"departamento|department|de?pto|regiao|region|division|governorate|prefecture|parent"
     ),
     DISTRICT: r"regiao saude.*|health (?:region|district|zone)|adm(?:in)? ?2|county",
     TOWN: (

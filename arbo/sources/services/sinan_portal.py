@@ -10,6 +10,7 @@ from pathlib import Path
 import httpx
 import pandas as pd
 
+from arbo.data.observations import counts_in
 from arbo.data.places import STATES, state_of
 from arbo.data.storage import replacing
 from arbo.errors import InputError, ServiceError
@@ -86,8 +87,10 @@ def _for_places(tally: Tally, wanted: list[str], disease: str) -> Tally:
             "disease": disease,
             "week_start": tally.covered[0],
             "as_of": day,
-            "cases": 0.0,
         }
+        | dict.fromkeys(
+            counts_in(counts if disease == "dengue" else counts.drop(columns="severe", errors="ignore")), 0.0
+        )
     )
     return replace(
         tally,
@@ -127,6 +130,7 @@ def _count(kept: Path, options: Options, response: httpx.Response) -> None:
         "labels": tally.labels,
         "notes": tally.notes,
         "states": sorted(tally.whole_states),
+        "groups": None if tally.groups is None else tally.groups.to_dict("list"),
         "conditions": {name: mark for name, mark in marks.items() if mark},
     }
     tally.counts.attrs["facts"] = json.dumps(facts)
@@ -143,5 +147,8 @@ def _load(kept: Path) -> tuple[Tally, dict[str, str]]:
         # An earlier release kept it. It is downloaded again, and until then judged by residence alone.
         residents = counts.groupby("location")["cases"].sum()
         return as_national(tally, coverage.reporting_states(residents, residents.iloc[:0])), {}
-    states = frozenset(facts["states"])
-    return replace(tally, whole_states=states, absent_states=frozenset(STATES) - states), facts["conditions"]
+    states, groups = frozenset(facts["states"]), facts.get("groups")
+    tally = replace(tally, groups=pd.DataFrame(groups) if groups else None)
+    return replace(tally, whole_states=states, absent_states=frozenset(STATES) - states), (
+        facts["conditions"] if "groups" in facts else {}
+    )

@@ -8,8 +8,7 @@ from arbo.alerts import rules
 from arbo.alerts.levels import held_levels, raw_levels
 from arbo.alerts.notices import news
 from arbo.data.weeks import WEEK
-from arbo.mail.subscriptions import subscribed
-from arbo.settings import Alerts, Settings, Team
+from arbo.settings import Alerts, Settings
 from tests.support import made
 
 QUIET = [0] * 220
@@ -190,21 +189,3 @@ def test_a_team_hears_of_rises_reminders_clearing_and_stalls_only():
         "resumed",
         None,
     ]
-
-
-@pytest.mark.parametrize(
-    ("wanted", "rows"),
-    [
-        ({}, [0, 1, 2]),
-        ({"places": ["431490"]}, [0, 1]),
-        ({"places": ["recife"]}, [2]),
-        ({"regions": ["pe"]}, [2]),
-        ({"regions": ["Capital"], "diseases": ["zika"]}, [1]),
-    ],
-)
-def test_subscriptions(wanted, rows):
-    places = pd.DataFrame({
-        "location": ["4314902", "4314902", "2611606"], "name": ["Porto Alegre", "Porto Alegre", "Recife"],
-        "disease": ["dengue", "zika", "dengue"], "region": ["Capital", "Capital", None], "region_code": None,
-    })  # fmt: skip
-    assert subscribed(Team(to=["a@example.org"], **wanted), places).index.tolist() == rows

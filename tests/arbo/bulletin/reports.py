@@ -3,15 +3,17 @@
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 
 from arbo import week
 from arbo.data.archive.versions import new_versions
 from arbo.data.known import known_on
-from arbo.data.places import Gazetteer
+from arbo.data.places import COLUMNS, Gazetteer
 from arbo.data.weeks import WEEK
 from arbo.evaluation.contest import Forecast
 from arbo.evaluation.record import Record
 from arbo.evaluation.warnings import outcomes
+from arbo.numerics.quantiles import NOWCAST_WEEKS
 from arbo.report import Provenance
 from arbo.settings import Settings
 from tests.support import made
@@ -23,12 +25,52 @@ def one_town(location="4314902", name="São José"):
     settings, day = Settings(bulletin={"language": "pt-BR"}), made.LAST + WEEK
     known = known_on(day, new_versions(None, table, day), settings, Gazetteer())
     quantiles = made.situation([1000] * 200 + [1234], 2000).quantiles
+    return _assessed(known, week.correct_all(known, settings)["dengue"], quantiles, settings)
+
+
+def of(observations, places=None, **settings):
+    """The week after the last of `observations`, each place forecast to stay as it is.
+
+    `places` are the rows of a places file.
+    """
+    settings, day = Settings(**settings), observations["week_start"].max().date() + WEEK
+    gazetteer = Gazetteer(pd.DataFrame(places, columns=["location", *COLUMNS]).set_index("location"))
+    known = known_on(day, new_versions(None, observations, day), settings, gazetteer)
     now = week.correct_all(known, settings)["dengue"]
+    last = np.nan_to_num(now.panel.cases[:, -1])
+    ahead = np.concatenate([made.situation([cases] * 9).quantiles[:, NOWCAST_WEEKS:] for cases in last])
+    return _assessed(known, now, np.concatenate([now.quantiles, ahead], axis=1), settings)
+
+
+def _assessed(known, now, quantiles, settings):
     contest = SimpleNamespace(
         now=now,
         scores={},
         candidates=SimpleNamespace(failures={}),
         warning_outcomes=outcomes(Record(), now.panel),
     )
-    chosen = week.Chosen(Forecast(quantiles, np.array([False])), Provenance("ensemble", 1, "", ""))
+    chosen = week.Chosen(
+        Forecast(quantiles, np.zeros(len(quantiles), bool)), Provenance("ensemble", 1, "", "")
+    )
     return week.assess(known, {"dengue": contest}, {"dengue": chosen}, {"dengue": week.Past()}, settings)
+
+
+NESTED = [
+    {"location": "A", "name": "Alto", "parent": "N"},
+    {"location": "B", "name": "Baixo", "parent": "N"},
+    {"location": "C", "name": "Cabo", "parent": "S"},
+    {"location": "N", "name": "Norte", "parent": "P"},
+    {"location": "S", "name": "Sul", "parent": "P"},
+    {"location": "P", "name": "Provincia", "parent": None},
+]
+
+
+def three_towns(deaths=2):
+    """Steady at 100, 20 and 7 cases a week, and at 150, 30 and 7 in the ten weeks of 2024."""
+    towns = []
+    for location, before, since in (("A", 100, 150), ("B", 20, 30), ("C", 7, 7)):
+        table = made.table([before] * 200 + [since] * 10, location, 1e6)
+        towns.append(table.assign(deaths=0.0, deaths_under_investigation=0.0, severe=1.0, hospitalised=3.0))
+    towns[0].loc[208, ["deaths", "deaths_under_investigation"]] = deaths, 1
+    towns[1].loc[150, "deaths"] = 1  # in the third week of 2023
+    return pd.concat(towns, ignore_index=True)

@@ -41,7 +41,7 @@ def portuguese():
     return reports.one_town()
 
 
-@pytest.mark.parametrize("width", [375, 1200])
+@pytest.mark.parametrize("width", [360, 1200])
 def test_every_page_is_accessible_fits_the_screen_and_has_working_links(page, site, width):
     page.set_viewport_size({"width": width, "height": 800})
     for path in sorted(site.glob("**/*.html")):
@@ -66,7 +66,9 @@ def test_a_name_stays_text_and_figures_agree(page, site, first_home):
         ["location", "horizon", "output_type_id"]
     )["value"]
     low, median, high = (forecasts[simulate.location(0), 4, level] for level in (0.025, 0.5, 0.975))
-    assert f"about {median:,} a week in four weeks (between {low:,} and {high:,})" in page.inner_text(".lead")
+    assert f"about {median:,} a week in four weeks (95% range: {low:,} to {high:,})" in page.inner_text(
+        ".lead"
+    )
     page.click("summary")
     assert page.locator("tr.ahead").nth(3).inner_text().split("\t")[2:] == [
         f"{median:,}",
@@ -90,13 +92,15 @@ def test_search_and_sort_in_a_national_table(page, portuguese, tmp_path):
     assert page.inner_text("#count") == "Mostrando 100 de 5.571."
     for expected in ("5.570", "0"):
         page.get_by_role("button", name="Casos na última semana").click()
-        assert page.locator("tbody tr").first.locator("td").nth(2).inner_text() == expected
+        assert page.locator("#places tbody tr").first.locator("td").nth(2).inner_text() == expected
     page.fill("#search", "sao jose 5570")
-    assert page.locator("tbody th").all_inner_texts() == ["São José 5570"]
+    assert page.locator("#places tbody th").all_inner_texts() == ["São José 5570"]
 
 
 def test_a_portuguese_page_and_mosqlimates_format(portuguese):
-    [html] = pages.place_pages(portuguese, portuguese.diseases["dengue"], portuguese.places).values()
+    [html] = pages.place_pages(
+        portuguese, portuguese.diseases["dengue"], pages.Surroundings(portuguese.places)
+    ).values()
     assert "1.234 casos na semana até 9 mar, com provável aumento" in html
     [body] = json.loads(mosqlimate.files(portuguese)["mosqlimate.json"])
     assert [body[key] for key in ("disease", "case_definition", "adm_level", "adm_1", "adm_2")] == [

@@ -1,15 +1,35 @@
 import re
+from importlib.resources import files
+
+import pytest
+from babel.messages.pofile import read_po
 
 from arbo.bulletin.pages import page_name
-from arbo.bulletin.words import Words, catalogue
+from arbo.bulletin.words import Words
+
+LOCALES = files("arbo.bulletin") / "locales"
 
 
-def test_catalogues_have_the_same_keys_and_fields():
-    english, portuguese = (
-        {key: set(re.findall(r"{\w+}", text)) for key, text in catalogue(name).items()}
-        for name in ("en", "pt-BR")
-    )
-    assert english == portuguese
+def messages(name):
+    with (LOCALES / name).open("rb") as file:
+        return {message.context: message for message in read_po(file) if message.context}
+
+
+@pytest.mark.parametrize("name", ["pt_BR.po", "es.po"])
+def test_a_catalogue_translates_every_text_of_the_template_with_its_fields(name):
+    template, translated = messages("arbo.pot"), messages(name)
+    assert {key: message.id for key, message in translated.items()} == {
+        key: message.id for key, message in template.items()
+    }
+    for message in translated.values():
+        assert message.string
+        assert not message.fuzzy
+        assert set(re.findall(r"{\w+}", message.string)) == set(re.findall(r"{\w+}", message.id))
+
+
+def test_a_change_has_its_sign_and_none_is_given_from_nothing():
+    changes = [Words("en").change(*pair) for pair in ((15, 10), (5, 10), (10, 10), (3, 0), (None, 4))]
+    assert changes == ["+50%", "−50%", "0%", "–", "–"]
 
 
 def test_numbers_and_dates_are_local():

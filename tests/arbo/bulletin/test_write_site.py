@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from python_calamine import CalamineWorkbook
 
+from arbo.bulletin.documents.files import Artwork
 from arbo.bulletin.downloads import published_tables
 from arbo.bulletin.published import PublishedWeeks
 from arbo.bulletin.site import write_site
@@ -28,7 +29,7 @@ def test_the_csv_files_hold_the_published_tables(tmp_path, location):
     part.quantiles[1, -1] = np.nan
     part.now.panel.locations[1:] = ["B", "C"]
     report = replace(report, diseases={"dengue": part})
-    write_site(report, tmp_path, {}, [], 2, through_pickle)
+    write_site(report, tmp_path, Artwork(), [], 2, through_pickle)
     tables = published_tables(report)
     assert {name: (tmp_path / f"latest/{name}.csv").read_text() for name in tables} == {
         name: to_csv(tables[name]) for name in ("forecasts", "indicators", "alerts")
@@ -40,7 +41,7 @@ def test_the_csv_files_hold_the_published_tables(tmp_path, location):
 
 def test_a_published_forecast_is_read_back_for_scoring(tmp_path):
     report, said = reports.one_town(), []
-    write_site(report, tmp_path, {}, [], 400, map, said.append)
+    write_site(report, tmp_path, Artwork(), [], 400, map, said.append)
     assert said == ["1 of 1 pages drawn"]
     weeks = PublishedWeeks(tmp_path)
     [entry] = weeks.record("dengue", report.week, report.week + WEEK).entries
@@ -50,7 +51,7 @@ def test_a_published_forecast_is_read_back_for_scoring(tmp_path):
 
 @pytest.mark.parametrize("name", ["=1+1", "{=1+1}", "<r><t>unclosed</r>"])
 def test_the_workbook_has_typed_cells_and_names_stay_text(tmp_path, name):
-    write_site(reports.one_town(name=name), tmp_path, {}, [], 400)
+    write_site(reports.one_town(name=name), tmp_path, Artwork(), [], 400)
     sheet = CalamineWorkbook.from_path(tmp_path / "latest/bulletin.xlsx").get_sheet_by_index(0)
     cells = dict(zip(*sheet.to_python(), strict=True))
     assert cells["name"].strip() == name

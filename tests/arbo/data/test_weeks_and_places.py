@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from arbo.data.archive.versions import new_versions
 from arbo.data.history import History
+from arbo.data.nesting import Nesting
 from arbo.data.places import Gazetteer, as_location, complete_code
 from arbo.data.sums import add_up
 from arbo.data.weeks import last_complete_week, sunday_of, sundays, week_label, years_and_numbers
@@ -61,9 +62,8 @@ def test_sums_follow_revisions_and_wait_for_missing_members(level, whole):
         made.table([1, 2], "4302303", 100, last=date(2024, 2, 25)),
         revision,
     ]
-    history = History(
-        add_up(new_versions(None, pd.concat(parts), date(2024, 3, 10)), GAZETTEER, level).versions, "dengue"
-    )
+    versions = new_versions(None, pd.concat(parts), date(2024, 3, 10))
+    history = History(add_up(versions, GAZETTEER, Nesting.of(GAZETTEER, [level], [])).versions, "dengue")
     before, after = (history.as_of(date(2024, 3, day)).panel for day in (10, 12))
     assert before.locations.tolist() == [whole]
     assert (before.cases.tolist(), after.cases.tolist()) == ([[11, 22]], [[16, 22]])

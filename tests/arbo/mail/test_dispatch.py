@@ -1,9 +1,12 @@
+from dataclasses import replace
 from email import message_from_bytes, policy
 
+import pandas as pd
 import pytest
 
 from arbo.mail import dispatch
 from arbo.mail.ledger import Ledger, Letter
+from arbo.mail.subscriptions import subscribed
 from arbo.settings import Settings, Team
 from tests.arbo.bulletin import reports
 
@@ -53,3 +56,69 @@ def test_what_was_told_on_withdrawn_data_is_corrected_once(tmp_path, language, p
     message = message_from_bytes(letter.content, policy=policy.default)
     assert subject in message["Subject"]
     assert all(text in message.get_body((kind,)).get_content() for kind in ("plain", "html"))
+
+
+def letters(ledger, report, **team):
+    """The text of each message that is now due to a team."""
+    before = {letter.id for letter in ledger.waiting()}
+    dispatch.queue(
+        report, ledger, Settings(teams=[Team(name="team", to=["a@example.org"], **team)]), LINK, None
+    )
+    return [
+        message_from_bytes(letter.content, policy=policy.default).get_body(("plain",)).get_content()
+        for letter in ledger.waiting()
+        if letter.id not in before
+    ]
+
+
+def test_each_new_death_is_told_once_whatever_the_level_and_counted_once(tmp_path):
+    ledger, team = Ledger(tmp_path / "ledger.db"), {"regions": ["Provincia"], "lowest_level": "severe"}
+    first, second = (reports.of(reports.three_towns(deaths), reports.NESTED) for deaths in (2, 3))
+    [text] = letters(ledger, first, **team)
+    assert "Confirmed deaths this year: 2; deaths under investigation this year: 1." in text.splitlines()[1]
+    assert letters(ledger, first, **team) == []
+    [text] = letters(ledger, second, **team)
+    assert text.startswith("Dengue in Alto:")
+    assert "Norte" not in text
+    assert text.splitlines()[1].endswith("Newly confirmed deaths: 1.")
+
+
+@pytest.mark.parametrize(
+    ("team", "followed"),
+    [({"places": ["norte"]}, "N"), ({"regions": ["Norte"]}, "ABN"), ({"regions": ["P"]}, "ABCNPS")],
+)
+def test_a_team_subscribes_at_any_level(team, followed):
+    report = reports.of(reports.three_towns(), reports.NESTED)
+    assert "".join(sorted(subscribed(Team(to=["a@example.org"], **team), report)["location"])) == followed
+
+
+@pytest.mark.parametrize(("told", "news"), [("calm", "(new alert)"), ("watch", "(up from Watch)")])
+def test_the_first_three_lines_say_what_changed_how_things_stand_and_what_to_do(tmp_path, told, news):
+    report, ledger = reports.one_town(), Ledger(tmp_path / "ledger.db")
+    report.places["level"] = "severe"
+    ledger.record("team", {("dengue", "4314902"): (told, report.week)}, None)
+    [text] = letters(ledger, report, language="en")
+    chief, standing, action = text.splitlines()[:3]
+    assert chief.startswith(f"Dengue in São José: Severe {news}.")
+    assert standing.startswith("1,234 cases in the week to 9 Mar")
+    assert action.startswith("What to do: Put the contingency plan into effect")
+
+
+@pytest.mark.parametrize(
+    ("wanted", "rows"),
+    [
+        ({}, [0, 1, 2]),
+        ({"places": ["431490"]}, [0, 1]),
+        ({"places": ["recife"]}, [2]),
+        ({"regions": ["pe"]}, [2]),
+        ({"regions": ["Capital"], "diseases": ["zika"]}, [1]),
+    ],
+)
+def test_subscriptions(wanted, rows):
+    places = pd.DataFrame({
+        "location": ["4314902", "4314902", "2611606"], "name": ["Porto Alegre", "Porto Alegre", "Recife"],
+        "disease": ["dengue", "zika", "dengue"], "region": ["Capital", "Capital", None], "region_code": None,
+    })  # fmt: skip
+    report = reports.one_town()
+    report = replace(report, diseases={"dengue": replace(report.diseases["dengue"], places=places)})
+    assert subscribed(Team(to=["a@example.org"], **wanted), report).index.tolist() == rows

@@ -63,3 +63,10 @@ def test_it_starts_before_the_first_week_and_holds_its_port_until_it_ends(publis
             pass
     with site.serving(published, LOOPBACK, port):
         assert get(port).status_code == 200
+
+
+def test_a_large_page_travels_compressed(published):
+    (published / "latest/index.html").write_text("<tr>" * 10_000)
+    with site.serving(published, LOOPBACK, 0) as port:
+        answer = get(port)
+    assert (answer.text, answer.num_bytes_downloaded < 1000) == ("<tr>" * 10_000, True)

@@ -5,7 +5,7 @@ reads on a phone and on paper. A mark's `kind` is its class in the style sheet.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from markupsafe import Markup, escape
@@ -19,7 +19,7 @@ _SMALLEST_STEP = 1e-6
 _HEADROOM = 0.3  # the least room above the highest grid line, in steps
 _BAR_HALF_WIDTH = 0.35
 # In pixels.
-_TOP, _BOTTOM = 18, 24
+_TOP, _BOTTOM, _LINE = 18, 38, 14
 _LABEL_GAP, _LABEL_DROP, _DIVIDER_LABEL_Y = 6, 4, 12
 _AXIS_PADDING, _CHARACTER_WIDTH = 8, 7
 
@@ -54,6 +54,10 @@ class Chart:
         self._axis = [(level, write(level)) for level in levels if level <= self._top]
         for down in self._down(np.array([level for level, _ in self._axis])).tolist():
             self._path("grid", f"M0 {down} {_SIZE} {down}")
+
+    @property
+    def top(self) -> float:
+        return self._top
 
     def _share(self, x: float) -> float:
         return (x - self._left) / (self._right - self._left)
@@ -104,17 +108,30 @@ class Chart:
     def grid_line(self, x: float) -> None:
         self._vertical(x, _HIGHEST, "grid")
 
-    def below(self, x: float, text: str, kind: str = "") -> None:
-        """A label on the x axis."""
-        y = self._height - _LABEL_GAP
-        self._texts.append(f'<text class="mid {kind}" x="{self._share(x):.1%}" y="{y}">{escape(text)}</text>')
+    def below(self, x: float, text: str, second: str = "", kind: str = "") -> None:
+        """A label on the x axis, with a second line under it."""
+        for line, y in ((text, self._height - _LABEL_GAP - _LINE), (second, self._height - _LABEL_GAP)):
+            if line:
+                self._texts.append(
+                    f'<text class="mid {kind}" x="{self._share(x):.1%}" y="{y}">{escape(line)}</text>'
+                )
+
+    def cut_off(self, x: Array) -> None:
+        """Marks where a band goes on above the chart."""
+        self._texts += [
+            f'<text class="mid cut" x="{self._share(at):.1%}" y="{_TOP + _LINE}">▲</text>'
+            for at in x.tolist()
+        ]
 
     def divide(self, x: float, text: str) -> None:
         """A vertical line with a label at its top."""
         self._vertical(x, 0, "divider")
-        self._texts.append(f'<text x="{self._share(x):.1%}" y="{_DIVIDER_LABEL_Y}">{escape(text)}</text>')
+        self._texts.append(
+            f'<text class="mid" x="{self._share(x):.1%}" y="{_DIVIDER_LABEL_Y}">{escape(text)}</text>'
+        )
 
-    def draw(self) -> Markup:
+    def draw(self, keys: Sequence[tuple[str, str]]) -> Markup:
+        """`keys` are not drawn: the page sets a legend in its own type."""
         inner = self._height - _TOP - _BOTTOM
         pixels = inner / (self._top - self._bottom)
         axis = "".join(

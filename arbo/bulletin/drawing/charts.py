@@ -1,0 +1,231 @@
+"""The charts of one place, or of several added up. Axes count epidemiological weeks."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from arbo.bulletin.drawing.svg import Chart
+from arbo.bulletin.words import Words
+from arbo.data.weeks import years_and_numbers
+from arbo.indicators.situation import SHOWN_WEEKS
+from arbo.numerics.arrays import Array, tail
+from arbo.numerics.quantiles import HORIZON, HORIZONS, MEDIAN, NOWCAST_WEEKS, interval
+
+_FAN_WIDTHS = (0.95, 0.5)
+_WIDEST_BAND_WEEKS = 4  # how far ahead the widest band should fit under the top of the chart
+_MOST_BAND_OVER_REST = 2.5  # but it may lift the top only to this multiple of all else
+_LOWEST_TOP_CASES = 5
+_TOP_MARGIN = 1.05
+_RT_TOP_RANGE = (2, 4)
+_MOST_CURVE_OVER_CASES = 4  # a fitted curve may lift the top of its chart to this multiple of the peak
+_YEARS_SHOWN, _LAST_WEEK = 5, 53
+_TALL, _MEDIUM, _SHORT = 320, 240, 185  # heights in pixels
+_LEFT_MARGIN, _RIGHT_MARGIN = 0.4, 0.6  # in weeks; they leave room for the first and last bar
+_PAST_ENDS = 0.5  # halfway between the reference week and the next
+_LABEL_STEP, _YEAR_LABEL_STEP = 4, 5
+_PAST = np.arange(1 - SHOWN_WEEKS, 1)
+_PAST_AND_AHEAD = np.arange(1 - SHOWN_WEEKS, HORIZON + 1)
+_AHEAD, _BEHIND = HORIZONS[NOWCAST_WEEKS - 1 :], HORIZONS[:NOWCAST_WEEKS]
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Weekly cases up to the reference week."""
+
+    reported: Array
+    believed: Array  # without the weeks of a stall
+    channel: Array  # [SHOWN_WEEKS + HORIZON, 3]
+    estimate: Array | None = None  # [NOWCAST_WEEKS], if the latest weeks are still filling in
+    quantiles: Array | None = None  # [HORIZONS, levels], if there is a forecast to trust
+
+
+@dataclass(frozen=True)
+class Drawing:
+    image: Any  # what the surface gave: markup, or a PNG
+    keys: list[tuple[str, str]]  # for the legend: each kind of mark, and its label
+    note: str = ""
+
+
+class Charts:
+    """For curves that end with the last of `weeks`. `surface` makes a `Chart`, or something like one."""
+
+    def __init__(
+        self, weeks: Array, words: Words, surface: Callable[..., Any] = Chart, mark: str = ""
+    ) -> None:
+        self._words, self._surface, self._mark, self._sunday = words, surface, mark, weeks[-1]
+        years, self._numbers = years_and_numbers(weeks)
+        self.year, self.week = int(years[-1]), int(self._numbers[-1])
+        self._in_year = [np.flatnonzero(years == self.year - back) for back in range(_YEARS_SHOWN)]
+
+    def _chart(
+        self, key: str, x: tuple[float, float], y: tuple[float, float], height: int, **style: Any
+    ) -> Any:
+        style = {"write": self._words.number} | style
+        return self._surface(self._words(f"chart.{key}") + self._mark, x, y, height, **style)
+
+    def _recent(self, key: str, ahead: int, y: tuple[float, float], height: int, **style: Any) -> Any:
+        """Its x counts weeks from the reference week."""
+        chart = self._chart(key, (_LEFT_MARGIN - SHOWN_WEEKS, ahead + _RIGHT_MARGIN), y, height, **style)
+        for label in _recent_labels(self._sunday, ahead, self._words.language):
+            chart.below(*label)
+        return chart
+
+    def _yearly(self, key: str, values: list[Array]) -> Any:
+        """Its x is the number of the week."""
+        chart = self._chart(key, (_LEFT_MARGIN, _LAST_WEEK + _RIGHT_MARGIN), (0, _top(values)), _MEDIUM)
+        for step, number in enumerate(range(_YEAR_LABEL_STEP, _LAST_WEEK, _YEAR_LABEL_STEP)):
+            chart.below(number, self._words("chart.week", number=number), "", "" if step % 2 else "wide")
+        return chart
+
+    def _drawn(self, chart: Any, keys: dict[str, str], note: str = "") -> Drawing:
+        """`keys` give each kind of mark its text under `chart` in the catalogues, or a year."""
+        labels = [(kind, key if key.isdigit() else self._words(f"chart.{key}")) for kind, key in keys.items()]
+        return Drawing(chart.draw(labels), labels, note)
+
+    def forecast(self, curve: Curve) -> Drawing:
+        """Reported cases over the endemic channel, with the nowcast and the forecast."""
+        reported, quantiles, (low, median, high) = (
+            tail(curve.reported, SHOWN_WEEKS),
+            curve.quantiles,
+            curve.channel.T,
+        )
+        shown = [reported, high, *([] if curve.estimate is None else [curve.estimate])]
+        if quantiles is not None:
+            widest, narrowest = (interval(quantiles, width)[1] for width in _FAN_WIDTHS)
+            reach = widest[: NOWCAST_WEEKS + _WIDEST_BAND_WEEKS]
+            shown += [narrowest, reach.clip(max=_MOST_BAND_OVER_REST * _top([*shown, narrowest]))]
+        chart, keys, notes = (
+            self._recent("weekly_cases", HORIZON, (0, _top(shown)), _TALL),
+            {"reported": "reported"},
+            [],
+        )
+        chart.band(_PAST_AND_AHEAD, low, high, "channel")
+        chart.bars(_PAST, reported, "reported")
+        chart.line(_PAST_AND_AHEAD, median, "usual")
+        if quantiles is not None:
+            ahead = quantiles[NOWCAST_WEEKS - 1 :]
+            for width in _FAN_WIDTHS:
+                chart.band(_AHEAD, *interval(ahead, width), "fan")
+            chart.line(_AHEAD, ahead[:, MEDIAN], "forecast")
+            chart.divide(_PAST_ENDS, self._words("chart.now"))
+            keys |= {"forecast": "forecast_short", "fan": "fan"}
+            if (is_cut := widest > chart.top).any():
+                chart.cut_off(HORIZONS[is_cut])
+                notes.append(self._words("chart.cut", cases=self._words.number(widest.max())))
+        if curve.estimate is not None:
+            if quantiles is not None:
+                chart.spans(_BEHIND, *interval(quantiles[:NOWCAST_WEEKS], max(_FAN_WIDTHS)), "whisker")
+            chart.spans(_BEHIND, curve.estimate, curve.estimate, "nowcast")
+            keys["nowcast"] = "nowcast_short"
+            notes.append(self._words("place.delay"))
+        if np.isfinite(high).any():
+            keys |= {"channel": "channel", "usual": "median"}
+        return self._drawn(chart, keys, " ".join(notes))
+
+    def seasons(self, curve: Curve) -> Drawing:
+        """This year and the last few, overlaid."""
+        years = {
+            back: at
+            for back, at in enumerate(self._in_year)
+            if not back or np.isfinite(curve.believed[at]).any()
+        }
+        cases = _with_estimate(curve)
+        chart = self._yearly("seasons", [cases[at] for at in years.values()])
+        for back, at in reversed(years.items()):
+            chart.line(self._numbers[at], cases[at], f"year{back}")
+        return self._drawn(chart, {f"year{back}": str(self.year - back) for back in years})
+
+    def control(self, curve: Curve, channel: Array) -> Drawing:
+        """The control diagram: this year against the `channel` [weeks from its first, 3] of earlier ones."""
+        at, (low, median, high) = self._in_year[0], channel.T
+        cases, numbers = _with_estimate(curve)[at], np.arange(len(channel)) + 1
+        chart = self._yearly("control", [cases, high])
+        chart.band(numbers, low, high, "channel")
+        chart.line(numbers, median, "usual")
+        chart.line(self._numbers[at], cases, "year0")
+        return self._drawn(chart, {"year0": str(self.year), "channel": "channel", "usual": "median"})
+
+    def rt(self, rt: Array) -> Drawing | None:
+        low, mean, high = rt.T
+        if np.isnan(mean).all():
+            return None
+        top = float(np.clip(np.nanmax(high), *_RT_TOP_RANGE))
+        chart = self._recent(
+            "rt", 0, (0, top), _SHORT, write=lambda value: self._words.number(value, 1), whole=False
+        )
+        chart.band(_PAST, low, high, "fan")
+        chart.line(_PAST, np.ones(SHOWN_WEEKS), "usual")
+        chart.line(_PAST, mean, "series")
+        return self._drawn(chart, {})
+
+    def waves(self, curve: Curve, erg: Array, sir: Array) -> Drawing | None:
+        """The eRG and SIR curves over the cases that they were fitted to."""
+        erg, sir, cases = (
+            erg[-SHOWN_WEEKS - HORIZON :],
+            sir[-SHOWN_WEEKS - HORIZON :],
+            tail(_with_estimate(curve), SHOWN_WEEKS),
+        )
+        if np.isnan(sir).all():
+            return None
+        reach = np.minimum(np.fmax(erg, sir), _MOST_CURVE_OVER_CASES * np.nanmax(cases))
+        chart = self._recent("waves", HORIZON, (0, _top([cases, reach])), _MEDIUM)
+        chart.bars(_PAST, cases, "faint")
+        chart.line(_PAST_AND_AHEAD, erg, "erg")
+        chart.line(_PAST_AND_AHEAD, sir, "sir")
+        chart.divide(_PAST_ENDS, "")
+        return self._drawn(
+            chart,
+            {"faint": "weekly_cases"} | ({} if np.isnan(erg).all() else {"erg": "erg"}) | {"sir": "sir"},
+        )
+
+    def temperature(self, measured: Array, ahead: Array, usual: Array) -> Drawing | None:
+        """Measured and forecast temperature, beside what is usual for the time of year."""
+        readings = np.concatenate([tail(measured, SHOWN_WEEKS), ahead])
+        if np.isnan(readings).all():
+            return None
+        normal = tail(usual, len(readings))
+        both = np.concatenate([readings, normal])
+        span = float(np.nanmin(both)) - 1, float(np.nanmax(both)) + 1
+        chart = self._recent("temperature", HORIZON, span, _SHORT, write="{:.0f}°".format)
+        chart.line(_PAST_AND_AHEAD, normal, "usual")
+        chart.line(_PAST_AND_AHEAD, readings, "series")
+        return self._drawn(chart, {"series": "weekly_mean", "usual": "usual"})
+
+
+def _top(values: list[Array]) -> float:
+    """The top of an axis of cases that holds all these values."""
+    return _TOP_MARGIN * float(np.fmax.reduce(np.concatenate([[_LOWEST_TOP_CASES], *values])))
+
+
+def _with_estimate(curve: Curve) -> Array:
+    """So that a line does not end in the false fall of weeks that are still filling in."""
+    cases = curve.believed.copy()
+    if curve.estimate is not None:
+        latest = cases[-NOWCAST_WEEKS:]
+        latest[:] = np.where(np.isnan(latest), np.nan, curve.estimate[-len(latest) :])
+    return cases
+
+
+@lru_cache
+def _recent_labels(sunday: np.datetime64, ahead: int, language: str) -> list[tuple[int, str, str, str]]:
+    """Each label's x, week, last day and class. Every other one is shown only on a wide screen."""
+    words = Words(language)
+    first = (
+        -((SHOWN_WEEKS - 2) // _LABEL_STEP) * _LABEL_STEP
+    )  # clear of the left edge, and in step with week 0
+    steps = np.arange(first, max(ahead, 1), _LABEL_STEP)
+    sundays = sunday + 7 * steps
+    return [
+        (
+            step,
+            words("chart.week", number=number),
+            words.day(day + 6),
+            "wide" if step // _LABEL_STEP % 2 else "",
+        )
+        for step, day, number in zip(
+            steps.tolist(), sundays, years_and_numbers(sundays)[1].tolist(), strict=True
+        )
+    ]

@@ -1,0 +1,198 @@
+"""Some places of one disease taken together: their totals, their curve, their ranked parts and their map."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from arbo.alerts.levels import NO_DATA, RANK
+from arbo.bulletin.drawing.charts import Curve
+from arbo.bulletin.drawing.map import Map
+from arbo.data.panel import Panel
+from arbo.data.profiles import Profile, added_up
+from arbo.data.weeks import years_and_numbers
+from arbo.indicators.channel import channel
+from arbo.indicators.situation import SHOWN_WEEKS
+from arbo.indicators.year_so_far import LAST_YEAR, TOTALS
+from arbo.numerics.arrays import Array, tail
+from arbo.numerics.quantiles import HORIZON, MEDIAN, NOWCAST_WEEKS
+from arbo.papers.r0.incidence import PER
+from arbo.report import DiseaseReport, Report
+from arbo.settings import ChannelRule
+from arbo.sources.formats.place_files import Rings, boundaries_of
+
+_WEEKS_IN_YEAR = 52
+_MOST_SILENT_SHARE = 0.05  # of last year's cases, in places without data, for the years to be compared
+
+
+def ranked(places: pd.DataFrame) -> pd.DataFrame:
+    """By level, and then by recent incidence and cases."""
+    order = places.assign(rank=places["level"].map(RANK).astype(float))
+    return order.sort_values(["rank", "incidence_4_weeks", "cases_now"], ascending=False, kind="stable")
+
+
+def curve_of(part: DiseaseReport, row: int, is_trusted: bool, limits: Array) -> Curve:
+    now, quantiles = part.now, part.quantiles[row]
+    believed = np.where(now.disbelieved[row], np.nan, now.reported[row])
+    if not is_trusted:
+        return Curve(now.reported[row], believed, limits)
+    estimate = None if now.method[row] == "settled" else quantiles[:NOWCAST_WEEKS, MEDIAN]
+    return Curve(now.reported[row], believed, limits, estimate, quantiles)
+
+
+def yearly_channel(panel: Panel, rule: ChannelRule) -> Array:
+    """[places, weeks, 3]: the endemic channel from the first week of the present year to its last."""
+    reached = int(years_and_numbers(panel.weeks[-1:])[1][0])
+    return channel(panel, rule, reached, max(_WEEKS_IN_YEAR - reached, 0))
+
+
+@dataclass(frozen=True)
+class MapView:
+    """A map, with the rows of the indicators table that it shows, the most wanted names first."""
+
+    map: Map
+    places: list[dict[Any, Any]]
+    unmapped: int
+
+    @property
+    def names(self) -> dict[str, str]:
+        return {place["location"]: place["name"] for place in self.places}
+
+
+@dataclass(frozen=True)
+class Region:
+    report: Report
+    disease: str
+    locations: frozenset[str]
+
+    @classmethod
+    def of(cls, report: Report, disease: str, tops: Collection[str] | None = None) -> "Region":
+        """These places with all that lie within them; by default, every place."""
+        every = frozenset(report.diseases[disease].places["location"])
+        if tops is None:
+            return cls(report, disease, every)
+        wanted = set(tops)
+        return cls(
+            report,
+            disease,
+            frozenset(one for one in every if one in wanted or not wanted.isdisjoint(report.holders[one])),
+        )
+
+    @property
+    def part(self) -> DiseaseReport:
+        return self.report.diseases[self.disease]
+
+    def _rows(self, locations: Collection[str]) -> pd.DataFrame:
+        return self.part.places[self.part.places["location"].isin(list(locations))]
+
+    def _outermost(self, locations: frozenset[str]) -> frozenset[str]:
+        return frozenset(one for one in locations if locations.isdisjoint(self.report.holders[one]))
+
+    @cached_property
+    def tops(self) -> pd.DataFrame:
+        """The places that no other holds, so that their counts can be added up."""
+        return self._rows(self._outermost(self.locations))
+
+    @cached_property
+    def head(self) -> dict[Any, Any] | None:
+        """The one place that holds all the others, if there is one."""
+        return self.tops.to_dict("records")[0] if len(self.tops) == 1 else None
+
+    @cached_property
+    def parts(self) -> pd.DataFrame:
+        """The largest places under the head."""
+        within = self.locations - {self.head["location"]} if self.head else self.locations
+        return ranked(self._rows(self._outermost(within)))
+
+    @cached_property
+    def leaves(self) -> pd.DataFrame:
+        """The places that hold no other."""
+        return ranked(
+            self._rows(self.locations.difference(*(self.report.holders[one] for one in self.locations)))
+        )
+
+    @property
+    def has_regions(self) -> bool:
+        """Whether anything lies between the head and the smallest places."""
+        return set(self.parts["location"]) != set(self.leaves["location"]) and not self.parts.empty
+
+    @cached_property
+    def totals(self) -> dict[Any, Any]:
+        """As in the indicators. A sum is unknown if a part is, except for this year's cases."""
+        if self.head:
+            return self.head
+        tops = self.tops
+        sums = (
+            tops[[*TOTALS, *(name + LAST_YEAR for name in TOTALS), "population"]]
+            .astype(float)
+            .sum(skipna=False)
+        )
+        sums["year_cases"] = tops["year_cases"].sum(min_count=1)
+        silent_cases = tops.loc[tops["trend"] == "unknown", "year_cases_last_year"].sum()
+        return {
+            **sums,
+            "trend": "unknown" if silent_cases > _MOST_SILENT_SHARE * sums["year_cases_last_year"] else None,
+            "nowcast": "settled" if (tops["nowcast"] == "settled").all() else "learned",
+            "year": tops["year"].iloc[0],
+            "incidence": round(sums["year_cases"] / sums["population"] * PER, 1),
+        }
+
+    @property
+    def silent(self) -> int:
+        """The places within, whose latest cases are missing from the totals."""
+        return int((self.leaves["level"] == NO_DATA).sum()) if len(self.parts) else 0
+
+    @property
+    def profile(self) -> Profile:
+        found = [self.part.profiles.get(place, {}) for place in self.tops["location"]]
+        return found[0] if self.head else added_up(found)
+
+    @cached_property
+    def _added(self) -> tuple[DiseaseReport, Panel]:
+        """The tops, and one row of a panel that adds them up."""
+        tops = self.part.select(self.part.now.panel.rows_of(self.tops["location"].to_numpy()))
+        panel = tops.now.panel
+        one = panel.select(np.zeros(1, int))
+        return tops, replace(
+            one, cases=_added(panel.cases)[None], population=panel.population.sum(axis=0, keepdims=True)
+        )
+
+    @cached_property
+    def curve(self) -> Curve:
+        """Several places have no joint forecast, as quantiles do not add up."""
+        (tops, panel), trusted = self._added, (self.tops["trend"] != "unknown").to_numpy()
+        limits = channel(panel, self.report.channel_rule, SHOWN_WEEKS, HORIZON)[0]
+        if self.head:
+            return curve_of(tops, 0, trusted[0], limits)
+        reported, is_late = _added(tops.now.reported), (tops.now.method[trusted] != "settled").any()
+        estimate = np.fmax(
+            np.nansum(tops.quantiles[trusted, :NOWCAST_WEEKS, MEDIAN], axis=0), tail(reported, NOWCAST_WEEKS)
+        )
+        return Curve(reported, reported, limits, estimate if is_late else None)
+
+    @cached_property
+    def yearly_channel(self) -> Array | None:
+        limits = yearly_channel(self._added[1], self.report.channel_rule)[0]
+        return limits if np.isfinite(limits).any() else None
+
+    def map_view(self, shapes: Mapping[str, Rings]) -> MapView | None:
+        """Of the largest places under the head that have a boundary. None with fewer than two."""
+        within = self._rows(self.locations - {self.head["location"]} if self.head else self.locations)
+        found = boundaries_of(shapes, dict(zip(within["location"], within["name"], strict=True)))
+        shown = self._outermost(frozenset(found))
+        if len(shown) < 2:
+            return None
+        drawn = Map.of({place: rings for place, rings in found.items() if place in shown})
+        places = self._rows(drawn.rings).sort_values("cases_now", ascending=False, kind="stable")
+        unmapped = sum(
+            place not in shown and shown.isdisjoint(self.report.holders[place])
+            for place in self.leaves["location"]
+        )
+        return MapView(drawn, places[["location", "name", "disease", "level"]].to_dict("records"), unmapped)
+
+
+def _added(cases: Array) -> Array:
+    return np.where(np.isfinite(cases).any(axis=0), np.nansum(cases, axis=0), np.nan)

@@ -1,0 +1,53 @@
+"""Places within places: neighbourhood, town, region, state, country."""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+from arbo.data.places import STATES, Gazetteer, is_brazilian, is_municipality, state_of
+
+_BRAZIL = ("BR", "BRA")
+
+
+@dataclass(frozen=True)
+class Nesting:
+    parents: Mapping[str, str] = field(default_factory=dict)
+    names: Mapping[str, str] = field(default_factory=dict)  # of the parents
+
+    @classmethod
+    def of(cls, gazetteer: Gazetteer, add_up: Collection[str], counted: Iterable[str]) -> "Nesting":
+        """The places file's parents. A municipality without one gets those that `add_up` asks for."""
+        parents, names = dict[str, str](), {state: name for state, (_, name, _) in STATES.items()}
+        regions, labels = gazetteer.column("health_region_code"), gazetteer.column("health_region")
+        for town in filter(is_municipality, {*gazetteer.table.index, *counted} if add_up else ()):
+            chain = [town]
+            if "health_region" in add_up and town in regions:
+                chain.append(regions[town])
+                names[regions[town]] = f"{labels.get(town, regions[town])} (região de saúde)"
+            chain += [str(state_of(town))] * ("state" in add_up)
+            parents |= dict(pairwise(chain))
+        parents |= gazetteer.column("parent")
+        names |= gazetteer.column("name")
+        return cls(parents, {parent: names.get(parent, parent) for parent in parents.values()})
+
+    def ancestors(self, location: str) -> list[str]:
+        """From the nearest."""
+        found: list[str] = []
+        while (location := self.parents.get(location, "")) and location not in found:
+            found.append(location)
+        return found
+
+    def holders(self, location: str) -> list[str]:
+        """The ancestors, and then the state and country that a Brazilian code implies."""
+        line = [location, *self.ancestors(location)]
+        state = next(filter(None, map(state_of, line)), None)
+        return [
+            place
+            for place in dict.fromkeys([*line, *([state, *_BRAZIL] if state else [])])
+            if place != location
+        ]
+
+    def in_brazil(self, locations: Collection[str]) -> frozenset[str]:
+        """Those with a Brazilian code, and those within them or made up of them."""
+        lines = ([location, *self.ancestors(location)] for location in locations)
+        return frozenset(place for line in lines if any(map(is_brazilian, line)) for place in line)

@@ -1,0 +1,40 @@
+"""The deaths that a team has not been told of."""
+
+import pandas as pd
+
+from arbo.data.weeks import year_of
+from arbo.report import Report
+
+# (disease, location, year) -> the deaths, and those under investigation
+Deaths = dict[tuple[str, str, int], tuple[int, int]]
+
+
+def known(report: Report, places: pd.DataFrame, told: Deaths) -> Deaths:
+    """Of these rows of the indicators. A count that fell to none is kept, so a rise is news again."""
+    series = set(zip(places["disease"], places["location"], strict=True))
+    found: Deaths = dict.fromkeys(
+        (key for key in told if key[:2] in series and key[2] >= year_of(report.week) - 1), (0, 0)
+    )
+    for disease, part in report.diseases.items():
+        # One entry shows that the team is up to date, even where nobody has died.
+        recorded = places[(places["disease"] == disease) & places["year_deaths"].notna()]
+        found |= {(disease, place, year_of(report.week)): (0, 0) for place in recorded["location"].head(1)}
+        for place, year, deaths, doubtful in (
+            () if part.deaths is None else part.deaths.itertuples(index=False)
+        ):
+            if (disease, place) in series:
+                found[disease, place, int(year)] = int(deaths), int(doubtful)
+    return found
+
+
+def new(now: Deaths, told: Deaths, first_year: int) -> dict[tuple[str, str], tuple[int, int]]:
+    """For each series with any: the newly confirmed deaths, and the new ones under investigation."""
+    found: dict[tuple[str, str], tuple[int, int]] = {}
+    for (disease, place, year), (deaths, doubtful) in now.items():
+        deaths_before, doubtful_before = told.get((disease, place, year), (0, 0))
+        confirmed = max(deaths - deaths_before, 0)
+        opened = max(doubtful - doubtful_before, 0)
+        if year >= first_year and (confirmed or opened):
+            earlier = found.get((disease, place), (0, 0))
+            found[disease, place] = earlier[0] + confirmed, earlier[1] + opened
+    return found
