@@ -121,7 +121,7 @@ def _new_deaths(places: pd.DataFrame, earlier: pd.DataFrame | None) -> list[dict
     both["new"] = both["year_deaths"] - both["year_deaths_before"].where(
         both["year"] == both["year_before"], 0
     )
-    return both[both["new"] > 0].sort_values("new", ascending=False, kind="stable").to_dict("records")
+    return list(both[both["new"] > 0].sort_values("new", ascending=False, kind="stable").to_dict("records"))
 
 
 def validation_files(report: Report, outcomes: Sequence[Any]) -> dict[str, str]:
