@@ -190,5 +190,5 @@ def test_the_compose_topology_publishes_through_postgresql(tmp_path):
     assert "arbo weekly run" in subprocess.check_output(
         [*psql, "prefect", "-c", "SELECT name FROM flow"], text=True
     )
-    assert len(list(tmp_path.glob("mlflow/artifacts/**/state.npz"))) == 6
+    assert len(list(tmp_path.glob("mlflow/artifacts/**/state.npz"))) == 7  # six forecasters and a classifier
     assert not (root / "mlflow.db").exists()
