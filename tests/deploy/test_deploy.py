@@ -183,9 +183,10 @@ def test_the_compose_topology_publishes_through_postgresql(tmp_path):
             ] == [401, 200]
     assert (
         subprocess.check_output(
-            [*psql, "mlflow", "-c", "SELECT alias FROM registered_model_aliases"], text=True
+            [*psql, "mlflow", "-c", "SELECT name, alias FROM registered_model_aliases ORDER BY name"],
+            text=True,
         )
-        == "champion\n"
+        == "arbo-dengue|champion\narbo-dengue-outbreak|champion\n"
     )
     assert "arbo weekly run" in subprocess.check_output(
         [*psql, "prefect", "-c", "SELECT name FROM flow"], text=True
