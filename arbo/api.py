@@ -17,7 +17,8 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from arbo.data.archive.versions import new_versions
-from arbo.data.known import known_on
+from arbo.data.enso import Oni
+from arbo.data.known import Known, known_on
 from arbo.data.panel import Panel
 from arbo.data.places import Gazetteer
 from arbo.errors import ArboError, InputError
@@ -32,6 +33,7 @@ from arbo.papers.r0.fit import fit_incidence, fit_r0
 from arbo.papers.series import Fit
 from arbo.papers.sir.fit import fit_sir
 from arbo.settings import CaseDefinition, Data, Rates, Settings, checked_data, load_settings
+from arbo.sources.formats.oni import parse_oni, read_oni
 from arbo.sources.formats.place_files import read_places
 from arbo.sources.frames import read_frame, was_read, with_origin
 from arbo.sources.merged import read_table
@@ -47,6 +49,7 @@ __all__ = [
     "InputError",
     "Panel",
     "Rates",
+    "SeasonTables",
     "backtest",
     "fit_erg",
     "fit_incidence",
@@ -57,6 +60,7 @@ __all__ = [
     "forecast",
     "next_season",
     "read",
+    "season",
 ]
 
 # The 23 quantile levels of every forecast. A copy, so that no caller can change the models'.
@@ -77,6 +81,12 @@ class BacktestTables:
     forecasts: pd.DataFrame  # of each model, and of `champion`, in the columns of forecasts.csv
     levels: pd.DataFrame  # a row for each place, disease and reference week
     scores: pd.DataFrame  # a row for each disease and model
+
+
+@dataclass(frozen=True)
+class SeasonTables:
+    forecasts: pd.DataFrame  # weekly quantiles, in the columns of forecasts.csv
+    seasons: pd.DataFrame  # a row for each place and disease: the season under way, and the one to plan for
 
 
 def read(
@@ -133,14 +143,39 @@ def forecast(
     from arbo.models.catalogue import choose_lineup
 
     chosen, gazetteer = _settings(settings)
-    lineup, day = choose_lineup(_names(models), chosen.models.extra), _day(as_of or date.today(), "as_of")
-    if day > date.today():
-        raise InputError(f"as_of {day} is in the future.")
-    known = known_on(day, _versions(table, chosen, gazetteer, day), chosen, gazetteer, is_live=bool(as_of))
+    lineup = choose_lineup(_names(models), chosen.models.extra)
+    known = _known(table, as_of, chosen, gazetteer, _oni(None, chosen, settings))
     with threadpool_limits(1):  # the sums, and so the forecasts, are then the same on any machine
         report, notes = week.conclude(known, chosen, lineup)
     _warn(notes)
     return ForecastTables(**{name: _plain(table) for name, table in published_tables(report).items()})
+
+
+def season(
+    table: pd.DataFrame,
+    as_of: date | str | None = None,
+    *,
+    enso: str | Path | pd.DataFrame | None = None,
+    models: Iterable[str] = (),
+    settings: str | Path | None = None,
+) -> SeasonTables:
+    """Every week up to week 40 of next year, and whole seasons, from what was known on `as_of` or today.
+
+    `enso` is a file or a table of `month, oni`. The first eight weeks are those of `forecast`, by `models`.
+    """
+    from arbo.models.catalogue import choose_lineup
+    from arbo.season_ahead import seasons_ahead
+
+    chosen, gazetteer = _settings(settings)
+    lineup = choose_lineup(_names(models), chosen.models.extra)
+    known = _known(table, as_of, chosen, gazetteer, _oni(enso, chosen, settings))
+    with threadpool_limits(1):
+        results = seasons_ahead(known, chosen, lineup)
+    _warn([note for result in results for note in result.notes])
+    return SeasonTables(
+        forecasts=_plain(pd.concat(part for result in results for part in result.forecast_tables())),
+        seasons=pd.concat([result.seasons for result in results], ignore_index=True),
+    )
 
 
 def backtest(
@@ -165,7 +200,9 @@ def backtest(
         raise InputError("`every` and `refit` are numbers of weeks, from 1 up.")
     chosen, gazetteer = _settings(settings)
     weeks = replays.reference_weeks(_day(first, "first"), _day(last, "last"), every)
-    plan = replays.Plan(weeks, choose_lineup(_names(models), chosen.models.extra), refit)
+    plan = replays.Plan(
+        weeks, choose_lineup(_names(models), chosen.models.extra), refit, oni=_oni(None, chosen, settings)
+    )
     versions = _versions(table, chosen, gazetteer, date.today())
     outcomes = None if truth is None else _versions(truth, chosen, gazetteer, date.today())
     with threadpool_limits(1):
@@ -199,7 +236,27 @@ def _settings(path: str | Path | None) -> tuple[Settings, Gazetteer]:
     return settings, read_places(Path(path or "").parent / places if places else None)
 
 
-def _versions(table: pd.DataFrame, settings: Settings, gazetteer: Gazetteer, day: date) -> pd.DataFrame:
+def _oni(given: str | Path | pd.DataFrame | None, settings: Settings, path: str | Path | None) -> Oni:
+    """The one that was given, or else the one that the settings file at `path` names."""
+    if isinstance(given, pd.DataFrame):
+        return parse_oni(given.to_csv(index=False), "The table `enso`")
+    own = settings.data.enso
+    return read_oni(Path(given) if given else Path(path or "").parent / own if own else None)
+
+
+def _known(
+    table: pd.DataFrame, as_of: date | str | None, settings: Settings, gazetteer: Gazetteer, oni: Oni
+) -> Known:
+    day = _day(as_of or date.today(), "as_of")
+    if day > date.today():
+        raise InputError(f"as_of {day} is in the future.")
+    versions = _versions(table, settings, gazetteer, day, depth=2)
+    return known_on(day, versions, settings, gazetteer, is_live=bool(as_of), oni=oni)
+
+
+def _versions(
+    table: pd.DataFrame, settings: Settings, gazetteer: Gazetteer, day: date, depth: int = 1
+) -> pd.DataFrame:
     """The table as an empty archive would hold it after a run on `day`."""
     # Running totals in the settings' files were turned into weekly counts when those were read.
     counts = "plain" if settings.data.counts or was_read(table) else None
@@ -207,7 +264,7 @@ def _versions(table: pd.DataFrame, settings: Settings, gazetteer: Gazetteer, day
         disease=settings.data.disease, date_order=settings.data.date_order, counts=counts, gazetteer=gazetteer
     )
     rows, notes = read_frame(table, options, date.today())
-    _warn(notes, depth=1)
+    _warn(notes, depth)
     return new_versions(None, rows, day)
 
 

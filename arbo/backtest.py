@@ -1,7 +1,7 @@
 """Past weeks replayed on the data as they stood, through the same steps as a weekly run."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 
 import numpy as np
@@ -12,6 +12,7 @@ from arbo.alerts import rules
 from arbo.alerts.levels import decide_levels, no_earlier_levels, with_week
 from arbo.alerts.review import Review
 from arbo.alerts.trade import trade
+from arbo.data.enso import Oni, enso_on
 from arbo.data.history import History
 from arbo.data.known import with_sums
 from arbo.data.observations import DISEASES
@@ -23,13 +24,14 @@ from arbo.errors import InputError
 from arbo.evaluation.alarms import Alarms
 from arbo.evaluation.contest import Contest, hold_contest
 from arbo.evaluation.fitting import fit_models, predict_models
-from arbo.evaluation.outlooks import judge_outlook, outlook_coverage
 from arbo.evaluation.record import Entry, Record
 from arbo.evaluation.scores import Scored
+from arbo.evaluation.seasons import judge_outlook, outlook_coverage
 from arbo.evaluation.warnings import probability_scores
 from arbo.indicators.situation import Situation
 from arbo.indicators.table import trend
 from arbo.models.catalogue import CHAMPION, Lineup
+from arbo.season.climatology import climatology
 from arbo.settings import Settings
 from arbo.work import Progress, silent
 
@@ -43,6 +45,7 @@ class Plan:
     lineup: Lineup
     refit_weeks: int = REFIT_WEEKS
     review_rules: bool = False  # also judge each alert rule against what followed
+    oni: Oni = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -160,7 +163,10 @@ def _backtest_disease(
     for contest in replay(history, settings, plan, progress):
         shown, forecasts = steps.reported_rows(contest.now, settings), contest.candidates.forecasts
         champion = forecasts[contest.champion.model]
-        situation = steps.situation_of(contest.now, champion, contest.candidates.odds, shown, settings)
+        past_years = climatology(contest.now.panel, enso_on(contest.now.panel.reference + WEEK, plan.oni))
+        situation = steps.situation_of(
+            contest.now, champion, contest.candidates.odds, shown, settings, 0, past_years
+        )
         week, locations = situation.panel.reference, situation.panel.locations
         kept = {
             name: forecast.quantiles[shown].astype(np.float32)  # they are whole numbers, and fill gigabytes

@@ -12,6 +12,7 @@ import pandas as pd
 from arbo.data.nesting import Nesting
 from arbo.data.profiles import Profile
 from arbo.data.weeks import saturday_of, week_label
+from arbo.evaluation.seasons import SeasonRecord
 from arbo.nowcast.correction import Nowcast
 from arbo.numerics.arrays import Array
 from arbo.settings import Bulletin, ChannelRule
@@ -43,6 +44,7 @@ class DiseaseReport:
     curves: Mapping[str, Array]  # for charts: channel, rt, erg and sir, each [places, ...]
     profiles: Mapping[str, Profile] = field(default_factory=dict)  # of this year, with nothing hidden yet
     deaths: pd.DataFrame | None = None  # by `location` and `year`
+    season_record: SeasonRecord = field(default_factory=SeasonRecord)
 
     def select(self, rows: Array) -> Self:
         places = self.places.iloc[rows]

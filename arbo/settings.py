@@ -81,6 +81,7 @@ class Data(_Section):
     weather: list[str] = []
     places: str | None = None
     boundaries: str | None = None
+    enso: str | None = None
     disease: Disease | None = None
     location: str | None = None
     year: int | None = None
@@ -129,12 +130,14 @@ class Services(_Section):
 
 
 class Rates(_Section):
-    """Per week. The first two are Massad et al.'s (2001) for dengue."""
+    """The first two are per week, and are Massad et al.'s (2001) for dengue."""
 
     recovery: Positive = 0.6364
     mosquito_mortality: Positive = 0.2287
     generation_weeks: Positive = 2.0
     generation_sd: Positive = 1.0
+    admitted: float = Field(default=0.05, ge=0, le=1)  # the share of cases that go into hospital
+    stay_days: Positive = 4.0
 
 
 class IncidenceRule(_Section):
@@ -361,7 +364,9 @@ def _read_toml(path: Path) -> dict[str, Any]:
     text = re.sub(r"\r\n?", "\n", text)
     # In "data\new.csv" TOML sees a line break, and no error.
     if found := re.search(
-        r'^\s*(?:cases|weather|places|boundaries|ca_file|logo)\s*=[^#\n]*"[^"\n\\]*\\[^\\"uU]', text, re.M
+        r'^\s*(?:cases|weather|places|boundaries|enso|ca_file|logo)\s*=[^#\n]*"[^"\n\\]*\\[^\\"uU]',
+        text,
+        re.M,
     ):
         raise InputError(f"{path}, line {text.count(chr(10), 0, found.end()) + 1}: {_BACKSLASH_ADVICE}")
     try:

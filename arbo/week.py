@@ -18,11 +18,12 @@ import pandas as pd
 
 from arbo.alerts import rules
 from arbo.alerts.levels import NO_DATA, decide_levels, no_earlier_levels
+from arbo.data.enso import Enso, enso_on
 from arbo.data.history import History
 from arbo.data.known import Known, weeks_late
 from arbo.data.observations import mixed_definitions
 from arbo.data.panel import Panel
-from arbo.data.weeks import year_of
+from arbo.data.weeks import WEEK, year_of
 from arbo.evaluation import warnings
 from arbo.evaluation.champion import lags_baseline
 from arbo.evaluation.contest import Candidates, Contest, Forecast, hold_contest, sample_places
@@ -30,6 +31,7 @@ from arbo.evaluation.fitting import fit_and_predict
 from arbo.evaluation.hindcast import hindcast, reusable
 from arbo.evaluation.record import Entry, Record
 from arbo.evaluation.scores import Scored
+from arbo.evaluation.seasons import replay_plans
 from arbo.indicators import describe, year_so_far
 from arbo.indicators.situation import Situation
 from arbo.indicators.table import tabulate
@@ -38,6 +40,7 @@ from arbo.nowcast.correction import Nowcast, nowcast
 from arbo.numerics.arrays import Array
 from arbo.outbreak.classifier import LearnedOdds
 from arbo.report import DiseaseReport, Gap, Provenance, Report
+from arbo.season.climatology import Climatology, climatology
 from arbo.settings import Settings
 from arbo.work import Progress, Spread, silent
 
@@ -121,10 +124,16 @@ def situation_of(
     rows: Array,
     settings: Settings,
     weeks_late: int = 0,
+    past_years: Climatology | None = None,
 ) -> Situation:
     """What the rules and indicators read, for some rows of the panel."""
     return Situation(
-        now.select(rows), forecast.quantiles[rows], settings, weeks_late, odds and odds.select(rows)
+        now.select(rows),
+        forecast.quantiles[rows],
+        settings,
+        weeks_late,
+        odds and odds.select(rows),
+        past_years and past_years.select(rows),
     )
 
 
@@ -219,15 +228,22 @@ def reported_rows(now: Nowcast, settings: Settings) -> Array:
     return np.flatnonzero(~np.isin(now.panel.locations, settings.watch.companions))
 
 
+def enso_of(known: Known) -> Enso | None:
+    """A study of the past is told of El Niño only what had been published when its data end."""
+    return enso_on(known.week + WEEK if known.historical else known.day, known.oni)
+
+
 def _assess_disease(
     known: Known, contest: Contest, chosen: Chosen, past: Past, settings: Settings, spread: Spread
 ) -> DiseaseReport:
     shown = reported_rows(contest.now, settings)
     now, quantiles = contest.now.select(shown), chosen.forecast.quantiles[shown]
     late = 0 if known.historical else weeks_late(known.week, known.day)
+    past_years = climatology(contest.now.panel, enso_of(known))
     chunks = np.array_split(shown, -(-len(shown) // settings.compute.chunk_places))
     situations = (
-        situation_of(contest.now, chosen.forecast, chosen.odds, rows, settings, late) for rows in chunks
+        situation_of(contest.now, chosen.forecast, chosen.odds, rows, settings, late, past_years)
+        for rows in chunks
     )
     place_parts, curve_parts, alert_parts = zip(*spread(_assess_places, situations), strict=True)
 
@@ -247,7 +263,10 @@ def _assess_disease(
         past.published_scores.get(CHAMPION), contest.scores.get(chosen.provenance.model)
     )
     levels = decide_levels(alerts, now.panel.locations, past.levels, known.week, settings.alerts.hold_weeks)
-    places = places.join(labels.join(track_record).join(levels), on="location")
+    season_record = replay_plans(contest.now.panel, shown, known.oni)
+    places = places.assign(**season_record.columns()).join(
+        labels.join(track_record).join(levels), on="location"
+    )
     places = places[[*_FIRST_COLUMNS, *places.columns.drop(_FIRST_COLUMNS)]]
     weeks, sums = year_so_far.latest_details(known.details, now.panel.disease), known.grouping.sums
     return DiseaseReport(
@@ -258,6 +277,7 @@ def _assess_disease(
         curves,
         year_so_far.profiles(weeks, year_of(known.week), sums),
         year_so_far.deaths_by_year(weeks, sums),
+        season_record,
     )
 
 

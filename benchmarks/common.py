@@ -10,7 +10,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas as pd
 import psutil
+
+from arbo.data.panel import RECENT, Panel
+from arbo.numerics.arrays import fill_gaps
+from arbo.numerics.quantiles import HORIZON
 
 ROOT = Path(__file__).parents[1]
 RESULTS = ROOT / "benchmarks" / "results"
@@ -21,6 +27,30 @@ def data(name: str) -> Path:
     if "ARBO_REAL_DATA" not in os.environ:
         sys.exit("Set ARBO_REAL_DATA to the folder of real data; see docs/benchmarks.md.")
     return Path(os.environ["ARBO_REAL_DATA"], name).resolve()
+
+
+def settled_panel(name: str, weather: str | None = None) -> Panel:
+    """A file of one disease in the observation columns. `weather` is another, with temperatures."""
+    counts, temperatures = (
+        pd.read_csv(data(one), dtype={"location": str}, parse_dates=["week_start"])
+        for one in (name, weather or name)
+    )
+    weeks = pd.date_range(counts["week_start"].min(), counts["week_start"].max(), freq="7D")
+    places = np.array(sorted(counts["location"].unique()), dtype=object)
+
+    def grid(table: pd.DataFrame, column: str) -> Any:
+        values = table.reindex(columns=["location", "week_start", column])
+        return (
+            values.pivot(index="location", columns="week_start")[column]
+            .reindex(places, columns=weeks)
+            .to_numpy(float)
+        )
+
+    return Panel(
+        counts["disease"].iloc[0], places, weeks.to_numpy().astype("datetime64[D]"), grid(counts, "cases"),
+        fill_gaps(grid(counts, "population")), grid(temperatures, "temp_mean"),
+        np.full((len(places), HORIZON), np.nan), np.zeros((len(places), RECENT)),
+    )  # fmt: skip
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,7 @@ from flows.commands import (
     models,
     options,
     run,
+    season,
     serve,
     status,
 )
@@ -57,6 +58,7 @@ for command in (
     analyse.read,
     analyse.fit,
     backtest.backtest,
+    season.season,
     bulletin.bulletin,
     serve.serve,
     status.status,

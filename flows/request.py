@@ -12,6 +12,7 @@ from arbo.settings import Settings, Team, check_address, checked_data, load_sett
 from flows.home import Home
 
 if TYPE_CHECKING:
+    from arbo.data.enso import Oni
     from arbo.models.catalogue import Lineup
     from arbo.sources.formats.place_files import Rings
 
@@ -29,6 +30,7 @@ class Job:
     is_day_given: bool = False
     overridden: frozenset[str] = frozenset()  # the keys of [data] that the command line set
     logo: bytes | None = None
+    oni: "Oni" = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,7 @@ class Request:
             is_day_given=self.as_of is not None,
             overridden=frozenset(self.data),
             logo=logo(home, settings),
+            oni=oni(home, settings),
         )
 
     def settings(self) -> Settings:
@@ -82,6 +85,12 @@ def logo(home: Home, settings: Settings) -> bytes | None:
     from arbo.bulletin.documents.files import read_logo
 
     return read_logo(home.root / settings.bulletin.logo)
+
+
+def oni(home: Home, settings: Settings) -> "Oni":
+    from arbo.sources.formats.oni import read_oni
+
+    return read_oni(home.root / settings.data.enso if settings.data.enso else None)
 
 
 def boundaries(home: Home, settings: Settings) -> "Mapping[str, Rings]":

@@ -32,6 +32,13 @@ def parent_run(store: Store, experiment: str, name: str, tags: Mapping[str, str]
     store.client.set_experiment_tag(identifier, *comparison.saved_view(run.info.run_id))
 
 
+@contextmanager
+def reopened(parent: str) -> Iterator[None]:
+    """For a child that can be logged only after its `parent_run` has ended."""
+    with mlflow.start_run(run_id=parent):
+        yield
+
+
 def dataset_of(panel: Panel, name: str) -> Dataset:
     """A description of the data behind a run. The data themselves stay in the archive."""
     profile = {

@@ -1,15 +1,21 @@
 """The forecasts for Brazilian places, as request bodies for Mosqlimate's upload route."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from datetime import date
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from arbo.alerts.levels import NO_DATA
 from arbo.data.places import STATES, is_brazilian, is_municipality, state_of
-from arbo.numerics.quantiles import HORIZON, HORIZONS, MEDIAN, interval
+from arbo.data.weeks import WEEK, week_label, week_start, year_of
+from arbo.errors import InputError
+from arbo.numerics.arrays import Array
+from arbo.numerics.quantiles import HORIZON, MEDIAN, interval
 from arbo.report import Report
+from arbo.season.weekly import LAST_WEEK_NUMBER, SeasonAhead
 
 FILE = "mosqlimate.json"
 _ICD_CODES = {"dengue": "A90", "chikungunya": "A92.0", "zika": "A92.5"}
@@ -18,25 +24,56 @@ _INTERVAL_PERCENTS = (50, 80, 90, 95)
 
 def files(report: Report) -> dict[str, str]:
     """The JSON under its file name, or nothing if no Brazilian place has a forecast."""
-    encode = json.JSONEncoder(separators=(",", ":")).encode
-    bodies = [encode(body) for disease in report.diseases for body in _bodies(report, disease)]
-    return {FILE: f"[{','.join(bodies)}]"} if bodies else {}
+    bodies: list[dict[str, Any]] = []
+    for disease, part in report.diseases.items():
+        has_data = (part.places["level"] != NO_DATA).to_numpy()
+        description = f"arbo {report.provenance[disease].model}, {report.label}"
+        bodies += _bodies(
+            part.places[has_data], part.quantiles[has_data, -HORIZON:], report.week + WEEK, description
+        )
+    return {FILE: _as_json(bodies)} if bodies else {}
 
 
-def _bodies(report: Report, disease: str) -> Iterator[dict[str, Any]]:
-    """One for each place. The sender fills in `repository` and `commit`."""
-    part = report.diseases[disease]
-    quantiles = part.quantiles[:, -HORIZON:]
-    sundays = (np.datetime64(report.week) + 7 * HORIZONS[-HORIZON:]).astype(str).tolist()
+def challenge_entry(forecasts: Iterable[SeasonAhead]) -> str:
+    """The JSON of weeks 41 to 40, as the Infodengue-Mosqlimate challenge takes them."""
+    bodies: list[dict[str, Any]] = []
+    for ahead in forecasts:
+        first = week_start(year_of(ahead.week), LAST_WEEK_NUMBER + 1)
+        if first <= ahead.week:
+            raise InputError(
+                f"These data reach into the challenge's season, from {first}. Give an earlier --as-of."
+            )
+        if others := set(ahead.seasons["case_definition"].dropna()) - {"probable"}:
+            raise InputError(
+                f"The challenge takes probable cases, and these are {' and '.join(sorted(others))}."
+            )
+        description = f"arbo season, from data up to {week_label(ahead.week)}"
+        description += " (simulated)" * bool(ahead.seasons["simulated"].any())
+        bodies += _bodies(
+            ahead.seasons, ahead.quantiles[:, (first - ahead.week) // WEEK - 1 :], first, description
+        )
+    if not bodies:
+        raise InputError("The challenge takes Brazil's states and municipalities, and none has a forecast.")
+    return _as_json(bodies)
+
+
+def _as_json(bodies: list[dict[str, Any]]) -> str:
+    return json.dumps(bodies, separators=(",", ":"))
+
+
+def _bodies(
+    places: pd.DataFrame, quantiles: Array, first: date, description: str
+) -> Iterator[dict[str, Any]]:
+    """One for each place, for the weeks from `first`. The sender fills in `repository` and `commit`."""
+    sundays = [str(first + step * WEEK) for step in range(quantiles.shape[1])]
     columns = {"pred": quantiles[..., MEDIAN]}
     for percent in _INTERVAL_PERCENTS:
         columns[f"lower_{percent}"], columns[f"upper_{percent}"] = interval(quantiles, percent / 100)
-    values = np.stack(list(columns.values()), axis=-1)  # [places, HORIZON, columns]
+    values = np.stack(list(columns.values()), axis=-1)  # [places, weeks, columns]
     complete = np.asarray(~np.isnan(quantiles).any(axis=(1, 2)))
-    description = f"arbo {report.provenance[disease].model}, {report.label}"
-    places = part.places[["location", "level", "case_definition"]].itertuples(index=False)
-    for row, (location, level, case_definition) in enumerate(places):
-        if not is_brazilian(location) or level == NO_DATA or not complete[row]:
+    rows = places[["location", "disease", "case_definition"]].itertuples(index=False)
+    for row, (location, disease, case_definition) in enumerate(rows):
+        if not is_brazilian(location) or not complete[row]:
             continue
         areas = {}
         if state := state_of(location):

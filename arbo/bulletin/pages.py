@@ -15,6 +15,7 @@ from arbo.alerts.levels import CALM, NO_DATA, RANK
 from arbo.bulletin import sentences
 from arbo.bulletin.drawing.charts import Charts
 from arbo.bulletin.drawing.map import DENSE
+from arbo.bulletin.planning import planning
 from arbo.bulletin.region import MapView, Region, curve_of, ranked, yearly_channel
 from arbo.bulletin.words import Words, render
 from arbo.data.text import fold
@@ -96,6 +97,7 @@ def overview(
         {
             "region": region,
             "chart": Charts(region.part.now.panel.weeks, words).forecast(region.curve),
+            "plan": region.planning(words),
             "map_view": region.map_view(shapes),
             # Where nothing lies between the top and the smallest places, the table of all places ranks them.
             "parts": region.parts.to_dict("records") if region.has_regions else [],
@@ -163,6 +165,7 @@ def place_pages(report: Report, part: DiseaseReport, around: Surroundings) -> di
             "place.html", report, words, root="../", place=place, trusted=trusted, drawings=drawings,
             reasons=sentences.reasons(place, alerts.get(location, []), report, words),
             weeks=_weeks(part, row, saturdays), tabs=tabs[location], above=above[::-1],
+            plan=planning(place, panel, row, words),
             family=around.families.get(location), has_logo=around.has_logo,
             profile=sentences.profile_lines(part.profiles.get(location, {}), words),
             documents=file_stem(location) if location in around.with_documents else None,

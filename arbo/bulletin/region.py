@@ -11,6 +11,8 @@ import pandas as pd
 from arbo.alerts.levels import NO_DATA, RANK
 from arbo.bulletin.drawing.charts import Curve
 from arbo.bulletin.drawing.map import Map
+from arbo.bulletin.planning import Planning, planning
+from arbo.bulletin.words import Words
 from arbo.data.panel import Panel
 from arbo.data.profiles import Profile, added_up
 from arbo.data.weeks import years_and_numbers
@@ -177,6 +179,10 @@ class Region:
     def yearly_channel(self) -> Array | None:
         limits = yearly_channel(self._added[1], self.report.channel_rule)[0]
         return limits if np.isfinite(limits).any() else None
+
+    def planning(self, words: Words) -> Planning | None:
+        """Of the head. Several places have no joint plan, as quantiles do not add up."""
+        return planning(self.head, self._added[0].now.panel, 0, words) if self.head else None
 
     def map_view(self, shapes: Mapping[str, Rings]) -> MapView | None:
         """Of the largest places under the head that have a boundary. None with fewer than two."""

@@ -23,6 +23,10 @@ _DATE_COLUMNS = (
     "peak_week",
     "peak_week_low",
     "peak_week_high",
+    "plan_first_week",
+    "plan_peak_week",
+    "plan_peak_week_low",
+    "plan_peak_week_high",
 )
 _EXCEL_DAY_ZERO = date(1899, 12, 30)
 _INTERVAL_PERCENTS = (50, 95)

@@ -1,11 +1,12 @@
 """From the archive to what a run may know on its day."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 
 import pandas as pd
 
+from arbo.data.enso import Oni
 from arbo.data.grouping import Grouping
 from arbo.data.history import History
 from arbo.data.nesting import Nesting
@@ -32,6 +33,7 @@ class Known:
     grouping: Grouping
     details: pd.DataFrame  # this year's and last year's versions of cases, outcomes and profiles
     is_live: bool = False  # the run speaks of the present, however old its data are
+    oni: Oni = field(default_factory=dict)  # in full; `enso_on` takes what had been published
 
     @property
     def weeks_late(self) -> int:
@@ -60,6 +62,7 @@ def known_on(
     is_live: bool = False,
     also: Collection[str] = (),
     without: Collection[tuple[str, str]] = (),
+    oni: Oni | None = None,
 ) -> Known:
     """What a run on `day` may know.
 
@@ -88,7 +91,7 @@ def known_on(
         pd.Timestamp(week_start(year_of(week) - 1, 1)), pd.Timestamp(week)
     )
     detailed = versions.loc[is_wanted & versions["cases"].notna(), [*KEY, "known_on", "cases", *details]]
-    return Known(day, week, data_week, labels, histories, gazetteer, grouping, detailed, is_live)
+    return Known(day, week, data_week, labels, histories, gazetteer, grouping, detailed, is_live, oni or {})
 
 
 def with_sums(

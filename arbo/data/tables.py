@@ -20,8 +20,10 @@ _USER_TEXT_COLUMNS = ["location", "name", "region", "parent"]
 _LARGEST_EXACT_COUNT = 1e15
 
 
-def forecast_table(model: str, disease: str, week: date, locations: Array, quantiles: Array) -> pd.DataFrame:
-    """One row for each place, horizon and level that `quantiles` [places, HORIZONS, levels] holds."""
+def forecast_table(
+    model: str, disease: str, week: date, locations: Array, quantiles: Array, horizons: Array = HORIZONS
+) -> pd.DataFrame:
+    """One row for each place, horizon and level that `quantiles` [places, horizons, levels] holds."""
     place, step, level = np.nonzero(np.isfinite(quantiles))
     saturday = np.datetime64(saturday_of(week))
 
@@ -34,8 +36,8 @@ def forecast_table(model: str, disease: str, week: date, locations: Array, quant
         "location": pd.Categorical.from_codes(place, list(locations)),
         "reference_date": constant(str(saturday)),
         "target": constant("weekly cases"),
-        "horizon": HORIZONS[step],
-        "target_end_date": pd.Categorical.from_codes(step, list(map(str, saturday + 7 * HORIZONS))),
+        "horizon": horizons[step],
+        "target_end_date": pd.Categorical.from_codes(step, list(map(str, saturday + 7 * horizons))),
         "output_type": constant("quantile"),
         "output_type_id": LEVELS[level],
         "value": quantiles[place, step, level].astype(np.int64),

@@ -19,7 +19,8 @@ from arbo.outbreak.probability import epidemic_probability
 from arbo.outbreak.threshold import Threshold, epidemic_threshold
 from arbo.papers.r0 import growth
 from arbo.papers.r0.incidence import PER
-from arbo.season import outlook as season
+from arbo.season.climatology import Climatology, climatology
+from arbo.season.outlook import Season, outlook, planned_start
 from arbo.settings import Settings
 
 SHOWN_WEEKS = 30
@@ -36,6 +37,7 @@ class Situation:
     settings: Settings
     weeks_late: int = 0  # complete weeks since the reference week, for which nothing has come
     odds: LearnedOdds | None = None  # without them, `p_epidemic` comes from the forecast alone
+    past_years: Climatology | None = None  # of a whole panel; by default, of these places alone
 
     @property
     def panel(self) -> Panel:
@@ -138,5 +140,18 @@ class Situation:
         return channel(self.panel, self.settings.alerts.channel, SHOWN_WEEKS, HORIZON)
 
     @cached_property
-    def outlook(self) -> season.Outlook:
-        return season.outlook(self.panel, self.paths)
+    def climatology(self) -> Climatology:
+        return self.past_years or climatology(self.panel)
+
+    @cached_property
+    def outlook(self) -> Season:
+        """The season under way."""
+        return self._season(1 - self.climatology.elapsed)
+
+    @cached_property
+    def plan(self) -> Season:
+        """The season to plan for, which is the one under way or the next."""
+        return self._season(planned_start(self.climatology))
+
+    def _season(self, start: Array) -> Season:
+        return outlook(self.panel, self.climatology, self.quantiles, start, self.threshold.cases)

@@ -1,5 +1,7 @@
 """The figures of `indicators.csv`, place by place."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 
@@ -13,6 +15,7 @@ from arbo.papers.erg import curve as erg
 from arbo.papers.r0 import growth, incidence
 from arbo.papers.waves import FEWEST_CASES, current_wave
 from arbo.season.outlook import OUTLOOK_LEVELS
+from arbo.season.plan import admissions, peak_beds
 
 _NOW = NOWCAST_WEEKS - 1  # the reference week's position among the horizons
 _IN_FOUR_WEEKS = _NOW + 4
@@ -45,7 +48,7 @@ def tabulate(situation: Situation) -> tuple[pd.DataFrame, dict[str, Array]]:
         | _year(situation)
         | _transmission(situation)
         | columns
-        | _season(situation)
+        | season_columns(situation)
     )
     _, usual_now, _ = situation.channel[:, -HORIZON - 1].T
     lacking = {
@@ -192,12 +195,30 @@ def _waves(situation: Situation) -> tuple[dict[str, Array], dict[str, Array]]:
     return columns, curves
 
 
-def _season(situation: Situation) -> dict[str, Array]:
-    outlook = situation.outlook
-    reporting = ~situation.is_silent
-    columns = {"season_first_week": _dates(situation, 1.0 - outlook.elapsed)}
-    for suffix, level in _SEASON_LEVELS.items():
-        at = OUTLOOK_LEVELS.index(level)
-        columns[f"season_total{suffix}"] = np.where(reporting, outlook.total[:, at], np.nan)
-        columns[f"peak_week{suffix}"] = _dates(situation, np.where(reporting, outlook.peak[:, at], np.nan))
-    return columns
+def season_columns(situation: Situation) -> dict[str, Array]:
+    """Of the season under way and of the one to plan for. Unknown where the feed is silent."""
+    under_way, plan, rates = (
+        situation.outlook,
+        situation.plan,
+        situation.settings.rates_of(situation.panel.disease),
+    )
+
+    def ranges(figures: dict[str, Array]) -> dict[str, Array]:
+        columns = {}
+        for (name, values), (suffix, level) in product(figures.items(), _SEASON_LEVELS.items()):
+            figure = np.where(situation.is_silent, np.nan, values[:, OUTLOOK_LEVELS.index(level)])
+            columns[name + suffix] = _dates(situation, figure) if name.endswith("week") else figure
+        return columns
+
+    return {
+        "season_first_week": _dates(situation, under_way.start),
+        **ranges({"season_total": under_way.total, "peak_week": under_way.peak}),
+        "plan_first_week": _dates(situation, plan.start),
+        **ranges({"plan_total": plan.total, "plan_peak_week": plan.peak, "plan_peak_cases": plan.peak_cases}),
+        **ranges(
+            {"plan_admissions": admissions(plan.total, rates), "plan_beds": peak_beds(plan.peak_cases, rates)}
+        ),
+        "plan_admitted": np.full(len(plan.start), rates.admitted),
+        "plan_stay_days": np.full(len(plan.start), rates.stay_days),
+        "p_epidemic_season": np.where(situation.is_silent, np.nan, plan.p_epidemic.round(3)),
+    }

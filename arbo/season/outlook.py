@@ -1,91 +1,111 @@
-"""The total and the peak week of the season under way, from the forecast continued to the season's end."""
+"""Whole seasons, drawn week by week. Totals, peaks and the chance of an epidemic share these draws."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
-from arbo.data.panel import Panel
-from arbo.data.seasons import LENGTH, elapsed_weeks
-from arbo.models.paths import DRAWS, normal_draws
-from arbo.numerics.arrays import Array, centred_mean, mean, quantile, tail, windows
+from arbo.data.panel import RECENT, Panel
+from arbo.data.seasons import LENGTH
+from arbo.models import paths
+from arbo.numerics.arrays import Array, quantile, tail, trailing_sum, windows
 from arbo.numerics.quantiles import HORIZON, NOWCAST_WEEKS
-from arbo.numerics.seasonality import usual
+from arbo.outbreak.threshold import WEEKS
+from arbo.season.climatology import Climatology
+from arbo.season.weekly import weekly_quantiles
 
 OUTLOOK_LEVELS = [0.025, 0.1, 0.5, 0.9, 0.975]
-_PERSISTENCE = 0.97  # of a week's departure from the usual
-_LEAST_SPREAD = 0.6  # the standard deviation of that departure, in logs
-_SPREAD_WEEKS = 8 * LENGTH  # of history, from which it is measured
-_USUAL_REACH, _COUNT_REACH = 2, 1  # weeks on either side over which the usual curve and counts are averaged
-_ANCHOR_WEEKS = 2  # the forecast's last weeks, from whose departure each path continues
-_FEWEST_WEEKS = 2 * LENGTH
-_MOST_MISSING_WEEKS = NOWCAST_WEEKS  # within the season
-# For weeks that are missing or in another season: adds nothing to a total, and loses to any real peak.
-_NOT_COUNTED = -1e-9
+_MOST_MISSING_WEEKS = NOWCAST_WEEKS  # within a season
+_WEEKS_PAST_PEAK = 4  # after the usual peak, from which plans are for the next season
+# A source that reports late goes on adding to weeks that are months old. As a deviation in logs.
+_REVISION = 0.05
+_PLACES_AT_ONCE = 32
 
 
 @dataclass(frozen=True)
-class Outlook:
-    """NaN where the history is too short or there is no forecast."""
+class Season:
+    """One season of each place. Figures are [places, OUTLOOK_LEVELS], and NaN where too little is known."""
 
-    elapsed: Array  # [places], weeks of the season up to and including the reference week
-    total: Array  # [places, OUTLOOK_LEVELS]
-    peak: Array  # [places, OUTLOOK_LEVELS], weeks after the reference week; negative if past
+    start: Array  # [places]: its first week, in weeks after the reference week; 0 or less if it has begun
+    total: Array
+    peak: Array  # in weeks after the reference week
+    peak_cases: Array
+    p_epidemic: Array  # [places]: that some four weeks of it reach the epidemic threshold
 
 
-def outlook(panel: Panel, paths: Array) -> Outlook:
-    """Quantiles of each season's total and peak week. `paths` are draws [places, HORIZONS, DRAWS]."""
-    elapsed = elapsed_weeks(panel)
-    # A year on either side of the reference week holds the season, wherever that began.
-    offsets = np.arange(1 - LENGTH, LENGTH + 1)
-    curves = np.empty((len(paths), len(offsets), DRAWS), dtype=np.float32)  # large, so changed in place
-    curves[:, :LENGTH] = tail(panel.cases, LENGTH)[..., None]
-    curves[:, LENGTH - NOWCAST_WEEKS : LENGTH + HORIZON] = paths
-    for week, cases in enumerate(_beyond_forecast(panel, paths), LENGTH + HORIZON):
-        curves[:, week] = cases
+def outlook(
+    panel: Panel, past: Climatology, forecast: Array | None, start: Array, thresholds: Array
+) -> Season:
+    """For the season that begins `start` weeks after the reference week.
 
-    curves[(offsets <= -elapsed[:, None]) | (offsets > LENGTH - elapsed[:, None])] = _NOT_COUNTED
-    missing = np.isnan(curves)
-    curves[missing] = _NOT_COUNTED
-    usable = np.isfinite(panel.cases).sum(axis=1) >= _FEWEST_WEEKS
-    usable &= missing[..., 0].sum(axis=1) <= _MOST_MISSING_WEEKS
+    `forecast` is the published one, [places, HORIZONS, levels]. `thresholds` are cases in four weeks.
+    """
+    parts = []
+    for rows in np.array_split(np.arange(len(start)), -(-len(start) // _PLACES_AT_ONCE)):
+        weeks, own = (
+            max(start[rows].max() + LENGTH - 1, HORIZON),
+            None if forecast is None else forecast[rows],
+        )
+        drawn = draw_weeks(panel.select(rows), past.select(rows), own, weeks)
+        parts.append(
+            _summarise(drawn, start[rows], thresholds[rows], np.isfinite(past.usual[rows]).all(axis=1))
+        )
+    return Season(
+        *(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Season))
+    )
 
-    totals = curves.sum(axis=1)
-    peaks = np.empty_like(totals)
-    for row, curve in enumerate(curves):  # argmax over all places at once would copy the array
-        peaks[row] = offsets[curve.argmax(axis=0)]
 
-    def summarise(draws: Array) -> Array:
+def planned_start(past: Climatology) -> Array:
+    """[places]: of the season under way until its usual peak is a month past, and then of the next."""
+    usual_peak = (np.nan_to_num(past.usual).argmax(axis=1) + past.elapsed) % LENGTH + 1  # within the season
+    return np.asarray(1 - past.elapsed + LENGTH * (past.elapsed >= usual_peak + _WEEKS_PAST_PEAK))
+
+
+def draw_weeks(panel: Panel, past: Climatology, forecast: Array | None, weeks: int) -> Array:
+    """[places, LENGTH + weeks, DRAWS]: whole cases in the last 52 weeks, and in `weeks` more."""
+    ahead = weekly_quantiles(past, panel.ceiling, None if forecast is None else forecast[:, NOWCAST_WEEKS:])
+    counted = tail(panel.cases, LENGTH)[..., None]
+    latest = (
+        counted[:, -NOWCAST_WEEKS:].repeat(ahead.shape[2], 2)
+        if forecast is None
+        else forecast[:, :NOWCAST_WEEKS]
+    )
+    drawn = paths.draw(np.concatenate([latest, ahead[:, :weeks]], axis=1), panel.ceiling)
+    # Weeks before the nowcast's that are still filling in err as it does.
+    error = np.pad(panel.uncertainty, ((0, 0), (LENGTH - RECENT, 0)))[:, :-NOWCAST_WEEKS, None]
+    revision = (
+        _REVISION * panel.uncertainty.any(axis=1)[:, None, None] * paths.normal_draws(1, seed=1).clip(min=0)
+    )
+    earlier = counted[:, :-NOWCAST_WEEKS] * np.exp(error * paths.scores(1) + revision)
+    return np.concatenate([earlier, drawn], axis=1, dtype=np.float32).round()
+
+
+def _summarise(drawn: Array, start: Array, thresholds: Array, has_history: Array) -> Season:
+    columns = (LENGTH - 1 + start)[:, None] + np.arange(LENGTH)
+    season = drawn[np.arange(len(drawn))[:, None], columns].swapaxes(1, 2)
+    usable = (np.isnan(season[:, 0]).sum(axis=1) <= _MOST_MISSING_WEEKS) & has_history
+    season = np.nan_to_num(season)
+
+    def levels(draws: Array) -> Array:
         rounded = quantile(draws.astype(float), OUTLOOK_LEVELS).round() + 0.0  # turns -0.0 into 0.0
         return np.where(usable[:, None], rounded, np.nan)
 
-    return Outlook(elapsed, summarise(totals), summarise(peaks))
+    return Season(
+        start=start,
+        total=levels(season.sum(axis=2, dtype=float)),
+        peak=levels(start[:, None] + season.argmax(axis=2)),
+        peak_cases=levels(season.max(axis=2)),
+        p_epidemic=np.where(
+            usable, (trailing_sum(season, WEEKS).max(axis=2) >= thresholds[:, None]).mean(axis=1), np.nan
+        ),
+    )
 
 
-def _beyond_forecast(panel: Panel, paths: Array) -> Iterator[Array]:
-    """Cases [places, DRAWS] for each week from the forecast's end to a year ahead.
+def outcome(cases: Array, rows: Array, end: int, start: Array) -> dict[str, Array]:
+    """The true figures of the season that starts `start` weeks after column `end`, named as in `Season`.
 
-    Each path's departure from the usual curve, in logs, fades as a first-order autoregression.
+    They are NaN unless every week of the season has a count.
     """
-    logged = np.log1p(panel.cases)
-    usual_curve = centred_mean(usual(logged, LENGTH), _USUAL_REACH)
-    past_departures = (centred_mean(logged, _COUNT_REACH) - usual_curve[:, :-LENGTH])[:, -_SPREAD_WEEKS:]
-    spread = np.sqrt(np.nan_to_num(mean(past_departures**2))).clip(min=_LEAST_SPREAD)
-    usual_ahead = np.nan_to_num(usual_curve[:, -LENGTH:, None])
-
-    anchor = np.log1p(paths[:, -_ANCHOR_WEEKS:]) - usual_ahead[:, HORIZON - _ANCHOR_WEEKS : HORIZON]
-    departure = anchor.mean(axis=1)
-    ceiling = np.log1p(panel.ceiling)[:, None]
-    for step, shock in enumerate(normal_draws(LENGTH - HORIZON, seed=1), HORIZON):
-        departure = _PERSISTENCE * departure + np.sqrt(1 - _PERSISTENCE**2) * spread[:, None] * shock
-        yield np.expm1((usual_ahead[:, step] + departure).clip(0, ceiling))
-
-
-def outcome(cases: Array, rows: Array, end: int, elapsed: Array) -> tuple[Array, Array]:
-    """The true total and peak of the season that was `elapsed` weeks old at column `end` of `cases`.
-
-    The peak is in weeks after `end`. Both are NaN unless every week of the season has a count.
-    """
-    season = windows(cases, rows, end + 1 - elapsed, np.arange(LENGTH))
+    season = windows(cases, rows, end + start, np.arange(LENGTH))
     total = season.sum(axis=1)
-    return total, np.where(np.isfinite(total), np.nan_to_num(season).argmax(axis=1) + 1 - elapsed, np.nan)
+    peak = np.where(np.isfinite(total), start + np.nan_to_num(season).argmax(axis=1), np.nan)
+    return {"total": total, "peak": peak, "peak_cases": season.max(axis=1)}

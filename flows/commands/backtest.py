@@ -2,21 +2,15 @@
 
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from arbo.errors import InputError
 from flows import console
 from flows.commands import options
 from flows.commands.file_options import Given, with_file_options
+from flows.commands.file_versions import file_versions
 from flows.quiet import fast_imports
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from arbo.data.places import Gazetteer
-    from arbo.settings import Settings
 
 
 @with_file_options
@@ -50,19 +44,23 @@ def backtest(
     from arbo.data.observations import SIMULATED
     from arbo.data.tables import check_output, write_tables
     from arbo.sources.formats.place_files import read_places
-    from flows.request import Request, lineup
+    from flows.request import Request, lineup, oni
 
     folder = options.home_at(home)
     settings, weeks = Request(str(folder.root), given).settings(), replays.reference_weeks(first, last, every)
     for path in filter(None, (out, alerts, levels)):
         check_output(path)
     plan = replays.Plan(
-        weeks, lineup(folder, settings, options.split_names(models)), refit, alerts is not None
+        weeks,
+        lineup(folder, settings, options.split_names(models)),
+        refit,
+        alerts is not None,
+        oni(folder, settings),
     )
     folder.enter()
     gazetteer = read_places(folder.root / settings.data.places if settings.data.places else None)
-    versions = _versions(files + (weather or []), settings, gazetteer, last)
-    outcomes = _versions([truth], settings, gazetteer, last) if truth else None
+    versions = file_versions(files + (weather or []), settings, gazetteer, last)
+    outcomes = file_versions([truth], settings, gazetteer, last) if truth else None
     results = replays.backtest(versions, outcomes, settings, gazetteer, plan, console.progress)
     if out:
         write_tables((table for result in results for table in result.forecast_tables()), out)
@@ -76,18 +74,3 @@ def backtest(
     for result in results:
         backtest_output.show(result, plan)
     backtest_output.log(folder, settings, results, plan, simulated=(versions["source"] == SIMULATED).any())
-
-
-def _versions(files: list[Path], settings: "Settings", gazetteer: "Gazetteer", day: date) -> "pd.DataFrame":
-    """Versions as the archive would hold them, after the same validation. Nothing is stored."""
-    with fast_imports():
-        from arbo.data.archive.delivery import Delivery
-        from arbo.sources.files import read_files
-        from arbo.sources.reading import Options
-        from flows.weekly import ingest, validation
-
-    intake = ingest.Intake(gazetteer, read_files(files, Options.of(settings.data, gazetteer)))
-    parts = validation.validate(intake, settings.data, day).files
-    if not any(part.table["cases"].notna().any() for part in parts):
-        raise InputError("A backtest needs cases, and these files hold none.")
-    return Delivery(parts, date.today()).new_versions(None)

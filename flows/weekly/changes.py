@@ -22,7 +22,7 @@ def files_digest(job: Job) -> str | None:
     digest = hashlib.sha256(f"{job.day} {data.model_dump_json()}".encode())
     try:
         digest.update(str(read_entries(job.home.archive).undos).encode())
-        for path in paths(job.home, [*data.cases, *data.weather, *filter(None, [data.places])]):
+        for path in paths(job.home, [*data.cases, *data.weather, *filter(None, [data.places, data.enso])]):
             with path.open("rb") as file:
                 digest.update(hashlib.file_digest(file, "sha256").digest())
     except (ArboError, OSError):

@@ -86,6 +86,7 @@ def _week(job: Job, ingested: Ingested, local: Spread, by_place: Spread) -> RunR
     registered = tasks.register(job, registry, known, contests, pasts, local)
     gaps = [*ingested.gaps, *registered.gaps]
     report = tasks.assess(job, known, contests, registered.chosen, pasts, gaps, by_place)
+    season_problems = tasks.log_season(registry, known, report)
     folder = tasks.publish(
         job, report, known.is_silent, ingested.shapes, ingested.outcomes, unfounded, by_place
     )
@@ -115,6 +116,7 @@ def _week(job: Job, ingested: Ingested, local: Spread, by_place: Spread) -> RunR
             *registry.problems,
             *model_faults,
             *registered.problems,
+            *season_problems,
             *pruning_problems,
         ),
         warnings=(*ingested.warnings, *weak_forecasts, *dispatch.unmatched(report, job.settings)),

@@ -1,5 +1,6 @@
 """Logs a week's models to MLflow, and takes each disease's champion from the registry."""
 
+import json
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -10,6 +11,7 @@ import numpy as np
 from mlflow.entities import Dataset
 
 from arbo.data.known import Known
+from arbo.data.tables import to_csv
 from arbo.data.text import one_line
 from arbo.data.weeks import week_label
 from arbo.errors import InputError
@@ -19,9 +21,10 @@ from arbo.models.base import State
 from arbo.models.catalogue import OUTBREAK, Lineup
 from arbo.outbreak.classifier import LearnedOdds, OutbreakClassifier
 from arbo.papers.latest_wave import busiest_place, paper_fits
-from arbo.report import Provenance
+from arbo.report import Provenance, Report
+from arbo.season import model as season
 from arbo.settings import Settings
-from arbo.week import Chosen, champion_of, unregistered_champion
+from arbo.week import Chosen, champion_of, enso_of, unregistered_champion
 from arbo.work import Spread
 from flows import console
 from registry import packaging, tracking
@@ -43,18 +46,43 @@ class LoggedWeek:
 def log_week(
     store: Store, known: Known, contests: Mapping[str, Contest], settings: Settings, spread: Spread
 ) -> LoggedWeek:
-    tags = {
-        "week": week_label(known.week),
-        "simulated": str(known.simulated),
-        "historical": str(known.historical),
-    }
-    name = tags["week"] + (" (simulated)" if known.simulated else "")
+    name, tags = _name_and_tags(known)
     with tracking.parent_run(store, WEEKLY, name, tags | {"pruned": "no", "as_of": str(known.day)}) as parent:
         versions = {
             disease: _log_disease(store, parent, name, tags, contest, settings, spread)
             for disease, contest in contests.items()
         }
     return LoggedWeek(parent, versions)
+
+
+def _name_and_tags(known: Known) -> tuple[str, dict[str, str]]:
+    tags = {
+        "week": week_label(known.week),
+        "simulated": str(known.simulated),
+        "historical": str(known.historical),
+    }
+    return tags["week"] + (" (simulated)" if known.simulated else ""), tags
+
+
+def log_season(store: Store, known: Known, report: Report) -> None:
+    """For each disease, a child of the week's run with the plans, their record and the coefficients."""
+    name, tags = _name_and_tags(known)
+    enso = enso_of(known)
+    parameters = {
+        "reference_week": str(known.week),
+        "oni": enso and enso.index,
+        "oni_month": enso and enso.month,
+    }
+    for disease, part in report.diseases.items():
+        if not (parent := report.provenance[disease].run_id):
+            continue
+        dataset = tracking.dataset_of(part.now.panel, f"{disease}, {name}")
+        metrics = {f"season_{score}": value for score, value in part.season_record.metrics.items()}
+        with tracking.reopened(parent):
+            run, _ = tracking.log_child(store, season.NAME, disease, dataset, metrics, parameters, tags)
+        plans = part.places.filter(regex="^(location|name|plan_.*|p_epidemic_season)$")
+        tracking.log_file(store, run, "plans.csv", to_csv(plans).encode())
+        tracking.log_file(store, run, "coefficients.json", json.dumps(season.fitted(), indent=1).encode())
 
 
 def _log_disease(

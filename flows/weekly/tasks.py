@@ -93,6 +93,7 @@ def take_known(
         is_live=job.is_day_given or bool(job.settings.watch.places) or standing.has_been_live,
         also=standing.diseases if "disease" in job.overridden else (),
         without=ended,
+        oni=job.oni,
     )
     for warning in mixed_definitions(known.labels):
         console.note(warning)
@@ -215,6 +216,17 @@ def assess(
     spread: Spread,
 ) -> Report:
     return week.assess(known, contests, chosen, pasts, job.settings, gaps, spread)
+
+
+@step("Logging the season outlook")
+def log_season(registry: Registry, known: Known, report: Report) -> tuple[str, ...]:
+    """Returns the problems that it met."""
+    try:
+        if registry.store:
+            registration.log_season(registry.store, known, report)
+    except Exception as error:
+        return (_registry_problem(error),)
+    return ()
 
 
 @step("Keeping the models' track record")

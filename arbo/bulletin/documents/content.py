@@ -138,6 +138,13 @@ def _of_disease(region: Region, shapes: Mapping[str, Rings], words: Words, in_fu
     if in_full and region.has_regions:
         yield Text(words("place.parts"), "subheading")
         yield from _parts(region.leaves, words, _MOST_ROWS_OF_OTHERS)
+    if in_full and (plan := region.planning(words)):
+        yield from (
+            Text(plan.title, "subheading"),
+            Text(plan.lead),
+            Table(plan.rows, [0.3, 0.15, 0.2, 0.17, 0.18]),
+        )
+        yield from (Text(note, "small") for note in plan.notes)
     if lines := sentences.profile_lines(region.profile, words):
         yield Text(words("profile.title"), "subheading")
         yield from (Text(line, "bullet") for line in lines)

@@ -320,3 +320,15 @@ def test_a_whole_state_under_watch_is_summed(prefect, service, tmp_path, monkeyp
     places = runs.published(tmp_path, "indicators.csv").set_index("name")
     assert places["cases_reported"].to_dict() == {"Bom Jesus": 2, "Porto Alegre": 40, "Rio Grande do Sul": 42}
     assert '<svg class="map' in (tmp_path / "published/latest/index.html").read_text()
+
+
+def test_the_plans_and_their_record_are_logged_under_the_weeks_run(first_home):
+    store = connect(first_home, None)
+    [run] = store.client.search_runs([store.experiment("arbo")], "tags.model = 'season'")
+    assert store.client.get_run(run.data.tags["mlflow.parentRunId"]).info.status == "FINISHED"
+    assert {one.path for one in store.client.list_artifacts(run.info.run_id)} == {
+        "plans.csv",
+        "coefficients.json",
+    }
+    published = runs.published(first_home, "indicators.csv", "2025-W09")
+    assert run.data.metrics["season_total_seasons"] == published["plan_past_seasons"].iloc[0]

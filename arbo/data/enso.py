@@ -1,0 +1,35 @@
+"""El Niño, as NOAA's Oceanic Niño Index (ONI), and what had been published of it on a given day."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+
+# By the first day of the middle one of the three months that each value is a mean of.
+Oni = Mapping[date, float]
+
+# A month's value appears in the first days of the second month after it.
+_LAG_MONTHS, _PUBLISHED_BY_DAY = 2, 10
+_STALEST_MONTHS = 2  # behind the newest value that there could be
+_CHANGE_MONTHS = 3
+
+
+@dataclass(frozen=True)
+class Enso:
+    month: date
+    index: float  # in °C; above 0.5 is El Niño, and below -0.5 La Niña
+    change: float  # over the three months up to it
+
+
+def enso_on(day: date, oni: Oni) -> Enso | None:
+    """From the newest value that had been published by `day`. None if there is no recent one."""
+    newest = _months_before(day, _LAG_MONTHS + (day.day < _PUBLISHED_BY_DAY))
+    for behind in range(_STALEST_MONTHS + 1):
+        month = _months_before(newest, behind)
+        if month in oni and (earlier := _months_before(month, _CHANGE_MONTHS)) in oni:
+            return Enso(month, oni[month], oni[month] - oni[earlier])
+    return None
+
+
+def _months_before(day: date, months: int) -> date:
+    year, month = divmod(12 * day.year + day.month - 1 - months, 12)
+    return date(year, month + 1, 1)

@@ -1,0 +1,62 @@
+"""Weekly quantiles for the seasons ahead: the eight-week forecast, passing into the season model's."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from arbo.data.seasons import LENGTH
+from arbo.data.tables import forecast_table
+from arbo.numerics.arrays import Array
+from arbo.numerics.quantiles import HORIZON, MEDIAN
+from arbo.season import model
+from arbo.season.climatology import FLOOR, Climatology
+
+WEEKS_AHEAD = 2 * LENGTH  # enough for the rest of any season, and the whole of the next
+# The weeks in which the forecast's difference from the model, in its median and its width, falls by 1/e.
+_MEDIAN_FADES, _WIDTH_FADES = 20, 8
+LAST_WEEK_NUMBER = 40  # where Brazil's dengue year ends
+_PLACES_IN_TABLE = 200
+
+
+@dataclass(frozen=True)
+class SeasonAhead:
+    """For one disease. Axis 0 of `quantiles` follows the rows of `seasons`."""
+
+    disease: str
+    week: date  # the reference week
+    quantiles: Array  # [places, weeks, levels], from the next week to week 40 of the following year
+    seasons: pd.DataFrame  # the indicators' columns on the season under way and the one to plan for
+    notes: tuple[str, ...]
+
+    def forecast_tables(self) -> Iterator[pd.DataFrame]:
+        """Some places at a time, since a country's towns fill ten million rows."""
+        locations, horizons = self.seasons["location"].to_numpy(), np.arange(self.quantiles.shape[1]) + 1
+        for first in range(0, len(locations), _PLACES_IN_TABLE):
+            rows = slice(first, first + _PLACES_IN_TABLE)
+            yield forecast_table(
+                model.NAME, self.disease, self.week, locations[rows], self.quantiles[rows], horizons
+            )
+
+
+def weekly_quantiles(past: Climatology, ceiling: Array, forecast: Array | None = None) -> Array:
+    """[places, WEEKS_AHEAD, levels] in cases; NaN without a climatology.
+
+    Where `forecast` [places, HORIZON, levels] is given, it makes the first weeks.
+    """
+    horizons = np.arange(1, WEEKS_AHEAD + 1)
+    logged = model.log_quantiles(model.inputs(past, horizons), horizons, model.fitted())
+    if forecast is not None:
+        has_forecast = np.isfinite(forecast + logged[:, :HORIZON]).all(axis=(1, 2))
+        last, ours = np.log(FLOOR + forecast[:, -1]), logged[:, HORIZON - 1]
+        # Where both say "no cases", they do not differ.
+        gap = np.where(has_forecast[:, None], last - ours.clip(min=np.log(FLOOR)), 0)[:, None]
+        later, centre = horizons[:-HORIZON, None], gap[..., MEDIAN, None]
+        logged[:, HORIZON:] += centre * np.exp(-later / _MEDIAN_FADES)
+        logged[:, HORIZON:] += (gap - centre) * np.exp(-later / _WIDTH_FADES)
+    cases = (np.exp(np.sort(logged, axis=-1)) - FLOOR).clip(0, ceiling[:, None, None])
+    if forecast is not None:
+        cases[has_forecast, :HORIZON] = forecast[has_forecast]
+    return np.asarray(cases)

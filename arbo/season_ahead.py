@@ -1,0 +1,83 @@
+"""The seasons ahead, from what is known on one day: the weekly run's steps, without its alerts and pages."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from arbo import week as steps
+from arbo.data.known import Known, weeks_late
+from arbo.data.weeks import WEEK, saturday_of, week_start, year_of
+from arbo.errors import InputError
+from arbo.evaluation.contest import Contest
+from arbo.evaluation.seasons import replay_plans
+from arbo.indicators import describe
+from arbo.indicators.situation import Situation
+from arbo.indicators.table import season_columns
+from arbo.models.catalogue import Lineup
+from arbo.numerics.quantiles import NOWCAST_WEEKS
+from arbo.season.climatology import climatology
+from arbo.season.weekly import LAST_WEEK_NUMBER, SeasonAhead, weekly_quantiles
+from arbo.settings import Settings
+from arbo.work import Progress, silent
+
+_PLACES_NAMED = 5
+
+
+def seasons_ahead(
+    known: Known, settings: Settings, lineup: Lineup, progress: Progress = silent
+) -> list[SeasonAhead]:
+    """The first eight weeks are the forecast that a first weekly run would publish."""
+    nowcasts = steps.correct_all(known, settings)
+    pasts = dict.fromkeys(nowcasts, steps.Past())
+    contests = steps.compete(known, nowcasts, pasts, settings, lineup, progress=progress)
+    found = [_of_disease(known, contest, lineup, settings) for contest in contests.values()]
+    if all(np.isnan(one.quantiles).all() for one in found):
+        raise InputError(
+            f"A season forecast needs two years of counts, and no place had them on {known.day}."
+        )
+    return found
+
+
+def _of_disease(known: Known, contest: Contest, lineup: Lineup, settings: Settings) -> SeasonAhead:
+    now, chosen = contest.now, steps.unregistered_champion(contest, lineup)
+    shown, late = (
+        steps.reported_rows(now, settings),
+        0 if known.historical else weeks_late(known.week, known.day),
+    )
+    past_years = climatology(now.panel, steps.enso_of(known))
+    situation = steps.situation_of(now, chosen.forecast, None, shown, settings, late, past_years)
+    panel = situation.panel
+    weeks = (week_start(year_of(known.week) + 1, LAST_WEEK_NUMBER) - known.week) // WEEK
+    quantiles = weekly_quantiles(situation.climatology, panel.ceiling, situation.quantiles[:, NOWCAST_WEEKS:])
+    labels = describe.labels(
+        known.labels, known.gazetteer, known.grouping.nesting, panel.disease, panel.locations
+    )
+    seasons = pd.DataFrame(
+        {"location": panel.locations, "name": labels["name"].to_numpy(), "disease": panel.disease}
+        | {
+            "reference_date": str(saturday_of(known.week)),
+            "case_definition": labels["case_definition"].array,
+        }
+        | season_columns(situation)
+        | replay_plans(now.panel, shown, known.oni).columns()
+        | {"simulated": known.simulated}
+    )
+    notes = (*contest.failure_notes(), *_notes(known, situation))
+    return SeasonAhead(panel.disease, known.week, quantiles[:, :weeks].round(), seasons, notes)
+
+
+def _notes(known: Known, situation: Situation) -> Iterator[str]:
+    panel, is_short = situation.panel, np.isnan(situation.climatology.usual).any(axis=1)
+    for flags, what in (
+        (is_short, "have under two years of counts, and get no season forecast"),
+        (
+            situation.is_silent & ~is_short,
+            "have stopped reporting: their weeks rest on old counts, and they get no plan",
+        ),
+    ):
+        if flags.any():
+            named = ", ".join(panel.locations[flags][:_PLACES_NAMED])
+            yield f"{panel.disease}: {flags.sum():,} place(s) {what} ({named})"
+    if known.oni and not situation.climatology.enso:
+        yield f"{panel.disease}: the El Niño file has no recent published value, and is not used"
