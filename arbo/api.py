@@ -20,6 +20,7 @@ from arbo.data.archive.versions import new_versions
 from arbo.data.enso import Oni
 from arbo.data.known import Known, known_on
 from arbo.data.panel import Panel
+from arbo.data.periods import period_of
 from arbo.data.places import Gazetteer
 from arbo.errors import ArboError, InputError
 from arbo.evaluation.one_step import weekly_network_forecasts
@@ -164,7 +165,7 @@ def season(
     `enso` is a file or a table of `month, oni`. The first eight weeks are those of `forecast`, by `models`.
     """
     from arbo.models.catalogue import choose_lineup
-    from arbo.season_ahead import seasons_ahead
+    from arbo.season_ahead import forecast_tables, seasons_ahead
 
     chosen, gazetteer = _settings(settings)
     lineup = choose_lineup(_names(models), chosen.models.extra)
@@ -173,7 +174,7 @@ def season(
         results = seasons_ahead(known, chosen, lineup)
     _warn([note for result in results for note in result.notes])
     return SeasonTables(
-        forecasts=_plain(pd.concat(part for result in results for part in result.forecast_tables())),
+        forecasts=_plain(pd.concat(forecast_tables(results))),
         seasons=pd.concat([result.seasons for result in results], ignore_index=True),
     )
 
@@ -184,26 +185,30 @@ def backtest(
     last: date | str,
     every: int = 1,
     *,
-    refit: int = 26,
+    refit: int | None = None,
     models: Iterable[str] = (),
     truth: pd.DataFrame | None = None,
     settings: str | Path | None = None,
 ) -> BacktestTables:
     """Forecast from `every` so many weeks between `first` and `last`, on the data as they stood then.
 
-    Models are refitted each `refit` weeks. Outcomes are the table's latest counts, or those of `truth`.
+    Models are refitted each `refit` weeks, by default 26. By month, both count months, and `refit` is 6.
+    Outcomes are the table's latest counts, or those of `truth`.
     """
     from arbo import backtest as replays
     from arbo.models.catalogue import choose_lineup
 
-    if min(every, refit) < 1:
-        raise InputError("`every` and `refit` are numbers of weeks, from 1 up.")
+    if every < 1 or (refit is not None and refit < 1):
+        raise InputError("`every` and `refit` are numbers of weeks or months, from 1 up.")
     chosen, gazetteer = _settings(settings)
-    weeks = replays.reference_weeks(_day(first, "first"), _day(last, "last"), every)
-    plan = replays.Plan(
-        weeks, choose_lineup(_names(models), chosen.models.extra), refit, oni=_oni(None, chosen, settings)
+    span, lineup = (
+        (_day(first, "first"), _day(last, "last")),
+        choose_lineup(_names(models), chosen.models.extra),
     )
     versions = _versions(table, chosen, gazetteer, date.today())
+    plan = replace(
+        replays.Plan.of(period_of(versions), *span, every, refit, lineup), oni=_oni(None, chosen, settings)
+    )
     outcomes = None if truth is None else _versions(truth, chosen, gazetteer, date.today())
     with threadpool_limits(1):
         results = replays.backtest(versions, outcomes, chosen, gazetteer, plan)

@@ -17,9 +17,10 @@ from arbo.data.history import History
 from arbo.data.known import with_sums
 from arbo.data.observations import DISEASES
 from arbo.data.panel import Panel
+from arbo.data.periods import WEEKLY, Period, period_of
 from arbo.data.places import Gazetteer
 from arbo.data.tables import forecast_table
-from arbo.data.weeks import WEEK, saturday_of, sunday_of
+from arbo.data.weeks import WEEK
 from arbo.errors import InputError
 from arbo.evaluation.alarms import Alarms
 from arbo.evaluation.contest import Contest, hold_contest
@@ -43,9 +44,17 @@ _LEVEL_COLUMNS = ["location", "disease", "reference_date", "level", "p_epidemic"
 class Plan:
     weeks: tuple[date, ...]
     lineup: Lineup
-    refit_weeks: int = REFIT_WEEKS
+    refit: int = REFIT_WEEKS  # periods between refits
     review_rules: bool = False  # also judge each alert rule against what followed
     oni: Oni = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls, period: Period, first: date, last: date, every: int, refit: int | None, lineup: Lineup
+    ) -> "Plan":
+        return cls(
+            reference_weeks(first, last, every, period), lineup.by(period), refit or period.count(REFIT_WEEKS)
+        )
 
 
 @dataclass(frozen=True)
@@ -86,14 +95,15 @@ class Backtest:
         """One for each week and model, since all together can hold tens of millions of rows."""
         for entry in self.record.entries:
             for model, quantiles in entry.quantiles.items():
-                yield forecast_table(model, self.disease, entry.week, entry.locations, quantiles)
+                yield forecast_table(
+                    model, self.disease, entry.week, entry.locations, quantiles, self.truth.period
+                )
 
 
-def reference_weeks(first: date, last: date, every: int = 1) -> tuple[date, ...]:
+def reference_weeks(first: date, last: date, every: int = 1, period: Period = WEEKLY) -> tuple[date, ...]:
     if last < first:
         raise InputError(f"--to {last} is before --from {first}.")
-    start = sunday_of(first)
-    return tuple(start + step * WEEK for step in range(0, (sunday_of(last) - start).days // 7 + 1, every))
+    return tuple(period.shift(first, step) for step in range(0, period.between(first, last) + 1, every))
 
 
 def backtest(
@@ -107,6 +117,8 @@ def backtest(
     """Outcomes are the latest of `truth`, or else of `versions`. Both are as the archive holds them."""
     versions, grouping = with_sums(versions, settings, gazetteer)
     truth, truth_grouping = (versions, grouping) if truth is None else with_sums(truth, settings, gazetteer)
+    if period_of(truth) != period_of(versions):
+        raise InputError("The outcomes and the cases must both be by week, or both by month.")
     results = []
     for disease in DISEASES:
         if all(((table["disease"] == disease) & table["cases"].notna()).any() for table in (versions, truth)):
@@ -117,9 +129,9 @@ def backtest(
             if result := _backtest_disease(history, outcomes, settings, plan, progress):
                 results.append(result)
     if not results:
-        weeks = versions["week_start"]
+        weeks = versions[period_of(versions).column]
         raise InputError(
-            f"No data were known in those weeks. Counts run from {weeks.min():%Y-%m-%d} to "
+            f"No data were known in those {period_of(versions).name}s. Counts run from {weeks.min():%Y-%m-%d} to "
             f"{weeks.max():%Y-%m-%d}, and the first was known on {versions['known_on'].min():%Y-%m-%d}."
         )
     return results
@@ -133,13 +145,13 @@ def replay(
     fitted, fitted_week = None, date.min
     newest = history.newest_week(date.today()) or date.min
     for week in plan.weeks:
-        day = week + WEEK
+        day = history.period.shift(week, 1)
         now = steps.correct(history, settings, day, week) if week <= newest else None
         if now is None:
             continue
         if record is None:
             record = steps.hindcast_job(history, now, day, settings, plan.lineup, progress)()
-        if fitted is None or week - fitted_week >= plan.refit_weeks * WEEK:
+        if fitted is None or history.period.between(fitted_week, week) >= plan.refit:
             fitted, fitted_week = fit_models(now.panel, plan.lineup, settings, progress), week
         progress(f"{history.disease}: forecasting from {week}")
         contest = hold_contest(now, predict_models(fitted, now.panel, settings), record, champion, settings)
@@ -151,7 +163,7 @@ def _outcomes(history: History, settings: Settings) -> Panel:
     newest = history.newest_week(date.today())
     latest = steps.correct(history, settings, date.today(), newest) if newest else None
     if latest is None:
-        raise InputError(f"There is no complete week of {history.disease} to score against.")
+        raise InputError(f"There is no complete {history.period.name} of {history.disease} to score against.")
     return latest.as_truth()
 
 
@@ -163,7 +175,10 @@ def _backtest_disease(
     for contest in replay(history, settings, plan, progress):
         shown, forecasts = steps.reported_rows(contest.now, settings), contest.candidates.forecasts
         champion = forecasts[contest.champion.model]
-        past_years = climatology(contest.now.panel, enso_on(contest.now.panel.reference + WEEK, plan.oni))
+        panel = contest.now.panel
+        past_years = (
+            climatology(panel, enso_on(panel.reference + WEEK, plan.oni)) if panel.period == WEEKLY else None
+        )
         situation = steps.situation_of(
             contest.now, champion, contest.candidates.odds, shown, settings, 0, past_years
         )
@@ -181,7 +196,8 @@ def _backtest_disease(
         levels = decide_levels(alert_tables[-1], locations, earlier_levels, week, hold_weeks)
         earlier_levels = with_week(earlier_levels, levels, week, hold_weeks)
         level_tables.append(_level_table(situation, levels))
-        outlooks.append(judge_outlook(situation.outlook, situation.panel, truth))
+        if past_years:
+            outlooks.append(judge_outlook(situation.outlook, situation.panel, truth))
         if plan.review_rules:
             review.add(situation)
     if not entries:
@@ -199,7 +215,7 @@ def _backtest_disease(
         trade=trade(alarms, settings.alerts),
         warning_outcomes=alarms.outcomes(),
         alerts=pd.concat(alert_tables, ignore_index=True),
-        outlook_coverage=outlook_coverage(outlooks),
+        outlook_coverage=outlook_coverage(outlooks) if outlooks else pd.DataFrame(),
         rule_review=review.summary(*span) if plan.review_rules else None,
         notes=tuple(dict.fromkeys(notes)),
     )
@@ -211,13 +227,13 @@ def _level_table(situation: Situation, levels: pd.DataFrame) -> pd.DataFrame:
         {
             "location": panel.locations,
             "disease": panel.disease,
-            "reference_date": str(saturday_of(panel.reference)),
+            "reference_date": str(panel.period.end_of(panel.reference)),
             "level": levels["level"].to_numpy(),
             "p_epidemic": situation.p_epidemic,
             "trend": trend(situation)[0],
             "week": panel.weeks[-1],
             "threshold": situation.threshold.cases,
-            "under_way": situation.last_four >= situation.threshold.cases,
+            "under_way": situation.recent_cases >= situation.threshold.cases,
             "is_silent": situation.is_silent,
         }
     )

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from arbo.data.nesting import Nesting
+from arbo.data.periods import WEEKLY, Period
 from arbo.data.profiles import Profile
-from arbo.data.weeks import saturday_of, week_label
 from arbo.evaluation.seasons import SeasonRecord
 from arbo.nowcast.correction import Nowcast
 from arbo.numerics.arrays import Array
@@ -64,7 +64,7 @@ class DiseaseReport:
 
 @dataclass(frozen=True)
 class Report:
-    week: date  # the reference week's Sunday
+    week: date  # the reference week's Sunday, or the month's first day
     day: date  # the data are as known on this day
     language: str
     title: str | None
@@ -77,14 +77,19 @@ class Report:
     in_brazil: frozenset[str] = frozenset()  # the locations for which Brazil's contingency stages hold
     bulletin: Bulletin = field(default_factory=Bulletin)  # the department's name and its own words
     channel_rule: ChannelRule = field(default_factory=ChannelRule)
+    period: Period = WEEKLY
 
     @property
     def label(self) -> str:
-        return week_label(self.week)
+        return self.period.label(self.week)
 
     @property
-    def saturday(self) -> date:
-        return saturday_of(self.week)
+    def last_day(self) -> date:
+        return self.period.end_of(self.week)
+
+    @property
+    def year(self) -> int:
+        return self.period.year_of(self.week)
 
     def only(self, locations: Collection[str]) -> Self:
         """Without the other places, and without a disease that has none of these."""
@@ -107,6 +112,13 @@ class Report:
     def holders(self) -> dict[str, frozenset[str]]:
         """For each location, those that it lies within."""
         return {place: frozenset(self.nesting.holders(place)) for place in self.places["location"].unique()}
+
+    def within(self, tops: Collection[str]) -> frozenset[str]:
+        """These locations, and all that lie within them."""
+        wanted = set(tops)
+        return frozenset(
+            place for place, holders in self.holders.items() if not wanted.isdisjoint([place, *holders])
+        )
 
     @cached_property
     def alerts(self) -> pd.DataFrame:

@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from arbo import week as steps
-from arbo.data.known import Known, weeks_late
+from arbo.data.known import Known
+from arbo.data.periods import WEEKLY
+from arbo.data.tables import forecast_table
 from arbo.data.weeks import WEEK, saturday_of, week_start, year_of
 from arbo.errors import InputError
 from arbo.evaluation.contest import Contest
@@ -16,18 +18,23 @@ from arbo.indicators.situation import Situation
 from arbo.indicators.table import season_columns
 from arbo.models.catalogue import Lineup
 from arbo.numerics.quantiles import NOWCAST_WEEKS
+from arbo.season import model
 from arbo.season.climatology import climatology
 from arbo.season.weekly import LAST_WEEK_NUMBER, SeasonAhead, weekly_quantiles
 from arbo.settings import Settings
 from arbo.work import Progress, silent
 
-_PLACES_NAMED = 5
+_PLACES_NAMED, _PLACES_IN_TABLE = 5, 200
 
 
 def seasons_ahead(
     known: Known, settings: Settings, lineup: Lineup, progress: Progress = silent
 ) -> list[SeasonAhead]:
     """The first eight weeks are the forecast that a first weekly run would publish."""
+    if known.period != WEEKLY:
+        raise InputError(
+            "A season forecast needs weekly counts. By month, `arbo run` forecasts six months ahead."
+        )
     nowcasts = steps.correct_all(known, settings)
     pasts = dict.fromkeys(nowcasts, steps.Past())
     contests = steps.compete(known, nowcasts, pasts, settings, lineup, progress=progress)
@@ -39,14 +46,24 @@ def seasons_ahead(
     return found
 
 
+def forecast_tables(results: list[SeasonAhead]) -> Iterator[pd.DataFrame]:
+    """Some places at a time, since a country's towns fill ten million rows."""
+    for ahead in results:
+        locations = ahead.seasons["location"].to_numpy()
+        for at in range(0, len(locations), _PLACES_IN_TABLE):
+            rows = slice(at, at + _PLACES_IN_TABLE)
+            yield forecast_table(
+                model.NAME, ahead.disease, ahead.week, locations[rows], ahead.quantiles[rows], first=1
+            )
+
+
 def _of_disease(known: Known, contest: Contest, lineup: Lineup, settings: Settings) -> SeasonAhead:
     now, chosen = contest.now, steps.unregistered_champion(contest, lineup)
-    shown, late = (
-        steps.reported_rows(now, settings),
-        0 if known.historical else weeks_late(known.week, known.day),
-    )
+    shown = steps.reported_rows(now, settings)
     past_years = climatology(now.panel, steps.enso_of(known))
-    situation = steps.situation_of(now, chosen.forecast, None, shown, settings, late, past_years)
+    situation = steps.situation_of(
+        now, chosen.forecast, None, shown, settings, known.weeks_behind, past_years
+    )
     panel = situation.panel
     weeks = (week_start(year_of(known.week) + 1, LAST_WEEK_NUMBER) - known.week) // WEEK
     quantiles = weekly_quantiles(situation.climatology, panel.ceiling, situation.quantiles[:, NOWCAST_WEEKS:])

@@ -38,6 +38,8 @@ Disease = Literal["dengue", "chikungunya", "zika"]
 Language = Literal["pt-BR", "es", "en"]
 Level = Literal["calm", "watch", "warning", "severe", "no_data"]
 CaseDefinition = Literal["notified", "probable", "confirmed"]
+PeriodType = Literal["Monthly", "Weekly", "WeeklySunday"]  # as DHIS2 names them
+Dhis2Id = Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9]{10}$")]
 Positive = Annotated[float, Field(gt=0)]
 Probability = Annotated[float, Field(gt=0, le=1)]
 
@@ -62,6 +64,7 @@ def _check_encoding(name: str) -> str:
 # What a column of a file can be said to hold.
 ColumnRole = Literal[
     "location", "name", "parent", "disease", "cases", "population", "temp_min", "temp_mean", "temp_max",
+    "rain",
     "week_start", "week_end", "date", "year", "season", "month", "week", "iso_week",
     "as_of", "report_date", "entry_date", "classification", "breakdown", "ignore",
     "deaths", "deaths_under_investigation", "severe", "hospitalised",
@@ -116,6 +119,37 @@ class Watch(_Section):
     source: Literal["infodengue", "sinan"] = "infodengue"
     first_year: int = Field(default=2014, ge=2000)
     open_meteo: bool = False
+
+
+class Dhis2(_Section):
+    url: str | None = None
+    level: int = Field(default=2, ge=1, le=10)  # of the organisation units to forecast; 1 is the country
+    period: PeriodType = "Monthly"
+    cases: dict[Disease, Dhis2Id] = {}  # this and the next three are data elements
+    population: Dhis2Id | None = None
+    temperature: Dhis2Id | None = None
+    rain: Dhis2Id | None = None
+    first_year: int = Field(default=2014, ge=1990)
+    missing_is_zero: bool = False
+    wait_days: int | None = Field(default=None, ge=0, le=90)
+    write: bool = False
+
+    @field_validator("url")
+    @classmethod
+    def _token_stays_secret(cls, url: str | None) -> str | None:
+        if url and not re.fullmatch(
+            r"(https://[^\s/@?#]+|http://(localhost|127\.0\.0\.1)(:\d+)?)(/[^\s?#]*)?", url
+        ):
+            raise ValueError(
+                "the token is only sent encrypted, so give an address like https://dhis.example.org"
+            )
+        return url and url.rstrip("/").removesuffix("/api")
+
+    @model_validator(mode="after")
+    def _has_an_address(self) -> Self:
+        if (self.cases or self.write) and not self.url:
+            raise ValueError("`cases` and `write` need a `url`")
+        return self
 
 
 class Services(_Section):
@@ -302,6 +336,7 @@ class Settings(BaseSettings):
 
     data: Data = Data()
     watch: Watch = Watch()
+    dhis2: Dhis2 = Dhis2()
     services: Services = Services()
     rates: dict[Disease, Rates] = {}
     alerts: Alerts = Alerts()

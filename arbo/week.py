@@ -20,10 +20,11 @@ from arbo.alerts import rules
 from arbo.alerts.levels import NO_DATA, decide_levels, no_earlier_levels
 from arbo.data.enso import Enso, enso_on
 from arbo.data.history import History
-from arbo.data.known import Known, weeks_late
+from arbo.data.known import Known
 from arbo.data.observations import mixed_definitions
 from arbo.data.panel import Panel
-from arbo.data.weeks import WEEK, year_of
+from arbo.data.periods import WEEKLY
+from arbo.data.weeks import WEEK
 from arbo.evaluation import warnings
 from arbo.evaluation.champion import lags_baseline
 from arbo.evaluation.contest import Candidates, Contest, Forecast, hold_contest, sample_places
@@ -147,6 +148,7 @@ def compete(
     progress: Progress = silent,
 ) -> dict[str, Contest]:
     """Refit every model for every disease, and choose the champions."""
+    lineup = lineup.by(known.period)
     jobs: dict[tuple[str, str], Callable[[], Any]] = {}
     records = {}
     for disease, now in nowcasts.items():
@@ -220,6 +222,7 @@ def assess(
         in_brazil=in_brazil,
         bulletin=settings.bulletin,
         channel_rule=settings.alerts.channel,
+        period=known.period,
     )
 
 
@@ -238,11 +241,12 @@ def _assess_disease(
 ) -> DiseaseReport:
     shown = reported_rows(contest.now, settings)
     now, quantiles = contest.now.select(shown), chosen.forecast.quantiles[shown]
-    late = 0 if known.historical else weeks_late(known.week, known.day)
-    past_years = climatology(contest.now.panel, enso_of(known))
+    past_years = climatology(contest.now.panel, enso_of(known)) if known.period == WEEKLY else None
     chunks = np.array_split(shown, -(-len(shown) // settings.compute.chunk_places))
     situations = (
-        situation_of(contest.now, chosen.forecast, chosen.odds, rows, settings, late, past_years)
+        situation_of(
+            contest.now, chosen.forecast, chosen.odds, rows, settings, known.weeks_behind, past_years
+        )
         for rows in chunks
     )
     place_parts, curve_parts, alert_parts = zip(*spread(_assess_places, situations), strict=True)
@@ -275,7 +279,7 @@ def _assess_disease(
         year_so_far.with_totals(places, now, weeks, sums),
         alerts,
         curves,
-        year_so_far.profiles(weeks, year_of(known.week), sums),
+        year_so_far.profiles(weeks, known.period.year_of(known.week), sums),
         year_so_far.deaths_by_year(weeks, sums),
         season_record,
     )

@@ -178,7 +178,7 @@ def judge(rows: pd.DataFrame, design: Design) -> dict[str, float]:
 
 
 def main() -> None:
-    tables = []
+    tables: list[pd.DataFrame] = []
     for name in _WEIGHTS:
         panel = settled_panel(name, "panels/states_dengue.csv.gz" if name == STATES else None)
         tables += examples(name, panel.until(LAST_WEEK) if name == STATES else panel)

@@ -16,6 +16,8 @@ from flows.commands import (
     analyse,
     backtest,
     bulletin,
+    chap,
+    dhis2,
     init,
     keep,
     loads,
@@ -69,6 +71,8 @@ for command in (
 app.add_typer(loads.app, name="loads")
 app.add_typer(models.app, name="models")
 app.add_typer(mail.app, name="mail")
+app.add_typer(dhis2.app, name="dhis2")
+app.add_typer(chap.app, name="chap")
 
 
 def _show_version(asked: bool) -> None:

@@ -68,6 +68,11 @@ class Home:
         return self.root / "ended-series.json"
 
     @property
+    def sent_to_dhis2(self) -> Path:
+        """The data values that DHIS2 has accepted."""
+        return self.root / "dhis2-sent.json"
+
+    @property
     def cache(self) -> Path:
         """Anything here can be deleted while nothing is running."""
         return self.root / "cache"

@@ -96,9 +96,11 @@ def oni(home: Home, settings: Settings) -> "Oni":
 def boundaries(home: Home, settings: Settings) -> "Mapping[str, Rings]":
     from arbo.sources.formats.place_files import read_boundaries
     from arbo.sources.services import ibge
+    from arbo.sources.services.dhis2 import units
 
-    own = settings.data.boundaries
-    return read_boundaries(home.root / own) if own else ibge.boundaries(home.cache)
+    if own := settings.data.boundaries:
+        return read_boundaries(home.root / own)
+    return units.boundaries(home.cache) if settings.dhis2.cases else ibge.boundaries(home.cache)
 
 
 def lineup(home: Home, settings: Settings, only: list[str]) -> "Lineup":

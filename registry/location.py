@@ -3,7 +3,7 @@
 from pathlib import Path
 from urllib.parse import quote
 
-WEEKLY, BACKTESTS = "arbo", "arbo-backtests"  # experiments
+WEEKLY_RUNS, BACKTESTS = "arbo", "arbo-backtests"  # experiments
 
 
 def local_uri(database: Path) -> str:

@@ -46,7 +46,9 @@ class PackagedModel(PythonModel):
         """Observations, as `arbo read` prints them, to forecasts from their newest week."""
         now = _nowcast(model_input, self.disease)
         quantiles = forecast_with(self.forecaster, now).quantiles
-        return forecast_table(self.name, self.disease, now.panel.reference, now.panel.locations, quantiles)
+        return forecast_table(
+            self.name, self.disease, now.panel.reference, now.panel.locations, quantiles, now.panel.period
+        )
 
 
 class PackagedClassifier(PythonModel):
@@ -77,7 +79,7 @@ def _stored(context: PythonModelContext) -> tuple[dict[str, Any], State]:
 def _nowcast(observations: pd.DataFrame, disease: str) -> Nowcast:
     snapshot = History(new_versions(None, observations, date.today()), disease).as_of(date.today())
     if snapshot is None:
-        raise ValueError(f"The table holds no complete week of {disease}.")
+        raise ValueError(f"The table holds no complete week or month of {disease}.")
     return nowcast(snapshot)
 
 

@@ -9,7 +9,7 @@ import mlflow
 from mlflow import MlflowClient
 
 from arbo.data.storage import replacing
-from registry.location import BACKTESTS, WEEKLY, local_uri
+from registry.location import BACKTESTS, WEEKLY_RUNS, local_uri
 
 _PATH_COLUMNS = {
     "experiments": "artifact_location", "runs": "artifact_uri", "logged_models": "artifact_location",
@@ -60,7 +60,7 @@ def _follow_move(database: Path, artifacts: Path) -> None:
     """MLflow stores absolute paths. In a home that was copied they would still lead to the old one."""
     with closing(sqlite3.connect(database, timeout=30)) as db, db:
         stored = db.execute(
-            "SELECT artifact_location FROM experiments WHERE name IN (?, ?)", [WEEKLY, BACKTESTS]
+            "SELECT artifact_location FROM experiments WHERE name IN (?, ?)", [WEEKLY_RUNS, BACKTESTS]
         )
         new = f"{artifacts.as_uri()}/"
         for old in {f"{location.rpartition('/')[0]}/" for (location,) in stored} - {new}:

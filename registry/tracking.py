@@ -15,7 +15,7 @@ from arbo.models.base import StorableModel
 from arbo.outbreak.classifier import OutbreakClassifier
 from registry import comparison, packaging
 from registry.champions import registered_for
-from registry.location import WEEKLY
+from registry.location import WEEKLY_RUNS
 from registry.store import Store
 
 
@@ -24,7 +24,7 @@ def parent_run(store: Store, experiment: str, name: str, tags: Mapping[str, str]
     """Yields the run's id. Once it is done, the experiment's saved comparison shows its children."""
     identifier = store.experiment(experiment)
     mlflow.set_experiment(experiment_id=identifier)
-    if experiment == WEEKLY:  # weekly runs never overlap, so one that is still open is dead
+    if experiment == WEEKLY_RUNS:  # weekly runs never overlap, so one that is still open is dead
         for run in store.client.search_runs([identifier], "attributes.status = 'RUNNING'"):
             store.client.set_terminated(run.info.run_id, "KILLED")
     with mlflow.start_run(run_name=name, tags=packaging.ORIGIN | dict(tags)) as run:
@@ -91,7 +91,7 @@ def log_file(store: Store, run_id: str, name: str, content: bytes) -> None:
 
 def prune(store: Store, diseases: list[str], keep: int) -> None:
     """Delete the models and plots of all but the latest `keep` runs. Scores stay, and so do champions."""
-    client, experiment = store.client, store.experiment(WEEKLY)
+    client, experiment = store.client, store.experiment(WEEKLY_RUNS)
     parents = client.search_runs([experiment], "tags.pruned = 'no'", order_by=["attributes.start_time DESC"])
     needed = {
         version for disease in diseases for one in registered_for(store, disease) for version in one.needed()

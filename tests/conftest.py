@@ -8,7 +8,7 @@ from hypothesis import settings
 import flows  # noqa: F401  (turns telemetry off before any library is imported)
 from flows.home import Home
 from flows.service import servers
-from tests.support import runs, services, smtp
+from tests.support import dhis2, runs, services, smtp
 
 settings.register_profile("quick", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("quick")
@@ -70,6 +70,14 @@ def real_data():
 @pytest.fixture
 def service():
     with services.StandIn() as running:
+        yield running
+
+
+@pytest.fixture
+def dhis(monkeypatch):
+    monkeypatch.setenv("ARBO_DHIS2_TOKEN", dhis2.TOKEN)
+    monkeypatch.setenv("ARBO_SERVICES", '{"attempts": 2, "pause_seconds": 0}')
+    with dhis2.Dhis2() as running:
         yield running
 
 

@@ -12,10 +12,9 @@ from great_expectations.data_context.types.base import ProgressBarsConfig
 from great_expectations.expectations.expectation import Expectation
 from great_expectations.expectations.expectation_configuration import ExpectationConfiguration
 
-from arbo.data.observations import period_column
 from arbo.data.text import listed
 from arbo.errors import InputError
-from arbo.sources.merged import drop_repeats, is_partial
+from arbo.sources.merged import drop_repeats, is_partial, require_period
 from arbo.sources.reading import Reading
 from validations import suites
 from validations.suites import Effect
@@ -48,16 +47,14 @@ class Outcome:
 
 def admit(reading: Reading, day: date) -> Outcome:
     """Leaves only sound rows in `reading.table`. Raises InputError if the table is broken."""
-    if (period := period_column(reading.table)) != "week_start":
-        raise InputError(
-            f"{reading.name} holds {period.removesuffix('_start')}ly data, and forecasts need "
-            "weeks. `arbo fit` can use it."
-        )
+    period = require_period(reading)
     rows, checks = len(reading.table), []
     drop_repeats(reading)
     if (partial := is_partial(reading.table)).any():
-        weeks = sorted(reading.table.loc[partial, "week_start"].dt.strftime("%Y-%m-%d").unique())
-        reading.notes.append(f"weeks that it covers only in part are left out: {listed(weeks[::-1], 3)}")
+        weeks = sorted(reading.table.loc[partial, period.column].dt.strftime("%Y-%m-%d").unique())
+        reading.notes.append(
+            f"{period.name}s that it covers only in part are left out: {listed(weeks[::-1], 3)}"
+        )
         reading.table = reading.table[~partial]
     if "fault" in reading.table and reading.table["fault"].notna().all():
         reading.drop_faults()  # the reader's cause is more exact than a blank column's
@@ -69,7 +66,7 @@ def admit(reading: Reading, day: date) -> Outcome:
         checks.append(Check(meta["name"], meta["column"], 0))
 
     judged = suites.with_derived_columns(reading.table, pd.Timestamp(day), pd.Timestamp(date.today()))
-    for expectation, success, wrong in _validate(_distinct_values(judged), suites.rows(judged)):
+    for expectation, success, wrong in _validate(_distinct_values(judged), suites.rows(judged, period)):
         meta, failures = expectation.meta, 0
         if not success:
             failing = judged[expectation.kwargs["column"]].isin(wrong)

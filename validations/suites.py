@@ -7,12 +7,12 @@ import great_expectations.expectations as gxe
 import pandas as pd
 from great_expectations.expectations.expectation import Expectation
 
-from arbo.data.observations import PLAUSIBLE_TEMPERATURE, TEMPERATURES
+from arbo.data.observations import PLAUSIBLE_TEMPERATURE, RAIN, TEMPERATURES
+from arbo.data.periods import WEEKLY, Period, period_of
 from arbo.sources.merged import version_key
 
 ROW_KEY = "row_key"  # a derived column, equal in rows of the same place, disease, week and version
 _STALE_WEEKS = 3
-_SUNDAY = 6  # as pandas numbers the days
 
 
 class Effect(StrEnum):
@@ -31,9 +31,11 @@ def structure(table: pd.DataFrame) -> list[Expectation]:
     values = (
         ["cases"]
         if "cases" in table
-        else [column for column in TEMPERATURES if column in table and table[column].notna().any()]
+        else [column for column in (*TEMPERATURES, RAIN) if column in table and table[column].notna().any()]
     )
-    types = {"location": "str", "week_start": "datetime64"} | ({"disease": "str"} if "cases" in table else {})
+    types = {"location": "str", period_of(table).column: "datetime64"} | (
+        {"disease": "str"} if "cases" in table else {}
+    )
     checks: list[Expectation] = [
         gxe.ExpectTableRowCountToBeBetween(
             min_value=1, **_meta("has_rows", Effect.STOP, "it has no usable rows")
@@ -58,39 +60,42 @@ def structure(table: pd.DataFrame) -> list[Expectation]:
 
 def with_derived_columns(table: pd.DataFrame, day: pd.Timestamp, today: pd.Timestamp) -> pd.DataFrame:
     """The columns that the row checks look at: the measured values, and what is derived from them."""
-    key = version_key(table)
+    key, period = version_key(table), period_of(table)
     # Grouping by categories is far faster than by text, and sorting a narrow table far lighter.
-    judged = table[table.columns.intersection(["cases", "population", *TEMPERATURES])]
+    judged = table[table.columns.intersection(["cases", "population", *TEMPERATURES, RAIN])]
     table = table[table.columns.intersection([*key, "cases", "population"])]
     table = table.astype(dict.fromkeys(table.columns.intersection(["location", "disease"]), "category"))
     derived = {
-        "weekday": table["week_start"].dt.day_of_week,
+        "days_into_period": (table[period.column] - period.shifted(table[period.column], 0)).dt.days,
         ROW_KEY: table.groupby(key, dropna=False).ngroup(),
     }
     if "cases" in table:
-        counted = table[table["cases"].notna() & (table["week_start"] < day)].sort_values("week_start")
-        weeks = counted.groupby(["location", "disease"])["week_start"]
-        behind = ((day - weeks.transform("max")).dt.days // 7 - 1).where(weeks.shift(-1).isna())
+        counted = table[table["cases"].notna() & (table[period.column] < day)].sort_values(period.column)
+        counted = counted.assign(number=period.index(counted[period.column]))
+        numbers = counted.groupby(["location", "disease"])["number"]
         derived |= {
             "fraction": table["cases"] % 1,
-            "days_ahead": (table["week_start"] - today).dt.days.where(table["cases"] > 0),
-            "weeks_since_previous": weeks.diff().dt.days / 7,
-            "weeks_behind": behind,
+            "days_ahead": (table[period.column] - today).dt.days.where(table["cases"] > 0),
+            "periods_since_previous": numbers.diff(),
+            "periods_behind": (period.index(day.date()) - numbers.transform("max") - 1).where(
+                numbers.shift(-1).isna()
+            ),
         }
         if "population" in table:
             derived["share_ill"] = table["cases"] / table["population"].where(table["population"] > 0)
     return judged.assign(**derived)
 
 
-def rows(table: pd.DataFrame) -> list[Expectation]:
+def rows(table: pd.DataFrame, period: Period) -> list[Expectation]:
     """The checks of single rows, for the table that `with_derived_columns` returns."""
-    low, high = PLAUSIBLE_TEMPERATURE
+    (low, high), stale = PLAUSIBLE_TEMPERATURE, period.count(_STALE_WEEKS)
+    first_day = "a Sunday" if period == WEEKLY else "its first day"
     ranges: list[tuple[str, float | None, float | None, dict[str, Any]]] = [
         (
-            "weekday",
-            _SUNDAY,
-            _SUNDAY,
-            _meta("sunday", Effect.SET_ASIDE, "the week does not start on a Sunday"),
+            "days_into_period",
+            0,
+            0,
+            _meta("sunday", Effect.SET_ASIDE, f"the {period.name} does not start on {first_day}"),
         ),
         ("cases", 0, None, _meta("not_negative", Effect.SET_ASIDE, "cases are negative")),
         ("fraction", 0, 0, _meta("whole", Effect.SET_ASIDE, "cases are fractional, not a whole number")),
@@ -111,18 +116,26 @@ def rows(table: pd.DataFrame) -> list[Expectation]:
             )
             for name in TEMPERATURES
         ),
-        ("weeks_since_previous", None, 1, _meta("no_gaps", Effect.NOTE, "weeks are missing before this row")),
+        (RAIN, 0, None, _meta("rain", Effect.BLANK, "rain is negative", RAIN)),
         (
-            "weeks_behind",
+            "periods_since_previous",
             None,
-            _STALE_WEEKS,
-            _meta("fresh", Effect.NOTE, f"the series is stale: it ended over {_STALE_WEEKS} weeks ago"),
+            1,
+            _meta("no_gaps", Effect.NOTE, f"{period.name}s are missing before this row"),
+        ),
+        (
+            "periods_behind",
+            None,
+            stale,
+            _meta("fresh", Effect.NOTE, f"the series is stale: it ended over {stale} {period.name}(s) ago"),
         ),
     ]
     return [
         gxe.ExpectColumnValuesToBeUnique(
             column=ROW_KEY,
-            **_meta("unique", Effect.SET_ASIDE, "duplicate week: it appears twice with different values"),
+            **_meta(
+                "unique", Effect.SET_ASIDE, f"duplicate {period.name}: it appears twice with different values"
+            ),
         ),
         *(
             gxe.ExpectColumnValuesToBeBetween(column=column, min_value=least, max_value=most, **meta)

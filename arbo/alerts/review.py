@@ -10,15 +10,15 @@ from arbo.alerts import rules
 from arbo.alerts.levels import NO_DATA, WATCH, held_levels, raw_levels
 from arbo.alerts.notices import Told, news
 from arbo.data.panel import Panel
+from arbo.data.periods import WEEKLY
 from arbo.data.weeks import WEEK
 from arbo.indicators.situation import Situation
 from arbo.nowcast.correction import Nowcast
 from arbo.numerics.arrays import Array, windows
-from arbo.numerics.quantiles import HORIZON, HORIZONS, LEVELS, NOWCAST_WEEKS
-from arbo.numerics.seasonality import WEEKS_IN_YEAR
+from arbo.numerics.quantiles import HORIZON, LEVELS, NOWCAST_WEEKS
+from arbo.outbreak.events import month_totals
 
 _ALL_RULES = "all"
-_WINDOW = 4  # weeks that the rules add up, behind the reference week and ahead of it
 # A true stall: the last weeks showed under a hundredth of an eventual count of at least this many cases.
 _STALL_WEEKS, _STALL_SHORTFALL, _STALL_FEWEST_CASES = 2, 100, 100
 
@@ -47,11 +47,13 @@ class Review:
 
         past = self.truth.select(rows[rows >= 0]).until(week)
         ends = np.full(len(past.locations), len(past.weeks) - 1)
-        around = windows(self.truth.settled(), rows[rows >= 0], ends, HORIZONS)  # [places, HORIZONS]
+        around = windows(
+            self.truth.settled(), rows[rows >= 0], ends, situation.period.horizons
+        )  # [places, HORIZONS]
         # The same week with the true counts in place of nowcast and forecast.
         certain = np.repeat(around[..., None], len(LEVELS), axis=2)
         hindsight = Situation(Nowcast.of_settled(past), certain, situation.settings)
-        known = np.isfinite(around[:, : NOWCAST_WEEKS + _WINDOW]).all(axis=1)
+        known = np.isfinite(around[:, : NOWCAST_WEEKS + situation.window]).all(axis=1)
         for rule, event in _events(hindsight, around, situation.now.reported[rows >= 0]).items():
             judged = {
                 "rule": rule,
@@ -90,7 +92,7 @@ class Review:
 
     def summary(self, first: date, last: date, places: int) -> pd.DataFrame:
         """A row for each rule, over the reference weeks `first` to `last`. Counts are of place-weeks."""
-        place_years = places * ((last - first).days / 7 + 1) / WEEKS_IN_YEAR
+        place_years = places * (self.truth.period.between(first, last) + 1) / self.truth.period.in_year
         table = pd.DataFrame({"messages_per_place_year": pd.Series(self._messages) / place_years})
         if self._judged:
             judged = pd.concat(self._judged)
@@ -118,30 +120,32 @@ def _events(hindsight: Situation, around: Array, reported: Array) -> dict[str, A
 
     # Rt above 1 is a warning that cases will go on rising, so it is judged by whether they did.
     floor = hindsight.least_cases(hindsight.settings.alerts.transmission.least_incidence)
-    rose = hindsight.next_four[:, 0] > hindsight.last_four
-    events["transmission"] = rose & (hindsight.last_four >= floor)
+    rose = hindsight.coming_cases[:, 0] > hindsight.recent_cases
+    events["transmission"] = rose & (hindsight.recent_cases >= floor) & (hindsight.period == WEEKLY)
 
-    shown = np.nansum(reported[:, -_STALL_WEEKS:], axis=1)
-    eventual = around[:, NOWCAST_WEEKS - _STALL_WEEKS : NOWCAST_WEEKS].sum(axis=1)
+    stall = hindsight.period.count(_STALL_WEEKS)
+    shown = np.nansum(reported[:, -stall:], axis=1)
+    eventual = around[:, NOWCAST_WEEKS - stall : NOWCAST_WEEKS].sum(axis=1)
     events[NO_DATA] = (_STALL_SHORTFALL * shown < eventual) & (eventual >= _STALL_FEWEST_CASES)
     return events
 
 
 def _weeks_until(rule: str, hindsight: Situation, around: Array) -> Array:
     """[places]: weeks until what the rule warns of; 0 for a rule that describes the present."""
-    alerts, ahead = hindsight.settings.alerts, around[:, NOWCAST_WEEKS:]
+    alerts, ahead, period = hindsight.settings.alerts, around[:, NOWCAST_WEEKS:], hindsight.period
+    steps = period.count(HORIZON)
     if rule in ("surge", "outbreak"):
-        totals = np.column_stack(
-            [around[:, step + 1 : step + 1 + _WINDOW].sum(axis=1) for step in range(HORIZON)]
-        )
+        totals = month_totals(around, period)[:, NOWCAST_WEEKS : NOWCAST_WEEKS + steps]
         limit = hindsight.cases_at(alerts.surge.incidence) if rule == "surge" else hindsight.threshold.cases
         crossed = totals >= limit[:, None]
     elif rule == "incidence":
         threshold = hindsight.cases_at(alerts.incidence.moderate)
-        totals = np.column_stack([hindsight.year_total(step + 1)[:, 0] for step in range(HORIZON)]).round()
+        totals = np.column_stack(
+            [hindsight.year_total(round((step + 1) * period.weeks))[:, 0] for step in range(steps)]
+        ).round()
         crossed = (totals >= threshold[:, None]) & (hindsight.year_reported < threshold)[:, None]
     elif rule == "transmission":
         crossed = ahead == ahead.max(axis=1, keepdims=True)  # the peak, as far as eight weeks show
     else:
         return np.zeros(len(around))
-    return np.where(crossed.any(axis=1), crossed.argmax(axis=1) + 1, np.nan)
+    return np.where(crossed.any(axis=1), (crossed.argmax(axis=1) + 1) * period.weeks, np.nan)

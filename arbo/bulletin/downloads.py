@@ -24,7 +24,7 @@ def published_tables(report: Report) -> dict[str, pd.DataFrame]:
 
 def place_tables(report: Report) -> dict[str, pd.DataFrame]:
     """The published tables of indicators and alerts."""
-    words = Words(report.language)
+    words = Words(report.language, report.period)
     marks = {"simulated": report.simulated, "historical": report.historical}
     names = dict(zip(report.places["location"], report.places["name"], strict=True))
     trends = report.alerts[["location", "disease"]].merge(
@@ -40,7 +40,7 @@ def place_tables(report: Report) -> dict[str, pd.DataFrame]:
 
 def dictionary(report: Report, tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     """The meaning of each column of the forecasts, and of `tables` as `place_tables` returns them."""
-    words = Words(report.language)
+    words = Words(report.language, report.period)
     rows = []
     for name, columns in {"forecasts": _forecast_columns(report), **tables}.items():
         for column in columns:
@@ -51,7 +51,7 @@ def dictionary(report: Report, tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
 
 def write_csv_files(report: Report, folder: Path, chunk_places: int) -> dict[str, str]:
     """Returns the name of each file written, with its key under [download] in the catalogues."""
-    hubverse = f"hubverse/{report.saturday}-arbo-champion.csv"
+    hubverse = f"hubverse/{report.last_day}-arbo-champion.csv"
     (folder / hubverse).parent.mkdir(exist_ok=True)
     with (folder / "forecasts.csv").open("wb") as own_file, (folder / hubverse).open("wb") as hub_file:
         for model, lines in _forecast_csv(report, chunk_places):
@@ -83,4 +83,6 @@ def _forecast_columns(report: Report) -> pd.Index:
 
 def _forecasts(report: Report, disease: str, rows: Array | slice) -> pd.DataFrame:
     part, model = report.diseases[disease], report.provenance[disease].model
-    return forecast_table(model, disease, report.week, part.now.panel.locations[rows], part.quantiles[rows])
+    return forecast_table(
+        model, disease, report.week, part.now.panel.locations[rows], part.quantiles[rows], report.period
+    )

@@ -20,7 +20,7 @@ from arbo.bulletin.region import MapView, Region, curve_of, ranked, yearly_chann
 from arbo.bulletin.words import Words, render
 from arbo.data.text import fold
 from arbo.numerics.arrays import tail
-from arbo.numerics.quantiles import HORIZON, HORIZONS, MEDIAN, NOWCAST_WEEKS, interval
+from arbo.numerics.quantiles import MEDIAN, NOWCAST_WEEKS, interval
 from arbo.numerics.seasonality import usual
 from arbo.report import DiseaseReport, Report
 from arbo.sources.formats.place_files import Rings
@@ -71,7 +71,7 @@ def _render(template: str, report: Report, words: Words, **context: object) -> s
 
 
 def family_of(region: Region, shapes: Mapping[str, Rings]) -> Family:
-    tally = sentences.tally(region.leaves, Words(region.report.language))
+    tally = sentences.tally(region.leaves, Words(region.report.language, region.report.period))
     return Family(region.parts.to_dict("records"), region.map_view(shapes), tally, region.silent)
 
 
@@ -86,7 +86,10 @@ def overview(
 
     `earlier` are the indicators of the bulletin before.
     """
-    words, regions = Words(report.language), [Region.of(report, disease) for disease in report.diseases]
+    words, regions = (
+        Words(report.language, report.period),
+        [Region.of(report, disease) for disease in report.diseases],
+    )
     # A parent's level repeats its parts', so only they are counted.
     leaves = pd.concat([region.leaves for region in regions], ignore_index=True)
     leaves = leaves.sort_values(["rank", "cases_now"], ascending=False, kind="stable")
@@ -130,7 +133,7 @@ def validation_files(report: Report, outcomes: Sequence[Any]) -> dict[str, str]:
     """What the checks found in each incoming table, as a page and as JSON. Outcomes are dataclasses."""
     return {
         "validation.html": _render(
-            "validation.html", report, Words(report.language), tables=outcomes, has_logo=False
+            "validation.html", report, Words(report.language, report.period), tables=outcomes, has_logo=False
         ),
         "validation.json": json.dumps([asdict(outcome) for outcome in outcomes], indent=1),
     }
@@ -138,10 +141,14 @@ def validation_files(report: Report, outcomes: Sequence[Any]) -> dict[str, str]:
 
 def place_pages(report: Report, part: DiseaseReport, around: Surroundings) -> dict[str, str]:
     """A page for each place of `part`, by file name. The diseases of `report` are not read."""
-    words, panel, pages = Words(report.language), part.now.panel, {}
+    words, panel, pages = Words(report.language, report.period), part.now.panel, {}
     alerts, tabs, charts = _by_location(part.alerts), _by_location(around.series), Charts(panel.weeks, words)
-    saturdays = (panel.weeks[-1] + 6 + 7 * HORIZONS).astype(str).tolist()
-    usual_temperature, limits = usual(panel.temperature, HORIZON), yearly_channel(panel, report.channel_rule)
+    period = report.period
+    ends = period.ends(report.week, period.horizons).astype(str).tolist()
+    usual_temperature, limits = (
+        usual(panel.temperature, period.horizon, in_year=period.in_year),
+        yearly_channel(panel, report.channel_rule),
+    )
     for row, place in enumerate(part.places.to_dict("records")):
         location, disease, trusted = place["location"], place["disease"], place["trend"] != "unknown"
         curves = {name: values[row] for name, values in part.curves.items()}
@@ -150,8 +157,8 @@ def place_pages(report: Report, part: DiseaseReport, around: Surroundings) -> di
             "forecast": charts.forecast(curve),
             "seasons": charts.seasons(curve),
             "control": charts.control(curve, limits[row]) if np.isfinite(limits[row]).any() else None,
-            "rt": None if part.now.silent_weeks[row] else charts.rt(curves["rt"]),
-            "waves": charts.waves(curve, curves["erg"], curves["sir"]),
+            "rt": charts.rt(curves["rt"]) if "rt" in curves and not part.now.silent_weeks[row] else None,
+            "waves": charts.waves(curve, curves["erg"], curves["sir"]) if "erg" in curves else None,
             "temperature": charts.temperature(
                 panel.temperature[row], panel.temperature_ahead[row], usual_temperature[row]
             ),
@@ -164,7 +171,7 @@ def place_pages(report: Report, part: DiseaseReport, around: Surroundings) -> di
         pages[f"places/{page_name(location, disease)}"] = _render(
             "place.html", report, words, root="../", place=place, trusted=trusted, drawings=drawings,
             reasons=sentences.reasons(place, alerts.get(location, []), report, words),
-            weeks=_weeks(part, row, saturdays), tabs=tabs[location], above=above[::-1],
+            weeks=_weeks(part, row, ends), tabs=tabs[location], above=above[::-1],
             plan=planning(place, panel, row, words),
             family=around.families.get(location), has_logo=around.has_logo,
             profile=sentences.profile_lines(part.profiles.get(location, {}), words),
@@ -180,10 +187,10 @@ def _by_location(table: pd.DataFrame) -> dict[str, list[dict[str, Any]]]:
     return groups
 
 
-def _weeks(part: DiseaseReport, row: int, saturdays: list[str]) -> list[tuple[Any, ...]]:
-    """The rows of a place's table: horizon, Saturday, reported, median, and the ends of the 95% interval."""
+def _weeks(part: DiseaseReport, row: int, ends: list[str]) -> list[tuple[Any, ...]]:
+    """The rows of a place's table: horizon, last day, reported, median, and the ends of the 95% interval."""
     quantiles = part.quantiles[row]
-    reported = np.full(len(HORIZONS), np.nan)
+    reported = np.full(len(ends), np.nan)
     reported[:NOWCAST_WEEKS] = tail(part.now.reported[row], NOWCAST_WEEKS)
     figures = np.array([reported, quantiles[:, MEDIAN], *interval(quantiles, 0.95)])
-    return list(zip(HORIZONS.tolist(), saturdays, *figures.tolist(), strict=True))
+    return list(zip(part.now.panel.period.horizons.tolist(), ends, *figures.tolist(), strict=True))

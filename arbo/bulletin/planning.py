@@ -51,7 +51,7 @@ def planning(place: Row, panel: Panel, row: int, words: Words) -> Planning | Non
         ),
     ]
     if place["plan_total"] >= FEWEST_CASES:
-        weeks = {key: words.date(place[f"plan_peak_week{suffix}"], 6) for key, suffix in _SUFFIXES.items()}
+        weeks = {key: words.end(place[f"plan_peak_week{suffix}"]) for key, suffix in _SUFFIXES.items()}
         lead.append(
             words(
                 "place.peak_known" if weeks["low"] == weeks["high"] else "place.peak",

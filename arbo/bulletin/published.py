@@ -17,9 +17,9 @@ import numpy as np
 import pandas as pd
 
 from arbo import __version__
+from arbo.data.periods import PERIODS, WEEKLY, Period
 from arbo.data.storage import flush, flush_tree
 from arbo.data.tables import read_csv
-from arbo.data.weeks import week_label
 from arbo.evaluation.contest import forecast_with
 from arbo.evaluation.record import Entry, Record
 from arbo.models.baseline import Baseline
@@ -32,14 +32,14 @@ _KEPT_FOREVER = (MANIFEST, QUANTILES, "forecasts.csv", "alerts.csv", "indicators
 
 
 class PublishedWeeks:
-    """A folder for each week, named like 2024-W10, and a link `latest` to the newest."""
+    """A folder for each week, named like 2024-W10, or each month, named like 2024-03; and a link `latest` to the newest."""
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    def __init__(self, folder: Path, period: Period = WEEKLY) -> None:
+        self.folder, self._label = folder, period.label
 
     def weeks(self) -> list[Path]:
         """The folders of the published weeks, oldest first."""
-        return sorted(path.parent for path in self.folder.glob(f"[0-9]*-W[0-9][0-9]/{MANIFEST}"))
+        return sorted(path.parent for path in self.folder.glob(f"[0-9]*-*[0-9][0-9]/{MANIFEST}"))
 
     def manifest(self) -> dict[str, Any] | None:
         """The newest week's manifest, or None if nothing is published."""
@@ -60,17 +60,18 @@ class PublishedWeeks:
 
     def indicators_before(self, week: date) -> pd.DataFrame | None:
         """Those of the latest week that was published before this one."""
-        paths = [folder / "indicators.csv" for folder in self.weeks() if folder.name < week_label(week)]
+        paths = [folder / "indicators.csv" for folder in self.weeks() if folder.name < self._label(week)]
         return read_csv(paths[-1]) if paths and paths[-1].exists() else None
 
     def is_gap(self, week: date) -> bool:
         """Whether the week can be added without replacing one or moving `latest`."""
         names = [folder.name for folder in self.weeks()]
-        return bool(names) and week_label(week) < names[-1] and week_label(week) not in names
+        return bool(names) and self._label(week) < names[-1] and self._label(week) not in names
 
     def withdraw(self, weeks: Iterable[date], destination: Path) -> None:
         """Move weeks out of the published folder. One that was withdrawn before is not overwritten."""
-        for label in map(week_label, weeks):
+        labels = {start_of(manifest): manifest["week"] for manifest in self.manifests()}
+        for label in (labels[week] for week in weeks if week in labels):
             destination.mkdir(exist_ok=True)
             names = chain([label], (f"{label}.{number}" for number in count(2)))
             free = next(name for name in names if not (destination / name).exists())
@@ -81,7 +82,7 @@ class PublishedWeeks:
     def publishing(self, week: date) -> Iterator[Path]:
         """Yields a hidden folder to fill, which then takes the week's name in one step."""
         self.tidy()
-        final = self.folder / week_label(week)
+        final = self.folder / self._label(week)
         draft, old = final.with_name(f".draft-{final.name}"), final.with_name(f".old-{final.name}")
         try:
             draft.mkdir(parents=True)
@@ -116,7 +117,7 @@ class PublishedWeeks:
         """The champion's and the baseline's published forecasts, from week `since` up to `before`."""
         entries = []
         for folder in self.weeks():
-            if week_label(since) <= folder.name < week_label(before) and (folder / QUANTILES).exists():
+            if self._label(since) <= folder.name < self._label(before) and (folder / QUANTILES).exists():
                 with np.load(folder / QUANTILES) as stored:
                     if disease in stored:
                         locations = stored[f"{disease}.locations"].astype(object)
@@ -139,6 +140,15 @@ class PublishedWeeks:
                     path.unlink()
 
 
+def period_in(manifest: Mapping[str, Any]) -> Period:
+    return PERIODS[manifest.get("period", WEEKLY.name)]
+
+
+def start_of(manifest: Mapping[str, Any]) -> date:
+    """The first day of the week or month that was published."""
+    return period_in(manifest).start_of(date.fromisoformat(manifest["reference_date"]))
+
+
 def write_files(folder: Path, contents: Mapping[str, str | bytes]) -> None:
     for name, content in contents.items():
         (folder / name).parent.mkdir(exist_ok=True)
@@ -148,10 +158,10 @@ def write_files(folder: Path, contents: Mapping[str, str | bytes]) -> None:
 def provenance_files(report: Report, archive_state: Mapping[str, int | None]) -> dict[str, str | bytes]:
     """The manifest, which names the week's models and data, and the quantiles that later weeks score."""
     manifest = {
-        "format": _FORMAT, "arbo": __version__, "week": report.label, "reference_date": str(report.saturday),
+        "format": _FORMAT, "arbo": __version__, "week": report.label, "reference_date": str(report.last_day),
         "as_of": str(report.day), "simulated": report.simulated, "historical": report.historical,
         "models": {disease: asdict(provenance) for disease, provenance in report.provenance.items()},
-        **archive_state,
+        "period": report.period.name, **archive_state,
     }  # fmt: skip
     arrays: dict[str, Any] = {"week": np.datetime64(report.week)}
     for disease, part in report.diseases.items():

@@ -15,18 +15,16 @@ from arbo.bulletin.planning import Planning, planning
 from arbo.bulletin.words import Words
 from arbo.data.panel import Panel
 from arbo.data.profiles import Profile, added_up
-from arbo.data.weeks import years_and_numbers
 from arbo.indicators.channel import channel
 from arbo.indicators.situation import SHOWN_WEEKS
 from arbo.indicators.year_so_far import LAST_YEAR, TOTALS
 from arbo.numerics.arrays import Array, tail
-from arbo.numerics.quantiles import HORIZON, MEDIAN, NOWCAST_WEEKS
+from arbo.numerics.quantiles import MEDIAN, NOWCAST_WEEKS
 from arbo.papers.r0.incidence import PER
 from arbo.report import DiseaseReport, Report
 from arbo.settings import ChannelRule
 from arbo.sources.formats.place_files import Rings, boundaries_of
 
-_WEEKS_IN_YEAR = 52
 _MOST_SILENT_SHARE = 0.05  # of last year's cases, in places without data, for the years to be compared
 
 
@@ -47,8 +45,8 @@ def curve_of(part: DiseaseReport, row: int, is_trusted: bool, limits: Array) -> 
 
 def yearly_channel(panel: Panel, rule: ChannelRule) -> Array:
     """[places, weeks, 3]: the endemic channel from the first week of the present year to its last."""
-    reached = int(years_and_numbers(panel.weeks[-1:])[1][0])
-    return channel(panel, rule, reached, max(_WEEKS_IN_YEAR - reached, 0))
+    reached = int(panel.years_and_numbers()[1][-1])
+    return channel(panel, rule, reached, max(panel.period.per_year - reached, 0))
 
 
 @dataclass(frozen=True)
@@ -74,14 +72,7 @@ class Region:
     def of(cls, report: Report, disease: str, tops: Collection[str] | None = None) -> "Region":
         """These places with all that lie within them; by default, every place."""
         every = frozenset(report.diseases[disease].places["location"])
-        if tops is None:
-            return cls(report, disease, every)
-        wanted = set(tops)
-        return cls(
-            report,
-            disease,
-            frozenset(one for one in every if one in wanted or not wanted.isdisjoint(report.holders[one])),
-        )
+        return cls(report, disease, every if tops is None else every & report.within(tops))
 
     @property
     def part(self) -> DiseaseReport:
@@ -166,7 +157,7 @@ class Region:
     def curve(self) -> Curve:
         """Several places have no joint forecast, as quantiles do not add up."""
         (tops, panel), trusted = self._added, (self.tops["trend"] != "unknown").to_numpy()
-        limits = channel(panel, self.report.channel_rule, SHOWN_WEEKS, HORIZON)[0]
+        limits = channel(panel, self.report.channel_rule, SHOWN_WEEKS, panel.period.horizon)[0]
         if self.head:
             return curve_of(tops, 0, trusted[0], limits)
         reported, is_late = _added(tops.now.reported), (tops.now.method[trusted] != "settled").any()

@@ -9,6 +9,7 @@ import pandas as pd
 from arbo.alerts.levels import CALM, NO_DATA, RANK, SEVERE, WARNING, WATCH
 from arbo.bulletin.words import Words
 from arbo.data.observations import LINE_LIST, OUTCOMES, SIMULATED
+from arbo.data.periods import WEEKLY
 from arbo.data.profiles import DIMENSIONS, SEX, Profile, without_small_groups
 from arbo.indicators.year_so_far import LAST_YEAR
 from arbo.report import Report
@@ -26,7 +27,7 @@ def title(place: Row, words: Words) -> str:
 
 def headline(place: Row, words: Words) -> str:
     if place["trend"] == "unknown":
-        return words("headline.no_data", date=words.date(place["last_data_week"], 6))
+        return words("headline.no_data", date=words.end(place["last_data_week"]))
     count = "one" if place["cases_now"] == 1 else "none" if place["cases_now"] == 0 else "exact"
     if place["cases_now_low"] != place["cases_now_high"]:
         count = "estimated"
@@ -56,7 +57,7 @@ def reason(alert: Row, place: Row, in_brazil: bool, words: Words, with_record: b
         threshold=words.number(alert["threshold"]),
         chance=words.chance(alert["probability"]),
     )
-    if alert["rule"] == "channel" and in_brazil:
+    if alert["rule"] == "channel" and in_brazil and words.period == WEEKLY:  # the stages are defined by weeks
         why += " " + words(f"stage.{alert['reason']}")
     # An epidemic under way and a silent feed are findings. The others are warnings, which may prove wrong.
     is_finding = alert["rule"] == NO_DATA or (alert["reason"] == "under_way" and alert["probability"] == 1)
@@ -102,7 +103,7 @@ def week(report: Report, words: Words) -> str:
         "site.week",
         number=int(report.label[-2:]),
         first=words.day(report.week),
-        last=words.date(report.saturday),
+        last=words.date(report.last_day),
     )
 
 
@@ -110,7 +111,7 @@ def banners(report: Report, words: Words) -> list[str]:
     """What a reader must know before any figure."""
     return [
         *[words("banner.simulated")] * report.simulated,
-        *[words("banner.historical", date=words.date(report.saturday))] * report.historical,
+        *[words("banner.historical", date=words.date(report.last_day))] * report.historical,
         *(words(f"gap.{key}", detail=detail) for key, detail in report.gaps),
     ]
 

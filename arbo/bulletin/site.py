@@ -36,7 +36,7 @@ def write_site(
     run its function in other processes or on other machines: only this process writes files.
     `archive_state` goes into the manifest. The places `with_documents` get their own, beside the whole's.
     """
-    weeks = published.PublishedWeeks(folder)
+    weeks = published.PublishedWeeks(folder, report.period)
     with weeks.publishing(report.week) as draft:
         drawn = 0
         for files in spread(operator.call, _jobs(report, artwork, frozenset(with_documents), chunk_places)):
@@ -69,7 +69,7 @@ def _jobs(
     """The slow parts, each holding only the data that it needs. The longest, the workbook, starts first."""
     yield partial(workbook.files, workbook.sheets(report), report.language)
     for location in sorted(with_documents):
-        own = report.only(_within(report, location))
+        own = report.only(report.within([location]))
         names = dict(zip(own.places["location"], own.places["name"], strict=True))
         drawn = replace(artwork, shapes=boundaries_of(artwork.shapes, names))
         yield partial(documents, own, None, drawn, f"documents/{pages.file_stem(location)}")
@@ -92,7 +92,3 @@ def _jobs(
                 part,
                 pages.Surroundings(series, families, with_documents, bool(artwork.logo)),
             )
-
-
-def _within(report: Report, location: str) -> list[str]:
-    return [place for place, holders in report.holders.items() if location in (place, *holders)]

@@ -11,6 +11,8 @@ from babel.messages.pofile import read_po
 from babel.numbers import format_decimal
 from jinja2 import Environment, PackageLoader, StrictUndefined, select_autoescape
 
+from arbo.data.periods import WEEKLY, Period
+
 MISSING = "–"
 _TEMPLATE = "arbo.pot"
 # Spanish as Latin America writes it, where most of its dengue is.
@@ -48,12 +50,13 @@ def _date(day: str, later: int, pattern: str, locale: str) -> str:
 class Words:
     """The texts, numbers and dates of one language. Calling it fills in a text of the catalogue."""
 
-    def __init__(self, language: str) -> None:
-        self.language, self._texts = language, catalogue(language)
+    def __init__(self, language: str, period: Period = WEEKLY) -> None:
+        self.language, self.period, self._texts = language, period, catalogue(language)
         self._locale = _LOCALES.get(language, language.replace("-", "_"))
 
     def __call__(self, key: str, /, **values: object) -> str:
-        return self._texts[key].format(**values)
+        """A text that differs by month is in the catalogue a second time, as `month.<key>`."""
+        return (self._texts.get(f"{self.period.name}.{key}") or self._texts[key]).format(**values)
 
     def number(self, value: Any, decimals: int = 0) -> str:
         return MISSING if pd.isna(value) else _number(float(value), decimals, self._locale)
@@ -75,12 +78,24 @@ class Words:
         return self("word.over_99") if probability > _HIGHEST_CHANCE_SHOWN else self.percent(probability)
 
     def day(self, day: Any) -> str:
-        """The day and month, without the year."""
+        """Briefly, the period that ends on this day: its day and month, or its month and year."""
         return _date(str(day), 0, self("format.day"), self._locale)
 
     def date(self, day: Any, later: int = 0) -> str:
         """The full date, `later` days after `day`."""
         return MISSING if pd.isna(day) else _date(str(day), later, self("format.date"), self._locale)
+
+    def end(self, start: Any) -> str:
+        """In full, the period that starts on this day: a week's last day, or a month."""
+        if pd.isna(start):
+            return MISSING
+        return self.date(start, 6) if self.period == WEEKLY else self.day(start)
+
+    def number_in_year(self, number: int) -> str:
+        """For an axis: W10, or Mar."""
+        if self.period == WEEKLY:
+            return self("chart.week", number=number)
+        return _date(f"2000-{number:02d}-01", 0, "MMM", self._locale)
 
 
 @cache

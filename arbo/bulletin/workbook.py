@@ -10,7 +10,7 @@ import xlsxwriter
 
 from arbo.bulletin import downloads
 from arbo.bulletin.words import Words
-from arbo.numerics.quantiles import HORIZONS, MEDIAN, interval
+from arbo.numerics.quantiles import MEDIAN, interval
 from arbo.report import Report
 
 FILE = "bulletin.xlsx"
@@ -85,14 +85,16 @@ def _write_column(sheet: Any, index: int, values: pd.Series, date_format: Any) -
 
 def _forecasts_by_week(report: Report) -> pd.DataFrame:
     """One row for each place and week, which is what people filter and chart in a spreadsheet."""
-    saturdays = (np.datetime64(report.saturday) + 7 * HORIZONS).astype(str)
+    is_published = report.period.horizons >= report.period.first_published
+    horizons = report.period.horizons[is_published]
+    ends = report.period.ends(report.week, horizons).astype(str)
     tables = []
     for part in report.diseases.values():
-        quantiles, places = part.quantiles, part.places
-        rows = np.arange(len(places)).repeat(len(HORIZONS))
+        quantiles, places = part.quantiles[:, is_published], part.places
+        rows = np.arange(len(places)).repeat(len(horizons))
         table = places[["location", "name", "disease", "level"]].iloc[rows]
-        table["horizon"] = np.tile(HORIZONS, len(places))
-        table["target_end_date"] = np.tile(saturdays, len(places))
+        table["horizon"] = np.tile(horizons, len(places))
+        table["target_end_date"] = np.tile(ends, len(places))
         table["median"] = quantiles[..., MEDIAN].ravel()
         for percent in _INTERVAL_PERCENTS:
             low, high = interval(quantiles, percent / 100)

@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from arbo.data.grouping import Grouping
-from arbo.data.observations import LAGGING_SOURCES, TEMPERATURES
+from arbo.data.observations import LAGGING_SOURCES, RAIN, TEMPERATURES
 from arbo.data.panel import RECENT, Panel
+from arbo.data.periods import WEEKLY, period_of
 from arbo.data.places import state_of
 from arbo.data.weeks import as_days, last_complete_week
 from arbo.numerics.arrays import Array, fill_gaps, tail
@@ -56,18 +57,27 @@ def _extraction_day(counts: pd.DataFrame) -> pd.Series:
 class History:
     def __init__(self, versions: pd.DataFrame, disease: str, grouping: Grouping | None = None) -> None:
         self.disease, self._grouping = disease, grouping or Grouping()
+        self.period = period_of(versions)
         counted = versions[(versions["disease"] == disease) & versions["cases"].notna()]
         self._locations = np.array(sorted(counted["location"].unique()), dtype=object)
-        self._first = as_days(counted["week_start"]).min()
+        self._first = int(self.period.index(counted[self.period.column]).min())
         counted = counted.assign(lags=counted["source"].isin(LAGGING_SOURCES))
         counted = counted.assign(taken_on=_extraction_day(counted))
         self._counts = self._index(counted, ["cases", "cases_est", "dated", "lags", "seen_on", "taken_on"])
         # Temperature and population belong to the place, whichever table brought them.
-        needed = ["location", "week_start", "known_on", "population", *TEMPERATURES]
+        needed = [
+            "location",
+            self.period.column,
+            "known_on",
+            "population",
+            *TEMPERATURES,
+            *[RAIN] * (RAIN in versions),
+        ]
         context = versions.loc[versions["location"].isin(self._locations), needed]
         middle = context["temp_mean"].fillna((context["temp_min"] + context["temp_max"]) / 2)
         self._temperature = self._index(context.assign(value=middle)[middle.notna()], ["value"])
         self._population = self._index(context[context["population"].notna()], ["population"])
+        self._rain = self._index(context[context[RAIN].notna()], [RAIN]) if RAIN in context else None
 
     def only(self, locations: Array) -> "History":
         part, wanted = copy(self), np.isin(self._locations, locations)
@@ -83,6 +93,7 @@ class History:
         part._counts, part._temperature, part._population = map(
             narrowed, (self._counts, self._temperature, self._population)
         )
+        part._rain = self._rain and narrowed(self._rain)
         return part
 
     def _index(self, rows: pd.DataFrame, columns: list[str]) -> dict[str, Array]:
@@ -93,11 +104,11 @@ class History:
             for name in [*columns, "known_on"]
         }
         arrays["row"] = pd.Index(self._locations).get_indexer(rows["location"])
-        arrays["column"] = (as_days(rows["week_start"]) - self._first).astype(int) // 7
+        arrays["column"] = self.period.index(rows[self.period.column]) - self._first
         return {name: values[order] for name, values in arrays.items()}
 
     def _column(self, week: date) -> int:
-        return int((np.datetime64(week) - self._first).astype(int) // 7)
+        return int(self.period.index(week)) - self._first
 
     def _grid(self, table: dict[str, Array], values: Array, visible: Array, first: int, last: int) -> Array:
         keep = visible & (table["column"] >= first) & (table["column"] <= last)
@@ -106,13 +117,13 @@ class History:
         return grid
 
     def _visible(self, day: date) -> Array:
-        ended = self._counts["column"] <= self._column(last_complete_week(day))
+        ended = self._counts["column"] <= self._column(self.period.last_complete(day))
         return np.asarray(ended & (self._counts["known_on"] <= np.datetime64(day)))
 
     def newest_week(self, day: date) -> date | None:
         """The newest complete week with a count known on `day`."""
         columns = self._counts["column"][self._visible(day)]
-        return (self._first + 7 * columns.max()).item() if len(columns) else None
+        return self.period.starts(self._first + columns.max()).item() if len(columns) else None
 
     def as_of(self, day: date, reference: date | None = None) -> Snapshot | None:
         """What was known on `day`, up to `reference` (by default the newest week). None if nothing was."""
@@ -136,14 +147,16 @@ class History:
         panel = Panel(
             disease=self.disease,
             locations=self._locations[rows],
-            weeks=self._first + 7 * np.arange(first, last + 1),
+            weeks=self.period.starts(self._first + np.arange(first, last + 1)),
             cases=cases[rows],
             population=fill_gaps(known(self._population, "population", last)),
             temperature=temperature[:, :-HORIZON],
             temperature_ahead=temperature[:, -HORIZON:],
             uncertainty=np.zeros((len(rows), RECENT)),
+            period=self.period,
+            rain=known(self._rain, RAIN, last) if self._rain else None,
         )
-        waited = (counts["taken_on"] - self._first).astype(int) // 7 - last - 1
+        waited = self.period.index(counts["taken_on"]) - self._first - last - 1
         regions, sums = self._grouping.rows(panel)
         return Snapshot(
             regions=regions,
@@ -160,7 +173,7 @@ class History:
     def _exports(self, day: date, visible: Array, rows: Array, first: int, last: int) -> list[Export]:
         """Weekly looks back from the latest real version, on the same weekday so that ages compare."""
         real = np.unique(self._counts["known_on"][visible & self._counts["dated"]])
-        if not len(real):
+        if not len(real) or self.period != WEEKLY:
             return []
         near = visible & (self._counts["column"] > last - _EXPORTS_KEPT - RECENT)
         counts = {name: values[near] for name, values in self._counts.items()}

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, timedelta
 
 import pandas as pd
 
@@ -10,10 +10,10 @@ from arbo.data.enso import Oni
 from arbo.data.grouping import Grouping
 from arbo.data.history import History
 from arbo.data.nesting import Nesting
-from arbo.data.observations import DISEASES, KEY, LABELS, SIMULATED, details_in
+from arbo.data.observations import DISEASES, LABELS, SIMULATED, details_in
+from arbo.data.periods import Period, period_of
 from arbo.data.places import Gazetteer
 from arbo.data.sums import add_up
-from arbo.data.weeks import WEEK, last_complete_week, week_start, year_of
 from arbo.errors import InputError
 from arbo.settings import Settings
 
@@ -36,8 +36,21 @@ class Known:
     oni: Oni = field(default_factory=dict)  # in full; `enso_on` takes what had been published
 
     @property
+    def period(self) -> Period:
+        return next(iter(self.histories.values())).period
+
+    @property
+    def label(self) -> str:
+        return self.period.label(self.week)
+
+    @property
     def weeks_late(self) -> int:
-        return weeks_late(self.data_week, self.day)
+        return self.period.weeks_late(self.data_week, self.day)
+
+    @property
+    def weeks_behind(self) -> int:
+        """Like `weeks_late`, but since the reference week, and none in a study of the past."""
+        return 0 if self.historical else self.period.weeks_late(self.week, self.day)
 
     @property
     def is_silent(self) -> bool:
@@ -82,15 +95,17 @@ def known_on(
     present = set(usable["disease"].unique())
     histories = {disease: History(versions, disease, grouping) for disease in DISEASES if disease in present}
     labels = versions[["location", "disease", *LABELS]].assign(has_temperature=versions["temp_mean"].notna())
-    data_week = usable["week_start"].max().date()
+    period = period_of(versions)
+    data_week = usable[period.column].max().date()
     # A silent source must not leave its last level standing: the present week is published, as unknown.
-    is_silent = is_live and weeks_late(data_week, day) > settings.alerts.no_data.late_weeks
-    week = last_complete_week(day) if is_silent else data_week
+    is_silent = is_live and period.weeks_late(data_week, day) > settings.alerts.no_data.late_weeks
+    week = period.last_complete(day - timedelta(days=period.days_to_report)) if is_silent else data_week
     labels, details = labels.drop_duplicates(keep="last"), details_in(versions)
-    is_wanted = bool(details) & versions["week_start"].between(
-        pd.Timestamp(week_start(year_of(week) - 1, 1)), pd.Timestamp(week)
-    )
-    detailed = versions.loc[is_wanted & versions["cases"].notna(), [*KEY, "known_on", "cases", *details]]
+    years = period.years_and_numbers(versions[period.column])[0] if details else 0
+    is_wanted = (years >= period.year_of(week) - 1) & (versions[period.column] <= pd.Timestamp(week))
+    detailed = versions.loc[
+        is_wanted & versions["cases"].notna(), [*period.key, "known_on", "cases", *details]
+    ]
     return Known(day, week, data_week, labels, histories, gazetteer, grouping, detailed, is_live, oni or {})
 
 
@@ -113,26 +128,21 @@ def with_sums(
 
 def reference_week(day: date, versions: pd.DataFrame, settings: Settings) -> date:
     """The newest complete week with a count known on `day`."""
-    week: date = _usable_counts(day, versions, settings)["week_start"].max().date()
+    week: date = _usable_counts(day, versions, settings)[period_of(versions).column].max().date()
     return week
-
-
-def weeks_late(week: date, day: date) -> int:
-    """Complete weeks after `week` that had ended by `day`."""
-    return (last_complete_week(day) - week) // WEEK
 
 
 def _usable_counts(
     day: date, versions: pd.DataFrame, settings: Settings, also: Collection[str] = ()
 ) -> pd.DataFrame:
-    companions = settings.watch.companions
+    companions, period = settings.watch.companions, period_of(versions)
     counted = versions.loc[
         versions["cases"].notna() & ~versions["location"].isin(companions),
-        ["disease", "week_start", "known_on"],
+        ["disease", period.column, "known_on"],
     ]
     usable = counted[
         (counted["known_on"] <= pd.Timestamp(day))
-        & (counted["week_start"] <= pd.Timestamp(last_complete_week(day)))
+        & (counted[period.column] <= pd.Timestamp(period.last_complete(day)))
     ]
     if settings.data.disease:
         usable = usable[usable["disease"].isin([settings.data.disease, *also])]
@@ -140,5 +150,5 @@ def _usable_counts(
         first = (
             f" The first count became known on {counted['known_on'].min():%Y-%m-%d}." if len(counted) else ""
         )
-        raise InputError(f"No complete week of cases was known on {day}.{first}")
+        raise InputError(f"No complete {period.name} of cases was known on {day}.{first}")
     return usable

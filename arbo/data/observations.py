@@ -15,6 +15,7 @@ LABELS = ["name", "case_definition", "date_basis", "source"]
 # have neither, so tables hold these columns only if theirs does.
 OUTCOMES = ["deaths", "deaths_under_investigation", "severe", "hospitalised"]
 PROFILE = "profile"
+RAIN = "rain"  # of monthly data alone, where it improves the forecasts; in any one unit
 KEY = ["location", "disease", "week_start"]
 PRINTED = [
     "location",
@@ -26,6 +27,7 @@ PRINTED = [
     "cases",
     "population",
     *TEMPERATURES,
+    RAIN,
     "as_of",
     *ESTIMATES,
     "case_definition",
@@ -35,6 +37,7 @@ PRINTED = [
 
 # Values of `source`. The latest weeks of the first four are known to be incomplete.
 INFODENGUE, SINAN, TABNET, LINE_LIST, SIMULATED = "InfoDengue", "SINAN", "TabNet", "line_list", "simulated"
+DHIS2 = "DHIS2"
 LAGGING_SOURCES = (INFODENGUE, SINAN, TABNET, LINE_LIST)
 _PLACES_NAMED = 5  # in a warning
 
@@ -59,6 +62,11 @@ def counts_in(table: pd.DataFrame) -> list[str]:
 
 def details_in(table: pd.DataFrame) -> list[str]:
     return [column for column in (*OUTCOMES, PROFILE) if column in table]
+
+
+def optional_in(table: pd.DataFrame) -> list[str]:
+    """The columns that the archive stores only for the sources that have them."""
+    return details_in(table) + [RAIN] * (RAIN in table)
 
 
 def period_column(table: pd.DataFrame) -> str:

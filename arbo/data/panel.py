@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from arbo.data.periods import WEEKLY, Period
 from arbo.numerics.arrays import Array
 
 # The latest weeks, whose counts may be estimates. Models read the same number of weeks as input.
@@ -25,17 +26,19 @@ class Delays:
 
 @dataclass(frozen=True)
 class Panel:
-    """Missing is NaN, never 0. The last week is the reference week."""
+    """Missing is NaN, never 0. The last period is the reference week, or month."""
 
     disease: str
     locations: Array  # [places], text
-    weeks: Array  # [weeks], consecutive Sundays
+    weeks: Array  # [weeks], consecutive Sundays, or the first days of months
     cases: Array  # [places, weeks]
     population: Array  # [places, weeks]
     temperature: Array  # [places, weeks], weekly mean in °C
     temperature_ahead: Array  # [places, HORIZON], from a weather forecast
     uncertainty: Array  # [places, RECENT], standard deviation of ln(1 + cases); 0 where settled
     delays: Delays | None = None  # behind the estimates, if most of the latest counts are estimates
+    period: Period = WEEKLY
+    rain: Array | None = None  # [places, months], in monthly data
 
     @property
     def reference(self) -> date:
@@ -44,7 +47,7 @@ class Panel:
 
     @property
     def ceiling(self) -> Array:
-        """[places]: a weekly count beyond anything plausible, which no forecast exceeds."""
+        """[places]: a count beyond anything plausible, which no forecast exceeds."""
         record = np.nan_to_num(self.cases).max(axis=1)
         return np.asarray(np.fmin(50 * record + 500, np.maximum(self.population[:, -1] / 5, 2 * record)))
 
@@ -68,6 +71,7 @@ class Panel:
             temperature=self.temperature[rows],
             temperature_ahead=self.temperature_ahead[rows],
             uncertainty=self.uncertainty[rows],
+            rain=None if self.rain is None else self.rain[rows],
         )
 
     def until(self, week: date) -> Self:
@@ -81,7 +85,15 @@ class Panel:
             temperature=self.temperature[:, keep],
             temperature_ahead=np.full_like(self.temperature_ahead, np.nan),
             uncertainty=np.zeros_like(self.uncertainty),
+            rain=None if self.rain is None else self.rain[:, keep],
         )
+
+    def column_of(self, week: date) -> int:
+        """It may lie outside the panel."""
+        return len(self.weeks) - 1 - self.period.between(week, self.reference)
+
+    def years_and_numbers(self) -> tuple[Array, Array]:
+        return self.period.years_and_numbers(self.weeks)
 
     def rows_of(self, locations: Array) -> Array:
         """The row of each location, or -1 for one that the panel does not hold."""
@@ -91,6 +103,11 @@ class Panel:
     def digest(self) -> str:
         """A fingerprint that ties a forecast to the exact data behind it."""
         digest = hashlib.sha256("\n".join([self.disease, str(self.reference), *self.locations]).encode())
-        for values in (self.cases, self.population, self.temperature):
+        for values in (
+            self.cases,
+            self.population,
+            self.temperature,
+            *([] if self.rain is None else [self.rain]),
+        ):
             digest.update(np.nan_to_num(values, nan=-999).tobytes())
         return digest.hexdigest()[:16]

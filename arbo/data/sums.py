@@ -7,6 +7,7 @@ from itertools import takewhile
 import pandas as pd
 
 from arbo.data.nesting import Nesting
+from arbo.data.periods import period_of
 from arbo.data.places import Gazetteer
 
 _LEAST_SHARE = 0.95  # of the population, whose places must have reported a week
@@ -68,11 +69,11 @@ def _sum(parts: pd.DataFrame, whole: pd.Series, people: pd.Series, names: Mappin
         measured_share=share.where(parts["temp_mean"].notna()),
     )
     # Each version becomes its change from the one before, so that a running sum gives the whole's versions.
-    series = parts.groupby(["location", "disease", "week_start"], sort=False).ngroup()
+    series = parts.groupby(period_of(parts).key, sort=False).ngroup()
     standing = parts[summed].groupby(series).ffill().fillna(0)
     parts[summed] = standing - standing.groupby(series).shift(fill_value=0)
 
-    key = ["whole", "disease", "week_start"]
+    key = ["whole", "disease", period_of(parts).column]
     rules = dict.fromkeys(summed, "sum") | dict.fromkeys(
         ["dated", "seen_on", "loaded_on", "extracted_on"], "max"
     )

@@ -10,22 +10,28 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from arbo.data.periods import WEEKLY, Period
 from arbo.data.storage import replacing
-from arbo.data.weeks import saturday_of
 from arbo.errors import InputError
 from arbo.numerics.arrays import Array
-from arbo.numerics.quantiles import HORIZONS, LEVELS
+from arbo.numerics.quantiles import LEVELS, NOWCAST_WEEKS
 
 _USER_TEXT_COLUMNS = ["location", "name", "region", "parent"]
 _LARGEST_EXACT_COUNT = 1e15
 
 
 def forecast_table(
-    model: str, disease: str, week: date, locations: Array, quantiles: Array, horizons: Array = HORIZONS
+    model: str,
+    disease: str,
+    week: date,
+    locations: Array,
+    quantiles: Array,
+    period: Period = WEEKLY,
+    first: int = 1 - NOWCAST_WEEKS,
 ) -> pd.DataFrame:
-    """One row for each place, horizon and level that `quantiles` [places, horizons, levels] holds."""
-    place, step, level = np.nonzero(np.isfinite(quantiles))
-    saturday = np.datetime64(saturday_of(week))
+    """A row for each place, published horizon and level of `quantiles` [places, horizons from `first`, levels]."""
+    horizons = first + np.arange(quantiles.shape[1])
+    place, step, level = np.nonzero(np.isfinite(quantiles) & (horizons >= period.first_published)[:, None])
 
     def constant(text: str) -> pd.Categorical:
         return pd.Categorical.from_codes(np.zeros(len(place), np.int8), [text])
@@ -34,10 +40,10 @@ def forecast_table(
         "model_id": constant(model),
         "disease": constant(disease),
         "location": pd.Categorical.from_codes(place, list(locations)),
-        "reference_date": constant(str(saturday)),
-        "target": constant("weekly cases"),
+        "reference_date": constant(str(period.end_of(week))),
+        "target": constant(f"{period.name}ly cases"),
         "horizon": horizons[step],
-        "target_end_date": pd.Categorical.from_codes(step, list(map(str, saturday + 7 * horizons))),
+        "target_end_date": pd.Categorical.from_codes(step, list(map(str, period.ends(week, horizons)))),
         "output_type": constant("quantile"),
         "output_type_id": LEVELS[level],
         "value": quantiles[place, step, level].astype(np.int64),

@@ -4,6 +4,8 @@ warned_early   outbreaks with an alarm 2 to 8 weeks before they began
 noticed        outbreaks with an alarm by the week they began
 alarms_right   runs of alarm weeks with an epidemic week in them, or within 8 weeks of their start
 needless       alarm weeks with no epidemic week from 4 weeks before to 8 after, for each place and year
+
+By month, 8 weeks are two months, and 2 or 4 weeks are one.
 """
 
 from dataclasses import dataclass
@@ -18,7 +20,6 @@ from arbo.outbreak.events import any_within, epidemic_weeks, outbreak_starts
 
 _LEAST_NOTICE = 2  # weeks, for a warning to be of use
 _WEEKS_TO_STAND_DOWN = 4
-_WEEKS_IN_YEAR = 52
 
 
 @dataclass(frozen=True)
@@ -43,26 +44,31 @@ class Alarms:
     def scores(self, is_on: pd.Series) -> dict[str, float]:
         """`is_on` says, for each row of `said`, whether there was an alarm."""
         cases, thresholds = self._cases_and_thresholds()
-        epidemic, alarm = epidemic_weeks(cases, thresholds), self.grid(is_on)
+        period = self.truth.period
+        ahead, notice, stand_down = map(period.count, (HORIZON, _LEAST_NOTICE, _WEEKS_TO_STAND_DOWN))
+        epidemic, alarm = epidemic_weeks(cases, thresholds, period), self.grid(is_on)
         judged = np.isfinite(alarm + epidemic)
-        outbreaks = outbreak_starts(cases, thresholds) & judged & np.isfinite(shift(alarm, HORIZON))
+        outbreaks = outbreak_starts(cases, thresholds, period) & judged & np.isfinite(shift(alarm, ahead))
 
         starts = (alarm == 1) & (shift(alarm, 1) == 0)
         run = np.cumsum((alarm == 1) & (shift(alarm, 1) != 1)).reshape(alarm.shape)
         met_epidemic = np.isin(run, run[(alarm == 1) & (epidemic == 1)])
-        soon, near = any_within(epidemic, 0, HORIZON), any_within(epidemic, -_WEEKS_TO_STAND_DOWN, HORIZON)
+        soon, near = any_within(epidemic, 0, ahead), any_within(epidemic, -stand_down, ahead)
         return {
             "outbreaks": int(outbreaks.sum()),
-            "warned_early": float(mean(any_within(alarm, -HORIZON, -_LEAST_NOTICE)[outbreaks])),
-            "noticed": float(mean(any_within(alarm, -HORIZON, 0)[outbreaks])),
+            "warned_early": float(mean(any_within(alarm, -ahead, -notice)[outbreaks])),
+            "noticed": float(mean(any_within(alarm, -ahead, 0)[outbreaks])),
             "alarms_right": float(mean(np.maximum(soon, met_epidemic)[starts])),
-            "needless": float(_WEEKS_IN_YEAR * mean((alarm * (1 - near))[judged])),
+            "needless": float(period.per_year * mean((alarm * (1 - near))[judged])),
         }
 
     def outcomes(self) -> pd.DataFrame:
         """As `warnings.outcomes` gives them, for the reference weeks."""
-        epidemic = epidemic_weeks(*self._cases_and_thresholds())
-        chance, followed = self.grid(self.said["p_epidemic"]), any_within(epidemic, 1, HORIZON)
+        epidemic = epidemic_weeks(*self._cases_and_thresholds(), self.truth.period)
+        chance, followed = (
+            self.grid(self.said["p_epidemic"]),
+            any_within(epidemic, 1, self.truth.period.count(HORIZON)),
+        )
         known = np.isfinite(chance + followed + epidemic) & np.isin(
             self.truth.weeks, self.said["week"].unique()
         )

@@ -33,10 +33,9 @@ def choose(
         return Decision(holder, "no forecast has been scored yet")
     recent = {name: scored.headline() for name, scored in scores.items() if name not in failed}
     weeks, week_of = np.unique(recent[holder].week, return_inverse=True)
+    span = f"{len(weeks)} {recent[holder].period.name}s"
     if len(weeks) < _FEWEST_WEEKS or len(week_of) < _FEWEST_TARGETS:
-        return Decision(
-            holder, f"only {len(week_of)} forecasts over {len(weeks)} weeks are scored, too few to judge"
-        )
+        return Decision(holder, f"only {len(week_of)} forecasts over {span} are scored, too few to judge")
     losses = {
         name: np.bincount(week_of, log_wis(one.quantiles, one.observed)) for name, one in recent.items()
     }
@@ -51,10 +50,10 @@ def choose(
         if clear and won > 0 and coverage >= _LEAST_COVERAGE:
             return Decision(
                 name,
-                f"beat {holder} by {gain:.0%} in WIS over {len(weeks)} weeks, winning {won:.0%} of them; "
+                f"beat {holder} by {gain:.0%} in WIS over {span}, winning {won:.0%} of them; "
                 f"its 95% interval held {coverage:.0%}",
             )
-    return Decision(holder, f"no model beat it by {margin:.0%} with sound coverage over {len(weeks)} weeks")
+    return Decision(holder, f"no model beat it by {margin:.0%} with sound coverage over {span}")
 
 
 def lags_baseline(published: Mapping[str, Scored]) -> float | None:

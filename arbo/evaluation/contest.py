@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from arbo.data.panel import Panel
-from arbo.data.weeks import WEEK
+from arbo.data.periods import MONTHLY, WEEKLY
 from arbo.evaluation import warnings
 from arbo.evaluation.champion import Decision, choose
 from arbo.evaluation.fitting import Failure, Predictions
@@ -24,9 +24,9 @@ from arbo.numerics.quantiles import MEDIAN
 from arbo.outbreak.classifier import LearnedOdds, OutbreakClassifier
 from arbo.settings import Settings
 
-JUDGED_WEEKS = 52  # the champion is chosen on these
-REMEMBERED_WEEKS = 156  # the ensemble learns from these
-LONGEST_SILENCE = 26  # weeks without data after which a place gets no forecast at all
+JUDGED = {WEEKLY: 52, MONTHLY: 36}  # the latest periods, on which the champion is chosen
+REMEMBERED = {WEEKLY: 156, MONTHLY: 72}  # and those from which the ensemble learns
+LONGEST_SILENCE = 26  # periods without data after which a place gets no forecast at all
 # The record follows a sample of places, so that its cost is the same for any panel.
 _SAMPLED_PLACES, _SAMPLED_COMPANIONS = 300, 30
 _LONGEST_SAMPLED_SILENCE = 1
@@ -57,7 +57,7 @@ class Candidates:
 class Contest:
     now: Nowcast
     candidates: Candidates
-    scores: Mapping[str, Scored]  # of the last JUDGED_WEEKS
+    scores: Mapping[str, Scored]  # of the JUDGED periods
     champion: Decision
     from_hindcast: bool = False  # the record was started anew this week
 
@@ -84,7 +84,7 @@ def hold_contest(
 ) -> Contest:
     """`record` holds the forecasts of earlier weeks, and `holder` is the champion so far."""
     companions = settings.watch.companions
-    scores = record.since(now.panel.reference - JUDGED_WEEKS * WEEK).scored(now.panel, tuple(companions))
+    scores = record.latest(JUDGED, now.panel).scored(now.panel, tuple(companions))
     candidates = gather_candidates(now, predictions, record, companions)
     decision = choose(scores, holder, settings.models.champion_margin, tuple(candidates.failures))
     return Contest(now, candidates, scores, decision)
@@ -95,7 +95,7 @@ def gather_candidates(
 ) -> Candidates:
     """Add the ensemble, fitted to the record's errors, and enter the week in the record."""
     panel, fitted = now.panel, predictions.fitted
-    record = record.since(panel.reference - REMEMBERED_WEEKS * WEEK)
+    record = record.latest(REMEMBERED, panel)
     ensemble = Ensemble({name: fitted.models.get(name) for name in fitted.lineup.members})
     ensemble.fit(panel, record.past_errors(panel))
     ahead = {**predictions.ahead, ENSEMBLE: ensemble.combine(predictions.ahead, panel)}
@@ -122,7 +122,8 @@ def gather_candidates(
 
 def forecast_with(model: StorableModel, now: Nowcast) -> Forecast:
     """The forecast of a model that was fitted earlier, such as one from the registry."""
-    return _as_published(whole_places(model.predict(now.panel)), Baseline().predict(now.panel), now)
+    ahead, baseline = (one.predict(now.panel, now.panel.period.horizon) for one in (model, Baseline()))
+    return _as_published(whole_places(ahead), baseline, now)
 
 
 def _as_published(ahead: Array, baseline: Array, now: Nowcast) -> Forecast:
@@ -145,8 +146,9 @@ def _from_quiet_to_busy(panel: Panel, rows: Array, most: int) -> Array:
     """A systematic sample in proportion to activity, judged by the years before those that are scored."""
     if len(rows) <= most:
         return rows
-    earlier = np.log1p(np.nan_to_num(panel.cases[rows, -REMEMBERED_WEEKS:-JUDGED_WEEKS]))
-    activity = _QUIET_PLACE_ACTIVITY + earlier.sum(axis=1) / (REMEMBERED_WEEKS - JUDGED_WEEKS)
+    remembered, judged = REMEMBERED[panel.period], JUDGED[panel.period]
+    earlier = np.log1p(np.nan_to_num(panel.cases[rows, -remembered:-judged]))
+    activity = _QUIET_PLACE_ACTIVITY + earlier.sum(axis=1) / (remembered - judged)
     order = np.argsort(activity, kind="stable")
     marks = (np.arange(most) + 0.5) / most * activity.sum()
     return np.unique(rows[order[np.searchsorted(np.cumsum(activity[order]), marks)]])

@@ -6,17 +6,19 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from arbo.data.periods import Period
 from arbo.evaluation import warnings
 from arbo.evaluation.scores import Scored
 from arbo.figures import BLUE, GREY, INK, ORANGE, figure, png
-from arbo.numerics.quantiles import HORIZON, LEVELS, MEDIAN, interval
+from arbo.numerics.quantiles import LEVELS, MEDIAN, interval
 
 
 def comparison(scores: Mapping[str, Scored], title: str) -> bytes:
     """Skill by horizon, and calibration, for every model."""
     drawn = figure(10, 4)
     skill, calibration = drawn.subplots(1, 2)
-    horizons = np.arange(1, HORIZON + 1)
+    period = next(iter(scores.values())).period
+    horizons = np.arange(period.horizon) + 1
     for name, scored in scores.items():
         values = [
             scored.where(scored.horizon == step).metrics().get("relative_wis", np.nan) for step in horizons
@@ -24,24 +26,27 @@ def comparison(scores: Mapping[str, Scored], title: str) -> bytes:
         skill.plot(horizons, values, marker=".", label=name, linestyle=":" if name == "champion" else "-")
         _calibration(calibration, scored, name)
     skill.axhline(1, color=GREY, linewidth=1)
-    skill.set(title=f"{title}: relative WIS (lower is better)", xlabel="Weeks ahead")
+    skill.set(title=f"{title}: relative WIS (lower is better)", xlabel=f"{period.name.title()}s ahead")
     calibration.legend()
     return png(drawn)
 
 
 def one_model(scored: Scored, title: str) -> bytes:
-    """Two-week forecasts against outcomes in the busiest place, and calibration over all places."""
+    """Forecasts two periods ahead against outcomes in the busiest place, and calibration over all places."""
     drawn = figure(10, 4)
     series, calibration = drawn.subplots(1, 2, width_ratios=[2, 1])
     busiest = pd.Series(scored.observed).groupby(scored.location).sum().idxmax()
     shown = scored.where((scored.location == busiest) & (scored.horizon == 2))
-    weeks = shown.week + 14
+    weeks = scored.period.shifted(shown.week, 2)
     series.fill_between(
         weeks, *interval(shown.quantiles, 0.95), color=BLUE, alpha=0.2, linewidth=0, label="95% interval"
     )
     series.plot(weeks, shown.quantiles[:, MEDIAN], color=BLUE, label="Median")
     series.plot(weeks, shown.observed, ".", color=INK, label="Observed")
-    series.set(title=f"{title}: two weeks ahead in {busiest}", ylabel="Weekly cases")
+    series.set(
+        title=f"{title}: two {scored.period.name}s ahead in {busiest}",
+        ylabel=f"{scored.period.name.title()}ly cases",
+    )
     series.legend()
     _calibration(calibration, scored, title)
     return png(drawn)
@@ -54,20 +59,18 @@ def reliability(outcomes: pd.DataFrame, title: str) -> bytes:
     return png(drawn)
 
 
-def warning_trade(trade: pd.DataFrame, outcomes: pd.DataFrame, title: str) -> bytes:
+def warning_trade(trade: pd.DataFrame, outcomes: pd.DataFrame, title: str, period: Period) -> bytes:
     """Earlier warnings against fewer false ones, and the reliability of the probability behind them."""
     drawn = figure(12, 4)
     shares, needless, calibration = drawn.subplots(1, 3)
     probability = trade["probability"]
-    shares.plot(
-        probability, trade["warned_early"], ".-", color=BLUE, label="Outbreaks warned of 2 to 8 weeks early"
-    )
+    shares.plot(probability, trade["warned_early"], ".-", color=BLUE, label="Outbreaks warned of early")
     shares.plot(
         probability, trade["alarms_right"], "s--", color=ORANGE, markersize=3, label="Alarms that were right"
     )
     shares.set(title=f"{title}: {trade['outbreaks'].iloc[0]:,} outbreaks", ylabel="Share", ylim=(0, 1.02))
     needless.plot(probability, trade["needless"], ".-", color=INK)
-    needless.set(title="Needless alarm weeks", ylabel="For each place and year", ylim=(0, None))
+    needless.set(title=f"Needless alarm {period.name}s", ylabel="For each place and year", ylim=(0, None))
     for axes in (shares, needless):
         axes.axvline(probability[trade["in_use"]].item(), color=GREY, linestyle=":", label="In use")
         axes.set(xlabel="Probability from which to warn")
@@ -85,9 +88,9 @@ def _reliability(axes: Axes, outcomes: pd.DataFrame) -> None:
             f"{weeks:,}", (stated, followed), (5, -9), textcoords="offset points", size=7, color=GREY
         )
     axes.set(
-        title="Reliability, with the weeks behind each point",
-        xlabel="p_epidemic, in weeks not yet epidemic",
-        ylabel="Share followed by an epidemic week",
+        title="Reliability, with the forecasts behind each point",
+        xlabel="p_epidemic, before an epidemic has begun",
+        ylabel="Share followed by an epidemic",
     )
 
 
@@ -96,5 +99,7 @@ def _calibration(axes: Axes, scored: Scored, label: str) -> None:
     if len((near := scored.headline()).observed):
         axes.plot(LEVELS, near.shares_below(), label=label, linestyle=":" if label == "champion" else "-")
     axes.set(
-        title="Calibration, 1 to 4 weeks ahead", xlabel="Quantile level", ylabel="Share of outcomes below it"
+        title=f"Calibration, 1 to {scored.period.headline_horizon} {scored.period.name}s ahead",
+        xlabel="Quantile level",
+        ylabel="Share of outcomes below it",
     )

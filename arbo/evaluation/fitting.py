@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from arbo.data.panel import RECENT, Panel
+from arbo.data.periods import WEEKLY
 from arbo.models.base import CannotFitError, State, StorableModel
 from arbo.models.catalogue import OUTBREAK, Lineup
 from arbo.models.ensemble import no_forecast, whole_places
@@ -55,6 +56,10 @@ def fit_models(panel: Panel, lineup: Lineup, settings: Settings, progress: Progr
             models[name] = model
         except Exception as error:
             failures[name] = Failure.of(error)
+    if (
+        panel.period != WEEKLY
+    ):  # months hold too few outbreaks to learn from, so the forecast alone gives the odds
+        return Fitted(lineup, models, failures, None)
     progress(f"{panel.disease}: fitting {OUTBREAK} on data to {panel.reference}")
     classifier = OutbreakClassifier()
     try:
@@ -76,12 +81,12 @@ def predict_models(fitted: Fitted, panel: Panel, settings: Settings) -> Predicti
     ahead, failures = {}, dict(fitted.failures)
     for name, model in fitted.models.items():
         try:
-            ahead[name] = whole_places(model.predict(panel))
+            ahead[name] = whole_places(model.predict(panel, panel.period.horizon))
             if able.any() and np.isnan(ahead[name]).all():
                 raise FloatingPointError("its forecasts are not numbers")
         except Exception as error:
             failures[name] = Failure.of(error)
-    ahead |= {name: no_forecast(len(panel.locations)) for name in failures}
+    ahead |= {name: no_forecast(panel) for name in failures}
     working = {name: model for name, model in fitted.models.items() if name not in failures}
     classifier, odds = fitted.classifier, None
     try:

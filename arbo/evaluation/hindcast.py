@@ -8,8 +8,7 @@ import numpy as np
 
 from arbo.data.history import History
 from arbo.data.panel import Panel
-from arbo.data.weeks import WEEK
-from arbo.evaluation.contest import JUDGED_WEEKS, Candidates, gather_candidates, sample_places
+from arbo.evaluation.contest import JUDGED, Candidates, gather_candidates, sample_places
 from arbo.evaluation.fitting import fit_models, predict_models
 from arbo.evaluation.record import Record
 from arbo.models.catalogue import Lineup
@@ -17,15 +16,15 @@ from arbo.nowcast.correction import Nowcast, nowcast
 from arbo.settings import Settings
 from arbo.work import Progress, silent
 
-_WEEKS_APART = 2
+_APART = 2  # periods
 _TRAINING_PARTS = 3  # a short series keeps two thirds of its weeks for training
 _LEAST_SHARE_OF_WEEKS = 0.75  # of a new hindcast's, for a record to be used in its place
 _LEAST_SHARE_OF_PLACES = 0.5
 
 
 def hindcast_weeks(panel: Panel) -> list[date]:
-    span = min(JUDGED_WEEKS, len(panel.weeks) // _TRAINING_PARTS)
-    return [panel.reference - back * WEEK for back in range(span - span % _WEEKS_APART, 1, -_WEEKS_APART)]
+    span = min(JUDGED[panel.period], len(panel.weeks) // _TRAINING_PARTS)
+    return [panel.period.shift(panel.reference, -back) for back in range(span - span % _APART, 1, -_APART)]
 
 
 def reusable(record: Record, now: Nowcast, lineup: Lineup, settings: Settings) -> Record | None:
@@ -42,7 +41,7 @@ def reusable(record: Record, now: Nowcast, lineup: Lineup, settings: Settings) -
             and np.sum(now.panel.rows_of(entry.locations) >= 0) >= fewest_places
         )
     )
-    recent = kept.since(now.panel.reference - JUDGED_WEEKS * WEEK).entries
+    recent = kept.latest(JUDGED, now.panel).entries
     return kept if len(recent) >= _LEAST_SHARE_OF_WEEKS * len(hindcast_weeks(now.panel)) else None
 
 
@@ -54,7 +53,7 @@ def hindcast(
     settings: Settings,
     progress: Progress = silent,
 ) -> Iterator[tuple[Nowcast, Candidates]]:
-    """Train on data up to a year before `present`, and forecast every second week since, for its places."""
+    """Train on data up to the JUDGED periods, and forecast every second one since, for its places."""
     record, weeks = Record(), hindcast_weeks(present)
     if not weeks or not len(present.locations):
         return
@@ -63,7 +62,7 @@ def hindcast(
     fitted = fit_models(training, lineup, settings, progress)
     for week in weeks:
         progress(f"{present.disease}: testing on {week}")
-        then = min(day, week + WEEK)
+        then = min(day, present.period.shift(week, 1))
         snapshot = history.as_of(then) if history.newest_week(then) == week else None
         if snapshot:
             past = nowcast(snapshot, settings.data.nowcast if snapshot.exports else "never")

@@ -7,14 +7,15 @@ from datetime import date
 import numpy as np
 
 from arbo.data.panel import Panel
+from arbo.data.periods import Period
 from arbo.evaluation.scores import Scored
 from arbo.models.baseline import flat
 from arbo.models.blending import PastErrors
 from arbo.numerics.arrays import Array, windows
-from arbo.numerics.quantiles import HORIZON, LEVELS
+from arbo.numerics.quantiles import LEVELS
 
 _MOST_EXAMPLES = 1200  # that the ensemble learns from
-_HALF_LIFE_WEEKS = 52
+_HALF_LIFE = 52  # periods
 # Errors made from settled counts say little about errors made from a nowcast, and the reverse.
 _OTHER_KIND_OF_START = 0.1
 
@@ -25,7 +26,7 @@ class Entry:
 
     week: date
     locations: Array
-    quantiles: Mapping[str, Array]  # by model, [places, horizons, levels]; the last horizon is HORIZON
+    quantiles: Mapping[str, Array]  # by model, [places, horizons, levels]; the last horizon is the period's
     members: Array | None = None  # [members, places, HORIZON, levels] in logs, before any fallback
     provisional: bool = False  # whether it started from a nowcast
     # [places] each: `p_epidemic`, the `threshold` in cases, and 1 or 0 for each alert, as "rule:reason"
@@ -34,7 +35,7 @@ class Entry:
     def outcomes(self, panel: Panel, cases: Array, horizons: Array) -> Array:
         """[places, horizons] from `cases`, which has the shape of the panel's. NaN where it has none."""
         rows = panel.rows_of(self.locations)
-        column = len(panel.weeks) - 1 - (panel.reference - self.week).days // 7
+        column = panel.column_of(self.week)
         return np.where(
             rows[:, None] >= 0, windows(cases, rows, np.full(len(rows), column), horizons), np.nan
         )
@@ -44,17 +45,19 @@ class Entry:
 class Record:
     entries: tuple[Entry, ...] = ()  # oldest first
 
-    def since(self, week: date) -> "Record":
-        return Record(tuple(entry for entry in self.entries if entry.week >= week))
+    def latest(self, periods: Mapping[Period, int], panel: Panel) -> "Record":
+        """The entries of so many periods before the panel's last."""
+        first = panel.period.shift(panel.reference, -periods[panel.period])
+        return Record(tuple(entry for entry in self.entries if entry.week >= first))
 
     def scored(self, panel: Panel, leave_out: tuple[str, ...] = ()) -> dict[str, Scored]:
         """Every model on the same targets, against the settled weeks of `panel`."""
-        settled = panel.settled()
+        settled, ahead = panel.settled(), panel.period.horizon
         targets: list[tuple[Array, ...]] = []
         forecasts: dict[str, list[Array]] = {}
         for entry in self.entries:
             first = next(iter(entry.quantiles.values()))
-            horizons = np.arange(HORIZON + 1 - first.shape[1], HORIZON + 1)
+            horizons = np.arange(ahead + 1 - first.shape[1], ahead + 1)
             observed = entry.outcomes(panel, settled, horizons)
             known = np.isfinite(observed) & np.isfinite(first[..., 0])
             known &= ~np.isin(entry.locations, leave_out)[:, None]
@@ -62,7 +65,7 @@ class Record:
                 continue
             flat_forecast = np.full((*observed.shape, len(LEVELS)), np.nan)
             then = panel.select(panel.rows_of(entry.locations)).until(entry.week)
-            flat_forecast[:, -HORIZON:] = np.expm1(flat(then).clip(min=0))
+            flat_forecast[:, -ahead:] = np.expm1(flat(then, ahead).clip(min=0))
             rows, steps = np.nonzero(known)
             week = np.full(len(rows), np.datetime64(entry.week))
             targets.append(
@@ -74,7 +77,9 @@ class Record:
             return {}
         location, week, horizon, observed, flat_forecast = map(np.concatenate, zip(*targets, strict=True))
         return {
-            name: Scored(location, week, horizon, np.concatenate(parts), observed, flat_forecast)
+            name: Scored(
+                location, week, horizon, np.concatenate(parts), observed, flat_forecast, panel.period
+            )
             for name, parts in forecasts.items()
         }
 
@@ -83,11 +88,11 @@ class Record:
         settled = panel.settled()
         forecasts, outcomes, relevance, evidence = [], [], [], 0.0
         for entry in self.entries:
-            observed = entry.outcomes(panel, settled, np.arange(1, HORIZON + 1))
+            observed = entry.outcomes(panel, settled, np.arange(panel.period.horizon) + 1)
             known = np.isfinite(observed).any(axis=1)
             if entry.members is None or not known.any():
                 continue
-            weight = 0.5 ** ((panel.reference - entry.week).days / 7 / _HALF_LIFE_WEEKS)
+            weight = 0.5 ** (panel.period.between(entry.week, panel.reference) / _HALF_LIFE)
             weight *= 1 if entry.provisional == panel.is_provisional else _OTHER_KIND_OF_START
             forecasts.append(entry.members[:, known])
             outcomes.append(np.log1p(observed[known]))

@@ -5,10 +5,9 @@ from typing import Self
 
 import numpy as np
 
+from arbo.data.periods import WEEKLY, Period
 from arbo.numerics.arrays import Array
 from arbo.numerics.quantiles import LEVELS, MEDIAN, interval
-
-HEADLINE_HORIZONS = 4  # overall scores cover the horizons that teams plan by
 
 
 def wis(quantiles: Array, observed: Array) -> Array:
@@ -36,12 +35,15 @@ class Scored:
     quantiles: Array
     observed: Array
     flat_forecast: Array  # the baseline, told the settled count of the reference week
+    period: Period = WEEKLY
 
     def where(self, keep: Array) -> Self:
-        return replace(self, **{name: values[keep] for name, values in vars(self).items()})
+        return replace(
+            self, **{name: values[keep] for name, values in vars(self).items() if name != "period"}
+        )
 
     def headline(self) -> Self:
-        return self.where((self.horizon >= 1) & (self.horizon <= HEADLINE_HORIZONS))
+        return self.where((self.horizon >= 1) & (self.horizon <= self.period.headline_horizon))
 
     def metrics(self) -> dict[str, float]:
         """Empty where there is nothing to score. Ratios are left out where the flat forecast is exact."""

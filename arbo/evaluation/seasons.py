@@ -8,6 +8,7 @@ import pandas as pd
 
 from arbo.data.enso import Oni, enso_on
 from arbo.data.panel import Panel
+from arbo.data.periods import WEEKLY
 from arbo.data.seasons import LENGTH
 from arbo.data.weeks import WEEK
 from arbo.evaluation.scores import log_wis
@@ -28,9 +29,7 @@ _FEWEST_REPLAYS = 3
 def judge_outlook(season: Season, panel: Panel, truth: Panel) -> pd.DataFrame:
     """A row for each place and target whose season is over in `truth`: whether each interval held it."""
     rows = truth.rows_of(panel.locations)
-    observed = outcome(
-        truth.settled(), rows, (panel.reference - truth.weeks[0].item()).days // 7, season.start
-    )
+    observed = outcome(truth.settled(), rows, truth.column_of(panel.reference), season.start)
     known = np.isfinite(observed["total"] + season.total[:, 0]) & (rows >= 0)
     busy = known & (observed["total"] >= FEWEST_CASES)
     # A peak that is long past is trivial to name, so those still to come are also judged alone.
@@ -79,6 +78,8 @@ class SeasonRecord:
 
 def replay_plans(panel: Panel, rows: Array, oni: Oni) -> SeasonRecord:
     """For a sample of `rows`, from today's counts cut off in earlier years, with no 8-week forecast."""
+    if panel.period != WEEKLY:
+        return SeasonRecord()
     # A village without cases would be easy to get right, so places with cases are preferred.
     busy = rows[np.nansum(panel.cases[rows], axis=1) >= FEWEST_CASES * len(panel.weeks) / LENGTH]
     rows = busy if len(busy) else rows

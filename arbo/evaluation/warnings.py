@@ -6,8 +6,8 @@ import pandas as pd
 from arbo.data.panel import Panel
 from arbo.evaluation.record import Record
 from arbo.numerics.arrays import Array
-from arbo.numerics.quantiles import HORIZONS, NOWCAST_WEEKS
-from arbo.outbreak.events import highest_month
+from arbo.numerics.quantiles import NOWCAST_WEEKS
+from arbo.outbreak.events import highest_ahead, month_totals
 
 _OUTCOME_COLUMNS = ["p_epidemic", "threshold", "is_epidemic", "followed"]
 _FEWEST_TO_QUOTE = 20  # weeks with an alert
@@ -26,15 +26,16 @@ def warnings_of(
 def outcomes(record: Record, panel: Panel) -> pd.DataFrame:
     """A row for each place and week whose outcome has settled: the entry's warnings, whether the week itself
     `is_epidemic`, and whether an epidemic week `followed` within eight."""
-    settled, tables = panel.settled(), []
+    settled, period, tables = panel.settled(), panel.period, []
     for entry in record.entries:
         if entry.warnings:
-            cases, threshold = entry.outcomes(panel, settled, HORIZONS).round(), entry.warnings["threshold"]
-            known = np.isfinite(cases).all(axis=1) & np.isfinite(entry.warnings["p_epidemic"])
-            judged = {
-                "is_epidemic": cases[:, :NOWCAST_WEEKS].sum(axis=1) >= threshold,
-                "followed": highest_month(cases[:, 1:]) >= threshold,
-            }
+            cases, threshold = (
+                entry.outcomes(panel, settled, period.horizons).round(),
+                entry.warnings["threshold"],
+            )
+            now, ahead = month_totals(cases, period)[:, NOWCAST_WEEKS - 1], highest_ahead(cases, period)
+            known = np.isfinite(now + ahead + entry.warnings["p_epidemic"])
+            judged = {"is_epidemic": now >= threshold, "followed": ahead >= threshold}
             tables.append(pd.DataFrame({**entry.warnings, **judged})[known])
     if not tables:
         return pd.DataFrame(dict.fromkeys(_OUTCOME_COLUMNS, np.zeros(0, bool)))

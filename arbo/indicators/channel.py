@@ -4,12 +4,10 @@ import numpy as np
 
 from arbo.data.panel import Panel
 from arbo.numerics.arrays import Array, mean, median, missing_is_expected, quantile, shift, trailing_sum
-from arbo.numerics.seasonality import WEEKS_IN_YEAR
 from arbo.settings import ChannelRule
 
 _FEWEST_YEARS = 3
 _EPIDEMIC = 3.0  # times the median year
-_YEAR = 52  # weeks
 _QUARTILES = [0.25, 0.5, 0.75]
 _UPPER_DEVIATIONS = 1.96
 
@@ -19,19 +17,21 @@ def channel(panel: Panel, rule: ChannelRule, back: int, ahead: int) -> Array:
 
     It covers the last `back` weeks and the next `ahead`, each from the years before it.
     """
+    period = panel.period
     cases = panel.cases * np.nan_to_num(panel.population[:, -1:] / panel.population, nan=1.0)
     cases = np.pad(cases, ((0, 0), (back, ahead)), constant_values=np.nan)
-    lags = [round(year * WEEKS_IN_YEAR) for year in range(1, rule.years + 1)]
+    lags = [round(year * period.in_year) for year in range(1, rule.years + 1)]
 
     def earlier(values: Array, offset: int = 0) -> Array:
         """[places, weeks, years]: the value `offset` weeks from the same week of each earlier year."""
         columns = np.arange(values.shape[1] - back - ahead, values.shape[1])[:, None] - lags + offset
         return np.where(columns >= 0, values[:, columns.clip(min=0)], np.nan)
 
-    reach = range(-rule.neighbouring_weeks, rule.neighbouring_weeks + 1)
+    neighbours = int(rule.neighbouring_weeks / period.weeks)  # a month already spans two weeks on either side
+    reach = range(-neighbours, neighbours + 1)
     values = np.stack([earlier(cases, offset) for offset in reach], axis=-1)
     if rule.skip_epidemic_years:
-        year_around = shift(trailing_sum(cases, _YEAR), -_YEAR // 2)
+        year_around = shift(trailing_sum(cases, period.per_year), -period.per_year // 2)
         totals = np.where(np.isfinite(earlier(cases)), earlier(year_around), np.nan)
         values[totals > _EPIDEMIC * median(totals)[..., None].clip(min=1)] = np.nan
     enough = np.isfinite(values).any(axis=-1).sum(axis=-1) >= _FEWEST_YEARS

@@ -7,16 +7,16 @@ import numpy as np
 
 from arbo.data import seasons
 from arbo.data.panel import Panel
-from arbo.data.weeks import years_and_numbers
+from arbo.data.periods import Period
 from arbo.indicators import rt
 from arbo.indicators.channel import channel
 from arbo.models import paths
 from arbo.nowcast.correction import Nowcast
 from arbo.numerics.arrays import Array, interpolate, tail
-from arbo.numerics.quantiles import HORIZON, HORIZONS, NOWCAST_WEEKS
+from arbo.numerics.quantiles import NOWCAST_WEEKS
 from arbo.outbreak.classifier import LearnedOdds
 from arbo.outbreak.probability import epidemic_probability
-from arbo.outbreak.threshold import Threshold, epidemic_threshold
+from arbo.outbreak.threshold import WEEKS, Threshold, epidemic_threshold
 from arbo.papers.r0 import growth
 from arbo.papers.r0.incidence import PER
 from arbo.season.climatology import Climatology, climatology
@@ -44,6 +44,15 @@ class Situation:
         return self.now.panel
 
     @property
+    def period(self) -> Period:
+        return self.panel.period
+
+    @property
+    def window(self) -> int:
+        """The periods that thresholds and rules add up: four weeks, or one month."""
+        return self.period.count(WEEKS)
+
+    @property
     def population(self) -> Array:
         return self.panel.population[:, -1]
 
@@ -51,7 +60,7 @@ class Situation:
     def is_silent(self) -> Array:
         """[places]: whether believable counts have stopped coming, so that the present is a guess."""
         rule = self.settings.alerts.no_data
-        is_behind = self.now.silent_weeks >= rule.silent_weeks
+        is_behind = self.now.silent_weeks >= self.period.count(rule.silent_weeks)
         return np.asarray(self.now.stalled | is_behind | (self.weeks_late > rule.late_weeks))
 
     def cases_at(self, incidence: float) -> Array:
@@ -65,12 +74,12 @@ class Situation:
     @cached_property
     def paths(self) -> Array:
         """[places, HORIZONS, draws]: possible courses of weekly cases, drawn from the forecast."""
-        return paths.draw(self.quantiles, self.panel.ceiling)
+        return paths.draw(self.quantiles, self.panel.ceiling, self.period)
 
     @cached_property
-    def last_four(self) -> Array:
-        """Estimated cases in the four weeks up to the reference week. A skipped week is not a zero."""
-        return np.asarray(np.nansum(tail(self._bridged, 4).round(), axis=1))
+    def recent_cases(self) -> Array:
+        """Estimated cases in the `window` up to the reference period. A skipped week is not a zero."""
+        return np.asarray(np.nansum(tail(self._bridged, self.window).round(), axis=1))
 
     @cached_property
     def _bridged(self) -> Array:
@@ -78,25 +87,31 @@ class Situation:
         logged = interpolate(np.log1p(tail(self.panel.cases, _BRIDGED_SPAN)), _LONGEST_BRIDGE)
         return np.asarray(np.expm1(logged).round(6))  # whole counts stay whole
 
+    @property
+    def drawn_window(self) -> Array:
+        """[places, window, draws]: whole cases in the periods up to the reference one."""
+        return np.asarray(self.paths[:, NOWCAST_WEEKS - self.window : NOWCAST_WEEKS].round())
+
     @cached_property
-    def next_four(self) -> Array:
-        """[places, draws]: cases in the four weeks after the reference week."""
-        return np.asarray(self.paths[:, NOWCAST_WEEKS : NOWCAST_WEEKS + 4].sum(axis=1))
+    def coming_cases(self) -> Array:
+        """[places, draws]: cases in the `window` after the reference period."""
+        return np.asarray(self.paths[:, NOWCAST_WEEKS : NOWCAST_WEEKS + self.window].sum(axis=1))
 
     @cached_property
     def years(self) -> Array:
         """The epidemiological year of each of the panel's weeks."""
-        return years_and_numbers(self.panel.weeks)[0]
+        return self.panel.years_and_numbers()[0]
 
     @cached_property
     def year_reported(self) -> Array:
         """Cases reported in the 52 weeks up to the reference week. A calendar year's would reset to 0."""
-        return np.asarray(np.nansum(self.now.reported[:, -seasons.LENGTH :], axis=1))
+        return np.asarray(np.nansum(self.now.reported[:, -self.period.per_year :], axis=1))
 
     def year_total(self, weeks_ahead: int) -> Array:
         """[places, draws]: all cases, reported yet or not, of the 52 weeks to `weeks_ahead` weeks on."""
-        earlier = tail(self.panel.cases, seasons.LENGTH - weeks_ahead)[:, :-NOWCAST_WEEKS]
-        drawn = self.paths[:, weeks_ahead >= HORIZONS]
+        ahead = self.period.count(weeks_ahead)
+        earlier = tail(self.panel.cases, self.period.per_year - ahead)[:, :-NOWCAST_WEEKS]
+        drawn = self.paths[:, self.period.horizons <= ahead]
         return np.asarray(np.nansum(earlier, axis=1)[:, None] + np.nansum(drawn, axis=1))
 
     @cached_property
@@ -107,7 +122,9 @@ class Situation:
     def p_epidemic(self) -> Array:
         """[places], as published: to three decimals, and unknown where the feed is silent."""
         is_estimated = self.panel.uncertainty[:, -1] > 0
-        probability = epidemic_probability(self.paths, self.threshold.cases, self.odds, is_estimated)
+        probability = epidemic_probability(
+            self.paths, self.threshold.cases, self.odds, is_estimated, self.period
+        )
         return np.where(self.is_silent, np.nan, probability.round(3))
 
     def _count_error(self, weeks: int) -> Array:
@@ -137,7 +154,7 @@ class Situation:
     @cached_property
     def channel(self) -> Array:
         """[places, SHOWN_WEEKS + HORIZON, 3]: the endemic channel's lower limit, median and upper limit."""
-        return channel(self.panel, self.settings.alerts.channel, SHOWN_WEEKS, HORIZON)
+        return channel(self.panel, self.settings.alerts.channel, SHOWN_WEEKS, self.period.horizon)
 
     @cached_property
     def climatology(self) -> Climatology:

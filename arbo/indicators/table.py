@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from arbo.data.weeks import saturday_of
+from arbo.data.periods import MONTHLY, WEEKLY
 from arbo.indicators.situation import Situation
 from arbo.models import paths
 from arbo.models.curves import Erg, Sir
@@ -18,16 +18,24 @@ from arbo.season.outlook import OUTLOOK_LEVELS
 from arbo.season.plan import admissions, peak_beds
 
 _NOW = NOWCAST_WEEKS - 1  # the reference week's position among the horizons
-_IN_FOUR_WEEKS = _NOW + 4
 _INTERVAL = 0.95
 # A trend is a change by this factor and one more case, with at least this probability.
 _CLEAR_CHANGE, _CLEAR_CHANCE = 1.1, 0.65
-_SHORT_HISTORY = 52  # weeks
 _FEWEST_WAVE_WEEKS = 8
 _WEEKS_PAST_PEAK = 2  # before a wave counts as having turned
 _TEMPERATURE_WEEKS = 4
 _MILLION = 1e6  # the eRG curve counts cases per million people
 _SEASON_LEVELS = {"": 0.5, "_low": 0.1, "_high": 0.9}  # by the suffix of the column's name
+_BLANK_BY_MONTH = [
+    *(f"r0{suffix}" for suffix in (*_SEASON_LEVELS, "_first_week", "_reason")),
+    *(f"rt{suffix}" for suffix in _SEASON_LEVELS),
+    "p_rt_above_1", "erg_a", "erg_gamma", "erg_final_size", "sir_beta0", "sir_k_beta", "temperature",
+    "season_first_week",
+    *map("".join, product(["season_total", "peak_week"], _SEASON_LEVELS)),
+    "plan_first_week",
+    *map("".join, product(["plan_"], ["total", "peak_week", "peak_cases", "admissions", "beds"], _SEASON_LEVELS)),
+    "plan_admitted", "plan_stay_days", "p_epidemic_season",
+]  # fmt: skip
 
 
 def tabulate(situation: Situation) -> tuple[pd.DataFrame, dict[str, Array]]:
@@ -35,26 +43,25 @@ def tabulate(situation: Situation) -> tuple[pd.DataFrame, dict[str, Array]]:
 
     No place's result depends on which others come with it.
     """
-    panel = situation.panel
-    columns, curves = _waves(situation)
+    panel, period = situation.panel, situation.period
+    columns, curves = _by_week_only(situation)
     places = pd.DataFrame(
         {
             "location": panel.locations,
             "disease": panel.disease,
-            "reference_date": str(saturday_of(panel.reference)),
+            "reference_date": str(period.end_of(panel.reference)),
         }
         | _cases(situation)
         | _threshold(situation)
         | _year(situation)
-        | _transmission(situation)
         | columns
-        | season_columns(situation)
     )
-    _, usual_now, _ = situation.channel[:, -HORIZON - 1].T
+    _, usual_now, _ = situation.channel[:, -period.horizon - 1].T
     lacking = {
+        "monthly": np.full(len(places), period == MONTHLY),
         "no_population": np.isnan(situation.population),
-        "no_temperature": np.isnan(panel.temperature[:, -_SHORT_HISTORY:]).all(axis=1),
-        "short_history": np.isfinite(panel.cases).sum(axis=1) < _SHORT_HISTORY,
+        "no_temperature": np.isnan(panel.temperature[:, -period.per_year :]).all(axis=1),
+        "short_history": np.isfinite(panel.cases).sum(axis=1) < period.per_year,
         "no_channel": np.isnan(usual_now),
         "no_forecast": np.isnan(situation.quantiles[:, -1, MEDIAN]),
         "silent_parts": (situation.now.silent_share > 0) & ~situation.is_silent,
@@ -65,22 +72,30 @@ def tabulate(situation: Situation) -> tuple[pd.DataFrame, dict[str, Array]]:
     places["notes"] = [
         " ".join(name for name, flags in lacking.items() if flags[row]) for row in range(len(places))
     ]
-    rt = situation.rt
-    return (
-        places,
-        curves | {"channel": situation.channel, "rt": np.stack([rt.low, rt.mean, rt.high], axis=2)},
-    )
+    return places, curves | {"channel": situation.channel}
+
+
+def _by_week_only(situation: Situation) -> tuple[dict[str, Array], dict[str, Array]]:
+    """Columns and curves of transmission, waves and seasons. By month the columns are there, and blank."""
+    if situation.period != WEEKLY:
+        blank = np.full(len(situation.population), np.nan)
+        return dict.fromkeys(_BLANK_BY_MONTH, blank) | {
+            "temperature": situation.panel.temperature[:, -1].round(1)
+        }, {}
+    (columns, curves), rt = _waves(situation), situation.rt
+    curves["rt"] = np.stack([rt.low, rt.mean, rt.high], axis=2)
+    return _transmission(situation) | columns | season_columns(situation), curves
 
 
 def _dates(situation: Situation, weeks_later: Array) -> Array:
     """The ISO date of the week that lies `weeks_later` after the reference week; None for NaN."""
-    days = situation.panel.weeks[-1] + 7 * np.nan_to_num(weeks_later).astype(int)
+    days = situation.period.shifted(situation.panel.reference, np.nan_to_num(weeks_later).astype(int))
     return np.where(np.isfinite(weeks_later), days.astype(str).astype(object), np.array(None))
 
 
 def trend(situation: Situation) -> tuple[Array, Array]:
     """Where each place's cases are heading in four weeks, and the probability that they rise."""
-    ahead, present = situation.paths[:, _IN_FOUR_WEEKS], situation.paths[:, _NOW]
+    ahead, present = situation.paths[:, _NOW + situation.window], situation.paths[:, _NOW]
     rising = paths.chance(ahead > _CLEAR_CHANGE * present + 1, ahead)
     falling = paths.chance(_CLEAR_CHANGE * ahead + 1 < present, ahead)
     states = [np.isnan(rising) | situation.is_silent, rising >= _CLEAR_CHANCE, falling >= _CLEAR_CHANCE]
@@ -90,7 +105,7 @@ def trend(situation: Situation) -> tuple[Array, Array]:
 def _cases(situation: Situation) -> dict[str, Array]:
     now = situation.now
     columns: dict[str, Array] = {}
-    for name, step in (("cases_now", _NOW), ("cases_in_4_weeks", _IN_FOUR_WEEKS)):
+    for name, step in (("cases_now", _NOW), ("cases_in_4_weeks", _NOW + situation.window)):
         quantiles = situation.quantiles[:, step]
         low, high = interval(quantiles, _INTERVAL)
         columns |= {name: quantiles[:, MEDIAN], f"{name}_low": low, f"{name}_high": high}
@@ -102,7 +117,7 @@ def _cases(situation: Situation) -> dict[str, Array]:
         "trend": direction,
         "p_rising": rising.round(3),
         "incidence_4_weeks": np.where(
-            situation.is_silent, np.nan, situation.last_four / situation.population * incidence.PER
+            situation.is_silent, np.nan, situation.recent_cases / situation.population * incidence.PER
         ).round(1),
         "last_data_week": _dates(
             situation, np.where(now.silent_weeks < len(now.panel.weeks), -now.silent_weeks, np.nan)

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from arbo.data.observations import OUTCOMES, PROFILE
+from arbo.data.periods import period_of
 from arbo.data.profiles import Profile, added_up
-from arbo.data.weeks import years_and_numbers
 from arbo.nowcast.correction import Nowcast
 from arbo.papers.r0.incidence import PER
 
@@ -20,14 +20,15 @@ Sums = Mapping[str, tuple[str, ...]]  # the places that each sum is made of
 def latest_details(details: pd.DataFrame, disease: str) -> pd.DataFrame:
     """Each place and week once, with its `year` and week `number`. `details` are as `Known` has them."""
     own = details[details["disease"] == disease].sort_values("known_on", kind="stable")
-    weeks = own.groupby(["location", "week_start"], as_index=False).last()
-    years, numbers = years_and_numbers(weeks["week_start"].to_numpy())
+    period = period_of(details)
+    weeks = own.groupby(["location", period.column], as_index=False).last()
+    years, numbers = period.years_and_numbers(weeks[period.column])
     return weeks.assign(year=years, number=numbers)
 
 
 def with_totals(places: pd.DataFrame, now: Nowcast, weeks: pd.DataFrame, sums: Sums) -> pd.DataFrame:
     """The indicators, in the order of `now`, with all TOTALS and their twins. A sum's are its parts'."""
-    years, numbers = years_and_numbers(now.panel.weeks)
+    years, numbers = now.panel.years_and_numbers()
     year, reached = years[-1], numbers[-1]
     before = (years == year - 1) & (numbers <= reached)
     has_last_year = before.any() and numbers[before][0] == 1

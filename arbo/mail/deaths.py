@@ -2,7 +2,6 @@
 
 import pandas as pd
 
-from arbo.data.weeks import year_of
 from arbo.report import Report
 
 # (disease, location, year) -> the deaths, and those under investigation
@@ -13,12 +12,12 @@ def known(report: Report, places: pd.DataFrame, told: Deaths) -> Deaths:
     """Of these rows of the indicators. A count that fell to none is kept, so a rise is news again."""
     series = set(zip(places["disease"], places["location"], strict=True))
     found: Deaths = dict.fromkeys(
-        (key for key in told if key[:2] in series and key[2] >= year_of(report.week) - 1), (0, 0)
+        (key for key in told if key[:2] in series and key[2] >= report.year - 1), (0, 0)
     )
     for disease, part in report.diseases.items():
         # One entry shows that the team is up to date, even where nobody has died.
         recorded = places[(places["disease"] == disease) & places["year_deaths"].notna()]
-        found |= {(disease, place, year_of(report.week)): (0, 0) for place in recorded["location"].head(1)}
+        found |= {(disease, place, report.year): (0, 0) for place in recorded["location"].head(1)}
         for place, year, deaths, doubtful in (
             () if part.deaths is None else part.deaths.itertuples(index=False)
         ):

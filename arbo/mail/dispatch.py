@@ -10,7 +10,6 @@ from arbo.alerts.levels import CALM
 from arbo.alerts.notices import DEATH, Told, corrections, is_on, news
 from arbo.bulletin.documents.files import Artwork, documents
 from arbo.data.storage import write_bytes
-from arbo.data.weeks import year_of
 from arbo.mail import deaths
 from arbo.mail.ledger import Ledger, Letter
 from arbo.mail.letters import letter_id, team_letter
@@ -62,7 +61,7 @@ def _draft(
     deaths_told = ledger.deaths_told(key)
     deaths_now = deaths.known(report, places, deaths_told)
     # To a team that has heard of none, last year's deaths are history.
-    new_deaths = deaths.new(deaths_now, deaths_told, year_of(report.week) - bool(deaths_told))
+    new_deaths = deaths.new(deaths_now, deaths_told, report.year - bool(deaths_told))
     # A death is news of its own place, not again of each that holds it.
     holding = {(disease, holder) for disease, place in new_deaths for holder in report.holders[place]}
     notices = dict.fromkeys(new_deaths.keys() - holding, DEATH) | notices

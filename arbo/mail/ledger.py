@@ -17,6 +17,7 @@ from arbo.mail.refusals import Failure
 
 FORMAT = 1
 OPERATOR = "(operator)"  # stands for a team in messages to the operator
+BULLETIN_HEADER = "X-Arbo-Bulletin"  # in a team's message: the week or month that it tells of
 _LOCK_SECONDS = 30
 _MOST_REFUSALS = 8  # of the address itself, before it is given up for a message that others have received
 _SCHEMA = """

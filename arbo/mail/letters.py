@@ -23,7 +23,7 @@ from arbo.bulletin.pages import page_name
 from arbo.bulletin.region import curve_of
 from arbo.bulletin.words import Words, render
 from arbo.data.text import listed, one_line
-from arbo.mail.ledger import OPERATOR, Letter
+from arbo.mail.ledger import BULLETIN_HEADER, OPERATOR, Letter
 from arbo.report import DiseaseReport, Report
 from arbo.settings import Mail, Team
 
@@ -79,7 +79,7 @@ def team_letter(
 
     `gone` are the (disease, location) whose alerts are taken back, as no data remain for them.
     """
-    words = Words(team.language or report.language)
+    words = Words(team.language or report.language, report.period)
     if team.digest:
         places = places.assign(notice=places["notice"].fillna("digest"))
     news = places.dropna(subset="notice")
@@ -123,6 +123,7 @@ def team_letter(
         "corrects": bool(gone) or news["notice"].isin([CORRECTED, RESTATED]).any(),
     }  # fmt: skip
     message = _envelope(identifier, mail, team.to, subject, render(__package__, "mail.txt", words, **context))
+    message[BULLETIN_HEADER] = report.label
     message.add_alternative(render(__package__, "mail.html", words, **context), subtype="html")
     html = list(message.iter_parts())[-1]
     for name, image in charts.items():

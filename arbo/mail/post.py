@@ -5,6 +5,7 @@ import os
 import smtplib
 import ssl
 from dataclasses import dataclass, field, replace
+from email.parser import BytesHeaderParser
 from pathlib import Path
 
 from tenacity import Retrying, retry_if_result, stop_after_attempt, wait_chain, wait_fixed
@@ -12,7 +13,7 @@ from tenacity import Retrying, retry_if_result, stop_after_attempt, wait_chain, 
 from arbo.data.storage import write_bytes
 from arbo.data.text import one_line
 from arbo.data.weeks import week_label
-from arbo.mail.ledger import Ledger, Letter
+from arbo.mail.ledger import BULLETIN_HEADER, Ledger, Letter
 from arbo.mail.letters import text_only
 from arbo.mail.refusals import Failure, refusal
 from arbo.settings import Mail
@@ -88,7 +89,8 @@ def _send_with_retries(letter: Letter, ledger: Ledger, mail: Mail) -> Failures:
 
 
 def file_name(letter: Letter) -> str:
-    return f"{week_label(letter.week)}-{letter.id[:SHORT_ID_LENGTH]}.eml"
+    label = BytesHeaderParser().parsebytes(letter.content).get(BULLETIN_HEADER, week_label(letter.week))
+    return f"{label}-{letter.id[:SHORT_ID_LENGTH]}.eml"
 
 
 def send(letter: Letter, mail: Mail) -> Failures:

@@ -23,7 +23,7 @@ class Forecaster(Protocol):
         """Learn from all places at once. Missing counts are NaN."""
 
     def predict(self, panel: Panel, horizon: int) -> Array:
-        """Weekly cases as [places, horizon, len(LEVELS)], for the weeks after the panel's last.
+        """Cases as [places, horizon, len(LEVELS)], for the weeks or months after the panel's last.
 
         The panel may be later than the one given to `fit`, and may hold other places.
         NaN marks a place that the model cannot forecast.

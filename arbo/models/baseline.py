@@ -14,13 +14,14 @@ _PRIOR_STEP = 0.5  # the standard deviation of a weekly change in ln(1 + cases),
 
 def flat(panel: Panel, horizon: int = HORIZON) -> Array:
     """Quantiles of ln(1 + cases), unbounded and with the latest count taken as exact."""
-    logged = np.log1p(panel.cases[:, -_MEMORY - horizon :])
+    memory = panel.period.count(_MEMORY)
+    logged = np.log1p(panel.cases[:, -memory - horizon :])
     spreads = []
     for step in range(1, horizon + 1):
-        changes = np.abs(logged - shift(logged, step))[:, -_MEMORY:]
+        changes = np.abs(logged - shift(logged, step))[:, -memory:]
         spread = quantile(np.concatenate([changes, -changes], axis=1), LEVELS)
         # A few weeks of history cannot show how far a series may move.
-        vague = _PRIOR_STEP * np.sqrt(step) * NORMAL_SCORES
+        vague = _PRIOR_STEP * np.sqrt(step * panel.period.weeks) * NORMAL_SCORES
         spreads.append(np.where(np.isfinite(changes).sum(1, keepdims=True) < _FEWEST_CHANGES, vague, spread))
     last = np.log1p(carry_forward(panel.cases)[:, -1])
     return np.asarray(last[:, None, None] + np.stack(spreads, axis=1))

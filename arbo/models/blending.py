@@ -8,13 +8,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from arbo.data.panel import Panel
+from arbo.data.periods import MONTHLY, WEEKLY
 from arbo.numerics.arrays import Array
 from arbo.numerics.quantiles import HORIZON, LEVELS, MEDIAN, NORMAL_SCORES
 
-# Starting weights, by how much data there is.
-_WITH_LITTLE_DATA = {"lstm": 0.0, "autoregression": 0.7, "baseline": 0.15, "sir": 0.1, "erg": 0.05}
-_WITH_PLENTY = {"lstm": 0.8, "autoregression": 0.19, "baseline": 0.005, "sir": 0.005, "erg": 0.005}
-_NETWORK_WEEKS = 2000  # place-weeks at which the network earns half of its full share
+# Starting weights, with little data and with plenty; and the place-periods that lie halfway between.
+_STARTING_WEIGHTS = {
+    WEEKLY: {
+        "lstm": (0.0, 0.8),
+        "autoregression": (0.7, 0.19),
+        "baseline": (0.15, 0.005),
+        "sir": (0.1, 0.005),
+        "erg": (0.05, 0.005),
+    },
+    MONTHLY: {"monthly_network": (0.1, 0.6), "monthly_regression": (0.7, 0.395), "baseline": (0.2, 0.005)},
+}
+_HALFWAY = {WEEKLY: 2000, MONTHLY: 200}
 _LEAST_WEIGHT = 1e-6  # so that a member with no weight still answers where no other can
 
 # Independent examples at which what was learned counts as much as the starting guess.
@@ -41,14 +50,17 @@ class PastErrors:
     relevance: Array  # [examples]
     evidence: float  # roughly the number of independent examples
 
+    @property
+    def horizons(self) -> Array:
+        return np.arange(self.outcomes.shape[1]) + 1
+
 
 def prior_weights(names: list[str], panel: Panel) -> Array:
     """The network needs many series. Without them, the simple models take its place."""
-    weeks = np.isfinite(panel.cases).sum()
-    plenty = weeks / (weeks + _NETWORK_WEEKS)
-    weights = np.array(
-        [(1 - plenty) * _WITH_LITTLE_DATA[name] + plenty * _WITH_PLENTY[name] for name in names]
-    )
+    counts = np.isfinite(panel.cases).sum()
+    plenty = counts / (counts + _HALFWAY[panel.period])
+    little, much = np.array([_STARTING_WEIGHTS[panel.period][name] for name in names]).T
+    weights = (1 - plenty) * little + plenty * much
     return np.asarray(weights / weights.sum())
 
 
@@ -72,7 +84,7 @@ def learn_weights(past: PastErrors, prior: Array) -> Array:
     # A member without an answer is given the others' mean, so it is neither credited nor blamed.
     forecasts = np.where(np.isnan(forecasts), blend(forecasts, prior), forecasts)
     errors = np.nan_to_num(past.outcomes[..., None] - forecasts).reshape(len(prior), -1, len(levels))
-    importance = np.isfinite(past.outcomes) * past.relevance[:, None] / np.arange(1, HORIZON + 1)
+    importance = np.isfinite(past.outcomes) * past.relevance[:, None] / past.horizons
     weights = _PRIOR_SHARE * prior + _EQUAL_SHARE / len(prior)
     for step in range(_GRADIENT_STEPS):
         slope = (levels - (np.tensordot(weights, errors, 1) < 0)) * importance.reshape(-1, 1)
@@ -85,11 +97,13 @@ def learn_weights(past: PastErrors, prior: Array) -> Array:
     return np.asarray(prior + trust * (weights - prior))
 
 
-def learn_width_factors(past: PastErrors | None, weights: Array, provisional: bool = False) -> Array:
+def learn_width_factors(
+    past: PastErrors | None, weights: Array, provisional: bool = False, horizon: int = HORIZON
+) -> Array:
     """[horizons, levels]: factors for `scale_width`, chosen apart for the body and for the tails."""
     start = _STARTING_WIDTH_PROVISIONAL if provisional else _STARTING_WIDTH_SETTLED
     if past is None:
-        return np.full((HORIZON, len(LEVELS)), start)
+        return np.full((horizon, len(LEVELS)), start)
     logged = blend(past.forecasts, weights)
     trust = past.evidence / (past.evidence + _WIDTH_EVIDENCE)
     body, tail = (
@@ -107,6 +121,6 @@ def _best_width(past: PastErrors, logged: Array, levels: list[int]) -> Array:
     errors = np.nan_to_num(past.outcomes)[..., None] - candidates.clip(min=0)
     importance = np.isfinite(past.outcomes) * past.relevance[:, None]
     losses = ((errors * (LEVELS[levels] - (errors < 0))).sum(axis=-1) * importance).sum(axis=1)
-    horizons = np.arange(1, HORIZON + 1)
+    horizons = past.horizons
     pooling = _NEIGHBOURING_HORIZON ** np.abs(np.subtract.outer(horizons, horizons)) / horizons
     return np.asarray(_CANDIDATE_WIDTHS[(losses @ pooling.T).argmin(axis=0)])

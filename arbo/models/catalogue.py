@@ -1,14 +1,17 @@
 """The built-in models, and which models a run uses. To add one, write its module and add it to `MEMBERS`."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from arbo.data.periods import MONTHLY, WEEKLY, Period
 from arbo.errors import InputError
 from arbo.models.autoregression import Autoregression
 from arbo.models.base import StorableModel
 from arbo.models.baseline import Baseline
 from arbo.models.curves import Erg, Sir
 from arbo.models.lstm import Lstm
+from arbo.models.monthly.pooled_network import MonthlyNetwork
+from arbo.models.monthly.regression import MonthlyRegression
 from arbo.models.own import OwnModel, is_class_path
 
 BASELINE, ENSEMBLE, CHAMPION = "baseline", "ensemble", "champion"
@@ -19,6 +22,13 @@ MEMBERS: dict[str, Callable[[], StorableModel]] = {
     "sir": Sir,
     "autoregression": Autoregression,
     "lstm": Lstm,
+    "monthly_regression": MonthlyRegression,
+    "monthly_network": MonthlyNetwork,
+}
+# A wave has too few months to fit a curve to while it is under way, and a panel too few to train an LSTM on.
+_FOR_PERIOD = {
+    WEEKLY: (BASELINE, "erg", "sir", "autoregression", "lstm"),
+    MONTHLY: (BASELINE, "monthly_regression", "monthly_network"),
 }
 OUTBREAK = "outbreak"  # the classifier behind `p_epidemic`. It forecasts no counts, so it is in no lineup
 _RESERVED_NAMES = (*MEMBERS, ENSEMBLE, CHAMPION, OUTBREAK, "auto")
@@ -28,7 +38,7 @@ _RESERVED_NAMES = (*MEMBERS, ENSEMBLE, CHAMPION, OUTBREAK, "auto")
 class Lineup:
     """The models of one run or backtest."""
 
-    members: tuple[str, ...] = tuple(MEMBERS)  # built in; the ensemble blends them
+    members: tuple[str, ...] = _FOR_PERIOD[WEEKLY]  # built in; the ensemble blends them
     own: tuple[tuple[str, str], ...] = ()  # name and "module:Class"; they compete, and are not blended
     asked_for: tuple[str, ...] = ()  # the names, where the user chose some models only
 
@@ -46,6 +56,15 @@ class Lineup:
         """The champion until scores say otherwise."""
         only_own = self.asked_for and set(self.asked_for) <= dict(self.own).keys()
         return self.asked_for[0] if only_own else ENSEMBLE
+
+    def by(self, period: Period) -> "Lineup":
+        """With the built-in models for data of this period. Raises InputError if another was asked for."""
+        able = _FOR_PERIOD[period]
+        if unable := [name for name in self.asked_for if name in MEMBERS and name not in able]:
+            raise InputError(
+                f"{', '.join(unable)} cannot forecast by {period.name}. The models that can are {', '.join(able)}."
+            )
+        return replace(self, members=_members(able, self.asked_for))
 
     def create(self, recovery_rate: float) -> dict[str, StorableModel]:
         """Unfitted models by name, without the ensemble."""
@@ -71,9 +90,13 @@ def choose_lineup(only: Iterable[str] = (), extra: Iterable[str] = ()) -> Lineup
     for path, name in name_of.items():
         if name in _RESERVED_NAMES or list(name_of.values()).count(name) > 1:
             raise InputError(f"{path} is named {name!r}, which another model is too. Give it its own name.")
-    everything = not only or ENSEMBLE in only or CHAMPION in only
     return Lineup(
-        members=tuple(name for name in MEMBERS if everything or name in (BASELINE, *only)),
+        members=_members(_FOR_PERIOD[WEEKLY], only),
         own=tuple((name, path) for path, name in name_of.items()),
         asked_for=tuple(name_of.get(one, one) for one in only),
     )
+
+
+def _members(able: tuple[str, ...], only: tuple[str, ...]) -> tuple[str, ...]:
+    everything = not only or ENSEMBLE in only or CHAMPION in only
+    return tuple(name for name in able if everything or name in (BASELINE, *only))

@@ -48,7 +48,9 @@ class Ensemble:
         self.weights = blending.prior_weights(list(self.members), panel)
         if errors:
             self.weights = blending.learn_weights(errors, self.weights)
-        self.width_factors = blending.learn_width_factors(errors, self.weights, panel.is_provisional)
+        self.width_factors = blending.learn_width_factors(
+            errors, self.weights, panel.is_provisional, panel.period.horizon
+        )
 
     def combine(self, forecasts: Mapping[str, Array], panel: Panel) -> Array:
         """From each member's forecast. A member counts only in the places where it gave one."""
@@ -59,7 +61,9 @@ class Ensemble:
     def predict(self, panel: Panel, horizon: int = HORIZON) -> Array:
         """A member's error is not caught: a stored ensemble without one of them is another model."""
         forecasts = {
-            name: no_forecast(len(panel.locations)) if member is None else whole_places(member.predict(panel))
+            name: no_forecast(panel)
+            if member is None
+            else whole_places(member.predict(panel, panel.period.horizon))
             for name, member in self.members.items()
         }
         return self.combine(forecasts, panel)[:, :horizon]
@@ -76,8 +80,8 @@ def member_state(state: State, name: str) -> State:
     return {key.removeprefix(prefix): value for key, value in state.items() if key.startswith(prefix)}
 
 
-def no_forecast(places: int) -> Array:
-    return np.full((places, HORIZON, len(LEVELS)), np.nan)
+def no_forecast(panel: Panel) -> Array:
+    return np.full((len(panel.locations), panel.period.horizon, len(LEVELS)), np.nan)
 
 
 def whole_places(forecast: Array) -> Array:

@@ -5,13 +5,13 @@ import random
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import fields
 from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
 
 from arbo.data.panel import Panel
+from arbo.data.periods import PERIODS
 from arbo.errors import InputError
 from arbo.models.base import Forecaster, Parameters, State
 from arbo.numerics.arrays import Array
@@ -39,9 +39,9 @@ class OwnModel:
 
     def fit(self, panel: Panel) -> None:
         self._fitted = self._fit(panel)
-        names = [field.name for field in fields(panel) if field.name != "delays"]  # for built-in models alone
-        self.state = {name: np.asarray(getattr(panel, name)) for name in names}
-        self.state["locations"] = panel.locations.astype(str)
+        values = vars(panel) | {"locations": panel.locations.astype(str), "period": panel.period.name}
+        del values["delays"]  # for built-in models alone
+        self.state = {name: np.asarray(value) for name, value in values.items() if value is not None}
 
     def predict(self, panel: Panel, horizon: int = HORIZON) -> Array:
         if self._fitted is None:
@@ -67,7 +67,9 @@ class OwnModel:
 
     def _stored_panel(self) -> Panel:
         labels = {"disease": str(self.state["disease"]), "locations": self.state["locations"].astype(object)}
-        values: dict[str, Any] = self.state | labels
+        values: dict[str, Any] = (
+            self.state | labels | {"period": PERIODS[str(self.state.get("period", "week"))]}
+        )
         return Panel(**values)
 
     def __getstate__(self) -> dict[str, Any]:

@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 
+from arbo.data.periods import WEEKLY, Period
 from arbo.numerics.arrays import Array
 from arbo.numerics.quantiles import HORIZON, HORIZONS, at_scores
 
@@ -20,21 +21,21 @@ def normal_draws(rows: int, seed: int) -> Array:
     return np.concatenate([half, -half], axis=1)
 
 
-def draw(quantiles: Array, ceiling: Array) -> Array:
+def draw(quantiles: Array, ceiling: Array, period: Period = WEEKLY) -> Array:
     """[places, weeks, DRAWS] in cases. The weeks are HORIZONS, and any after them that `quantiles` hold.
 
     More weeks leave the draws of the earlier ones as they were.
     """
-    logged = at_scores(np.log1p(quantiles), scores(quantiles.shape[1]))
+    logged = at_scores(np.log1p(quantiles), scores(quantiles.shape[1], period))
     return np.asarray(np.expm1(logged.clip(0, np.log1p(ceiling)[:, None, None])))
 
 
 @cache
-def scores(weeks: int) -> Array:
+def scores(weeks: int, period: Period = WEEKLY) -> Array:
     """[weeks, DRAWS], standard normal, from the first of HORIZONS. Errors build up like a random walk's."""
     time = (HORIZONS[0] + np.arange(weeks)).clip(min=0) + 1.0
     steps = np.diff(np.log(time), prepend=0) / 2
-    distance = np.cumsum(np.where(steps > 0, steps.clip(min=1 / _MEMORY_WEEKS), 0))
+    distance = np.cumsum(np.where(steps > 0, steps.clip(min=period.weeks / _MEMORY_WEEKS), 0))
     own = (_OWN_NOISE * ((HORIZON + 1) / time).clip(max=1)).clip(min=_LEAST_OWN_NOISE)
     shared = np.sqrt(np.outer(1 - own, 1 - own)) * np.exp(-np.abs(np.subtract.outer(distance, distance)))
     return np.asarray(np.linalg.cholesky(shared + np.diag(own)) @ normal_draws(weeks, seed=0))

@@ -8,6 +8,7 @@ from scipy.special import stdtrit
 
 from arbo.data.history import Export, Snapshot
 from arbo.data.panel import RECENT, Delays, Panel
+from arbo.data.periods import WEEKLY
 from arbo.nowcast import ladder
 from arbo.nowcast.calibration import calibrate
 from arbo.nowcast.drift import seasonal_drift
@@ -19,6 +20,7 @@ from arbo.nowcast.stalls import find_stalls, silent_weeks
 from arbo.nowcast.sums import without_silent_parts
 from arbo.numerics.arrays import Array, carry_forward, mean, tail
 from arbo.numerics.quantiles import LEVELS, NOWCAST_WEEKS, to_cases
+from arbo.numerics.seasonality import usual
 
 __all__ = ["Mode", "Nowcast", "nowcast"]
 
@@ -27,6 +29,7 @@ _STALLED_FROM_WEEKS = 1  # whole weeks' worth of reports that should have come
 # A count is final once the ladder adds almost nothing to it and the estimate, in logs, agrees with it.
 _FINAL_FACTOR, _FINAL_GAP = 1.005, 0.05
 _LARGEST_DEVIATION = 2.0
+_FEWEST_USUAL_CASES = 5
 _SILENT_WEEKS_TO_FOLLOW = 2  # after a shorter silence, a place's own trend says more than its neighbours'
 _LEAST_LAGGING_SHARE = 0.2  # of places; with fewer, models train on exact counts
 # Errors follow Student's t for its heavy tails, scaled to a mean size like the normal's.
@@ -69,6 +72,8 @@ class Nowcast:
 
 def nowcast(snapshot: Snapshot, mode: Mode = "auto") -> Nowcast:
     """Estimate the latest weeks' eventual counts. `mode` says whether places are taken to report late."""
+    if snapshot.panel.period != WEEKLY:
+        return _without_stalls(snapshot)
     reported = snapshot.panel.cases
     present = Export(reported.shape[1] - 1, tail(reported, RECENT), snapshot.estimate)
     # Stalls are judged by the usual delay, and the delay is learned without the stalls: each is done twice.
@@ -122,6 +127,25 @@ def nowcast(snapshot: Snapshot, mode: Mode = "auto") -> Nowcast:
     in_silence = np.arange(reported.shape[1])[::-1] < silent[:, None]
     stalled = (completeness * (disbelieved & in_silence)).sum(axis=1) >= _STALLED_FROM_WEEKS
     return Nowcast(panel, reported, quantiles, silent, method, disbelieved, stalled, missing_share[:, -1])
+
+
+def _without_stalls(snapshot: Snapshot) -> Nowcast:
+    """Counts taken as complete. Nearly all late reports come within a month, so months cannot show the delay."""
+    panel = snapshot.panel
+    stalls = find_stalls(
+        panel.cases, np.ones_like(panel.cases), snapshot.regions, snapshot.states, panel.period.weeks
+    )
+    # A season can end within one month, so a fall is suspect only in a month that usually has cases.
+    stalls &= ~(np.expm1(usual(np.log1p(panel.cases), in_year=panel.period.in_year)) < _FEWEST_USUAL_CASES)
+    believed, missing_share = without_silent_parts(np.where(stalls, np.nan, panel.cases), snapshot.sums)
+    disbelieved = np.isnan(believed) & np.isfinite(panel.cases)
+    return replace(
+        Nowcast.of_settled(replace(panel, cases=believed)),
+        reported=panel.cases,
+        disbelieved=disbelieved,
+        stalled=disbelieved[:, -1],
+        silent_share=missing_share[:, -1],
+    )
 
 
 def _following_neighbours(cases: Array, states: Array) -> Array:

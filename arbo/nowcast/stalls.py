@@ -27,36 +27,46 @@ _PASSES = 2  # the second finds a stall that follows hard on another
 
 
 def find_stalls(
-    cases: Array, completeness: Array, regions: Sequence[Array] = (), states: Array | None = None
+    cases: Array,
+    completeness: Array,
+    regions: Sequence[Array] = (),
+    states: Array | None = None,
+    step: float = 1,
 ) -> Array:
     """[places, weeks]: true where a count was given but cannot be believed.
 
     `completeness` is the share of each week that has usually been reported by now. Each of `regions` holds
     the rows of places that are also judged together, since each may be too small to be judged alone.
     With `states`, a number for each place, a fall that the rest of its state shares is less suspect.
+    `step` is the length of a column, in weeks.
     """
-    neighbours = None if states is None else _reporting_neighbours(cases / completeness, states)
-    stalled = _stalls_alone(cases, completeness, neighbours)
+    neighbours = None if states is None else _reporting_neighbours(cases / completeness, states, step)
+    stalled = _stalls_alone(cases, completeness, step, neighbours)
     if regions:
         # A place that sends nothing is no evidence against those that do.
         contributions = np.nan_to_num(carry_forward(cases)).clip(max=_LARGEST_CONTRIBUTION)
         together = _stalls_alone(
             np.stack([contributions[rows].sum(axis=0) for rows in regions]),
             np.stack([completeness[rows].mean(axis=0) for rows in regions]),
+            step,
         )
         for rows, weeks in zip(regions, together, strict=True):
             stalled[rows] |= weeks & (cases[rows] <= _LARGEST_STRAY_COUNT)
     return stalled & np.isfinite(cases)
 
 
-def _reporting_neighbours(cases: Array, states: Array) -> Neighbours:
+def _reporting_neighbours(cases: Array, states: Array, step: float) -> Neighbours:
     """A state that has stalled as a whole says nothing of how cases moved."""
     neighbours = Neighbours.of(cases, states)
     totals = neighbours.totals
-    return replace(neighbours, totals=np.where(_stalls_alone(totals, np.ones_like(totals)), np.nan, totals))
+    return replace(
+        neighbours, totals=np.where(_stalls_alone(totals, np.ones_like(totals), step), np.nan, totals)
+    )
 
 
-def _stalls_alone(cases: Array, completeness: Array, neighbours: Neighbours | None = None) -> Array:
+def _stalls_alone(
+    cases: Array, completeness: Array, step: float, neighbours: Neighbours | None = None
+) -> Array:
     stalled, rows = np.zeros(cases.shape, bool), np.flatnonzero((cases >= _FEWEST_MISSING / 2).any(axis=1))
     explained = np.zeros(cases.shape, bool)  # weeks of a stall in which next to no cases were expected
     for _ in range(_PASSES):
@@ -68,7 +78,7 @@ def _stalls_alone(cases: Array, completeness: Array, neighbours: Neighbours | No
             if stalled[row, start]:
                 continue
             around = neighbours.course(row, start) if neighbours else np.full(cases.shape[1] - start, np.nan)
-            if length := _length(counts[place, start:], shares[place, start:], level, around):
+            if length := _length(counts[place, start:], shares[place, start:], level, around, step):
                 cut_short = counts[place, start - 1] < _CUT_SHORT_SHARE * level * shares[place, start - 1]
                 stalled[row, start - cut_short : start + length] = True
                 explained[row, start : start + length] = _is_quiet(level * around[:length])
@@ -96,17 +106,24 @@ def _level_before(cases: Array) -> Array:
     return np.asarray(np.where(is_falling, np.minimum(level, continued), level))
 
 
-def _length(cases: Array, completeness: Array, level: float, around: Array) -> int:
+def _length(cases: Array, completeness: Array, level: float, around: Array, step: float) -> int:
     """The weeks of the stall with which `cases` start; 0 if a fast but real decline could explain them.
 
     `around` is the neighbours' course over the same weeks.
     """
-    cases, completeness = cases[:_LONGEST], completeness[:_LONGEST]
-    weeks = np.arange(len(cases))
-    decline = np.fmin(_LIMIT_DECLINE**weeks, around[:_LONGEST])
+    longest = round(_LONGEST / step)
+    cases, completeness = cases[:longest], completeness[:longest]
+    weeks = step * np.arange(len(cases))
+    decline = np.fmin(_LIMIT_DECLINE**weeks, around[:longest])
     limit = np.maximum(_TRICKLE * level * decline * completeness, weeks < _STRAY_WEEKS)
     length = int(np.append(cases > limit, True).argmax())
-    expected = np.cumsum(level * _WEEKLY_DECLINE ** (weeks + 1) * completeness * np.isfinite(cases))[:length]
+    # The sum, over the weeks of each column, of a weekly count that falls by _WEEKLY_DECLINE.
+    share = (
+        (_WEEKLY_DECLINE ** (weeks + 1) - _WEEKLY_DECLINE ** (weeks + 1 + step))
+        / (1 - _WEEKLY_DECLINE)
+        / step
+    )
+    expected = np.cumsum(level * share * completeness * np.isfinite(cases))[:length]
     seen = np.nancumsum(cases)[:length]
     proven = (expected - seen >= _FEWEST_MISSING) & (seen <= _LARGEST_SHARE_SEEN * expected)
     return length if proven.any() else 0

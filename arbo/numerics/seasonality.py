@@ -8,13 +8,13 @@ WEEKS_IN_YEAR = 365.2425 / 7
 _USUAL_YEARS = 10
 
 
-def usual(values: Array, ahead: int = 0, first: int = 0) -> Array:
-    """The mean over earlier years, for each week from index `first` to `ahead` weeks beyond the last."""
+def usual(values: Array, ahead: int = 0, first: int = 0, in_year: float = WEEKS_IN_YEAR) -> Array:
+    """The mean over earlier years, for each period from index `first` to `ahead` beyond the last."""
     end = values.shape[-1] + ahead
     shape = (*values.shape[:-1], end - first)
     total, count = np.zeros(shape), np.zeros(shape, int)
     for year in range(1, _USUAL_YEARS + 1):
-        lag = round(year * WEEKS_IN_YEAR)
+        lag = round(year * in_year)
         if lag >= end:
             break
         earlier = values[..., max(first - lag, 0) : end - lag]

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtri
 
-from arbo.data import seasons
+from arbo.data.periods import WEEKLY, Period
 from arbo.numerics.arrays import Array, mean, missing_is_expected
 
 SEASONS = 10  # the latest are used
@@ -13,22 +13,24 @@ _VALUES = 30  # the highest weeks before the epidemic periods, shared evenly amo
 _LIMIT = ndtri(0.95)
 
 
-def weekly_threshold(by_season: Array) -> Array:
-    """[places]: the weekly value above which a season is in its epidemic period. NaN with too few seasons.
+def weekly_threshold(by_season: Array, period: Period = WEEKLY) -> Array:
+    """[places]: the count of a period above which a season is in its epidemic period. NaN with too few seasons.
 
     `by_season` is [places, seasons, weeks], and wholly NaN for a season that is not to be used.
     """
     used = np.isfinite(by_season).any(axis=2).sum(axis=1)
-    before = np.arange(seasons.LENGTH) < epidemic_start(np.nan_to_num(by_season))[..., None]
+    before = np.arange(period.per_year) < epidemic_start(np.nan_to_num(by_season), period)[..., None]
     descending = -np.sort(-np.where(before, by_season, np.nan), axis=2)
-    is_highest = np.arange(seasons.LENGTH) < np.round(_VALUES / used.clip(min=1))[:, None, None]
+    is_highest = (
+        np.arange(period.per_year) < np.round(_VALUES / period.weeks / used.clip(min=1))[:, None, None]
+    )
     values = np.where(is_highest, descending, np.nan).reshape(len(by_season), -1)
     with missing_is_expected():
         threshold = mean(values) + _LIMIT * np.nanstd(values, axis=1, ddof=1)
     return np.where(used >= _FEWEST_SEASONS, threshold, np.nan)
 
 
-def epidemic_start(by_season: Array) -> Array:
+def epidemic_start(by_season: Array, period: Period = WEEKLY) -> Array:
     """For [..., weeks]: the first week of the shortest run that holds most of the season's cases."""
     total = np.cumsum(np.pad(by_season, [(0, 0)] * (by_season.ndim - 1) + [(1, 0)]), axis=-1)
     shape = by_season.shape[:-1]
@@ -36,7 +38,7 @@ def epidemic_start(by_season: Array) -> Array:
     for length in range(1, by_season.shape[-1] + 1):
         runs = total[..., length:] - total[..., :-length]
         if length > 1:
-            growing &= runs.max(axis=-1) - held >= _LEAST_GAIN * total[..., -1]
+            growing &= runs.max(axis=-1) - held >= _LEAST_GAIN * period.weeks * total[..., -1]
         if not growing.any():
             break
         start, held = np.where(growing, runs.argmax(axis=-1), start), runs.max(axis=-1)

@@ -7,12 +7,11 @@ import numpy as np
 from arbo.data import seasons
 from arbo.data.panel import Panel
 from arbo.numerics.arrays import Array, median, trailing_mean, windows
-from arbo.numerics.seasonality import WEEKS_IN_YEAR
 from arbo.outbreak import mem
 from arbo.papers.r0.incidence import PER
 from arbo.settings import OutbreakRule
 
-WEEKS = 4
+WEEKS = 4  # in monthly data, one month
 FEWEST_CASES = 20  # in those weeks: fewer are no epidemic, however small the place
 _FEWEST_SEASON_CASES = 50  # a season with fewer has no epidemic period to find
 _LEAST_KNOWN_SHARE = 0.8  # of a season's weeks
@@ -32,16 +31,17 @@ class Threshold:
 
 def epidemic_threshold(panel: Panel, rule: OutbreakRule) -> Threshold:
     """No place's threshold depends on which others come with it."""
+    window = panel.period.count(WEEKS)
     per_incidence = panel.population[:, -1] / PER
     fixed = (rule.incidence or np.nan) * per_incidence
     own = np.full(len(fixed), np.nan)
     if (open_rows := np.flatnonzero(np.isnan(fixed))).size:
-        own[open_rows] = WEEKS * mem.weekly_threshold(_past_seasons(panel.select(open_rows)))
+        own[open_rows] = window * mem.weekly_threshold(_past_seasons(panel.select(open_rows)), panel.period)
     # A history of great epidemics must not make the next one look ordinary, nor a quiet one cry wolf.
     own = np.where(
         np.isnan(per_incidence), own, own.clip(rule.lowest * per_incidence, rule.highest * per_incidence)
     )
-    usual = _TIMES_USUAL * WEEKS * median(trailing_mean(panel.cases, WEEKS))
+    usual = _TIMES_USUAL * window * median(trailing_mean(panel.cases, window))
     candidates = {FIXED: fixed, SEASONS: own, FALLBACK: rule.highest * per_incidence}
     available = [np.isfinite(values) for values in candidates.values()]
     cases = np.select(available, list(candidates.values()), usual)
@@ -57,8 +57,8 @@ def _past_seasons(panel: Panel) -> Array:
     last_end = len(panel.weeks) - 1 - seasons.elapsed_weeks(panel)
     cases = panel.cases * np.nan_to_num(panel.population[:, -1:] / panel.population, nan=1.0)
     # Rounding each season's distance keeps it in step with the calendar, whose years are a day longer.
-    back = np.round(np.arange(mem.SEASONS) * WEEKS_IN_YEAR).astype(int)
-    offsets = (np.arange(1 - seasons.LENGTH, 1) - back[:, None]).ravel()
+    back = np.round(np.arange(mem.SEASONS) * panel.period.in_year).astype(int)
+    offsets = (np.arange(1 - panel.period.per_year, 1) - back[:, None]).ravel()
     by_season = windows(cases, np.arange(len(cases)), last_end, offsets).reshape(len(cases), mem.SEASONS, -1)
     usable = (np.isfinite(by_season).mean(axis=2) >= _LEAST_KNOWN_SHARE) & (
         np.nansum(by_season, axis=2) >= _FEWEST_SEASON_CASES

@@ -47,7 +47,7 @@ def outlook(
         )
         drawn = draw_weeks(panel.select(rows), past.select(rows), own, weeks)
         parts.append(
-            _summarise(drawn, start[rows], thresholds[rows], np.isfinite(past.usual[rows]).all(axis=1))
+            _summarise(drawn, start[rows], thresholds[rows], np.isfinite(past.usual[rows].sum(axis=1)))
         )
     return Season(
         *(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Season))
@@ -73,7 +73,9 @@ def draw_weeks(panel: Panel, past: Climatology, forecast: Array | None, weeks: i
     # Weeks before the nowcast's that are still filling in err as it does.
     error = np.pad(panel.uncertainty, ((0, 0), (LENGTH - RECENT, 0)))[:, :-NOWCAST_WEEKS, None]
     revision = (
-        _REVISION * panel.uncertainty.any(axis=1)[:, None, None] * paths.normal_draws(1, seed=1).clip(min=0)
+        _REVISION
+        * (panel.uncertainty.sum(axis=1) > 0)[:, None, None]
+        * paths.normal_draws(1, seed=1).clip(min=0)
     )
     earlier = counted[:, :-NOWCAST_WEEKS] * np.exp(error * paths.scores(1) + revision)
     return np.concatenate([earlier, drawn], axis=1, dtype=np.float32).round()

@@ -1,6 +1,5 @@
 """Weekly quantiles for the seasons ahead: the eight-week forecast, passing into the season model's."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
 
@@ -8,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from arbo.data.seasons import LENGTH
-from arbo.data.tables import forecast_table
 from arbo.numerics.arrays import Array
 from arbo.numerics.quantiles import HORIZON, MEDIAN
 from arbo.season import model
@@ -18,7 +16,6 @@ WEEKS_AHEAD = 2 * LENGTH  # enough for the rest of any season, and the whole of 
 # The weeks in which the forecast's difference from the model, in its median and its width, falls by 1/e.
 _MEDIAN_FADES, _WIDTH_FADES = 20, 8
 LAST_WEEK_NUMBER = 40  # where Brazil's dengue year ends
-_PLACES_IN_TABLE = 200
 
 
 @dataclass(frozen=True)
@@ -30,15 +27,6 @@ class SeasonAhead:
     quantiles: Array  # [places, weeks, levels], from the next week to week 40 of the following year
     seasons: pd.DataFrame  # the indicators' columns on the season under way and the one to plan for
     notes: tuple[str, ...]
-
-    def forecast_tables(self) -> Iterator[pd.DataFrame]:
-        """Some places at a time, since a country's towns fill ten million rows."""
-        locations, horizons = self.seasons["location"].to_numpy(), np.arange(self.quantiles.shape[1]) + 1
-        for first in range(0, len(locations), _PLACES_IN_TABLE):
-            rows = slice(first, first + _PLACES_IN_TABLE)
-            yield forecast_table(
-                model.NAME, self.disease, self.week, locations[rows], self.quantiles[rows], horizons
-            )
 
 
 def weekly_quantiles(past: Climatology, ceiling: Array, forecast: Array | None = None) -> Array:

@@ -6,13 +6,15 @@ from typing import Any, Self
 
 import pandas as pd
 
-from arbo.data.observations import KEY, NUMBERS, OUTCOMES
+from arbo.data.observations import NUMBERS, OUTCOMES, RAIN
+from arbo.data.periods import period_of
 from arbo.errors import InputError
 from arbo.sources.files import read_content
-from arbo.sources.merged import is_partial, weekly_rows
+from arbo.sources.merged import is_partial, sound_rows
 from arbo.sources.reading import Options, Reading, add_place_facts
 
 _ATTRIBUTE, _READ = "arbo_origin", "arbo_read"
+_VALUES = [*NUMBERS, *OUTCOMES, RAIN]
 
 
 class _Origin(str):
@@ -32,13 +34,13 @@ class _Origin(str):
 def with_origin(latest: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
     """`latest`, remembering the `rows` that it was made from, if they say more about reporting delay."""
     latest.attrs[_READ] = True
-    if {*KEY, "cases"} <= set(rows) and (
+    if {*period_of(rows).key, "cases"} <= set(rows) and (
         {"as_of", "source", "extracted_on"} & set(rows) or is_partial(rows).any()
     ):
         origin = latest.attrs[_ATTRIBUTE] = _Origin("versions as read")
         origin.rows, origin.latest = (
             rows,
-            latest.drop(columns=latest.columns.difference([*KEY, *NUMBERS, *OUTCOMES])),
+            latest.drop(columns=latest.columns.difference([*period_of(rows).key, *_VALUES])),
         )
         origin.latest.attrs = {}
     return latest
@@ -62,22 +64,28 @@ def read_frame(table: pd.DataFrame, options: Options, today: date) -> tuple[pd.D
         raise InputError(f"The table: {error}") from None
     reading = parts[0]
     if not isinstance(reading, Reading) or "cases" not in reading.table:
-        raise InputError("The table needs the columns location, disease, week_start and cases.")
+        raise InputError(
+            "The table needs the columns location, disease, cases, and week_start or month_start."
+        )
     reading.table = reading.table.drop(columns="parent")
     add_place_facts(reading, options.gazetteer)
-    if isinstance(origin := table.attrs.get(_ATTRIBUTE), _Origin) and "week_start" in reading.table:
+    if (
+        isinstance(origin := table.attrs.get(_ATTRIBUTE), _Origin)
+        and period_of(origin.latest).column in reading.table
+    ):
         reading.table = _restore_versions(reading.table, origin)
-    return weekly_rows(reading, today), reading.remarks()
+    return sound_rows(reading, today), reading.remarks()
 
 
 def _restore_versions(table: pd.DataFrame, origin: _Origin) -> pd.DataFrame:
     """Each week whose count is still as it was read gets back all its versions. Other edits are kept."""
-    table = table.astype({"week_start": origin.latest["week_start"].dtype})
-    read = table[KEY].merge(origin.latest, on=KEY, how="left").set_axis(table.index)
-    unedited = (table["cases"] == read["cases"]) & ~table.duplicated(KEY, keep=False)
-    versions = origin.rows.merge(table.loc[unedited, KEY], on=KEY)
-    now, then = (versions[KEY].merge(one[unedited], on=KEY, how="left") for one in (table, read))
-    for column in [*NUMBERS, *OUTCOMES]:
+    key = period_of(table).key
+    table = table.astype(origin.latest.dtypes[key[-1:]].to_dict())
+    read = table[key].merge(origin.latest, on=key, how="left").set_axis(table.index)
+    unedited = (table["cases"] == read["cases"]) & ~table.duplicated(key, keep=False)
+    versions = origin.rows.merge(table.loc[unedited, key], on=key)
+    now, then = (versions[key].merge(one[unedited], on=key, how="left") for one in (table, read))
+    for column in _VALUES:
         if column not in table:
             versions = versions.drop(columns=column, errors="ignore")
         elif column in then and column in versions:

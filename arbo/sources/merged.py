@@ -11,12 +11,14 @@ from arbo.data.observations import (
     OUTCOMES,
     PLAUSIBLE_TEMPERATURE,
     PRINTED,
+    RAIN,
     TEMPERATURES,
     key_columns,
     latest_versions,
     mixed_definitions,
     period_column,
 )
+from arbo.data.periods import Period, period_of
 from arbo.data.weeks import years_and_numbers
 from arbo.errors import InputError
 from arbo.settings import Data
@@ -54,6 +56,9 @@ def _screen(reading: Reading) -> None:
         reading.flag(table["cases"] < 0, "cases are negative")
         reading.flag(table["cases"] % 1 > 0, "cases are not a whole number")
     reading.drop_faults()
+    if RAIN in table and (negative := reading.table[RAIN] < 0).any():
+        reading.table = reading.table.assign(rain=reading.table[RAIN].mask(negative))
+        reading.notes.append(f"{negative.sum()} values of rain are negative, and are left out")
     for column in table.columns.intersection(TEMPERATURES):
         values = reading.table[column]
         if (absurd := values.notna() & ~values.between(*PLAUSIBLE_TEMPERATURE)).any():
@@ -63,17 +68,23 @@ def _screen(reading: Reading) -> None:
             )
 
 
-def weekly_rows(reading: Reading, today: date) -> pd.DataFrame:
-    """The rows that a weekly run would keep, for callers that do without Great Expectations."""
-    if (period := period_column(reading.table)) != "week_start":
+def require_period(reading: Reading) -> Period:
+    """Raises InputError for data that are neither by week nor by month."""
+    if period_column(reading.table) != (period := period_of(reading.table)).column:
         raise InputError(
-            f"{reading.name} holds {period.removesuffix('_start')}ly data, and forecasts need weeks."
+            f"{reading.name} holds yearly data, and forecasts need weeks or months. `arbo fit` can use it."
         )
+    return period
+
+
+def sound_rows(reading: Reading, today: date) -> pd.DataFrame:
+    """The rows that a weekly run would keep, for callers that do without Great Expectations."""
+    period = require_period(reading)
     table = reading.table = reading.table[~is_partial(reading.table)]
     if "population" in table:
         table = reading.table = table.assign(population=table["population"].where(table["population"] >= 1))
     if "cases" in table:
-        ahead = table["week_start"] > pd.Timestamp(today + timedelta(days=1))  # a day for time zones
+        ahead = table[period.column] > pd.Timestamp(today + timedelta(days=1))  # a day for time zones
         reading.flag(ahead & (table["cases"] > 0), "cases are dated in the future")
         if "population" in table:
             reading.flag(table["cases"] > table["population"], "cases exceed the population")
@@ -127,7 +138,7 @@ def read_table(paths: Iterable[Path], options: Options, data: Data) -> Merged:
     if counted and weather:
         key = ["location", period_column(table)]
         measured = table[key].merge(latest_versions(pd.concat(weather)), on=key, how="left")
-        for column in measured.columns.intersection(TEMPERATURES):
+        for column in measured.columns.intersection([*TEMPERATURES, RAIN]):
             table[column] = measured[column].fillna(table[column]) if column in table else measured[column]
             joined = joined.drop(columns=column, errors="ignore")  # the weather file's values count
     kept = [

@@ -1,5 +1,6 @@
 """`arbo backtest`."""
 
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Annotated
@@ -16,10 +17,15 @@ from flows.quiet import fast_imports
 @with_file_options
 def backtest(
     files: options.Files,
-    first: Annotated[date, options.day_option("--from", "A day in the first reference week.")],
-    last: Annotated[date, options.day_option("--to", "A day in the last reference week.")],
-    every: Annotated[int, typer.Option(min=1, metavar="N", help="Weeks between reference weeks.")] = 1,
-    refit: Annotated[int, typer.Option(min=1, metavar="N", help="Weeks between refits of the models.")] = 26,
+    first: Annotated[date, options.day_option("--from", "A day in the first reference week or month.")],
+    last: Annotated[date, options.day_option("--to", "A day in the last reference week or month.")],
+    every: Annotated[
+        int, typer.Option(min=1, metavar="N", help="Weeks, or months, between reference dates.")
+    ] = 1,
+    refit: Annotated[
+        int | None,
+        typer.Option(min=1, metavar="N", help="Weeks, or months, between refits. Default: half a year."),
+    ] = None,
     models: options.Models = "",
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the forecasts: .csv or .parquet.")
@@ -42,25 +48,23 @@ def backtest(
     """Replay past weeks on the data as they stood, and score the forecasts."""
     from arbo import backtest as replays
     from arbo.data.observations import SIMULATED
+    from arbo.data.periods import period_of
     from arbo.data.tables import check_output, write_tables
     from arbo.sources.formats.place_files import read_places
     from flows.request import Request, lineup, oni
 
     folder = options.home_at(home)
-    settings, weeks = Request(str(folder.root), given).settings(), replays.reference_weeks(first, last, every)
+    settings = Request(str(folder.root), given).settings()
+    replays.reference_weeks(first, last)  # refuses dates in the wrong order before any file is read
     for path in filter(None, (out, alerts, levels)):
         check_output(path)
-    plan = replays.Plan(
-        weeks,
-        lineup(folder, settings, options.split_names(models)),
-        refit,
-        alerts is not None,
-        oni(folder, settings),
-    )
+    chosen, index = lineup(folder, settings, options.split_names(models)), oni(folder, settings)
     folder.enter()
     gazetteer = read_places(folder.root / settings.data.places if settings.data.places else None)
     versions = file_versions(files + (weather or []), settings, gazetteer, last)
     outcomes = file_versions([truth], settings, gazetteer, last) if truth else None
+    plan = replays.Plan.of(period_of(versions), first, last, every, refit, chosen)
+    plan = replace(plan, review_rules=alerts is not None, oni=index)
     results = replays.backtest(versions, outcomes, settings, gazetteer, plan, console.progress)
     if out:
         write_tables((table for result in results for table in result.forecast_tables()), out)

@@ -4,6 +4,7 @@ from collections import Counter
 from pathlib import Path
 
 from arbo.backtest import Backtest, Plan
+from arbo.data.periods import MONTHLY
 from arbo.data.storage import write_bytes
 from arbo.evaluation import figures
 from arbo.models.catalogue import CHAMPION, OUTBREAK
@@ -27,17 +28,18 @@ _RULE_COLUMNS = [
 def show(result: Backtest, plan: Plan) -> None:
     for note in result.notes:
         console.note(note)
+    period = result.truth.period
     held = ", ".join(f"{name} {count}" for name, count in Counter(result.champions).most_common())
     print(
-        f"\n{result.disease}: {len(result.champions)} reference weeks, refitted every {plan.refit_weeks} "
-        f"weeks. Champion by weeks: {held}."
+        f"\n{result.disease}: {len(result.champions)} reference {period.name}s, refitted every {plan.refit} "
+        f"{period.name}s. Champion by {period.name}s: {held}."
     )
     if not result.scores:
         print("No outcome is known yet for these forecasts.")
         return
     print(
-        "Relative WIS on ln(1 + cases), overall (horizons 1 to 4) and by horizon. 1 is a flat "
-        "forecast from the settled count."
+        f"Relative WIS on ln(1 + cases), overall (horizons 1 to {period.headline_horizon}) and by horizon. "
+        "1 is a flat forecast from the settled count."
     )
     scores = result.score_table().rename(columns=_SHORT_NAMES | _BY_HORIZON)
     console.show_table(scores.to_dict("records"), _SCORE_COLUMNS)
@@ -56,12 +58,14 @@ def show(result: Backtest, plan: Plan) -> None:
             "\nWarnings, by [alerts.outbreak] probability: the share of outbreaks warned of 2 to 8 weeks "
             "early,\nthe share of alarms that were right, and needless alarm weeks for each place and year."
             "\nOutbreaks that began in the first eight weeks could not be warned of, and are left out."
+            + "\nBy month, early is one or two months, and needless alarms are counted in months."
+            * (period == MONTHLY)
         )
         console.show_table(result.trade.to_dict("records"), list(result.trade))
         if skill := result.warning_scores.get("brier_skill"):
             print(f"Brier skill of p_epidemic: {skill:.3f}. 0 knows nothing, and 1 is perfect.")
     if result.rule_review is not None:
-        print("\nAlert rules, over place-weeks.")
+        print(f"\nAlert rules, over place-{period.name}s.")
         console.show_table(result.rule_review.reset_index(names="rule").to_dict("records"), _RULE_COLUMNS)
 
 
@@ -77,7 +81,9 @@ def log(home: Home, settings: Settings, results: list[Backtest], plan: Plan, sim
             console.note(f"Skill and calibration: {path}")
         if result.trade["outbreaks"].any():
             path = home.root / "backtests" / f"{result.disease}-{plan.weeks[0]}-{plan.weeks[-1]}-warnings.png"
-            images[path] = figures.warning_trade(result.trade, result.warning_outcomes, result.disease + mark)
+            images[path] = figures.warning_trade(
+                result.trade, result.warning_outcomes, result.disease + mark, result.truth.period
+            )
             write_bytes(path, images[path])
             console.note(f"Warnings: {path}")
     try:
@@ -86,9 +92,9 @@ def log(home: Home, settings: Settings, results: list[Backtest], plan: Plan, sim
             store, BACKTESTS, f"{plan.weeks[0]} to {plan.weeks[-1]}{mark}", tags
         ) as parent:
             for result in results:
-                disease = result.disease
+                disease, unit = result.disease, f"{result.truth.period.name}s"
                 dataset = tracking.dataset_of(result.truth, f"{disease}, to {result.truth.reference}{mark}")
-                parameters = {"refit_weeks": plan.refit_weeks, "reference_weeks": len(result.champions)}
+                parameters = {f"refit_{unit}": plan.refit, f"reference_{unit}": len(result.champions)}
                 for model, scored in result.scores.items():
                     run_id, _ = tracking.log_child(
                         store, model, disease, dataset, scored.all_metrics(), parameters, tags

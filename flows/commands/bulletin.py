@@ -11,7 +11,9 @@ from flows.commands import options
 
 def bulletin(
     place: Annotated[str | None, typer.Argument(help="A code or a name. Default: all places.")] = None,
-    week: Annotated[str, typer.Option(metavar="YYYY-Www", help="A published week.")] = "latest",
+    week: Annotated[
+        str, typer.Option(metavar="YYYY-Www", help="A published week, or month: 2024-03.")
+    ] = "latest",
     language: Annotated[
         Literal["pt-BR", "es", "en"] | None, typer.Option(help="Default: the bulletin's.")
     ] = None,

@@ -58,6 +58,23 @@ def init(
     timezone: Annotated[
         str | None, typer.Option(metavar="ZONE", help="Of the schedule, as in America/Lima.")
     ] = None,
+    dhis2: Annotated[
+        str | None, typer.Option(metavar="URL", help="Read from this DHIS2. The token is ARBO_DHIS2_TOKEN.")
+    ] = None,
+    element: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="ROLE=NAME",
+            help="DHIS2's data element for a disease, population, temperature or rain. May be repeated.",
+        ),
+    ] = None,
+    level: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Of DHIS2's units to forecast. Default: 2.")
+    ] = None,
+    period: Annotated[
+        Literal["Monthly", "Weekly", "WeeklySunday"] | None,
+        typer.Option(case_sensitive=False, help="DHIS2's period type. Default: Monthly."),
+    ] = None,
     home: options.HomeFolder = None,
     *,
     given: Given,
@@ -76,6 +93,13 @@ def init(
     bulletin = options.data_overrides(language=language, department=department, logo=logo)
     schedule = options.data_overrides(timezone=timezone)
     _check(logo, schedule)
+    server = options.data_overrides(url=dhis2, level=level, period=period)
+    if dhis2:
+        from flows.commands.init_dhis2 import dhis2_settings
+
+        server = dhis2_settings(server, element or [], folder, settings)
+    elif server or element:
+        raise InputError("--element, --level and --period need --dhis2 URL.")
     if cases and not place:
         data |= _own_places(folder, settings, _coordinates(coordinates), open_meteo)
     watched = _resolve(place or [], folder, settings)
@@ -88,6 +112,7 @@ def init(
     text = Template((files("flows") / "arbo.toml").read_text("utf-8")).substitute(
         data=_lines(data, folder.root),
         bulletin=_lines(bulletin, folder.root),
+        dhis2=_lines(server, folder.root),
         schedule=_lines(schedule, folder.root),
         open_meteo="open_meteo = true\n" if open_meteo else "",
         places=json.dumps(watched),
@@ -104,7 +129,7 @@ def init(
         f"Wrote {folder.settings}. "
         + (
             "Next: arbo run, and arbo serve to repeat it every week"
-            if watched or cases
+            if watched or cases or dhis2
             else "Name your places or files in it, then: arbo run"
         )
     )

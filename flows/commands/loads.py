@@ -66,7 +66,7 @@ def show(number: Number, as_json: options.Json = False, home: options.HomeFolder
         print("\n".join(_describe(source)))
     if entry.added is not None:
         print(f"New or changed when stored: {entry.added:,} row(s)")
-    for line in _size_of(entry.rewrite):
+    for line in _size_of(entry.rewrite, entry.period):
         print(line)
     if summary["warning"]:
         print(f"Needs attention: {summary['warning']}.")
@@ -127,13 +127,13 @@ def _summary(entries: "Entries", entry: "Entry") -> dict[str, Any]:
     }
 
 
-def _size_of(rewrite: "Rewrite") -> list[str]:
+def _size_of(rewrite: "Rewrite", period: str) -> list[str]:
     from arbo.data.text import listed, one_line
 
     lines = []
     if rewrite.changed_weeks:
         lines.append(
-            f"Changed {rewrite.changed_weeks:,} stored weekly count(s): "
+            f"Changed {rewrite.changed_weeks:,} stored {period}ly count(s): "
             f"{rewrite.cases_before:,} cases before, {rewrite.cases_after:,} after"
         )
     if rewrite.locations:
@@ -149,7 +149,7 @@ def _describe(source: "Source") -> list[str]:
     places = one_line(listed(list(source.locations), _NAMED))
     lines = [
         f"{one_line(source.name)}: {source.rows:,} rows, extracted {source.extracted or 'on an unknown day'}",
-        f"  weeks {source.first_week} to {source.last_week}; {places}",
+        f"  {source.period}s {source.first_week} to {source.last_week}; {places}",
     ]
     for one in source.coverage:
         absent = "; no row means no cases" if one.absent_is_zero else ""

@@ -121,7 +121,7 @@ def _show_bulletin(home: "Home", settings: "Settings", result: "RunResult") -> N
         print("The sources have nothing new, so the bulletin stays as it is.")
         return
     done = "Published" if result.is_newest else "Looked back at"
-    heading = f"{done} {report.label}, the week to {report.saturday}"
+    heading = f"{done} {report.label}, the {report.period.name} to {report.last_day}"
     if report.simulated:
         heading += " (simulated data)"
     if report.historical:

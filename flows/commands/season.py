@@ -62,7 +62,7 @@ def season(
     from arbo.data.known import known_on
     from arbo.data.storage import replacing
     from arbo.data.tables import check_output, write_tables
-    from arbo.season_ahead import seasons_ahead
+    from arbo.season_ahead import forecast_tables, seasons_ahead
     from arbo.sources.formats.place_files import read_places
     from flows.request import Request, lineup, oni
 
@@ -79,7 +79,7 @@ def season(
     with threadpool_limits(1):
         results = seasons_ahead(known, settings, chosen, console.progress)
     if out:
-        write_tables((table for result in results for table in result.forecast_tables()), out)
+        write_tables(forecast_tables(results), out)
     if seasons:
         write_tables((result.seasons for result in results), seasons)
     for result in results:

@@ -7,7 +7,7 @@ from pydantic import BaseModel, field_serializer
 from arbo.alerts.levels import NO_DATA, RANK
 from arbo.bulletin.published import PublishedWeeks
 from arbo.data.archive.store import Archive
-from arbo.data.weeks import saturday_of
+from arbo.data.periods import PERIODS
 from arbo.mail.ledger import Ledger, Owed
 from arbo.settings import Settings
 from flows.home import BusyError, Home
@@ -56,7 +56,7 @@ def examine(home: Home, settings: Settings) -> Health:
     ]
     data_end = date.fromisoformat(manifest["reference_date"]) if manifest else None
     if data_end and last and last.week:  # a bulletin of no data is dated later than its data
-        data_end = min(data_end, saturday_of(last.week))
+        data_end = min(data_end, PERIODS[last.period].end_of(last.week))
     return Health(
         ok=not attention,
         attention=attention,

@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo
 from croniter import CroniterBadDateError, croniter
 from pydantic import BaseModel, ValidationError
 
+from arbo.data.periods import PERIODS, WEEKLY
 from arbo.data.storage import write_bytes
-from arbo.data.weeks import week_label
 from arbo.settings import Schedule, Settings
 from flows.home import Home
 
@@ -24,6 +24,7 @@ class LastRun(BaseModel):
     problems: list[str] = []  # things that failed and are worth trying again
     warnings: list[str] = []  # things that a person should look at
     week: date | None = None  # the newest week with data, as published by this run or an earlier one
+    period: str = WEEKLY.name
     weeks_late: int = 0
     new_week_at: datetime | None = None  # when that week was first published
     files_digest: str | None = None  # of what it read; see `flows.weekly.changes`
@@ -74,6 +75,12 @@ def missed_tick(last: LastRun | None, schedule: Schedule, moment: datetime) -> d
     tick = last_tick(schedule, moment - _PATIENCE)
     if last is None or last.new_week_at is None:
         return None
+    if (
+        last.week
+        and last.period != WEEKLY.name
+        and not PERIODS[last.period].weeks_late(last.week, tick.date())
+    ):
+        return None  # most weeks bring no new month
     # A run by hand shortly before the scheduled time has already brought that week.
     return tick if last.new_week_at < tick - timedelta(days=2) else None
 
@@ -89,6 +96,6 @@ def silence(last: LastRun, settings: Settings) -> list[str]:
     if last.week is None or last.weeks_late <= settings.alerts.no_data.late_weeks:
         return []
     return [
-        f"the source has gone silent: its data end with {week_label(last.week)}, and were "
+        f"the source has gone silent: its data end with {PERIODS[last.period].label(last.week)}, and were "
         f"{last.weeks_late} weeks late at the last run"
     ]

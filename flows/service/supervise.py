@@ -7,7 +7,6 @@ from dataclasses import replace
 
 from arbo.bulletin.published import PublishedWeeks
 from arbo.data.text import one_line
-from arbo.data.weeks import WEEK, last_complete_week
 from arbo.errors import ArboError
 from arbo.mail import post
 from arbo.mail.ledger import Ledger
@@ -16,6 +15,7 @@ from flows.home import Home
 from flows.quiet import fast_imports
 from flows.request import Job, Request
 from flows.service import heartbeat, journal, operator, servers
+from flows.service.write_back import PREFIX, outage, write_back
 from flows.weekly import changes, ingest, loading, workers
 from flows.weekly.result import RunResult
 from flows.weekly.standing import Standing
@@ -30,7 +30,7 @@ def execute(request: Request) -> tuple[RunResult, post.Delivery]:
     entry = journal.LastRun(
         started=journal.now(),
         files_digest=changes.files_digest(job),
-        **last.model_dump(include={"week", "weeks_late", "new_week_at"}) if last else {},
+        **last.model_dump(include={"week", "period", "weeks_late", "new_week_at"}) if last else {},
     )
     try:
         Ledger(home.ledger)  # refuses a format that is too new, before anything is changed
@@ -40,6 +40,8 @@ def execute(request: Request) -> tuple[RunResult, post.Delivery]:
             result = _run_if_changed(job, last, entry.files_digest)
         else:
             result = _run(job, already_read)
+        if settings.dhis2.write and not job.dry_run:
+            result = _written_back(job, result)
     except Exception as error:
         failure = _explained(error, home)
         entry.state, entry.problems = "failed", [one_line(failure)]
@@ -51,13 +53,19 @@ def execute(request: Request) -> tuple[RunResult, post.Delivery]:
         raise failure from None
 
     entry.state, entry.problems = "incomplete" if result.problems else "done", list(result.problems)
-    entry.warnings = list(result.warnings) if result.report or not last else last.warnings
+    # With nothing new, the last run's warnings stand, but for those on DHIS2, which has been tried again.
+    standing = (
+        [] if result.report or not last else [line for line in last.warnings if not line.startswith(PREFIX)]
+    )
+    entry.warnings = [*standing, *result.warnings]
     if result.report and result.is_newest and not job.dry_run:
-        # Not the report's week: with a silent source, that is the current one, published as no data.
-        data_week = last_complete_week(job.day) - result.weeks_late * WEEK
-        if entry.week is None or data_week > entry.week:
+        if entry.week is None or (result.data_week or entry.week) > entry.week:
             entry.new_week_at = journal.now()
-        entry.week, entry.weeks_late = data_week, result.weeks_late
+        entry.week, entry.weeks_late, entry.period = (
+            result.data_week,
+            result.weeks_late,
+            result.report.period.name,
+        )
     elif result.report:  # the teams have not been told of these files' news
         entry.files_digest = None
     delivery = post.Delivery() if job.dry_run else operator.send_waiting(home, settings)
@@ -68,6 +76,11 @@ def execute(request: Request) -> tuple[RunResult, post.Delivery]:
         if request.only_if_changed:  # as the schedule runs it
             heartbeat.ping(settings.monitor)
     return result, delivery
+
+
+def _written_back(job: Job, result: RunResult) -> RunResult:
+    sent, warnings = write_back(job.home, job.settings)
+    return replace(result, problems=(*result.problems, *outage(sent)), warnings=(*result.warnings, *warnings))
 
 
 def _past_silence(job: Job) -> tuple[Job, list[ingest.Intake]]:

@@ -4,9 +4,10 @@ import hashlib
 from datetime import date
 
 from arbo.data.archive.entries import read_entries
-from arbo.data.known import reference_week, weeks_late
+from arbo.data.known import reference_week
+from arbo.data.periods import period_of
 from arbo.errors import ArboError, InputError
-from arbo.sources.merged import weekly_rows
+from arbo.sources.merged import sound_rows
 from flows.request import Job, paths
 from flows.service.journal import LastRun
 from flows.weekly.ingest import Intake, assign_stations
@@ -17,7 +18,7 @@ from flows.weekly.standing import Standing
 def files_digest(job: Job) -> str | None:
     """A fingerprint of all that a run on this day would read. None if it would ask a service."""
     data, watch = job.settings.data, job.settings.watch
-    if watch.places or watch.companions or watch.open_meteo:
+    if watch.places or watch.companions or watch.open_meteo or job.settings.dhis2.cases:
         return None
     digest = hashlib.sha256(f"{job.day} {data.model_dump_json()}".encode())
     try:
@@ -38,13 +39,15 @@ def has_news(job: Job, intake: Intake, last: LastRun) -> bool:
     readings = [reading.copy() for reading in read]
     try:
         for reading in readings:
-            reading.table = weekly_rows(reading, date.today())
+            reading.table = sound_rows(reading, date.today())
         assign_stations(readings, intake, job.settings.data)
         week = reference_week(job.day, intake.stored, job.settings)
     except InputError:
         return True
-    if (last.week, last.weeks_late) != (week, weeks_late(week, job.day)):
+    if (last.week, last.weeks_late) != (week, period_of(intake.stored).weeks_late(week, job.day)):
         return True
     parts, files = list(map(as_part, read, readings)), len(intake.from_files)
+    if any(part.source.period != last.period for part in parts):
+        return True
     delivery, _ = delivery_of(job, parts[:files], parts[files:])
     return bool(delivery.parts) and not delivery.new_versions(intake.stored).empty

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from prefect import flow
 
 from arbo.data.known import Known
-from arbo.data.weeks import week_label
+from arbo.data.periods import WEEKLY
 from arbo.errors import ServiceError
 from arbo.evaluation.champion import lags_baseline
 from arbo.mail import dispatch
@@ -42,7 +42,7 @@ class Ingested:
         if any(outcome.set_aside for outcome in self.outcomes):
             gaps.append(("set_aside", ""))
         if self.failures:
-            gaps.append(("source", week_label(self.known.week)))
+            gaps.append(("source", self.known.label))
         return gaps
 
 
@@ -77,7 +77,7 @@ def _ingest(job: Job, already_read: list[Intake]) -> Ingested:
 
 def _week(job: Job, ingested: Ingested, local: Spread, by_place: Spread) -> RunResult:
     known = ingested.known
-    unfounded = [] if job.is_look_back else tasks.forget_unfounded(job, known.week)
+    unfounded = [] if job.is_look_back else tasks.forget_unfounded(job, known.week, known.period)
 
     nowcasts = tasks.nowcast(job, known)
     registry = tasks.open_registry(job, list(nowcasts))
@@ -86,7 +86,7 @@ def _week(job: Job, ingested: Ingested, local: Spread, by_place: Spread) -> RunR
     registered = tasks.register(job, registry, known, contests, pasts, local)
     gaps = [*ingested.gaps, *registered.gaps]
     report = tasks.assess(job, known, contests, registered.chosen, pasts, gaps, by_place)
-    season_problems = tasks.log_season(registry, known, report)
+    season_problems = tasks.log_season(registry, known, report) if known.period == WEEKLY else ()
     folder = tasks.publish(
         job, report, known.is_silent, ingested.shapes, ingested.outcomes, unfounded, by_place
     )
@@ -107,6 +107,7 @@ def _week(job: Job, ingested: Ingested, local: Spread, by_place: Spread) -> RunR
         report=report,
         is_newest=not job.is_look_back,
         folder=folder,
+        data_week=known.data_week,
         weeks_late=known.weeks_late,
         added=ingested.added,
         letters=letters,

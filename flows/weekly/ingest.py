@@ -1,13 +1,14 @@
 """Reads the files and asks the services that the settings name."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import pandas as pd
 
 from arbo.data.archive.store import Archive
-from arbo.data.observations import INFODENGUE, KEY
+from arbo.data.observations import DHIS2, INFODENGUE, KEY
+from arbo.data.periods import MONTHLY, WEEKLY, period_of
 from arbo.data.places import STATES, Gazetteer, as_location, is_municipality
 from arbo.errors import InputError, ServiceError
 from arbo.settings import Data, Settings
@@ -18,6 +19,9 @@ from arbo.sources.formats.place_files import Rings, read_places
 from arbo.sources.reading import Options, Reading, add_place_facts
 from arbo.sources.selection import respell
 from arbo.sources.services import ended, ibge, infodengue_api, open_meteo, sinan_portal
+from arbo.sources.services.dhis2 import cases as dhis2_cases
+from arbo.sources.services.dhis2 import units
+from arbo.sources.services.dhis2.client import Client
 from arbo.sources.services.web import Fetched, Web
 from flows import console
 from flows.home import Home
@@ -42,6 +46,7 @@ def gather(home: Home, settings: Settings, day: date) -> Intake:
     data, stored = settings.data, Archive(home.archive).versions()
     cases, weather = paths(home, data.cases), paths(home, data.weather)
     with Web(settings.services) as web:
+        from_dhis2 = _fetch_dhis2(web, home, settings, stored)
         gazetteer = _gazetteer(web, home, settings)
         from_files = read_files(cases, Options.of(data, gazetteer))
         for reading in from_files:
@@ -55,8 +60,19 @@ def gather(home: Home, settings: Settings, day: date) -> Intake:
         from_files += read_files(weather, Options.of(data, gazetteer))
         respell(from_files, () if stored is None else stored["location"].unique())
         counts, temperatures = _fetch_cases(web, home, settings, stored, gazetteer), Fetched()
+        for reading in from_dhis2.readings:
+            add_place_facts(reading, gazetteer)
+        counts = replace(
+            counts,
+            readings=[*counts.readings, *from_dhis2.readings],
+            failures=[*counts.failures, *from_dhis2.failures],
+        )
         readings = [*from_files, *counts.readings]
-        if settings.watch.open_meteo and day >= date.today():
+        if settings.watch.open_meteo and any(period_of(one.table) == MONTHLY for one in readings):
+            temperatures = Fetched(
+                notes=["Open-Meteo is asked only for weeks. Put each month's weather in a file."]
+            )
+        elif settings.watch.open_meteo and day >= date.today():
             places = _counted_places(readings, stored)
             temperatures = _fetch_weather(web, home, settings, stored, gazetteer, places)
     shapes = boundaries(home, settings)
@@ -107,6 +123,8 @@ def _ended_series(
 def _gazetteer(web: Web, home: Home, settings: Settings) -> Gazetteer:
     if settings.data.places:
         return read_places(home.root / settings.data.places)
+    if settings.dhis2.cases:
+        return units.gazetteer(home.cache)
     if settings.watch.places or settings.watch.open_meteo or settings.data.add_up:
         try:
             return ibge.gazetteer(web, home.cache)
@@ -134,12 +152,14 @@ def watched(settings: Settings, gazetteer: Gazetteer) -> list[str]:
 
 
 def _newest(rows: pd.DataFrame) -> dict[ended.Series, date]:
-    weeks = rows.groupby(["location", "disease"])["week_start"].max()
+    weeks = rows.groupby(["location", "disease"])[period_of(rows).column].max()
     return dict(zip(weeks.index, weeks.dt.date, strict=True))
 
 
 def _held(stored: pd.DataFrame | None, source: str) -> pd.DataFrame | None:
-    return None if stored is None else stored.loc[stored["source"] == source, [*KEY, "known_on"]]
+    if stored is None or period_of(stored) != WEEKLY:
+        return None
+    return stored.loc[stored["source"] == source, [*KEY, "known_on"]]
 
 
 def _fetch_cases(
@@ -161,6 +181,18 @@ def _fetch_cases(
     for reading in fetched.readings:
         add_place_facts(reading, gazetteer)
     return fetched
+
+
+def _fetch_dhis2(web: Web, home: Home, settings: Settings, stored: pd.DataFrame | None) -> Fetched:
+    if not settings.dhis2.cases:
+        return Fetched()
+    client = Client(web, settings.dhis2)
+    try:
+        known = units.refresh(client, home.cache)
+    except ServiceError as error:
+        return Fetched(failures=[f"DHIS2 gave no organisation units: {error}"])
+    newest = {} if stored is None else _newest(stored[(stored["source"] == DHIS2) & stored["cases"].notna()])
+    return dhis2_cases.fetch(client, known, newest, date.today())
 
 
 def _counted_places(readings: list[Reading], stored: pd.DataFrame | None) -> list[str]:

@@ -8,7 +8,7 @@ import pandas as pd
 from arbo.data.archive.delivery import Delivery, Part
 from arbo.data.archive.store import Archive
 from arbo.data.archive.versions import appended
-from arbo.data.observations import KEY
+from arbo.data.periods import period_of
 from arbo.sources.merged import is_partial
 from arbo.sources.reading import Reading
 from flows.request import Job
@@ -95,11 +95,15 @@ def _option(part: Part) -> str:
 
 def _unused_files(job: Job, files: Sequence[Part], new: pd.DataFrame | None) -> list[str]:
     """For each file on a look back's command line, a warning that says how little of it counted."""
-    seen = None if new is None else new.loc[new["known_on"] <= pd.Timestamp(job.day), KEY].drop_duplicates()
+    seen = (
+        None
+        if new is None
+        else new.loc[new["known_on"] <= pd.Timestamp(job.day), period_of(new).key].drop_duplicates()
+    )
     warnings = []
     for part in (part for part in files if _option(part) in job.overridden):
-        used = 0 if seen is None else len(seen.merge(part.table[KEY].drop_duplicates()))
-        but = f", except for {used:,} week(s) that the archive lacked" if used else ""
+        used = 0 if seen is None else len(seen.merge(part.table[list(seen)].drop_duplicates()))
+        but = f", except for {used:,} {part.source.period}(s) that the archive lacked" if used else ""
         warnings.append(
             f"{part.source.name} was not used{but}: a look back shows what was known on {job.day}"
         )

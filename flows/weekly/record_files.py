@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from arbo.data.panel import RECENT, Panel
+from arbo.data.periods import WEEKLY, Period
 from arbo.data.storage import replacing
-from arbo.data.weeks import WEEK, week_label
-from arbo.evaluation.contest import JUDGED_WEEKS, REMEMBERED_WEEKS
+from arbo.evaluation.contest import REMEMBERED
 from arbo.evaluation.record import Entry, Record
 from arbo.numerics.arrays import Array
 
@@ -28,7 +28,7 @@ _FEW_CASES = 50  # added to both totals, so that a handful of cases is no rewrit
 def load(folder: Path, panel: Panel) -> Record:
     """The entries of the runs before the panel's week, back to the latest one that started anew."""
     entries: list[Entry] = []
-    for path in reversed(_files(folder, panel.disease, before=panel.reference)):
+    for path in reversed(_files(folder, panel, before=panel.reference)):
         try:
             with np.load(path) as arrays:
                 if arrays["format"] != FORMAT:
@@ -62,22 +62,26 @@ def save(folder: Path, panel: Panel, entries: tuple[Entry, ...]) -> None:
             f"{index}.warning_names": np.array(list(entry.warnings), str),
             f"{index}.warnings": np.array(list(entry.warnings.values()), np.float32),
         }
-    path = folder / panel.disease / f"{week_label(panel.reference)}.npz"
+    path = folder / panel.disease / f"{panel.period.label(panel.reference)}.npz"
     with replacing(path) as draft, draft.open("wb") as file:
         np.savez(file, allow_pickle=False, **arrays)
-    for old in _files(folder, panel.disease, before=panel.reference - REMEMBERED_WEEKS * WEEK):
+    for old in _files(folder, panel, before=panel.period.shift(panel.reference, -REMEMBERED[panel.period])):
         old.unlink()
 
 
-def forget(folder: Path, since: date) -> None:
+def forget(folder: Path, since: date, period: Period = WEEKLY) -> None:
     """Delete what the runs of week `since` and later added, for every disease."""
     for path in folder.glob("*/[0-9]*.npz"):
-        if path.stem >= week_label(since):
+        if path.stem >= period.label(since):
             path.unlink()
 
 
-def _files(folder: Path, disease: str, before: date) -> list[Path]:
-    return sorted(path for path in (folder / disease).glob("[0-9]*.npz") if path.stem < week_label(before))
+def _files(folder: Path, panel: Panel, before: date) -> list[Path]:
+    """Of the panel's disease and period. The labels of weeks and of months differ in length."""
+    label = panel.period.label(before)
+    return sorted(
+        path for path in (folder / panel.disease).glob(f"{'?' * len(label)}.npz") if path.stem < label
+    )
 
 
 def _entry(arrays: Any, index: int) -> Entry:
@@ -95,4 +99,5 @@ def _entry(arrays: Any, index: int) -> Entry:
 
 def _settled_cases(panel: Panel, entry: Entry) -> Array:
     """The cases of the entry's places over a year that had already settled when it was made."""
-    return np.asarray(np.nansum(entry.outcomes(panel, panel.cases, -RECENT - np.arange(JUDGED_WEEKS))))
+    year = -panel.period.count(RECENT) - np.arange(panel.period.per_year)
+    return np.asarray(np.nansum(entry.outcomes(panel, panel.cases, year)))

@@ -11,9 +11,9 @@ import numpy as np
 from mlflow.entities import Dataset
 
 from arbo.data.known import Known
+from arbo.data.periods import WEEKLY
 from arbo.data.tables import to_csv
 from arbo.data.text import one_line
-from arbo.data.weeks import week_label
 from arbo.errors import InputError
 from arbo.evaluation import figures, warnings
 from arbo.evaluation.contest import Contest, forecast_with
@@ -29,7 +29,7 @@ from arbo.work import Spread
 from flows import console
 from registry import packaging, tracking
 from registry.champions import PINNED, Champions
-from registry.location import WEEKLY
+from registry.location import WEEKLY_RUNS
 from registry.pins import Pin
 from registry.store import Store
 
@@ -47,7 +47,9 @@ def log_week(
     store: Store, known: Known, contests: Mapping[str, Contest], settings: Settings, spread: Spread
 ) -> LoggedWeek:
     name, tags = _name_and_tags(known)
-    with tracking.parent_run(store, WEEKLY, name, tags | {"pruned": "no", "as_of": str(known.day)}) as parent:
+    with tracking.parent_run(
+        store, WEEKLY_RUNS, name, tags | {"pruned": "no", "as_of": str(known.day)}
+    ) as parent:
         versions = {
             disease: _log_disease(store, parent, name, tags, contest, settings, spread)
             for disease, contest in contests.items()
@@ -57,7 +59,7 @@ def log_week(
 
 def _name_and_tags(known: Known) -> tuple[str, dict[str, str]]:
     tags = {
-        "week": week_label(known.week),
+        "week": known.label,
         "simulated": str(known.simulated),
         "historical": str(known.historical),
     }
@@ -168,7 +170,11 @@ def _extra_jobs(
 ) -> Iterator[Callable[[], Any]]:
     """The papers' fits, a plot for each model, and the plot that compares them all."""
     panel, scores = contest.now.panel, contest.scores
-    yield partial(paper_fits, busiest_place(panel), settings.rates_of(panel.disease))
+    yield (
+        partial(paper_fits, busiest_place(panel), settings.rates_of(panel.disease))
+        if panel.period == WEEKLY
+        else dict
+    )
     for model in plotted:
         yield partial(figures.one_model, scores[model], tracking.child_name(panel.disease, model, tags))
     if scores:

@@ -1,6 +1,7 @@
 """What a weekly run did."""
 
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 
 from arbo.report import Report
@@ -11,6 +12,7 @@ class RunResult:
     report: Report | None = None  # None if the run stopped early, as the sources had nothing new
     is_newest: bool = False  # false for a look back
     folder: Path | None = None  # that holds the week's bulletin
+    data_week: date | None = None  # the newest with a count; before the report's if the source is silent
     weeks_late: int = 0
     added: int = 0  # versions new to the archive
     letters: int = 0

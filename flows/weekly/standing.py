@@ -4,9 +4,8 @@ from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
 
-from arbo.bulletin.published import PublishedWeeks
+from arbo.bulletin.published import PublishedWeeks, start_of
 from arbo.data.archive.entries import Entries, Entry, read_entries
-from arbo.data.weeks import sunday_of, week_label
 from flows.home import Home
 
 
@@ -18,7 +17,7 @@ class Standing:
     @classmethod
     def of(cls, home: Home) -> "Standing":
         manifests = PublishedWeeks(home.published).manifests()
-        weeks = {sunday_of(date.fromisoformat(one["reference_date"])): one for one in manifests}
+        weeks = {start_of(one): one for one in manifests}
         return cls(read_entries(home.archive), weeks)
 
     def archive_state(self, day: date) -> dict[str, int | None]:
@@ -54,10 +53,11 @@ class Standing:
         later = {week: one for week, one in self._sound().items() if _day(one) > day}
         with_data = [week for week, one in later.items() if not _is_silent(one)]
         week = max(with_data or later)
+        label = later[week]["week"]
         way_out = "run as of that day or later" if with_data else "bring counts that the archive lacks"
         return (
-            f"{week_label(week)} was published as of a later day, {_day(later[week])}. To publish, "
-            f"{way_out}; if that day was a mistake, move {week_label(week)} out of published/ and run again"
+            f"{label} was published as of a later day, {_day(later[week])}. To publish, "
+            f"{way_out}; if that day was a mistake, move {label} out of published/ and run again"
         )
 
     @property

@@ -13,9 +13,9 @@ from arbo.bulletin.published import PublishedWeeks
 from arbo.bulletin.site import write_site
 from arbo.data.known import Known, known_on
 from arbo.data.observations import mixed_definitions
+from arbo.data.periods import Period
 from arbo.data.places import Gazetteer
 from arbo.data.text import one_line
-from arbo.data.weeks import WEEK
 from arbo.errors import InputError, ServiceError
 from arbo.evaluation.contest import Contest
 from arbo.mail import dispatch, subscriptions
@@ -32,11 +32,11 @@ from flows.weekly.standing import Standing
 from flows.weekly.steps import step
 from registry import pins, tracking
 from registry.champions import Champions, registered_for
-from registry.location import WEEKLY
+from registry.location import WEEKLY_RUNS
 from registry.store import Store, connect
 from validations.gate import Outcome
 
-_PUBLISHED_WEEKS_SCORED = 26
+_BULLETINS_SCORED = 26
 _LONGEST_ERROR = 300
 
 
@@ -90,7 +90,9 @@ def take_known(
         versions,
         job.settings,
         gazetteer,
-        is_live=job.is_day_given or bool(job.settings.watch.places) or standing.has_been_live,
+        is_live=job.is_day_given
+        or bool(job.settings.watch.places or job.settings.dhis2.cases)
+        or standing.has_been_live,
         also=standing.diseases if "disease" in job.overridden else (),
         without=ended,
         oni=job.oni,
@@ -101,7 +103,7 @@ def take_known(
 
 
 @step("Forgetting what rested on withdrawn data")
-def forget_unfounded(job: Job, reference: date) -> list[date]:
+def forget_unfounded(job: Job, reference: date, period: Period) -> list[date]:
     """Clears the levels and track record from the first such published week on, and returns those weeks.
 
     The corrections that teams are owed are noted now, as publishing removes the evidence for them.
@@ -112,9 +114,9 @@ def forget_unfounded(job: Job, reference: date) -> list[date]:
     weeks = standing.unfounded_weeks(reference)
     # The ledger may hold a later week that a person has moved out of the published folder.
     if weeks or (ledger.newest_week() or reference) > reference:
-        since = min([*weeks, reference + WEEK])
-        ledger.forget_levels(after=since - WEEK)
-        record_files.forget(job.home.record, since=since)
+        since = min([*weeks, period.shift(reference, 1)])
+        ledger.forget_levels(after=period.shift(since, -1))
+        record_files.forget(job.home.record, since, period)
     return weeks
 
 
@@ -131,18 +133,18 @@ def open_registry(job: Job, diseases: Sequence[str]) -> Registry:
         for disease in diseases:
             for registered in registered_for(store, disease):
                 pins.note(job.home.root, registered.key, registered.pin())
-        return Registry(store, store.experiment(WEEKLY), champions)
+        return Registry(store, store.experiment(WEEKLY_RUNS), champions)
     except Exception as error:
         return Registry(problems=(_registry_problem(error),))
 
 
 @step("Reading earlier weeks' forecasts and levels")
 def read_past(job: Job, nowcasts: Mapping[str, Nowcast], registry: Registry) -> dict[str, week.Past]:
-    published, ledger = PublishedWeeks(job.home.published), Ledger(job.home.ledger)
-    pasts = {}
+    ledger, pasts = Ledger(job.home.ledger), {}
     for disease, now in nowcasts.items():
-        reference = now.panel.reference
-        bulletins = published.record(disease, reference - _PUBLISHED_WEEKS_SCORED * WEEK, reference)
+        reference, period = now.panel.reference, now.panel.period
+        published = PublishedWeeks(job.home.published, period)
+        bulletins = published.record(disease, period.shift(reference, -_BULLETINS_SCORED), reference)
         pasts[disease] = week.Past(
             record=record_files.load(job.home.record, now.panel),
             champion=registry.champions.get(disease),
@@ -246,7 +248,7 @@ def publish(
     spread: Spread,
 ) -> Path:
     """Returns the week's folder. The `unfounded` weeks are withdrawn once there is one to take over."""
-    home, published = job.home, PublishedWeeks(job.home.published)
+    home, published = job.home, PublishedWeeks(job.home.published, report.period)
     folder = home.look_backs if job.is_look_back and not published.is_gap(report.week) else home.published
     chunk_places = job.settings.compute.chunk_places
     state = Standing.of(home).archive_state(job.day) | {"silent": is_silent}
@@ -290,7 +292,7 @@ def prune(job: Job, report: Report, registry: Registry) -> tuple[str, ...]:
     """Returns the problems that it met."""
     keep = job.settings.keep
     PublishedWeeks(job.home.published).prune(keep.bulletins)
-    Ledger(job.home.ledger).forget_contents(report.week - keep.bulletins * WEEK)
+    Ledger(job.home.ledger).forget_contents(report.period.shift(report.week, -keep.bulletins))
     try:
         if registry.store:
             tracking.prune(registry.store, list(report.diseases), keep.model_runs)

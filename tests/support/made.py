@@ -27,6 +27,20 @@ def table(cases, location="A", population=100_000, last=LAST, **columns):
     return pd.DataFrame(frame | {"cases": np.array(cases, float), "population": population} | columns)
 
 
+def months(places=3, years=6, last="2020-06-01", seed=0):
+    """Monthly counts that peak in July, and run higher for two months after a month wetter than usual."""
+    random, starts = np.random.default_rng(seed), pd.date_range(end=last, periods=12 * years, freq="MS")
+    season, tables = np.cos(2 * np.pi * (starts.month.to_numpy() - 7) / 12), []
+    for place in range(places):
+        wetness = random.normal(0, 0.6, len(starts) + 2)
+        cases = random.poisson(60 * (place + 1) * np.exp(season + wetness[1:-1] + wetness[:-2] / 2))
+        columns = {"month_start": starts, "cases": cases, "rain": (100 * np.exp(wetness[2:])).round(1)}
+        tables.append(
+            pd.DataFrame({"location": f"P{place}", "disease": "dengue", "population": 5e5} | columns)
+        )
+    return pd.concat(tables, ignore_index=True)
+
+
 def panel(cases, population=100_000, last=LAST):
     cases = np.atleast_2d(np.array(cases, float))
     places = len(cases)

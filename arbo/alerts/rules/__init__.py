@@ -5,7 +5,6 @@ import pandas as pd
 
 from arbo.alerts.levels import CALM, NO_DATA, WATCH, lower_of
 from arbo.alerts.rules import channel, incidence, no_data, outbreak, surge, transmission
-from arbo.data.weeks import saturday_of
 from arbo.indicators.situation import Situation
 
 RULES = {
@@ -24,7 +23,7 @@ def evaluate(situation: Situation) -> pd.DataFrame:
     where = {
         "location": panel.locations,
         "disease": panel.disease,
-        "reference_date": str(saturday_of(panel.reference)),
+        "reference_date": str(panel.period.end_of(panel.reference)),
     }
     verdicts = {name: judge(situation) for name, judge in RULES.items()}
     # The outbreak rule leads. The others can bring a watch, and rise higher only along with it.

@@ -31,7 +31,7 @@ def judge(situation: Situation) -> Verdict:
     by_year = np.select(states, [_SEVERE, _WARNING, _WARNING, _WATCH], _CALM)
     # A year's total is slow to fall, so the level is capped by what is happening now.
     active = situation.cases_at(_ACTIVE * rule.moderate)
-    recent = situation.last_four
+    recent = situation.recent_cases
     reason = np.select(states, ["reached", "likely", "reached", "likely"], "")
     by_recent_weeks = np.select(
         [recent >= moderate, recent >= active, reason == "likely"], [_SEVERE, _WARNING, _WATCH], _CALM

@@ -12,7 +12,7 @@ from arbo.papers.r0.incidence import PER
 def judge(situation: Situation) -> Verdict:
     rule = situation.settings.alerts.surge
     threshold = situation.cases_at(rule.incidence)
-    probability = chance(situation.next_four >= threshold[:, None], situation.next_four)
-    raised = (situation.last_four < threshold) & (probability >= rule.probability)
-    incidence = situation.last_four / situation.population * PER
+    probability = chance(situation.coming_cases >= threshold[:, None], situation.coming_cases)
+    raised = (situation.recent_cases < threshold) & (probability >= rule.probability)
+    incidence = situation.recent_cases / situation.population * PER
     return Verdict(np.where(raised, WARNING, CALM), probability, "likely", incidence, rule.incidence)

@@ -4,17 +4,23 @@ import numpy as np
 
 from arbo.alerts.levels import CALM, WATCH
 from arbo.alerts.rules.verdict import Verdict
+from arbo.data.periods import WEEKLY
 from arbo.indicators.situation import Situation
 
 _SUSTAINED_WEEKS = 2  # with thousands of cases any uptick is "credible", so Rt must hold this long
 
 
 def judge(situation: Situation) -> Verdict:
+    if (
+        situation.period != WEEKLY
+    ):  # a month is longer than a generation of cases, so neither can be estimated
+        unknown = np.full(len(situation.population), np.nan)
+        return Verdict(np.full(len(unknown), CALM), unknown, "", unknown, 1.0)
     rule = situation.settings.alerts.transmission
     by_rt = situation.rt.above_one[:, -_SUSTAINED_WEEKS:].min(axis=1)
     growth = situation.latest_growth
     by_r0 = growth.probability_of_growth()
-    enough = situation.last_four >= situation.least_cases(rule.least_incidence)
+    enough = situation.recent_cases >= situation.least_cases(rule.least_incidence)
     states = [enough & (by_rt >= rule.probability), enough & (by_r0 >= rule.probability)]
     r0 = growth.r0(situation.settings.rates_of(situation.panel.disease))[0]
     return Verdict(

@@ -13,6 +13,7 @@ from arbo.bulletin.drawing.charts import Charts, Drawing
 from arbo.bulletin.drawing.picture import Picture
 from arbo.bulletin.region import Region
 from arbo.bulletin.words import Words
+from arbo.data.periods import MONTHLY
 from arbo.data.text import one_line
 from arbo.report import Report
 from arbo.sources.formats.place_files import Rings
@@ -72,7 +73,7 @@ def compose(
     language: str | None = None,
 ) -> Document:
     """For these places and all within them; by default, for every place."""
-    words = Words(language or report.language)
+    words = Words(language or report.language, report.period)
     regions = [
         region for disease in report.diseases if (region := Region.of(report, disease, tops)).locations
     ]
@@ -207,4 +208,5 @@ def _about(regions: list[Region], words: Words) -> Iterator[Block]:
         for kind in found
     ]
     said = [words("place.source", source=", ".join(sources)), *sentences.what_is_counted(kinds, words)]
+    said += [words("note.monthly")] * (words.period == MONTHLY)
     yield Text(" ".join([*said, words("site.footer", date=words.date(regions[0].report.day))]), "small")

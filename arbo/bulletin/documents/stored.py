@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from arbo.bulletin.published import MANIFEST, QUANTILES
+from arbo.bulletin.published import MANIFEST, QUANTILES, period_in, start_of
 from arbo.data.nesting import Nesting
 from arbo.data.panel import RECENT, Panel
+from arbo.data.periods import Period
 from arbo.data.profiles import without_small_groups
 from arbo.data.tables import read_csv
-from arbo.data.weeks import sunday_of
 from arbo.errors import InputError
 from arbo.nowcast.correction import Nowcast
 from arbo.numerics.quantiles import HORIZON
@@ -55,14 +55,16 @@ def load(folder: Path, settings: Settings) -> Report:
     if not (folder / FILE).exists():
         raise InputError(f"{folder} holds no bulletin to make documents from. `arbo run` publishes one.")
     manifest = json.loads((folder / MANIFEST).read_text())
-    week = sunday_of(date.fromisoformat(manifest["reference_date"]))
+    week, period = start_of(manifest), period_in(manifest)
     places, alerts = (read_csv(folder / f"{name}.csv") for name in ("indicators", "alerts"))
     diseases = {}
     with np.load(folder / FILE) as series, np.load(folder / QUANTILES) as forecasts:
         facts = json.loads(series["facts"].tobytes())
         for disease, profiles in facts["profiles"].items():
             own = places[places["disease"] == disease].reset_index(drop=True).fillna({"notes": ""})
-            now = _nowcast(series, disease, forecasts[f"{disease}.locations"].astype(object), week, own)
+            now = _nowcast(
+                series, disease, forecasts[f"{disease}.locations"].astype(object), week, period, own
+            )
             diseases[disease] = DiseaseReport(
                 now, forecasts[disease], own, alerts[alerts["disease"] == disease], {}, profiles
             )
@@ -70,17 +72,28 @@ def load(folder: Path, settings: Settings) -> Report:
     return Report(
         week, date.fromisoformat(manifest["as_of"]), facts["language"], settings.bulletin.title, diseases, {},
         manifest["simulated"], manifest["historical"], tuple(map(tuple, facts["gaps"])), nesting,
-        nesting.in_brazil(set(places["location"])), settings.bulletin, settings.alerts.channel,
+        nesting.in_brazil(set(places["location"])), settings.bulletin, settings.alerts.channel, period,
     )  # fmt: skip
 
 
-def _nowcast(series: Any, disease: str, locations: Any, week: date, places: pd.DataFrame) -> Nowcast:
+def _nowcast(
+    series: Any, disease: str, locations: Any, week: date, period: Period, places: pd.DataFrame
+) -> Nowcast:
     cases, reported, population = (
         series[f"{disease}.{name}"].astype(float) for name in ("cases", "reported", "population")
     )
-    weeks = np.datetime64(week) - 7 * np.arange(cases.shape[1])[::-1]
+    weeks = period.shifted(week, -np.arange(cases.shape[1])[::-1])
     no_weather = np.full(cases.shape, np.nan), np.full((len(cases), HORIZON), np.nan)
-    panel = Panel(disease, locations, weeks, cases, population, *no_weather, np.zeros((len(cases), RECENT)))
+    panel = Panel(
+        disease,
+        locations,
+        weeks,
+        cases,
+        population,
+        *no_weather,
+        np.zeros((len(cases), RECENT)),
+        period=period,
+    )
     return replace(
         Nowcast.of_settled(panel),
         reported=reported,

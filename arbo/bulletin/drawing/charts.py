@@ -1,5 +1,6 @@
-"""The charts of one place, or of several added up. Axes count epidemiological weeks."""
+"""The charts of one place, or of several added up. Axes count weeks, or months."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
@@ -9,26 +10,24 @@ import numpy as np
 
 from arbo.bulletin.drawing.svg import Chart
 from arbo.bulletin.words import Words
-from arbo.data.weeks import years_and_numbers
+from arbo.data.periods import MONTHLY, WEEKLY, Period
 from arbo.indicators.situation import SHOWN_WEEKS
 from arbo.numerics.arrays import Array, tail
 from arbo.numerics.quantiles import HORIZON, HORIZONS, MEDIAN, NOWCAST_WEEKS, interval
 
 _FAN_WIDTHS = (0.95, 0.5)
-_WIDEST_BAND_WEEKS = 4  # how far ahead the widest band should fit under the top of the chart
-_MOST_BAND_OVER_REST = 2.5  # but it may lift the top only to this multiple of all else
+_MOST_BAND_OVER_REST = 2.5  # the widest band may lift the top to this multiple of all else
 _LOWEST_TOP_CASES = 5
 _TOP_MARGIN = 1.05
 _RT_TOP_RANGE = (2, 4)
 _MOST_CURVE_OVER_CASES = 4  # a fitted curve may lift the top of its chart to this multiple of the peak
-_YEARS_SHOWN, _LAST_WEEK = 5, 53
+_YEARS_SHOWN = 5
 _TALL, _MEDIUM, _SHORT = 320, 240, 185  # heights in pixels
 _LEFT_MARGIN, _RIGHT_MARGIN = 0.4, 0.6  # in weeks; they leave room for the first and last bar
 _PAST_ENDS = 0.5  # halfway between the reference week and the next
-_LABEL_STEP, _YEAR_LABEL_STEP = 4, 5
+_LABEL_STEP, _YEAR_LABEL_STEP = {WEEKLY: 4, MONTHLY: 3}, {WEEKLY: 5, MONTHLY: 1}
 _PAST = np.arange(1 - SHOWN_WEEKS, 1)
-_PAST_AND_AHEAD = np.arange(1 - SHOWN_WEEKS, HORIZON + 1)
-_AHEAD, _BEHIND = HORIZONS[NOWCAST_WEEKS - 1 :], HORIZONS[:NOWCAST_WEEKS]
+_BEHIND = HORIZONS[:NOWCAST_WEEKS]
 
 
 @dataclass(frozen=True)
@@ -55,8 +54,10 @@ class Charts:
     def __init__(
         self, weeks: Array, words: Words, surface: Callable[..., Any] = Chart, mark: str = ""
     ) -> None:
-        self._words, self._surface, self._mark, self._sunday = words, surface, mark, weeks[-1]
-        years, self._numbers = years_and_numbers(weeks)
+        self._words, self._surface, self._mark, self._last = words, surface, mark, weeks[-1]
+        self._period = words.period
+        self._past_and_ahead = np.arange(1 - SHOWN_WEEKS, self._period.horizon + 1)
+        years, self._numbers = self._period.years_and_numbers(weeks)
         self.year, self.week = int(years[-1]), int(self._numbers[-1])
         self._in_year = [np.flatnonzero(years == self.year - back) for back in range(_YEARS_SHOWN)]
 
@@ -69,15 +70,16 @@ class Charts:
     def _recent(self, key: str, ahead: int, y: tuple[float, float], height: int, **style: Any) -> Any:
         """Its x counts weeks from the reference week."""
         chart = self._chart(key, (_LEFT_MARGIN - SHOWN_WEEKS, ahead + _RIGHT_MARGIN), y, height, **style)
-        for label in _recent_labels(self._sunday, ahead, self._words.language):
+        for label in _recent_labels(self._last, ahead, self._words.language, self._period):
             chart.below(*label)
         return chart
 
     def _yearly(self, key: str, values: list[Array]) -> Any:
         """Its x is the number of the week."""
-        chart = self._chart(key, (_LEFT_MARGIN, _LAST_WEEK + _RIGHT_MARGIN), (0, _top(values)), _MEDIUM)
-        for step, number in enumerate(range(_YEAR_LABEL_STEP, _LAST_WEEK, _YEAR_LABEL_STEP)):
-            chart.below(number, self._words("chart.week", number=number), "", "" if step % 2 else "wide")
+        last, apart = math.ceil(self._period.in_year), _YEAR_LABEL_STEP[self._period]
+        chart = self._chart(key, (_LEFT_MARGIN, last + _RIGHT_MARGIN), (0, _top(values)), _MEDIUM)
+        for step, number in enumerate(range(apart, last + 1, apart)):
+            chart.below(number, self._words.number_in_year(number), "", "" if step % 2 else "wide")
         return chart
 
     def _drawn(self, chart: Any, keys: dict[str, str], note: str = "") -> Drawing:
@@ -95,25 +97,25 @@ class Charts:
         shown = [reported, high, *([] if curve.estimate is None else [curve.estimate])]
         if quantiles is not None:
             widest, narrowest = (interval(quantiles, width)[1] for width in _FAN_WIDTHS)
-            reach = widest[: NOWCAST_WEEKS + _WIDEST_BAND_WEEKS]
+            reach = widest[: NOWCAST_WEEKS + self._period.headline_horizon]
             shown += [narrowest, reach.clip(max=_MOST_BAND_OVER_REST * _top([*shown, narrowest]))]
         chart, keys, notes = (
-            self._recent("weekly_cases", HORIZON, (0, _top(shown)), _TALL),
+            self._recent("weekly_cases", self._period.horizon, (0, _top(shown)), _TALL),
             {"reported": "reported"},
             [],
         )
-        chart.band(_PAST_AND_AHEAD, low, high, "channel")
+        chart.band(self._past_and_ahead, low, high, "channel")
         chart.bars(_PAST, reported, "reported")
-        chart.line(_PAST_AND_AHEAD, median, "usual")
+        chart.line(self._past_and_ahead, median, "usual")
         if quantiles is not None:
-            ahead = quantiles[NOWCAST_WEEKS - 1 :]
+            ahead, steps = quantiles[NOWCAST_WEEKS - 1 :], np.arange(self._period.horizon + 1)
             for width in _FAN_WIDTHS:
-                chart.band(_AHEAD, *interval(ahead, width), "fan")
-            chart.line(_AHEAD, ahead[:, MEDIAN], "forecast")
+                chart.band(steps, *interval(ahead, width), "fan")
+            chart.line(steps, ahead[:, MEDIAN], "forecast")
             chart.divide(_PAST_ENDS, self._words("chart.now"))
             keys |= {"forecast": "forecast_short", "fan": "fan"}
             if (is_cut := widest > chart.top).any():
-                chart.cut_off(HORIZONS[is_cut])
+                chart.cut_off(self._period.horizons[is_cut])
                 notes.append(self._words("chart.cut", cases=self._words.number(widest.max())))
         if curve.estimate is not None:
             if quantiles is not None:
@@ -173,8 +175,8 @@ class Charts:
         reach = np.minimum(np.fmax(erg, sir), _MOST_CURVE_OVER_CASES * np.nanmax(cases))
         chart = self._recent("waves", HORIZON, (0, _top([cases, reach])), _MEDIUM)
         chart.bars(_PAST, cases, "faint")
-        chart.line(_PAST_AND_AHEAD, erg, "erg")
-        chart.line(_PAST_AND_AHEAD, sir, "sir")
+        chart.line(self._past_and_ahead, erg, "erg")
+        chart.line(self._past_and_ahead, sir, "sir")
         chart.divide(_PAST_ENDS, "")
         return self._drawn(
             chart,
@@ -183,15 +185,15 @@ class Charts:
 
     def temperature(self, measured: Array, ahead: Array, usual: Array) -> Drawing | None:
         """Measured and forecast temperature, beside what is usual for the time of year."""
-        readings = np.concatenate([tail(measured, SHOWN_WEEKS), ahead])
+        readings = np.concatenate([tail(measured, SHOWN_WEEKS), ahead[: self._period.horizon]])
         if np.isnan(readings).all():
             return None
         normal = tail(usual, len(readings))
         both = np.concatenate([readings, normal])
         span = float(np.nanmin(both)) - 1, float(np.nanmax(both)) + 1
-        chart = self._recent("temperature", HORIZON, span, _SHORT, write="{:.0f}°".format)
-        chart.line(_PAST_AND_AHEAD, normal, "usual")
-        chart.line(_PAST_AND_AHEAD, readings, "series")
+        chart = self._recent("temperature", self._period.horizon, span, _SHORT, write="{:.0f}°".format)
+        chart.line(self._past_and_ahead, normal, "usual")
+        chart.line(self._past_and_ahead, readings, "series")
         return self._drawn(chart, {"series": "weekly_mean", "usual": "usual"})
 
 
@@ -210,22 +212,16 @@ def _with_estimate(curve: Curve) -> Array:
 
 
 @lru_cache
-def _recent_labels(sunday: np.datetime64, ahead: int, language: str) -> list[tuple[int, str, str, str]]:
-    """Each label's x, week, last day and class. Every other one is shown only on a wide screen."""
-    words = Words(language)
-    first = (
-        -((SHOWN_WEEKS - 2) // _LABEL_STEP) * _LABEL_STEP
-    )  # clear of the left edge, and in step with week 0
-    steps = np.arange(first, max(ahead, 1), _LABEL_STEP)
-    sundays = sunday + 7 * steps
+def _recent_labels(
+    last: np.datetime64, ahead: int, language: str, period: Period
+) -> list[tuple[int, str, str, str]]:
+    """Each label's x, two lines and class. Every other one is shown only on a wide screen."""
+    words, apart = Words(language, period), _LABEL_STEP[period]
+    first = -((SHOWN_WEEKS - 2) // apart) * apart  # clear of the left edge, and in step with period 0
+    steps = np.arange(first, max(ahead, 1), apart)
+    years, numbers = period.years_and_numbers(period.shifted(last, steps))
+    under = map(words.day, period.ends(last, steps)) if period == WEEKLY else map(str, years)
     return [
-        (
-            step,
-            words("chart.week", number=number),
-            words.day(day + 6),
-            "wide" if step // _LABEL_STEP % 2 else "",
-        )
-        for step, day, number in zip(
-            steps.tolist(), sundays, years_and_numbers(sundays)[1].tolist(), strict=True
-        )
+        (step, words.number_in_year(number), second, "wide" if step // apart % 2 else "")
+        for step, number, second in zip(steps.tolist(), numbers.tolist(), under, strict=True)
     ]

@@ -10,8 +10,10 @@ import pandas as pd
 
 from arbo.data.archive.entries import Source
 from arbo.data.archive.versions import complete, new_versions
-from arbo.data.observations import KEY, LABELS, TEMPERATURES, Coverage, counts_in
+from arbo.data.observations import KEY, LABELS, RAIN, TEMPERATURES, Coverage, counts_in
+from arbo.data.periods import MONTHLY, WEEKLY, period_of
 from arbo.data.places import is_municipality, state_of
+from arbo.errors import InputError
 
 _DIGEST_CHARACTERS = 24
 _CARRIED_OVER = ["location", "population", *LABELS]
@@ -34,7 +36,7 @@ class Part:
         set_aside: Iterable[str] = (),
     ) -> "Part":
         rows = complete(table)
-        weeks = rows["week_start"]
+        weeks = rows[period_of(rows).column]
         source = Source(
             name=name,
             rows=len(rows),
@@ -45,6 +47,7 @@ class Part:
             extracted=extracted,
             coverage=tuple(coverage),
             set_aside=tuple(sorted(set_aside)),
+            period=period_of(rows).name,
         )
         return cls(source, rows)
 
@@ -57,6 +60,7 @@ class Delivery:
 
     def new_versions(self, stored: pd.DataFrame | None, today: date | None = None) -> pd.DataFrame:
         """The versions to append to `stored`. `today` is the calendar day on which the delivery came."""
+        self._require_one_period(stored)
         implied = [(index, self._implied_zeros(part, stored)) for index, part in enumerate(self.parts)]
         # The implied zeros go first, so that any source's own row for the week takes their place.
         tables = [(index, table) for index, zeros in implied for table in zeros]
@@ -69,6 +73,16 @@ class Delivery:
             ignore_index=True,
         )
         return new_versions(stored, joined, self.day, previous_run=self.previous_run, today=today)
+
+    def _require_one_period(self, stored: pd.DataFrame | None) -> None:
+        names = {part.source.period: part.source.name for part in self.parts}
+        if stored is not None:
+            names[period_of(stored).name] = "the archive"
+        if len(names) > 1:
+            raise InputError(
+                f"Weeks and months cannot be joined: {names[WEEKLY.name]} is by week, and {names[MONTHLY.name]} "
+                "by month. Give each a home of its own, with --home."
+            )
 
     def _implied_zeros(self, part: Part, stored: pd.DataFrame | None) -> list[pd.DataFrame]:
         tables = [*([] if stored is None else [stored]), *(one.table for one in self.parts)]
@@ -122,7 +136,9 @@ def _covered_weeks(part: Part, coverage: Coverage) -> pd.DataFrame:
 
 def _digests(rows: pd.DataFrame) -> tuple[str, ...]:
     """The order of the rows makes no difference, nor do the names and populations that a run adds."""
-    hashes = pd.util.hash_pandas_object(rows[[*KEY, "as_of", "cases", *TEMPERATURES]], index=False)
+    hashes = pd.util.hash_pandas_object(
+        rows[[*period_of(rows).key, "as_of", "cases", *TEMPERATURES, *[RAIN] * (RAIN in rows)]], index=False
+    )
     return tuple(
         hashlib.sha256(np.sort(group.to_numpy()).tobytes()).hexdigest()[:_DIGEST_CHARACTERS]
         for _, group in hashes.groupby(rows["disease"])

@@ -13,7 +13,8 @@ from arbo.data.observations import Coverage
 from arbo.data.storage import flush, write_bytes
 from arbo.errors import ArboError, InputError, require_format
 
-FORMAT = 2
+FORMAT = 3
+_FORMAT_OF_WEEKS = 2  # format 3 adds only months, so an archive of weeks stays as earlier releases read it
 LAST = "last"
 
 
@@ -29,6 +30,7 @@ class Source(BaseModel, frozen=True):
     extracted: date | None = None
     coverage: tuple[Coverage, ...] = ()
     set_aside: tuple[str, ...] = ()  # places that had rows, none of which passed the checks
+    period: str = "week"
 
 
 class Rewrite(BaseModel, frozen=True):
@@ -66,13 +68,19 @@ class Entry(BaseModel, frozen=True):
         return self.undoes is None and self.day is None
 
     @property
+    def period(self) -> str:
+        return self.sources[0].period if self.sources else "week"
+
+    @property
     def warning(self) -> str | None:
         rewrite = self.rewrite
         if not rewrite.is_unusual:
             return None
-        what = "settled history" if rewrite.weeks else "recent weeks by far more than late reports do"
+        what = (
+            "settled history" if rewrite.weeks else f"recent {self.period}s by far more than late reports do"
+        )
         return (
-            f"load {self.number} rewrote {what}: {rewrite.weeks + rewrite.recent_weeks:,} weekly counts of "
+            f"load {self.number} rewrote {what}: {rewrite.weeks + rewrite.recent_weeks:,} {self.period}ly counts of "
             f"{len(rewrite.locations) or rewrite.places:,} place(s) moved by "
             f"{rewrite.cases + (rewrite.recent_cases or 0):,} cases in all. If the data were wrong, "
             f"{self.undo_command} withdraws them"
@@ -185,9 +193,10 @@ def read_entries(archive: Path) -> Entries:
 
 def write_entry(archive: Path, entry: Entry) -> None:
     """The step that makes an entry count. Whatever else belongs to it must be on disk already."""
-    if stored_format(archive) != FORMAT:
+    needed = _FORMAT_OF_WEEKS if all(source.period == "week" for source in entry.sources) else FORMAT
+    if (stored_format(archive) or 0) < needed:
         # First, so that an earlier release refuses the archive rather than overlook its newer loads.
-        write_bytes(archive / "format.json", json.dumps({"format": FORMAT}).encode())
+        write_bytes(archive / "format.json", json.dumps({"format": needed}).encode())
     folder = entry_folder(archive, entry.number)
     folder.mkdir(parents=True, exist_ok=True)
     for parent in (folder, folder.parent, archive):

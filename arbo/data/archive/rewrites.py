@@ -9,7 +9,7 @@ import pandas as pd
 
 from arbo.data.archive.entries import Rewrite
 from arbo.data.archive.versions import SETTLED_AFTER
-from arbo.data.observations import KEY
+from arbo.data.periods import period_of
 
 _SERIES = ["location", "disease"]
 # A settled count is rewritten if it moves by more than both of these.
@@ -29,20 +29,20 @@ def measure(
     """What `added` does to the counts of `stored`, beside what `earlier` loads did."""
     if stored is None:
         return Rewrite()
-    columns, counted = [*KEY, "known_on", "cases"], stored["cases"].notna()
-    last_settled = min(stored["week_start"][counted].max(), pd.Timestamp(day)) - SETTLED_AFTER
+    period = period_of(stored)
+    start = period.column
+    columns, counted = [*period.key, "known_on", "cases"], stored["cases"].notna()
+    last_settled = min(stored[start][counted].max(), pd.Timestamp(day)) - SETTLED_AFTER
     new = _latest(added.loc[added["cases"].notna(), [*columns, "name"]])
     # With some settled weeks, which show a stall that began before the recent ones.
-    is_late = stored["week_start"] > last_settled - _FILLING_IN
-    old = _latest(
-        stored.loc[counted & (is_late | stored["week_start"].isin(new["week_start"].unique())), columns]
-    )
-    both = _with_context(old, last_settled - _FILLING_IN).merge(new, on=KEY, suffixes=("", "_new"))
+    is_late = stored[start] > last_settled - _FILLING_IN
+    old = _latest(stored.loc[counted & (is_late | stored[start].isin(new[start].unique())), columns])
+    both = _with_context(old, last_settled - _FILLING_IN).merge(new, on=period.key, suffixes=("", "_new"))
     both["moved"] = (both["cases_new"] - both["cases"]).abs()
     changed = both[(both["known_on_new"] >= both["known_on"]) & (both["moved"] > 0)]
 
     moved = changed[changed["moved"] > _LEAST_CASES]
-    is_settled = moved["week_start"] <= last_settled
+    is_settled = moved[start] <= last_settled
     settled = _in_many_weeks(moved[is_settled & (moved["moved"] > _LEAST_SHARE * moved["cases"])])
     recent = _in_many_weeks(moved[~is_settled & _is_beyond_late_reports(moved)])
     cases, recent_cases = int(settled["moved"].sum()), int(recent["moved"].sum())
@@ -64,20 +64,23 @@ def measure(
 
 
 def _latest(versions: pd.DataFrame) -> pd.DataFrame:
-    return versions.sort_values("known_on", kind="stable").drop_duplicates(KEY, keep="last")
+    return versions.sort_values("known_on", kind="stable").drop_duplicates(
+        period_of(versions).key, keep="last"
+    )
 
 
 def _with_context(counts: pd.DataFrame, after: pd.Timestamp) -> pd.DataFrame:
     """For the weeks `after` that day: their series' `newest` week, and its `highest` count up to each."""
-    series = counts[counts["week_start"] > after].sort_values("week_start").groupby(_SERIES)
-    return counts.assign(newest=series["week_start"].transform("max"), highest=series["cases"].cummax())
+    start = period_of(counts).column
+    series = counts[counts[start] > after].sort_values(start).groupby(_SERIES)
+    return counts.assign(newest=series[start].transform("max"), highest=series["cases"].cummax())
 
 
 def _is_beyond_late_reports(changed: pd.DataFrame) -> pd.Series:
     old, new = changed["cases"], changed["cases_new"]
     is_backlog = (new > old) & (old <= _STALLED_SHARE * changed["highest"])
     is_far = np.maximum(old, new) > _LEAST_FACTOR * np.minimum(old, new)
-    return (changed["week_start"] <= changed["newest"] - _FILLING_IN) & ~is_backlog & is_far
+    return (changed[period_of(changed).column] <= changed["newest"] - _FILLING_IN) & ~is_backlog & is_far
 
 
 def _in_many_weeks(changed: pd.DataFrame) -> pd.DataFrame:

@@ -29,6 +29,7 @@ from arbo.data.archive.entries import (
     write_entry,
 )
 from arbo.data.archive.versions import appended, as_versions
+from arbo.data.periods import PERIODS
 from arbo.data.storage import replacing
 from arbo.errors import ArboError, InputError
 
@@ -147,6 +148,9 @@ class Archive:
         for index, source in enumerate(load.sources):
             own = delivered[delivered["part"] == index].reset_index(drop=True)
             table = rows.take(own["position"]).reset_index(drop=True)
+            # A load of the other period may have been withdrawn, and left its column among the rows.
+            others = [one.column for one in PERIODS.values() if one.name != source.period]
+            table = table.drop(columns=others, errors="ignore")
             parts.append(Part(source, table.assign(as_of=own["as_of"])))
         return Delivery(parts, load.day or date.min, load.previous_run)
 

@@ -11,14 +11,14 @@ from datetime import date
 import pandas as pd
 
 from arbo.data.archive.unfinished import UNFINISHED, is_unfinished
-from arbo.data.observations import INFODENGUE, KEY, LABELS, NUMBERS, PROFILE, details_in
+from arbo.data.observations import INFODENGUE, LABELS, NUMBERS, PROFILE, optional_in
+from arbo.data.periods import period_of
 
-COLUMNS = [*KEY, "known_on", "dated", "seen_on", "loaded_on", "extracted_on", *NUMBERS, UNFINISHED, *LABELS]
+_AFTER_KEY = ["known_on", "dated", "seen_on", "loaded_on", "extracted_on", *NUMBERS, UNFINISHED, *LABELS]
 WEATHER = ""  # the `disease` of a row that holds only temperature
 _DATE = "datetime64[s]"
 TYPES = dict.fromkeys(["known_on", "seen_on", "loaded_on", "extracted_on"], _DATE) | {UNFINISHED: "float64"}
-_WEEK = pd.Timedelta(weeks=1)
-SETTLED_AFTER = 13 * _WEEK
+SETTLED_AFTER = pd.Timedelta(weeks=13)
 
 
 def new_versions(
@@ -43,8 +43,8 @@ def new_versions(
     remembered = _remember(stored, rows[unfinished & rows["as_of"].isna() & rows["extracted_on"].isna()])
     if (is_note := stored[UNFINISHED].notna()).any():
         stored = stored[~is_note]
-    undated = rows[~unfinished & rows["as_of"].isna()].drop_duplicates(KEY, keep="last")
-    dated = rows[~unfinished & rows["as_of"].notna()].drop_duplicates([*KEY, "as_of"], keep="last")
+    undated = rows[~unfinished & rows["as_of"].isna()].drop_duplicates(_key(rows), keep="last")
+    dated = rows[~unfinished & rows["as_of"].notna()].drop_duplicates([*_key(rows), "as_of"], keep="last")
     parts = [
         remembered,
         _from_dated(stored, dated.sort_values("as_of", kind="stable")),
@@ -61,12 +61,21 @@ def appended(*parts: pd.DataFrame | None) -> pd.DataFrame | None:
 
 def complete(table: pd.DataFrame) -> pd.DataFrame:
     """The observation columns, all of them, in the types that the archive stores."""
-    details = details_in(table)
-    rows = table.reindex(columns=[*KEY, "as_of", *NUMBERS, *LABELS, *details]).reset_index(drop=True)
+    details = optional_in(table)
+    rows = table.reindex(columns=[*_key(table), "as_of", *NUMBERS, *LABELS, *details]).reset_index(drop=True)
     types = dict.fromkeys(NUMBERS, "float64") | dict.fromkeys(["location", "disease", *LABELS], "str")
     types |= {name: "str" if name == PROFILE else "float64" for name in details}
-    rows = rows.astype(types | {"week_start": _DATE, "as_of": _DATE})
+    rows = rows.astype(types | {period_of(table).column: _DATE, "as_of": _DATE})
     return rows.assign(disease=rows["disease"].fillna(WEATHER))
+
+
+def _key(rows: pd.DataFrame) -> list[str]:
+    return period_of(rows).key
+
+
+def _day_after(rows: pd.DataFrame) -> pd.Series:
+    """The first day after each row's period."""
+    return period_of(rows).following(rows[period_of(rows).column])
 
 
 def _stamp(rows: pd.DataFrame, known_on: pd.Series, dated: bool) -> pd.DataFrame:
@@ -74,28 +83,35 @@ def _stamp(rows: pd.DataFrame, known_on: pd.Series, dated: bool) -> pd.DataFrame
 
 
 def as_versions(rows: pd.DataFrame) -> pd.DataFrame:
-    return rows.reindex(columns=[*COLUMNS, *details_in(rows)]).astype(TYPES)
+    return rows.reindex(columns=[*_key(rows), *_AFTER_KEY, *optional_in(rows)]).astype(TYPES)
 
 
 def _remember(stored: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
     """Unfinished counts as rows without any value, so that a later load can tell if they have changed."""
-    rows = rows.drop_duplicates(KEY, keep="last")
-    before = stored.loc[stored[UNFINISHED].notna(), [*KEY, UNFINISHED]].drop_duplicates(KEY, keep="last")
-    rows = rows[rows["cases"] != rows[KEY].merge(before, on=KEY, how="left")[UNFINISHED].to_numpy()]
-    notes = rows.drop(columns=details_in(rows)).assign(
+    rows = rows.drop_duplicates(_key(rows), keep="last")
+    before = stored.loc[stored[UNFINISHED].notna(), [*_key(rows), UNFINISHED]].drop_duplicates(
+        _key(rows), keep="last"
+    )
+    rows = rows[
+        rows["cases"] != rows[_key(rows)].merge(before, on=_key(rows), how="left")[UNFINISHED].to_numpy()
+    ]
+    notes = rows.drop(columns=optional_in(rows)).assign(
         **{UNFINISHED: rows["cases"]} | dict.fromkeys(NUMBERS, float("nan"))
     )
-    return _stamp(notes, notes["week_start"] + _WEEK, dated=False)
+    return _stamp(notes, _day_after(notes), dated=False)
 
 
 def _standing(stored: pd.DataFrame, rows: pd.DataFrame, days: pd.Series) -> pd.DataFrame:
     """For each row, the stored version of its week that stood on the given day."""
-    compared = [*NUMBERS, "case_definition", "known_on", *details_in(stored)]
+    compared = [*NUMBERS, "case_definition", "known_on", *optional_in(stored)]
     if stored.empty or rows.empty:
         return stored[compared].iloc[:0].reindex(rows.index)
     # Matching on one integer, and fetching the values after, takes a fraction of the memory.
     series = (
-        pd.concat([stored[KEY], rows[KEY]], ignore_index=True).groupby(KEY, sort=False).ngroup().to_numpy()
+        pd.concat([stored[_key(rows)], rows[_key(rows)]], ignore_index=True)
+        .groupby(_key(rows), sort=False)
+        .ngroup()
+        .to_numpy()
     )
     held = pd.DataFrame(
         {"series": series[: len(stored)], "day": stored["known_on"].to_numpy(), "at": range(len(stored))}
@@ -111,7 +127,7 @@ def _standing(stored: pd.DataFrame, rows: pd.DataFrame, days: pd.Series) -> pd.D
 def _differs(rows: pd.DataFrame, standing: pd.DataFrame) -> pd.Series:
     """A blank never replaces a value, so only what a row states can make it new."""
     changed = standing["known_on"].isna()
-    for column in [*NUMBERS, "case_definition", *details_in(rows)]:
+    for column in [*NUMBERS, "case_definition", *optional_in(rows)]:
         changed |= rows[column].notna() & (rows[column] != standing[column] if column in standing else True)
     return changed
 
@@ -119,7 +135,7 @@ def _differs(rows: pd.DataFrame, standing: pd.DataFrame) -> pd.Series:
 def _from_undated(
     stored: pd.DataFrame, rows: pd.DataFrame, day: date, previous_run: date | None
 ) -> pd.DataFrame:
-    week_end = rows["week_start"] + _WEEK
+    week_end = _day_after(rows)
     seen = week_end.clip(lower=pd.Timestamp(day))
     standing = _standing(stored, rows, seen)
     first = standing["known_on"].isna()
@@ -137,10 +153,10 @@ def _was_missed(stored: pd.DataFrame, rows: pd.DataFrame, previous_run: date | N
     """Weeks of a series that an earlier run looked for and did not find, so they cannot be dated back."""
     if previous_run is None or rows.empty:
         return pd.Series(False, rows.index)
-    series = ["location", "disease"]
-    starts = stored.loc[stored["cases"].notna(), KEY].groupby(series, as_index=False).min()
-    start = rows[series].merge(starts, on=series, how="left")["week_start"].to_numpy()
-    return (rows["week_start"] > start) & (rows["week_start"] + _WEEK <= pd.Timestamp(previous_run))
+    *series, column = _key(rows)
+    starts = stored.loc[stored["cases"].notna(), _key(rows)].groupby(series, as_index=False).min()
+    start = rows[series].merge(starts, on=series, how="left")[column].to_numpy()
+    return (rows[column] > start) & (_day_after(rows) <= pd.Timestamp(previous_run))
 
 
 def _from_dated(stored: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
@@ -150,16 +166,16 @@ def _from_dated(stored: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
 
     # InfoDengue re-dates years of history whenever it reruns. A week first met long after it settled
     # is treated like an undated one; otherwise nobody could backtest on their own city's export.
-    settled = (new["source"] == INFODENGUE) & (new["as_of"] - new["week_start"] > SETTLED_AFTER)
-    settled &= standing["known_on"].isna()[new.index] & ~new.duplicated(KEY)
-    versions.loc[settled, "known_on"] = (new["week_start"] + _WEEK)[settled].astype(_DATE)
+    settled = (new["source"] == INFODENGUE) & (new["as_of"] - new[period_of(new).column] > SETTLED_AFTER)
+    settled &= standing["known_on"].isna()[new.index] & ~new.duplicated(_key(rows))
+    versions.loc[settled, "known_on"] = _day_after(new)[settled].astype(_DATE)
     versions.loc[settled, "dated"] = False
     if stored.empty or rows.empty:
         return versions
 
     # A newer download of a line list can lose cases, leaving a stored version later than any of its
     # own. Its last word on that week is then restated on its last day.
-    final = rows.drop_duplicates(KEY, keep="last")
+    final = rows.drop_duplicates(_key(rows), keep="last")
     last_day = rows.groupby(["disease", "source"], dropna=False)["as_of"].transform("max")[final.index]
     standing = _standing(pd.concat([stored, versions]), final, last_day)
     restated = _differs(final, standing) & (standing["known_on"] < last_day)

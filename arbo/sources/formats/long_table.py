@@ -6,7 +6,8 @@ from datetime import date
 
 import pandas as pd
 
-from arbo.data.observations import ESTIMATES, OUTCOMES, SIMULATED, TABNET, TEMPERATURES
+from arbo.data.observations import ESTIMATES, OUTCOMES, RAIN, SIMULATED, TABNET, TEMPERATURES
+from arbo.data.periods import MONTHLY
 from arbo.data.text import fold
 from arbo.errors import InputError
 from arbo.sources.counting import accumulation, count_columns, days, rows
@@ -25,6 +26,7 @@ _ZERO_CELSIUS = 273.15
 _TOTAL_TOLERANCE = 0.5
 _QUOTED_CHARACTERS = 24
 _THOUSAND = 1000
+_RAIN = r"(?:total )?(?:rain|rainfall|precip|precipitation|precipitacao|precipitacion|chuva|lluvia)(?: total)?(?: mm)?"
 _LABEL_WORDS = {"suspected": "notified"} | {name: name for name in (*DEFINITIONS, "onset", "notification")}
 
 Uses = dict[int, str]  # what each column was used as
@@ -33,7 +35,7 @@ Uses = dict[int, str]  # what each column was used as
 def read(sheet: Sheet, options: Options) -> Reading:
     notes: list[str] = []
     counted = count_columns.choose(sheet, options)
-    if not counted and not sheet.positions(*TEMPERATURES):
+    if not counted and not sheet.positions(*TEMPERATURES) and not _rain_columns(sheet):
         raise NoTableError(
             "it has no column of cases (such as cases or casos) or of temperature. "
             f"{advice_on_columns(sheet.header)}"
@@ -97,7 +99,7 @@ def _read_counts(
     )
     reading.flag(table["location"].isna(), "the location is blank")
     _flag_spilled_rows(reading, sheet)
-    _add_measures(reading, sheet, uses)
+    _add_measures(reading, sheet, when.kind, uses)
     if positions:
         _add_cases(reading, sheet, positions, diseases, options, uses)
         _add_outcomes(reading, sheet, positions[0], uses)
@@ -232,11 +234,22 @@ def _refuse_the_future(table: pd.DataFrame, kind: str) -> None:
         )
 
 
-def _add_measures(reading: Reading, sheet: Sheet, uses: Uses) -> None:
-    for role in ("population", *TEMPERATURES, *ESTIMATES):
-        for position in sheet.positions(role)[:1]:
+def _rain_columns(sheet: Sheet) -> list[int]:
+    return sheet.positions(RAIN) or [
+        at
+        for at, role in enumerate(sheet.roles)
+        if role is None and re.fullmatch(_RAIN, fold(sheet.header[at]))
+    ]
+
+
+def _add_measures(reading: Reading, sheet: Sheet, kind: str, uses: Uses) -> None:
+    measured = {role: sheet.positions(role) for role in ("population", *TEMPERATURES, *ESTIMATES)}
+    for role, positions in (
+        measured | {RAIN: _rain_columns(sheet) if kind == MONTHLY.column else []}
+    ).items():
+        for position in positions[:1]:
             cells, uses[position] = sheet.body[position], role
-            values, wrong = numbers(cells, large=role not in TEMPERATURES)
+            values, wrong = numbers(cells, large=role not in (*TEMPERATURES, RAIN))
             if role in TEMPERATURES and _KELVIN_RANGE[0] < values.median() < _KELVIN_RANGE[1]:
                 values = (values - _ZERO_CELSIUS).round(4)
                 reading.notes.append("temperatures are converted from kelvin")

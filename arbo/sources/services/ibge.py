@@ -25,7 +25,7 @@ def gazetteer(web: Web, cache: Path) -> Gazetteer:
     """Every municipality. Coordinates are the middles of the boundaries, if those can be had."""
     _renew(
         cache / PLACES,
-        lambda: web.get(
+        lambda: web.request(
             f"{web.settings.ibge}/agregados/6579/periodos/-1/variaveis/9324",
             _places,
             {"localidades": "N6[all]"},

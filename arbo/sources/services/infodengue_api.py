@@ -51,7 +51,7 @@ def fetch(
         }
         options = Options(disease=disease, location=location, case_definition=case_definition)
         try:
-            part = web.get(
+            part = web.request(
                 f"{web.settings.infodengue.rstrip('/')}/alertcity", partial(_parse, options), query
             )
         except ServiceError as error:

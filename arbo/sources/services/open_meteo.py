@@ -76,7 +76,7 @@ def fetch(
         }
         query = need.query | where | {"daily": ",".join(_VARIABLES), "timezone": "auto"}
         try:
-            table = web.get(need.url, partial(parse, cells), query)
+            table = web.request(need.url, partial(parse, cells), query)
         except ServiceError as error:
             failures.append(f"Open-Meteo failed: {error}")
             break

@@ -49,7 +49,7 @@ def fetch(
             url = f"{web.settings.sinan}/{_FILES[disease]}{year % 100:02d}.csv.zip"
             conditions = _load(kept)[1] if kept.exists() else {}
             try:
-                web.get(
+                web.request(
                     url,
                     partial(
                         _count, kept, Options(disease=disease, case_definition=case_definition, national=True)

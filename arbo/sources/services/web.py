@@ -4,7 +4,7 @@ import json
 import logging
 import re
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import Any, Self, TypeVar
 from urllib.parse import unquote
@@ -77,14 +77,19 @@ class Web:
     def __exit__(self, *error: object) -> None:
         self._client.close()
 
-    def get(
+    def request(
         self,
         url: str,
         parse: Callable[[httpx.Response], T],
         query: dict[str, Any] | None = None,
         headers: dict[str, str] | None = None,
+        body: object = None,
+        parsed_errors: Collection[int] = (),
     ) -> T:
-        """Fetch and parse, with retries. `parse` is retried too, since some failures come as HTTP 200."""
+        """Fetch and parse, with retries. `parse` is retried too, since some failures come as HTTP 200.
+
+        A `body` is posted as JSON, and must be safe to repeat. `parse` also gets the `parsed_errors`.
+        """
         retrying = Retrying(
             stop=stop_after_attempt(self.settings.attempts),
             wait=wait_exponential(
@@ -96,7 +101,7 @@ class Web:
             reraise=True,
         )
         try:
-            answer: T = retrying(self._attempt, url, parse, query, headers)
+            answer: T = retrying(self._attempt, url, parse, query, headers, body, parsed_errors)
         except ServiceError as error:
             raise type(error)(_without_key(str(error), url)) from None
         return answer
@@ -107,12 +112,16 @@ class Web:
         parse: Callable[[httpx.Response], T],
         query: dict[str, Any] | None,
         headers: dict[str, str] | None,
+        body: object,
+        parsed_errors: Collection[int],
     ) -> T:
         time.sleep(self.settings.pause_seconds)
         try:
             address = httpx.URL(url).copy_merge_params(query) if query else url
-            with self._client.stream("GET", address, headers=headers) as response:
-                if response.is_error:
+            with self._client.stream(
+                "GET" if body is None else "POST", address, headers=headers, json=body
+            ) as response:
+                if response.is_error and response.status_code not in parsed_errors:
                     reason = one_line(_without_key(next(response.iter_text(), ""), url))[:_QUOTED_CHARACTERS]
                     lasting = response.is_client_error and (
                         response.status_code not in _PASSING_CLIENT_ERRORS

@@ -90,7 +90,7 @@ def test_many_cases_with_no_population_and_no_past_are_not_calm():
 
 def test_a_skipped_week_is_not_a_zero():
     whole, skipped = (made.situation([100] * 60 + [week, 100]) for week in (100, np.nan))
-    assert skipped.last_four[0] == whole.last_four[0] == 400
+    assert skipped.recent_cases[0] == whole.recent_cases[0] == 400
     assert skipped.rt.mean[0, -1] == pytest.approx(1, abs=0.02)
 
 

@@ -12,6 +12,8 @@ from arbo.numerics.quantiles import MEDIAN, NORMAL_SCORES, interval
 from arbo.settings import Settings
 from tests.support import made
 
+BY_WEEK = Lineup().members
+
 
 @pytest.fixture(scope="module")
 def panel():
@@ -22,7 +24,7 @@ def fitted_ensemble(panel):
     fitted = fit_models(panel, Lineup(), Settings())
     failures = predict_models(fitted, panel, Settings()).fitted.failures
     assert not any(failure.is_fault for failure in failures.values())
-    model = Ensemble({name: fitted.models.get(name) for name in MEMBERS})
+    model = Ensemble({name: fitted.models.get(name) for name in BY_WEEK})
     model.fit(panel)
     return model
 
@@ -32,7 +34,7 @@ def ensemble(panel):
     return fitted_ensemble(panel)
 
 
-@pytest.mark.parametrize("name", [*MEMBERS, "ensemble"])
+@pytest.mark.parametrize("name", [*BY_WEEK, "ensemble"])
 def test_a_model_gives_ordered_quantiles_and_is_all_in_its_state(name, ensemble, panel):
     model = ensemble.members.get(name, ensemble)
     forecast = model.predict(panel)
@@ -44,7 +46,7 @@ def test_a_model_gives_ordered_quantiles_and_is_all_in_its_state(name, ensemble,
     np.testing.assert_array_equal(restored.predict(panel), forecast)
 
 
-@pytest.mark.parametrize("name", MEMBERS)
+@pytest.mark.parametrize("name", BY_WEEK)
 def test_an_uncertain_present_widens_the_forecast(name, ensemble, panel):
     uncertain = replace(panel, uncertainty=panel.uncertainty + np.linspace(0, 0.6, 16))
     sharp, vague = (
@@ -98,7 +100,7 @@ def test_weights_and_widths_follow_past_errors():
 
 
 def test_a_lone_short_series_hardly_relies_on_the_network():
-    names = list(MEMBERS)
+    names = list(BY_WEEK)
     alone, many = (
         prior_weights(names, made.panel(np.ones(shape)))[names.index("lstm")]
         for shape in ((1, 200), (30, 600))

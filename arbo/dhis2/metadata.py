@@ -1,0 +1,67 @@
+"""The data elements and the data set that arbo writes to. Their identifiers follow from their codes."""
+
+import hashlib
+from collections.abc import Iterable
+from string import ascii_letters
+from typing import Any
+
+from arbo.alerts.levels import RANK
+from arbo.settings import PeriodType
+from arbo.sources.parsing.period_ids import period_of_type
+
+# In the order of the bulletin, so that the highest of several places is the most urgent, and no data is not calm.
+LEVEL_CODES = {level: code for code, level in enumerate(sorted(RANK, key=RANK.__getitem__), 1)}
+FORECAST_LEVELS = {"forecast": 0.5, "forecast_low": 0.025, "forecast_high": 0.975}
+_COUNT, _NOT_ADDITIVE = "INTEGER_ZERO_OR_POSITIVE", "A sum over units or periods is not their forecast."
+# Value type, aggregation and description.
+_FIGURES = {
+    "forecast": (_COUNT, "SUM", f"Median of the latest forecast of cases. {_NOT_ADDITIVE}"),
+    "forecast_low": (_COUNT, "SUM", f"Lower end of its 95% range. {_NOT_ADDITIVE}"),
+    "forecast_high": (_COUNT, "SUM", f"Upper end of its 95% range. {_NOT_ADDITIVE}"),
+    "level": ("INTEGER_POSITIVE", "MAX", ", ".join(f"{code} {level}" for level, code in LEVEL_CODES.items())),
+    "p_epidemic": ("UNIT_INTERVAL", "MAX", "Probability of an epidemic within eight weeks, or two months."),
+}
+_ID_LENGTH = 11
+_SPARE_FUTURE_PERIODS = 2
+
+
+def element_id(disease: str, figure: str, kind: PeriodType) -> str:
+    return _identifier(_code(disease, figure, kind))
+
+
+def data_set_id(kind: PeriodType) -> str:
+    return _identifier(_code(kind))
+
+
+def metadata(diseases: Iterable[str], units: Iterable[str], kind: PeriodType) -> dict[str, Any]:
+    """For DHIS2's metadata import. Importing it again updates the same objects."""
+    elements = [
+        _named(disease, figure, kind)
+        | {"valueType": value_type, "aggregationType": aggregation, "description": description}
+        | {"domainType": "AGGREGATE", "zeroIsSignificant": True}
+        for disease in diseases
+        for figure, (value_type, aggregation, description) in _FIGURES.items()
+    ]
+    data_set = _named(kind) | {
+        "periodType": kind,
+        "openFuturePeriods": period_of_type(kind).horizon + _SPARE_FUTURE_PERIODS,
+        "dataSetElements": [
+            {"dataSet": {"id": data_set_id(kind)}, "dataElement": {"id": one["id"]}} for one in elements
+        ],
+        "organisationUnits": [{"id": unit} for unit in units],
+    }
+    return {"dataElements": elements, "dataSets": [data_set]}
+
+
+def _named(*words: str) -> dict[str, Any]:
+    name = " ".join(["arbo", *words]).replace("forecast_", "forecast ")
+    return {"id": _identifier(_code(*words)), "code": _code(*words), "name": name, "shortName": name}
+
+
+def _code(*words: str) -> str:
+    return "_".join(["arbo", *words]).upper()
+
+
+def _identifier(code: str) -> str:
+    digest = hashlib.sha256(code.encode()).digest()[:_ID_LENGTH]
+    return "".join(ascii_letters[byte % len(ascii_letters)] for byte in digest)

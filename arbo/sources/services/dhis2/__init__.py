@@ -1,0 +1,1 @@
+"""DHIS2 as a source: its Web API, organisation units, and cases."""

@@ -1,0 +1,129 @@
+"""Cases, population and weather from DHIS2's analytics, which add up lower units and categories."""
+
+from collections.abc import Sequence
+from datetime import date, timedelta
+from typing import Any
+
+import pandas as pd
+
+from arbo.data.observations import DHIS2, RAIN
+from arbo.data.periods import MONTHLY
+from arbo.data.text import listed
+from arbo.errors import ServiceError
+from arbo.settings import Dhis2
+from arbo.sources.parsing.period_ids import period_id, period_of_type
+from arbo.sources.reading import Reading
+from arbo.sources.services.dhis2.client import Client
+from arbo.sources.services.dhis2.units import Unit
+from arbo.sources.services.web import Fetched, RefusedError
+
+_TOO_MANY_ROWS = "E7128"
+_PERIODS_AT_ONCE = 60
+_YEARS_READ_AGAIN = 2  # before the newest stored count's; older ones are taken as final
+_WAIT_DAYS_FOR_WEEKS = 3
+
+
+def fetch(client: Client, units: Sequence[Unit], newest: dict[tuple[str, str], date], today: date) -> Fetched:
+    """A reading for each disease. `newest` is the last stored period of each location and disease."""
+    settings, readings, failures = client.settings, [], []
+    names = {unit.id: unit.name for unit in units if unit.level == settings.level}
+    for disease, element in settings.cases.items():
+        stored = [start.year for (place, of), start in newest.items() if of == disease and place in names]
+        first_year = max(settings.first_year, max(stored, default=0) - _YEARS_READ_AGAIN)
+        try:
+            readings.append(
+                _reading(client, disease, element, names, _periods(settings, first_year, today), bool(stored))
+            )
+        except ServiceError as error:
+            failures.append(f"DHIS2 gave no {disease}: {error}")
+    return Fetched(readings, failures)
+
+
+def _periods(settings: Dhis2, first_year: int, today: date) -> dict[str, date]:
+    """First days, by identifier, up to the last period that the units have had time to report."""
+    period = period_of_type(settings.period)
+    usual_wait = period.days_to_report or _WAIT_DAYS_FOR_WEEKS
+    wait = timedelta(
+        days=(usual_wait if settings.wait_days is None else settings.wait_days)
+        + (settings.period == "Weekly")
+    )
+    first = date(first_year, 1, 1)
+    starts = (period.shift(first, step) for step in range(period.between(first, today - wait)))
+    return {period_id(start, settings.period): start for start in starts}
+
+
+def _reading(
+    client: Client,
+    disease: str,
+    element: str,
+    names: dict[str, str],
+    starts: dict[str, date],
+    is_stored: bool,
+) -> Reading:
+    settings, period, notes = client.settings, period_of_type(client.settings.period), []
+    grid = pd.MultiIndex.from_product([list(names), list(starts)], names=["location", "pe"])
+    table = _values(client, element, list(starts)).reindex(grid).rename("cases").reset_index()
+    days = pd.to_datetime(table["pe"].map(starts))
+    if not (reported := table["cases"].notna()).any():
+        raise RefusedError(
+            f"the element {element} has no value for these periods. Have its analytics been run?"
+        )
+    # After the last period that anyone reported, no row may only mean that the analytics have not been run.
+    is_covered = (days <= days[reported].max()) & (is_stored | (days >= days[reported].min()))
+    if settings.missing_is_zero:
+        table["cases"] = table["cases"].fillna(0)
+    elif lacking := (is_covered & ~reported).sum():
+        notes.append(
+            f"{lacking:,} count(s) have no value, and are unknown; see `missing_is_zero` under [dhis2]"
+        )
+        if never := [names[place] for place in sorted(set(names) - set(table["location"][reported]))]:
+            notes.append(f"{len(never):,} unit(s) have no value at all: {listed(never)}")
+    weather = {"temp_mean": settings.temperature} | ({RAIN: settings.rain} if period == MONTHLY else {})
+    for column, uid in weather.items():
+        if uid:
+            table[column] = _values(client, uid, list(starts)).reindex(grid).to_numpy()
+    if settings.population:
+        years = days.dt.year.astype("str")
+        people = _values(client, settings.population, list(years.unique()))
+        table["population"] = (
+            people.reindex(pd.MultiIndex.from_arrays([table["location"], years])).round().to_numpy()
+        )
+    table = table.drop(columns="pe").assign(
+        **{period.column: days},
+        disease=disease,
+        name=table["location"].map(names),
+        source=DHIS2,
+        row=table.index + 1,
+    )
+    return Reading(f"DHIS2, {disease}", table[is_covered].reset_index(drop=True), notes)
+
+
+def _values(client: Client, element: str, periods: list[str]) -> pd.Series:
+    """By unit and period. DHIS2 leaves out what was not reported, and as a rule also the zeros."""
+    values: dict[tuple[str, str], float] = {}
+    waiting = [periods[at : at + _PERIODS_AT_ONCE] for at in range(0, len(periods), _PERIODS_AT_ONCE)]
+    while waiting:
+        some = waiting.pop()
+        dimensions = [f"dx:{element}", f"pe:{';'.join(some)}", f"ou:LEVEL-{client.settings.level}"]
+        if (
+            rows := client.ask("analytics.json", {"dimension": dimensions, "skipMeta": "true"}, _rows)
+        ) is not None:
+            values |= rows
+        elif len(some) > 1:
+            waiting += [some[: len(some) // 2], some[len(some) // 2 :]]
+        else:
+            raise RefusedError(
+                "one period has more units than its analytics may return. Choose a higher `level`"
+            )
+    return pd.Series(
+        list(values.values()), pd.MultiIndex.from_tuples(list(values), names=["location", "pe"]), float
+    )
+
+
+def _rows(answer: Any) -> dict[tuple[str, str], float] | None:
+    """None if there were too many."""
+    if answer.get("errorCode") == _TOO_MANY_ROWS:
+        return None
+    columns = [header["name"] for header in answer["headers"]]
+    rows = (dict(zip(columns, row, strict=True)) for row in answer.get("rows", []))
+    return {(row["ou"], row["pe"]): float(row["value"]) for row in rows}
