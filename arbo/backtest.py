@@ -131,7 +131,7 @@ def backtest(
     if not results:
         weeks = versions[period_of(versions).column]
         raise InputError(
-            f"No data were known in those {period_of(versions).name}s. Counts run from {weeks.min():%Y-%m-%d} to "
+            f"No data were known on those dates. Counts run from {weeks.min():%Y-%m-%d} to "
             f"{weeks.max():%Y-%m-%d}, and the first was known on {versions['known_on'].min():%Y-%m-%d}."
         )
     return results

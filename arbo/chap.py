@@ -1,4 +1,4 @@
-"""arbo as a model of DHIS2's CHAP platform: train the ensemble once, then draw paths from any later history."""
+"""arbo as a model of DHIS2's CHAP platform: train the ensemble once, then draw paths from later data."""
 
 import zipfile
 from dataclasses import replace
@@ -55,7 +55,7 @@ def predict(model: Path, history: Path, future: Path, out: Path) -> list[str]:
     furthest = period.horizon if period == MONTHLY else WEEKS_AHEAD
     if horizons.min() < 1 or horizons.max() > furthest:
         raise InputError(
-            f"arbo forecasts from 1 to {furthest} {period.name}s after the history's last, {period.label(reference)}."
+            f"arbo forecasts from 1 to {furthest} {period.name}s after {period.label(reference)}."
         )
     now = steps.correct(known.histories[DISEASE], Settings(), known.day, reference)
     assert now

@@ -32,7 +32,7 @@ _KEPT_FOREVER = (MANIFEST, QUANTILES, "forecasts.csv", "alerts.csv", "indicators
 
 
 class PublishedWeeks:
-    """A folder for each week, named like 2024-W10, or each month, named like 2024-03; and a link `latest` to the newest."""
+    """A folder for each week or month, named like 2024-W10 or 2024-03, and a link `latest` to the newest."""
 
     def __init__(self, folder: Path, period: Period = WEEKLY) -> None:
         self.folder, self._label = folder, period.label

@@ -11,7 +11,7 @@ _SMOOTHING_REACH = 4  # weeks on either side
 
 
 def first_number(cases: Array, starts: Array, period: Period = WEEKLY) -> Array:
-    """[places]: the week or month of the year in which counts are usually lowest; 1 with under a year of data."""
+    """[places]: the week or month in which counts are usually lowest; 1 with under a year of data."""
     length, logged = period.per_year, np.log1p(cases)
     numbers = period.years_and_numbers(starts)[1].clip(max=length)
     typical = np.column_stack([mean(logged[:, numbers == number]) for number in range(1, length + 1)])

@@ -29,7 +29,7 @@ def forecast_table(
     period: Period = WEEKLY,
     first: int = 1 - NOWCAST_WEEKS,
 ) -> pd.DataFrame:
-    """A row for each place, published horizon and level of `quantiles` [places, horizons from `first`, levels]."""
+    """A row for each value of `quantiles` [places, horizons from `first`, levels] that is published."""
     horizons = first + np.arange(quantiles.shape[1])
     place, step, level = np.nonzero(np.isfinite(quantiles) & (horizons >= period.first_published)[:, None])
 

@@ -9,7 +9,7 @@ from arbo.alerts.levels import RANK
 from arbo.settings import PeriodType
 from arbo.sources.parsing.period_ids import period_of_type
 
-# In the order of the bulletin, so that the highest of several places is the most urgent, and no data is not calm.
+# In the bulletin's order, so that the highest of several places is the most urgent, and no data is not calm.
 LEVEL_CODES = {level: code for code, level in enumerate(sorted(RANK, key=RANK.__getitem__), 1)}
 FORECAST_LEVELS = {"forecast": 0.5, "forecast_low": 0.025, "forecast_high": 0.975}
 _COUNT, _NOT_ADDITIVE = "INTEGER_ZERO_OR_POSITIVE", "A sum over units or periods is not their forecast."

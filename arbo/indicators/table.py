@@ -33,7 +33,8 @@ _BLANK_BY_MONTH = [
     "season_first_week",
     *map("".join, product(["season_total", "peak_week"], _SEASON_LEVELS)),
     "plan_first_week",
-    *map("".join, product(["plan_"], ["total", "peak_week", "peak_cases", "admissions", "beds"], _SEASON_LEVELS)),
+    *map("".join, product(["plan_total", "plan_peak_week", "plan_peak_cases"], _SEASON_LEVELS)),
+    *map("".join, product(["plan_admissions", "plan_beds"], _SEASON_LEVELS)),
     "plan_admitted", "plan_stay_days", "p_epidemic_season",
 ]  # fmt: skip
 

@@ -62,7 +62,7 @@ class Lineup:
         able = _FOR_PERIOD[period]
         if unable := [name for name in self.asked_for if name in MEMBERS and name not in able]:
             raise InputError(
-                f"{', '.join(unable)} cannot forecast by {period.name}. The models that can are {', '.join(able)}."
+                f"{', '.join(unable)} cannot forecast by {period.name}. These can: {', '.join(able)}."
             )
         return replace(self, members=_members(able, self.asked_for))
 

@@ -130,7 +130,7 @@ def nowcast(snapshot: Snapshot, mode: Mode = "auto") -> Nowcast:
 
 
 def _without_stalls(snapshot: Snapshot) -> Nowcast:
-    """Counts taken as complete. Nearly all late reports come within a month, so months cannot show the delay."""
+    """Counts taken as complete. Months are too coarse to show the delay in reporting."""
     panel = snapshot.panel
     stalls = find_stalls(
         panel.cases, np.ones_like(panel.cases), snapshot.regions, snapshot.states, panel.period.weeks

@@ -1,4 +1,4 @@
-"""Epidemic weeks and outbreaks, from counts by week or by month. Time is the last axis, and NaN is unknown."""
+"""Epidemic weeks and outbreaks, by week or by month. Time is the last axis, and NaN is unknown."""
 
 import numpy as np
 

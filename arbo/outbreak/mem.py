@@ -14,7 +14,7 @@ _LIMIT = ndtri(0.95)
 
 
 def weekly_threshold(by_season: Array, period: Period = WEEKLY) -> Array:
-    """[places]: the count of a period above which a season is in its epidemic period. NaN with too few seasons.
+    """[places]: the count above which a season is in its epidemic period. NaN with too few seasons.
 
     `by_season` is [places, seasons, weeks], and wholly NaN for a season that is not to be used.
     """

@@ -46,8 +46,8 @@ def metadata(
     diseases = list(dhis2.cases) if dhis2.cases and not settings.data.cases else settings.watch.diseases
     write_bytes(out, json.dumps(describe(diseases, own, dhis2.period), indent=1).encode())
     print(
-        f"Wrote {out}, for {len(own):,} unit(s). Import it in DHIS2's Import/Export app, and let the token's user "
-        "capture data in its data set. Next: arbo dhis2 send --dry-run"
+        f"Wrote {out}, for {len(own):,} unit(s). Import it in DHIS2's Import/Export app, and let the "
+        "token's user capture data in its data set. Next: arbo dhis2 send --dry-run"
     )
 
 

@@ -50,7 +50,7 @@ def dhis2_settings(
     except ServiceError as error:
         raise ServiceError(f"DHIS2 could not be used: {error}.") from None
     console.note(
-        f"{len(own):,} organisation unit(s) at level {dhis2.level}, such as {own[0].name}; periods are {dhis2.period}"
+        f"{len(own):,} unit(s) at level {dhis2.level}, such as {own[0].name}; periods are {dhis2.period}"
     )
     for role, (uid, name) in chosen.items():
         console.note(f"{role}: {name} ({uid})")

@@ -15,27 +15,26 @@ PREFIX = "Writing to DHIS2: "  # of every line for the operator
 
 
 def write_back(home: Home, settings: Settings, dry_run: bool = False) -> tuple[Sent, list[str]]:
-    """The caller holds the home's lock. Returns what was sent, and a line for each thing that needs a person."""
+    """The caller holds the home's lock. Returns what was sent, and lines on what needs a person."""
     with Web(settings.services) as web:
         client = Client(web, settings.dhis2)
         try:
             own = [unit for unit in units.refresh(client, home.cache) if unit.level == settings.dhis2.level]
         except ServiceError as error:
             return Sent(failure=str(error)), []
-        # A file of one's own may name a unit by its code. Only one level is written, or DHIS2 would add them up.
+        # A file may name a unit by its code. Only one level is written, or DHIS2 would add them up.
         known = {unit.code: unit.id for unit in own if unit.code} | {unit.id: unit.id for unit in own}
         wanted = wanted_values(PublishedWeeks(home.published), known, settings.dhis2.period)
         sent = send(client, wanted.values, home.sent_to_dhis2, dry_run)
     lines = []
     if sent.conflicts:
+        reasons = listed([reason for reason, _ in sent.conflicts.most_common()])
         lines.append(
-            f"{sent.waiting:,} value(s) were not accepted, and will be tried again. Has the file from `arbo dhis2 "
-            f"metadata` been imported? It says: {listed([reason for reason, _ in sent.conflicts.most_common()])}"
+            f"{sent.waiting:,} value(s) were not accepted, and will be tried again: {reasons}. If an "
+            "element or a unit is unknown, import the file from `arbo dhis2 metadata`"
         )
     if wanted.unmatched:
-        lines.append(
-            f"no unit at level {settings.dhis2.level} has the identifier or code {listed(sorted(wanted.unmatched))}"
-        )
+        lines.append(f"no unit of its `level` has the identifier or code {listed(sorted(wanted.unmatched))}")
     if wanted.passed_over:
         lines.append(f"left out, as simulated or not {settings.dhis2.period}: {listed(wanted.passed_over)}")
     return sent, [PREFIX + line for line in lines]

@@ -83,8 +83,8 @@ def test_gaps_and_staleness_are_noted():
     }
 
 
-def test_months_and_wrong_types_are_refused():
-    with pytest.raises(InputError, match="monthly data, and forecasts need weeks"):
-        admit(Reading("who.xlsx", reading().table.rename(columns={"week_start": "month_start"})), DAY)
+def test_years_and_wrong_types_are_refused():
+    with pytest.raises(InputError, match="yearly data, and forecasts need weeks"):
+        admit(Reading("who.xlsx", reading().table.rename(columns={"week_start": "year_start"})), DAY)
     with pytest.raises(InputError, match="cases of type float64"):
         admit(Reading("odd", reading().table.astype({"cases": "str"})), DAY)

@@ -1,4 +1,4 @@
-"""Four weeks in a row, or a month, above the endemic channel, with the contingency stage that this suggests."""
+"""Four weeks in a row, or a month, above the endemic channel, and the contingency stage this suggests."""
 
 import numpy as np
 

@@ -80,8 +80,8 @@ class Delivery:
             names[period_of(stored).name] = "the archive"
         if len(names) > 1:
             raise InputError(
-                f"Weeks and months cannot be joined: {names[WEEKLY.name]} is by week, and {names[MONTHLY.name]} "
-                "by month. Give each a home of its own, with --home."
+                f"Weeks and months cannot be joined: {names[WEEKLY.name]} is by week, and "
+                f"{names[MONTHLY.name]} by month. Give each a home of its own, with --home."
             )
 
     def _implied_zeros(self, part: Part, stored: pd.DataFrame | None) -> list[pd.DataFrame]:

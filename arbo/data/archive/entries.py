@@ -80,8 +80,8 @@ class Entry(BaseModel, frozen=True):
             "settled history" if rewrite.weeks else f"recent {self.period}s by far more than late reports do"
         )
         return (
-            f"load {self.number} rewrote {what}: {rewrite.weeks + rewrite.recent_weeks:,} {self.period}ly counts of "
-            f"{len(rewrite.locations) or rewrite.places:,} place(s) moved by "
+            f"load {self.number} rewrote {what}: {rewrite.weeks + rewrite.recent_weeks:,} {self.period}ly "
+            f"counts of {len(rewrite.locations) or rewrite.places:,} place(s) moved by "
             f"{rewrite.cases + (rewrite.recent_cases or 0):,} cases in all. If the data were wrong, "
             f"{self.undo_command} withdraws them"
         )

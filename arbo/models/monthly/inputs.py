@@ -16,6 +16,7 @@ _DRY_SHARE = (
 )
 _LONGEST_GAP, _LARGEST_ANOMALY = 6, 3.0
 _LEVEL_IN_UNIT, _DEGREES_IN_UNIT = 3, 4  # which bring these inputs to about the size of the others
+_LEAST_IMPORTANCE = 0.5
 _MOST_EXAMPLES, _FEWEST_EXAMPLES = 12_000, 18  # places times months
 
 
@@ -26,6 +27,11 @@ class Examples:
     latest: Array  # [examples]
     inputs: dict[str, Array]  # each [examples, horizons]
     change: Array  # [examples, horizons], to each month ahead; NaN where unknown
+
+    @property
+    def importance(self) -> Array:
+        """[examples]. Most months have few cases or none, but those with many decide the need for beds."""
+        return np.asarray(_LEAST_IMPORTANCE + self.latest / _LEVEL_IN_UNIT)
 
     def matrix(self, names: Array) -> Array:
         """[examples, horizons, names]. A stored model builds the inputs that it names, so none may change."""
@@ -125,7 +131,7 @@ def _spread(steps: Array) -> Array:
 
 
 def _weather(panel: Panel) -> tuple[Array, Array, Array, Array]:
-    """How far temperature and rain are from the usual; and that usual, a month before, as cases lag behind it.
+    """How far temperature and rain are from the usual; and that usual, a month before, as cases lag.
 
     Rain is in logs and relative to the place's mean, so its unit does not matter.
     """

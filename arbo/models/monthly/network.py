@@ -8,7 +8,7 @@ from arbo.models.base import State
 from arbo.numerics.arrays import Array
 from arbo.numerics.quantiles import LEVELS, MEDIAN, NORMAL_SCORES
 
-_NETWORKS, _HIDDEN_UNITS = 4, 32
+_NETWORKS, _HIDDEN_UNITS = 6, 64
 _LEARNING_RATE, _WEIGHT_DECAY, _DROPOUT = 1e-2, 0.3, 0.2
 _BATCH, _EPOCHS, _FEWEST_STEPS, _MOST_STEPS = 256, 10, 60, 500
 _OUTPUT_GAIN = 0.02
@@ -17,11 +17,11 @@ _OUTPUTS = 5
 _TAIL_GAIN = 0.1
 
 
-def fit(inputs: Array, latest: Array, change: Array) -> State:
-    """Minimise the pinball loss. Each example has its inputs, its last ln(1 + cases), and the change from that."""
+def fit(inputs: Array, latest: Array, change: Array, importance: Array) -> State:
+    """Minimise the pinball loss. An example has inputs, a last ln(1 + cases), and the change from that."""
     return {
         name: values.detach().numpy()
-        for name, values in _train(*map(_tensor, (inputs, latest, change))).items()
+        for name, values in _train(*map(_tensor, (inputs, latest, change, importance))).items()
     }
 
 
@@ -34,7 +34,7 @@ def predict(weights: State, inputs: Array) -> Array:
     )
 
 
-def _train(inputs: Tensor, latest: Tensor, change: Tensor) -> dict[str, Tensor]:
+def _train(inputs: Tensor, latest: Tensor, change: Tensor, importance: Tensor) -> dict[str, Tensor]:
     torch.set_num_threads(1)
     torch.manual_seed(0)
     width, levels = inputs.shape[1], _tensor(LEVELS)
@@ -56,7 +56,7 @@ def _train(inputs: Tensor, latest: Tensor, change: Tensor) -> dict[str, Tensor]:
         )
         # A quantile under zero stands for no cases, so it is right wherever there were none.
         error = torch.where((outcome == 0) & (logged < 0), 0, outcome - logged)
-        (error * (levels - (error < 0).float())).mean().backward()
+        (importance[batch, None] * error * (levels - (error < 0).float())).mean().backward()
         optimiser.step()
         optimiser.zero_grad()
         schedule.step()

@@ -21,9 +21,10 @@ class MonthlyNetwork:
             np.array([name for name in examples.inputs if name != "gap"]),
             np.isfinite(examples.change),
         )
-        latest = np.broadcast_to(examples.latest[:, None], known.shape)
+        rows = np.nonzero(known)[0]
+        inputs, change = examples.matrix(names)[known], examples.change[known]
         self.state = {"inputs": names} | network.fit(
-            examples.matrix(names)[known], latest[known], examples.change[known]
+            inputs, examples.latest[rows], change, examples.importance[rows]
         )
 
     def predict(self, panel: Panel, horizon: int = HORIZON) -> Array:

@@ -12,11 +12,11 @@ from arbo.numerics.regression import median_regression
 _CENTRE = [
     "constant", "level", "usual_change", "smooth_change", "shared_change", "recent_years", "anomaly",
     "anomaly_before", "anomaly_of_quarter", "anomaly_of_year", "change_1", "change_2", "above_year",
-    "shared_anomaly", "shared_anomaly_change", "temperature", "temperature_of_quarter", "rain", "rain_of_quarter",
-    "usual_warming", "usual_wetting",
+    "shared_anomaly", "shared_anomaly_change", "temperature", "temperature_of_quarter", "rain",
+    "rain_of_quarter", "usual_warming", "usual_wetting",
 ]  # fmt: skip
 _SCALE = ["constant", "spread", "level", "quietness", "usual_quietness", "no_season"]
-_PENALTY, _SCALE_PENALTY = 3.0, 5.0
+_PENALTY, _SCALE_PENALTY = 10.0, 5.0
 _LOW_COUNT_DAMPING = 0.7
 # The mean absolute error in ln(1 + cases): what is assumed one month ahead, and the least ever forecast.
 _PRIOR_SCALE, _LEAST_SCALE = 0.6, 0.15
@@ -41,7 +41,7 @@ class MonthlyRegression:
         for step, change in enumerate(examples.change.T):
             known = np.isfinite(change)
             inputs, sizing = centre_inputs[known, step], scale_inputs[known, step]
-            centres.append(median_regression(inputs, change[known], _PENALTY))
+            centres.append(median_regression(inputs, change[known], _PENALTY, examples.importance[known]))
             errors, prior = change[known] - inputs @ centres[-1], _PRIOR_SCALE * (step + 1) ** 0.25
             ridge = _SCALE_PENALTY * np.eye(len(_SCALE))
             scales.append(np.linalg.solve(sizing.T @ sizing + ridge, sizing.T @ (np.abs(errors) - prior)))

@@ -26,7 +26,7 @@ _ZERO_CELSIUS = 273.15
 _TOTAL_TOLERANCE = 0.5
 _QUOTED_CHARACTERS = 24
 _THOUSAND = 1000
-_RAIN = r"(?:total )?(?:rain|rainfall|precip|precipitation|precipitacao|precipitacion|chuva|lluvia)(?: total)?(?: mm)?"
+_RAIN = r"(?:total )?(?:rain(?:fall)?|precip(?:itation|itacao|itacion)?|chuva|lluvia)(?: total)?(?: mm)?"
 _LABEL_WORDS = {"suspected": "notified"} | {name: name for name in (*DEFINITIONS, "onset", "notification")}
 
 Uses = dict[int, str]  # what each column was used as

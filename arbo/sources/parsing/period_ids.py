@@ -1,4 +1,4 @@
-"""Periods as DHIS2 and its CHAP platform write them. A Monday week is the epidemiological one a day earlier."""
+"""Periods as DHIS2 and CHAP write them. A Monday week is the epidemiological one a day earlier."""
 
 import re
 from contextlib import suppress

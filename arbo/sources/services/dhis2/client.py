@@ -23,7 +23,7 @@ class Client:
         self._web, self.settings = web, settings
 
     def ask(self, route: str, query: dict[str, Any], read: Callable[[Any], T], body: object = None) -> T:
-        """`read` gets the JSON of the answer, also that of a 409, in which DHIS2 says what it did and did not do."""
+        """`read` gets the JSON of the answer, also that of a 409, in which DHIS2 says what it did."""
         token = os.environ.get(TOKEN, "").strip()
         if not re.fullmatch(r"[\w.~+/=-]+", token, re.ASCII):
             raise RefusedError(f"{TOKEN} does not hold a personal access token")
