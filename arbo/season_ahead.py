@@ -41,7 +41,8 @@ def seasons_ahead(
     found = [_of_disease(known, contest, lineup, settings) for contest in contests.values()]
     if all(np.isnan(one.quantiles).all() for one in found):
         raise InputError(
-            f"A season forecast needs two years of counts, and no place had them on {known.day}."
+            f"A season forecast needs two years of counts, from all times of year. "
+            f"No place had them on {known.day}."
         )
     return found
 
@@ -81,13 +82,15 @@ def _of_disease(known: Known, contest: Contest, lineup: Lineup, settings: Settin
         | {"simulated": known.simulated}
     )
     notes = (*contest.failure_notes(), *_notes(known, situation))
-    return SeasonAhead(panel.disease, known.week, quantiles[:, :weeks].round(), seasons, notes)
+    return SeasonAhead(
+        panel.disease, known.week, quantiles[:, :weeks].round(), seasons, situation.is_silent, notes
+    )
 
 
 def _notes(known: Known, situation: Situation) -> Iterator[str]:
     panel, is_short = situation.panel, np.isnan(situation.climatology.usual).any(axis=1)
     for flags, what in (
-        (is_short, "have under two years of counts, and get no season forecast"),
+        (is_short, "have under two years of counts, or none for some time of year, and get no forecast"),
         (
             situation.is_silent & ~is_short,
             "have stopped reporting: their weeks rest on old counts, and they get no plan",
@@ -96,5 +99,7 @@ def _notes(known: Known, situation: Situation) -> Iterator[str]:
         if flags.any():
             named = ", ".join(panel.locations[flags][:_PLACES_NAMED])
             yield f"{panel.disease}: {flags.sum():,} place(s) {what} ({named})"
+    if known.historical:
+        yield f"{panel.disease}: the data are {known.weeks_late} weeks old, so their next season may be past"
     if known.oni and not situation.climatology.enso:
-        yield f"{panel.disease}: the El Niño file has no recent published value, and is not used"
+        yield f"{panel.disease}: El Niño is not used: it needs a recent value, and that of 3 months before"

@@ -52,11 +52,12 @@ def challenge_entry(forecasts: Iterable[SeasonAhead]) -> str:
             )
         description = f"arbo season, from data up to {week_label(ahead.week)}"
         description += " (simulated)" * bool(ahead.seasons["simulated"].any())
-        bodies += _bodies(
-            ahead.seasons, ahead.quantiles[:, (first - ahead.week) // WEEK - 1 :], first, description
-        )
+        weeks, reporting = ahead.quantiles[:, (first - ahead.week) // WEEK - 1 :], ~ahead.is_silent
+        bodies += _bodies(ahead.seasons[reporting], weeks[reporting], first, description)
     if not bodies:
-        raise InputError("The challenge takes Brazil's states and municipalities, and none has a forecast.")
+        raise InputError(
+            "The challenge takes Brazil's states and municipalities, and none has recent counts."
+        )
     return _as_json(bodies)
 
 

@@ -1,9 +1,10 @@
-"""Brings DHIS2 into line with what is published. Only what it has accepted is recorded as sent."""
+"""Brings DHIS2 into line with what is published. A value is sent until DHIS2 has accepted it."""
 
 import json
 from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from arbo.sources.services.dhis2.client import Client
 
 _VALUES_AT_ONCE = 5000
 _QUOTED_CHARACTERS = 200
+_UNSURE = "?"  # in the record, before a value that DHIS2 may or may not hold
 
 
 @dataclass
@@ -37,21 +39,33 @@ def send(client: Client, wanted: Values, record: Path, dry_run: bool = False) ->
         for period in sorted(wanted.keys() | held.keys()):
             should, has = wanted.get(period, {}), held.setdefault(period, {})
             changed = [(key, value) for key, value in should.items() if has.get(key) != value]
-            gone = [(key, value) for key, value in has.items() if key not in should]
+            gone = [(key, value.removeprefix(_UNSURE)) for key, value in has.items() if key not in should]
             for values, is_deletion in ((changed, False), (gone, True)):
                 for first in range(0, len(values), _VALUES_AT_ONCE):
                     batch = values[first : first + _VALUES_AT_ONCE]
-                    accepted = _try_batch(client, period, batch, is_deletion, dry_run, sent)
-                    sent.waiting += len(batch) - len(accepted)
-                    if is_deletion:
-                        sent.deleted += len([has.pop(key) for key in accepted])
-                    else:
-                        sent.written += len(accepted)
-                        has |= accepted
+                    refused = _try_batch(client, period, batch, is_deletion, dry_run, sent)
+                    _note(has, batch, refused, is_deletion, sent)
     finally:
-        if not dry_run and (sent.written or sent.deleted):
+        if not dry_run and (sent.written or sent.deleted or sent.waiting):
             write_bytes(record, json.dumps({"url": client.settings.url, "values": held}).encode())
     return sent
+
+
+def _note(
+    has: dict[str, str], batch: list[tuple[str, str]], refused: set[int] | None, is_deletion: bool, sent: Sent
+) -> None:
+    """Enter what became of a batch in its period's part of the record, and count it."""
+    for at, (key, value) in enumerate(batch):
+        if refused is None:
+            has[key] = _UNSURE + value
+        if refused is None or at in refused:
+            sent.waiting += 1
+        elif is_deletion:
+            del has[key]
+            sent.deleted += 1
+        else:
+            has[key] = value
+            sent.written += 1
 
 
 def _recall(record: Path, client: Client) -> Values:
@@ -65,10 +79,10 @@ def _recall(record: Path, client: Client) -> Values:
 
 def _try_batch(
     client: Client, period: str, batch: list[tuple[str, str]], is_deletion: bool, dry_run: bool, sent: Sent
-) -> dict[str, str]:
-    """The values that were accepted. Why others were not goes into `sent`."""
+) -> set[int] | None:
+    """The positions of the values that were not saved, or None if that is unknown. Why goes into `sent`."""
     if sent.failure:
-        return {}
+        return set(range(len(batch)))
     rows = [
         dict(zip(("dataElement", "orgUnit"), key.split("."), strict=True))
         | {"period": period, "value": value}
@@ -77,15 +91,15 @@ def _try_batch(
     query = ({"dryRun": "true"} if dry_run else {}) | ({"importStrategy": "DELETE"} if is_deletion else {})
     body = {"dataSet": data_set_id(client.settings.period), "dataValues": rows}
     try:
-        refused, reasons = client.ask("dataValueSets", query, _refusals, body)
+        refused, reasons = client.ask("dataValueSets", query, partial(_refusals, count=len(batch)), body)
     except ServiceError as error:
         sent.failure = str(error)
-        return {}
+        return None
     sent.conflicts.update(reasons)
-    return {} if refused is None else dict(value for at, value in enumerate(batch) if at not in refused)
+    return refused
 
 
-def _refusals(answer: Any) -> tuple[set[int] | None, list[str]]:
+def _refusals(answer: Any, count: int) -> tuple[set[int] | None, list[str]]:
     """The positions of the values that were refused, or None if any may have been; and the reasons.
 
     Neither the HTTP status nor the count of `ignored` tells: their meaning differs between versions.
@@ -97,10 +111,8 @@ def _refusals(answer: Any) -> tuple[set[int] | None, list[str]]:
     reasons = [" ".join(str(one[key]) for key in ("errorCode", "value") if key in one) for one in conflicts]
     if summary["status"] != "SUCCESS" and not conflicts:
         reasons = [summary.get("description") or answer.get("message") or summary["status"]]
-    is_exact = (
-        summary["status"] != "ERROR"
-        and len(reasons) == len(conflicts)
-        and all(one.get("indexes") for one in conflicts)
-    )
+    is_exact = len(reasons) == len(conflicts) and all(one.get("indexes") for one in conflicts)
     refused = {index for one in conflicts for index in one["indexes"]} if is_exact else None
+    if summary["status"] == "ERROR":
+        refused = set(range(count))
     return refused, [one_line(reason)[:_QUOTED_CHARACTERS] for reason in reasons]

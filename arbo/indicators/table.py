@@ -97,8 +97,8 @@ def _dates(situation: Situation, weeks_later: Array) -> Array:
 def trend(situation: Situation) -> tuple[Array, Array]:
     """Where each place's cases are heading in four weeks, and the probability that they rise."""
     ahead, present = situation.paths[:, _NOW + situation.window], situation.paths[:, _NOW]
-    rising = paths.chance(ahead > _CLEAR_CHANGE * present + 1, ahead)
-    falling = paths.chance(_CLEAR_CHANGE * ahead + 1 < present, ahead)
+    rising = paths.chance(ahead > _CLEAR_CHANGE * present + 1, ahead + present)
+    falling = paths.chance(_CLEAR_CHANGE * ahead + 1 < present, ahead + present)
     states = [np.isnan(rising) | situation.is_silent, rising >= _CLEAR_CHANCE, falling >= _CLEAR_CHANCE]
     return np.select(states, ["unknown", "rising", "falling"], "unclear"), rising
 

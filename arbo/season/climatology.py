@@ -29,7 +29,7 @@ _PERCENT = 100
 class Climatology:
     """Arrays over the year are [places, LENGTH], from the week after the reference week."""
 
-    usual: Array  # the mean of earlier years, in logs; NaN with under two years of counts
+    usual: Array  # the mean of earlier years, in logs; NaN without two years, and all times of year
     spread: Array  # their standard deviation
     pooled_shape: Array  # `usual` less its mean, averaged over the towns of a state or else over the panel
     departure: Array  # [places]: the latest weeks, less what is usual for them
@@ -45,7 +45,7 @@ class Climatology:
 def climatology(panel: Panel, enso: Enso | None = None) -> Climatology:
     years = by_year(np.log(FLOOR + centred_mean(panel.cases, _COUNT_REACH)))
     usual = _around_the_year(mean(years, axis=1), _USUAL_REACH)
-    usual[np.isfinite(panel.cases).sum(axis=1) < FEWEST_WEEKS] = np.nan
+    usual[(np.isfinite(panel.cases).sum(axis=1) < FEWEST_WEEKS) | np.isnan(usual).any(axis=1)] = np.nan
     count = np.isfinite(years).sum(axis=1).mean(axis=1, keepdims=True)
     variance = _around_the_year(mean((years - usual[:, None]) ** 2, axis=1), _SPREAD_REACH)
 

@@ -11,13 +11,14 @@ from arbo.numerics.arrays import Array, quantile, tail, trailing_sum, windows
 from arbo.numerics.quantiles import HORIZON, NOWCAST_WEEKS
 from arbo.outbreak.threshold import WEEKS
 from arbo.season.climatology import Climatology
+from arbo.season.plan import bridged
 from arbo.season.weekly import weekly_quantiles
 
 OUTLOOK_LEVELS = [0.025, 0.1, 0.5, 0.9, 0.975]
-_MOST_MISSING_WEEKS = NOWCAST_WEEKS  # within a season
 _WEEKS_PAST_PEAK = 4  # after the usual peak, from which plans are for the next season
 # A source that reports late goes on adding to weeks that are months old. As a deviation in logs.
 _REVISION = 0.05
+_BRIDGE_ERROR = 0.3  # likewise, of a week that was filled in
 _PLACES_AT_ONCE = 32
 
 
@@ -63,7 +64,7 @@ def planned_start(past: Climatology) -> Array:
 def draw_weeks(panel: Panel, past: Climatology, forecast: Array | None, weeks: int) -> Array:
     """[places, LENGTH + weeks, DRAWS]: whole cases in the last 52 weeks, and in `weeks` more."""
     ahead = weekly_quantiles(past, panel.ceiling, None if forecast is None else forecast[:, NOWCAST_WEEKS:])
-    counted = tail(panel.cases, LENGTH)[..., None]
+    counted = tail(bridged(tail(panel.cases, 2 * LENGTH)), LENGTH)[..., None]
     latest = (
         counted[:, -NOWCAST_WEEKS:].repeat(ahead.shape[2], 2)
         if forecast is None
@@ -71,7 +72,8 @@ def draw_weeks(panel: Panel, past: Climatology, forecast: Array | None, weeks: i
     )
     drawn = paths.draw(np.concatenate([latest, ahead[:, :weeks]], axis=1), panel.ceiling)
     # Weeks before the nowcast's that are still filling in err as it does.
-    error = np.pad(panel.uncertainty, ((0, 0), (LENGTH - RECENT, 0)))[:, :-NOWCAST_WEEKS, None]
+    error = np.pad(panel.uncertainty, ((0, 0), (LENGTH - RECENT, 0)))
+    error = np.where(np.isnan(tail(panel.cases, LENGTH)), _BRIDGE_ERROR, error)[:, :-NOWCAST_WEEKS, None]
     revision = (
         _REVISION
         * (panel.uncertainty.sum(axis=1) > 0)[:, None, None]
@@ -84,7 +86,7 @@ def draw_weeks(panel: Panel, past: Climatology, forecast: Array | None, weeks: i
 def _summarise(drawn: Array, start: Array, thresholds: Array, has_history: Array) -> Season:
     columns = (LENGTH - 1 + start)[:, None] + np.arange(LENGTH)
     season = drawn[np.arange(len(drawn))[:, None], columns].swapaxes(1, 2)
-    usable = (np.isnan(season[:, 0]).sum(axis=1) <= _MOST_MISSING_WEEKS) & has_history
+    usable = np.isfinite(season[:, 0].sum(axis=1)) & has_history
     season = np.nan_to_num(season)
 
     def levels(draws: Array) -> Array:

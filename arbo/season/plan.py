@@ -5,14 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from arbo.data.seasons import LENGTH
-from arbo.numerics.arrays import Array, windows
+from arbo.numerics.arrays import Array, interpolate, windows
 from arbo.numerics.seasonality import WEEKS_IN_YEAR
 from arbo.settings import Rates
 
 _DAYS_IN_WEEK = 7
-_MOST_MISSING_WEEKS = 4
+_LONGEST_BRIDGE = 4  # weeks
 _LATEST_SHOWN = 3
 _ROUNDING = 1e-9
+
+
+def bridged(cases: Array) -> Array:
+    """With short gaps filled from the weeks on either side, since a skipped week is not one without cases."""
+    return np.where(np.isnan(cases), np.expm1(interpolate(np.log1p(cases), _LONGEST_BRIDGE)).round(), cases)
 
 
 def admissions(total: Array, rates: Rates) -> Array:
@@ -38,13 +43,15 @@ class PastSeason:
 def past_seasons(cases: Array, start: int) -> list[PastSeason]:
     """The three seasons before the one at `start`, latest first, and the largest if it is not among them.
 
-    `cases` are one place's, up to the reference week. A season with many weeks missing is left out.
+    `cases` are one place's, up to the reference week. A season with a long gap is left out.
     """
     years = np.arange(1, len(cases) // LENGTH + 2)
     starts = start - np.round(years * WEEKS_IN_YEAR).astype(int)
-    seasons = windows(cases[None], np.zeros(len(starts), int), len(cases) - 1 + starts, np.arange(LENGTH))
+    seasons = windows(
+        bridged(cases)[None], np.zeros(len(starts), int), len(cases) - 1 + starts, np.arange(LENGTH)
+    )
     passed = (1 - starts).clip(max=LENGTH)
-    usable = np.flatnonzero(np.isfinite(seasons).sum(axis=1) >= (passed - _MOST_MISSING_WEEKS).clip(min=1))
+    usable = np.flatnonzero(np.isfinite(seasons).sum(axis=1) >= passed.clip(min=1))
     totals, peaks = np.nansum(seasons, axis=1), np.nan_to_num(seasons).max(axis=1)
     largest = usable[totals[usable].argmax()] if totals[usable].any() else None
     return [

@@ -26,6 +26,7 @@ class SeasonAhead:
     week: date  # the reference week
     quantiles: Array  # [places, weeks, levels], from the next week to week 40 of the following year
     seasons: pd.DataFrame  # the indicators' columns on the season under way and the one to plan for
+    is_silent: Array  # [places]: reports have stopped, so the quantiles rest on old counts
     notes: tuple[str, ...]
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from arbo.data.observations import (
@@ -18,7 +19,7 @@ from arbo.data.observations import (
     mixed_definitions,
     period_column,
 )
-from arbo.data.periods import Period, period_of
+from arbo.data.periods import MONTHLY, Period, period_of
 from arbo.data.weeks import years_and_numbers
 from arbo.errors import InputError
 from arbo.settings import Data
@@ -74,6 +75,12 @@ def require_period(reading: Reading) -> Period:
         raise InputError(
             f"{reading.name} holds yearly data, and forecasts need weeks or months. `arbo fit` can use it."
         )
+    if period == MONTHLY and "cases" in reading.table:
+        months = np.unique(period.index(reading.table[period.column].dropna()))
+        if len(months) > 2 and np.diff(months).min() > 1:
+            raise InputError(
+                f"{reading.name} has no two months in a row. Counts by quarter or year cannot be forecast."
+            )
     return period
 
 

@@ -36,7 +36,7 @@ Files = Annotated[
     list[Path], typer.Argument(metavar="FILE...", help="Any supported format; several are merged.")
 ]
 Weather = Annotated[
-    list[Path] | None, typer.Option(metavar="FILE", help="A file of temperatures. May be repeated.")
+    list[Path] | None, typer.Option(metavar="FILE", help="Temperatures, and by month rain. May be repeated.")
 ]
 Models = Annotated[
     str,

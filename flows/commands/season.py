@@ -98,7 +98,7 @@ def _show(result: "SeasonAhead") -> None:
         result.seasons.iloc[0],
     )
     mark = " (simulated)" if first["simulated"] else ""
-    print(f"\n{result.disease}{mark}: the season to plan for, from data up to {first['reference_date']}.")
+    print(f"\n{result.disease}{mark}: the season to plan for, as of {first['reference_date']}.")
     console.show_table(
         table.head(_PLACES_SHOWN).rename(columns=_SHOWN).to_dict("records"), list(_SHOWN.values())
     )

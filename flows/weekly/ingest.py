@@ -7,7 +7,7 @@ from datetime import date
 import pandas as pd
 
 from arbo.data.archive.store import Archive
-from arbo.data.observations import DHIS2, INFODENGUE, KEY
+from arbo.data.observations import INFODENGUE, KEY
 from arbo.data.periods import MONTHLY, WEEKLY, period_of
 from arbo.data.places import STATES, Gazetteer, as_location, is_municipality
 from arbo.errors import InputError, ServiceError
@@ -46,7 +46,7 @@ def gather(home: Home, settings: Settings, day: date) -> Intake:
     data, stored = settings.data, Archive(home.archive).versions()
     cases, weather = paths(home, data.cases), paths(home, data.weather)
     with Web(settings.services) as web:
-        from_dhis2 = _fetch_dhis2(web, home, settings, stored)
+        from_dhis2 = _fetch_dhis2(web, home, settings)
         gazetteer = _gazetteer(web, home, settings)
         from_files = read_files(cases, Options.of(data, gazetteer))
         for reading in from_files:
@@ -152,7 +152,7 @@ def watched(settings: Settings, gazetteer: Gazetteer) -> list[str]:
 
 
 def _newest(rows: pd.DataFrame) -> dict[ended.Series, date]:
-    weeks = rows.groupby(["location", "disease"])[period_of(rows).column].max()
+    weeks = rows.groupby(["location", "disease"])["week_start"].max()
     return dict(zip(weeks.index, weeks.dt.date, strict=True))
 
 
@@ -183,7 +183,7 @@ def _fetch_cases(
     return fetched
 
 
-def _fetch_dhis2(web: Web, home: Home, settings: Settings, stored: pd.DataFrame | None) -> Fetched:
+def _fetch_dhis2(web: Web, home: Home, settings: Settings) -> Fetched:
     if not settings.dhis2.cases:
         return Fetched()
     client = Client(web, settings.dhis2)
@@ -191,8 +191,7 @@ def _fetch_dhis2(web: Web, home: Home, settings: Settings, stored: pd.DataFrame 
         known = units.refresh(client, home.cache)
     except ServiceError as error:
         return Fetched(failures=[f"DHIS2 gave no organisation units: {error}"])
-    newest = {} if stored is None else _newest(stored[(stored["source"] == DHIS2) & stored["cases"].notna()])
-    return dhis2_cases.fetch(client, known, newest, date.today())
+    return dhis2_cases.fetch(client, known, date.today())
 
 
 def _counted_places(readings: list[Reading], stored: pd.DataFrame | None) -> list[str]:

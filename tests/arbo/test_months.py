@@ -55,6 +55,7 @@ def test_a_months_count_sets_its_level_and_missing_or_false_zeros_are_not_calm()
     ]
     found = api.forecast(table, "2020-07-01", models=QUICK)
     assert found.indicators["level"].tolist()[:3] == ["severe", "no_data", "no_data"]
+    assert found.indicators["p_rising"].isna().tolist() == [False, True, True, False]
     assert found.indicators["level"].iloc[3] != "no_data"
     assert {"outbreak", "channel", "incidence"} == set(found.alerts.query("location == 'P0'")["rule"])
 
@@ -81,9 +82,11 @@ def test_a_backtest_counts_months_sees_nothing_later_and_gains_from_rain():
         assert with_rain[model] < 0.9 * without[model] < 0.9
 
 
-def test_a_model_of_the_other_period_and_a_season_forecast_are_refused():
+def test_a_model_of_the_other_period_quarters_and_a_season_forecast_are_refused():
     with pytest.raises(api.InputError, match="lstm cannot forecast by month"):
         api.forecast(made.months(), "2020-07-01", models=["lstm"])
+    with pytest.raises(api.InputError, match="no two months in a row"):
+        api.forecast(made.months()[::3], "2020-07-01")
     with pytest.raises(api.InputError, match="needs weekly counts"):
         api.season(made.months(), "2020-07-01")
 

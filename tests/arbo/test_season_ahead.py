@@ -77,8 +77,17 @@ def test_too_short_a_history_is_said():
     assert set(found.forecasts["location"]) == {"RS", "SC"}
 
 
+def test_old_counts_and_a_year_with_a_hole_are_said():
+    table = states()
+    with pytest.warns(UserWarning, match="weeks old, so their next season may be past"):
+        api.season(table, models=["baseline"])
+    with pytest.raises(api.InputError, match="all times of year"):
+        api.season(table[table["week_start"].dt.month < 9], DAY, models=["baseline"])
+
+
 def test_the_command_writes_an_entry_that_the_challenge_accepts(tmp_path):
-    states().assign(disease="chikungunya").to_csv(tmp_path / "cases.csv", index=False)
+    stopped = states().query("location == 'RS' and week_start < '2020'").assign(location="PR")
+    pd.concat([states(), stopped]).assign(disease="chikungunya").to_csv(tmp_path / "cases.csv", index=False)
     files = ["--out", "weeks.csv", "--seasons", "seasons.csv", "--challenge", "entry.json"]
     result = runs.command("season", "cases.csv", "--as-of", DAY, "--models", *QUICK, *files, cwd=tmp_path)
     assert result.returncode == 0, result.stderr

@@ -37,7 +37,15 @@ def test_the_environment_overrides_one_value(tmp_path, monkeypatch):
 
 def test_the_commented_file_shows_every_setting_and_the_true_defaults():
     text = Template((files("flows") / "arbo.toml").read_text()).substitute(
-        data="", bulletin="", schedule="", open_meteo="", team="", places="[]", companions="[]", diseases="[]"
+        data="",
+        dhis2="",
+        bulletin="",
+        schedule="",
+        open_meteo="",
+        team="",
+        places="[]",
+        companions="[]",
+        diseases="[]",
     )
     shown = tomllib.loads(re.sub(r"(?m)^# (?=\w+ = |\[\[)", "", text))
     assert shown["alerts"]["outbreak"].pop("incidence")  # an example: by default there is none

@@ -23,7 +23,8 @@ def champions(home):
 def test_every_model_is_a_comparable_child_run_stored_without_pickle(home):
     store = connect(home, None)
     children = store.client.search_runs(
-        [store.experiment("arbo")], "tags.disease = 'dengue' and tags.model != 'outbreak'"
+        [store.experiment("arbo")],
+        "tags.disease = 'dengue' and tags.model != 'outbreak' and tags.model != 'season'",
     )
     assert {run.data.params["model"] for run in children} == {
         "baseline",

@@ -35,7 +35,9 @@ def gazetteer(web: Web, cache: Path) -> Gazetteer:
     try:
         for name, level in ((MUNICIPALITIES, "municipio"), (STATES, "UF")):
             query = {"intrarregiao": level, "qualidade": "minima", "formato": "application/vnd.geo+json"}
-            _renew(cache / name, partial(web.get, f"{web.settings.ibge}/malhas/paises/BR", _shapes, query))
+            _renew(
+                cache / name, partial(web.request, f"{web.settings.ibge}/malhas/paises/BR", _shapes, query)
+            )
     except ServiceError:
         return Gazetteer(table)  # only the map and Open-Meteo need them, and the next run asks again
     shapes = boundaries(cache)

@@ -49,6 +49,13 @@ def test_a_refused_value_is_reported_and_sent_again(dhis, sending):
     assert (sending().waiting, dhis.values) == (0, HELD)
 
 
+def test_what_was_saved_beside_a_refused_value_can_be_withdrawn(dhis, sending):
+    dhis.bad_units = {B}
+    sending()
+    sending({})
+    assert dhis.values == {}
+
+
 def test_a_closed_period_does_not_hold_up_the_others(dhis, sending):
     dhis.closed = {"202601"}
     sent = sending()

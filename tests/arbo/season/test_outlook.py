@@ -119,12 +119,14 @@ def test_counts_that_are_still_filling_in_leave_room_above_the_total():
     assert 1.05 * TOTAL < highest < 1.15 * TOTAL
 
 
-def test_a_short_history_or_a_season_with_many_gaps_has_no_outlook():
+def test_a_short_gap_is_bridged_and_a_long_one_or_a_short_history_leaves_no_outlook():
     assert np.isnan(under_way(*known_until(44, years=1)).total).all()
     panel, forecast = known_until(44)
-    panel.cases[0, -44:-40] = np.nan
-    assert under_way(panel, forecast).total[0, 2] == TOTAL - (100 + 200 + 300 + 400)
-    panel.cases[0, -40] = np.nan
+    panel.cases[0, -30:-26] = np.nan
+    lowest, _, median, _, highest = under_way(panel, forecast).total[0]
+    assert lowest < TOTAL < highest
+    assert median == pytest.approx(TOTAL, rel=0.005)
+    panel.cases[0, -26] = np.nan
     found = under_way(panel, forecast)
     assert np.isnan([found.total, found.peak, found.peak_cases]).all()
     assert np.isnan(found.p_epidemic).all()

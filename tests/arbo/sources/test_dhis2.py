@@ -24,7 +24,7 @@ def client_of(dhis):
 
 
 def fetched(client, folder, today):
-    return cases.fetch(client, units.refresh(client, folder), {}, today)
+    return cases.fetch(client, units.refresh(client, folder), today)
 
 
 @pytest.mark.parametrize(
@@ -67,7 +67,7 @@ def test_a_missing_row_is_a_zero_only_if_the_settings_say_so(dhis, client_of, tm
     # The months after April have no value anywhere, so they stay unknown either way.
     assert counts.to_dict() == {A: [5, missing, missing], B: [missing, missing, 7], C: [missing] * 3}
     assert reading.table.groupby("location")["population"].last().dropna().to_dict() == {A: 900}
-    assert ("Province 2" in " ".join(reading.notes)) != is_zero
+    assert "Province 2" in reading.notes[-1]
 
 
 def test_a_period_is_read_only_once_the_units_have_had_time_to_report(dhis, client_of, tmp_path):
@@ -97,7 +97,7 @@ def test_a_bad_answer_is_a_failure_and_never_zeros(dhis, client_of, tmp_path, an
     client = client_of(missing_is_zero=True)
     known = units.refresh(client, tmp_path)
     dhis.override = answer
-    found = cases.fetch(client, known, {}, date(2025, 9, 1))
+    found = cases.fetch(client, known, date(2025, 9, 1))
     assert not found.readings
     assert cause in found.failures[0]
 

@@ -19,27 +19,22 @@ from arbo.sources.services.web import Fetched, RefusedError
 
 _TOO_MANY_ROWS = "E7128"
 _PERIODS_AT_ONCE = 60
-_YEARS_READ_AGAIN = 2  # before the newest stored count's; older ones are taken as final
 _WAIT_DAYS_FOR_WEEKS = 3
 
 
-def fetch(client: Client, units: Sequence[Unit], newest: dict[tuple[str, str], date], today: date) -> Fetched:
-    """A reading for each disease. `newest` is the last stored period of each location and disease."""
+def fetch(client: Client, units: Sequence[Unit], today: date) -> Fetched:
+    """A reading for each disease, of all its years: any may have changed, as may units and settings."""
     settings, readings, failures = client.settings, [], []
     names = {unit.id: unit.name for unit in units if unit.level == settings.level}
     for disease, element in settings.cases.items():
-        stored = [start.year for (place, of), start in newest.items() if of == disease and place in names]
-        first_year = max(settings.first_year, max(stored, default=0) - _YEARS_READ_AGAIN)
         try:
-            readings.append(
-                _reading(client, disease, element, names, _periods(settings, first_year, today), bool(stored))
-            )
+            readings.append(_reading(client, disease, element, names, _periods(settings, today)))
         except ServiceError as error:
             failures.append(f"DHIS2 gave no {disease}: {error}")
     return Fetched(readings, failures)
 
 
-def _periods(settings: Dhis2, first_year: int, today: date) -> dict[str, date]:
+def _periods(settings: Dhis2, today: date) -> dict[str, date]:
     """First days, by identifier, up to the last period that the units have had time to report."""
     period = period_of_type(settings.period)
     usual_wait = period.days_to_report or _WAIT_DAYS_FOR_WEEKS
@@ -47,7 +42,7 @@ def _periods(settings: Dhis2, first_year: int, today: date) -> dict[str, date]:
         days=(usual_wait if settings.wait_days is None else settings.wait_days)
         + (settings.period == "Weekly")
     )
-    first = date(first_year, 1, 1)
+    first = date(settings.first_year, 1, 1)
     starts = (period.shift(first, step) for step in range(period.between(first, today - wait)))
     return {period_id(start, settings.period): start for start in starts}
 
@@ -58,7 +53,6 @@ def _reading(
     element: str,
     names: dict[str, str],
     starts: dict[str, date],
-    is_stored: bool,
 ) -> Reading:
     settings, period, notes = client.settings, period_of_type(client.settings.period), []
     grid = pd.MultiIndex.from_product([list(names), list(starts)], names=["location", "pe"])
@@ -69,15 +63,16 @@ def _reading(
             f"the element {element} has no value for these periods. Have its analytics been run?"
         )
     # After the last period that anyone reported, no row may only mean that the analytics have not been run.
-    is_covered = (days <= days[reported].max()) & (is_stored | (days >= days[reported].min()))
+    is_covered = days.between(days[reported].min(), days[reported].max())
     if settings.missing_is_zero:
         table["cases"] = table["cases"].fillna(0)
     elif lacking := (is_covered & ~reported).sum():
         notes.append(
             f"{lacking:,} count(s) have no value, and are unknown; see `missing_is_zero` under [dhis2]"
         )
-        if never := [names[place] for place in sorted(set(names) - set(table["location"][reported]))]:
-            notes.append(f"{len(never):,} unit(s) have no value at all: {listed(never)}")
+    if never := [names[place] for place in sorted(set(names) - set(table["location"][reported]))]:
+        fate = "count as zero throughout" if settings.missing_is_zero else "are left out of the bulletin"
+        notes.append(f"{len(never):,} unit(s) have no value at all, and {fate}: {listed(never)}")
     weather = {"temp_mean": settings.temperature} | ({RAIN: settings.rain} if period == MONTHLY else {})
     for column, uid in weather.items():
         if uid:
@@ -88,6 +83,7 @@ def _reading(
         table["population"] = (
             people.reindex(pd.MultiIndex.from_arrays([table["location"], years])).round().to_numpy()
         )
+    notes += [f"the element for {column} has no value" for column in table if table[column].isna().all()]
     table = table.drop(columns="pe").assign(
         **{period.column: days},
         disease=disease,
