@@ -36,7 +36,11 @@ def train(data: Path, model: Path) -> list[str]:
     """Fit and blend the models as a first weekly run would. Returns notes on any that were left out."""
     known, settings = _known(read_history(data)), Settings()
     contest = steps.compete(
-        known, steps.correct_all(known, settings), {DISEASE: steps.Past()}, settings, Lineup()
+        known,
+        steps.correct_all(known, settings),
+        {DISEASE: steps.Past()},
+        settings,
+        Lineup(has_classifier=False),
     )[DISEASE]
     arrays: dict[str, Any] = contest.candidates.models[ENSEMBLE].state
     with replacing(model) as draft, draft.open("wb") as file:

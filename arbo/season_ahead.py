@@ -1,6 +1,7 @@
 """The seasons ahead, from what is known on one day: the weekly run's steps, without its alerts and pages."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -22,13 +23,13 @@ from arbo.season import model
 from arbo.season.climatology import climatology
 from arbo.season.weekly import LAST_WEEK_NUMBER, SeasonAhead, weekly_quantiles
 from arbo.settings import Settings
-from arbo.work import Progress, silent
+from arbo.work import Progress, Spread, silent
 
 _PLACES_NAMED, _PLACES_IN_TABLE = 5, 200
 
 
 def seasons_ahead(
-    known: Known, settings: Settings, lineup: Lineup, progress: Progress = silent
+    known: Known, settings: Settings, lineup: Lineup, spread: Spread = map, progress: Progress = silent
 ) -> list[SeasonAhead]:
     """The first eight weeks are the forecast that a first weekly run would publish."""
     if known.period != WEEKLY:
@@ -37,7 +38,9 @@ def seasons_ahead(
         )
     nowcasts = steps.correct_all(known, settings)
     pasts = dict.fromkeys(nowcasts, steps.Past())
-    contests = steps.compete(known, nowcasts, pasts, settings, lineup, progress=progress)
+    contests = steps.compete(
+        known, nowcasts, pasts, settings, replace(lineup, has_classifier=False), spread, progress
+    )
     found = [_of_disease(known, contest, lineup, settings) for contest in contests.values()]
     if all(np.isnan(one.quantiles).all() for one in found):
         raise InputError(

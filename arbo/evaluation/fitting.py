@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from arbo.data.panel import RECENT, Panel
-from arbo.data.periods import WEEKLY
 from arbo.models.base import CannotFitError, State, StorableModel
 from arbo.models.catalogue import OUTBREAK, Lineup
 from arbo.models.ensemble import no_forecast, whole_places
@@ -56,9 +55,7 @@ def fit_models(panel: Panel, lineup: Lineup, settings: Settings, progress: Progr
             models[name] = model
         except Exception as error:
             failures[name] = Failure.of(error)
-    if (
-        panel.period != WEEKLY
-    ):  # months hold too few outbreaks to learn from, so the forecast alone gives the odds
+    if not lineup.has_classifier:
         return Fitted(lineup, models, failures, None)
     progress(f"{panel.disease}: fitting {OUTBREAK} on data to {panel.reference}")
     classifier = OutbreakClassifier()

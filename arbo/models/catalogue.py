@@ -41,6 +41,7 @@ class Lineup:
     members: tuple[str, ...] = _FOR_PERIOD[WEEKLY]  # built in; the ensemble blends them
     own: tuple[tuple[str, str], ...] = ()  # name and "module:Class"; they compete, and are not blended
     asked_for: tuple[str, ...] = ()  # the names, where the user chose some models only
+    has_classifier: bool = True  # whether the one behind `p_epidemic` is fitted too
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -64,7 +65,9 @@ class Lineup:
             raise InputError(
                 f"{', '.join(unable)} cannot forecast by {period.name}. These can: {', '.join(able)}."
             )
-        return replace(self, members=_members(able, self.asked_for))
+        # Months hold too few outbreaks for a classifier to learn from.
+        has_classifier = self.has_classifier and period == WEEKLY
+        return replace(self, members=_members(able, self.asked_for), has_classifier=has_classifier)
 
     def create(self, recovery_rate: float) -> dict[str, StorableModel]:
         """Unfitted models by name, without the ensemble."""

@@ -65,6 +65,7 @@ def season(
     from arbo.season_ahead import forecast_tables, seasons_ahead
     from arbo.sources.formats.place_files import read_places
     from flows.request import Request, lineup, oni
+    from flows.weekly.workers import local_processes
 
     folder, day = options.home_at(home), as_of or date.today()
     if day > date.today():
@@ -74,10 +75,11 @@ def season(
         check_output(path)
     chosen, index = lineup(folder, settings, options.split_names(models)), oni(folder, settings)
     gazetteer = read_places(folder.root / settings.data.places if settings.data.places else None)
-    versions = file_versions(files + (weather or []), settings, gazetteer, date.today())
-    known = known_on(day, versions, settings, gazetteer, is_live=bool(as_of), oni=index)
-    with threadpool_limits(1):
-        results = seasons_ahead(known, settings, chosen, console.progress)
+    # The workers start first, so that they load their libraries while this process reads.
+    with local_processes(settings.compute.processes) as spread, threadpool_limits(1):
+        versions = file_versions(files + (weather or []), settings, gazetteer, date.today())
+        known = known_on(day, versions, settings, gazetteer, is_live=bool(as_of), oni=index)
+        results = seasons_ahead(known, settings, chosen, spread, console.progress)
     if out:
         write_tables(forecast_tables(results), out)
     if seasons:
