@@ -47,9 +47,7 @@ class Review:
 
         past = self.truth.select(rows[rows >= 0]).until(week)
         ends = np.full(len(past.locations), len(past.weeks) - 1)
-        around = windows(
-            self.truth.settled(), rows[rows >= 0], ends, situation.period.horizons
-        )  # [places, HORIZONS]
+        around = windows(self.truth.settled(), rows[rows >= 0], ends, situation.period.horizons)
         # The same week with the true counts in place of nowcast and forecast.
         certain = np.repeat(around[..., None], len(LEVELS), axis=2)
         hindsight = Situation(Nowcast.of_settled(past), certain, situation.settings)

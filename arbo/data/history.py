@@ -65,14 +65,8 @@ class History:
         counted = counted.assign(taken_on=_extraction_day(counted))
         self._counts = self._index(counted, ["cases", "cases_est", "dated", "lags", "seen_on", "taken_on"])
         # Temperature and population belong to the place, whichever table brought them.
-        needed = [
-            "location",
-            self.period.column,
-            "known_on",
-            "population",
-            *TEMPERATURES,
-            *[RAIN] * (RAIN in versions),
-        ]
+        weather = versions.columns.intersection([*TEMPERATURES, RAIN])
+        needed = ["location", self.period.column, "known_on", "population", *weather]
         context = versions.loc[versions["location"].isin(self._locations), needed]
         middle = context["temp_mean"].fillna((context["temp_min"] + context["temp_max"]) / 2)
         self._temperature = self._index(context.assign(value=middle)[middle.notna()], ["value"])

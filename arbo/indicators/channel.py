@@ -27,7 +27,8 @@ def channel(panel: Panel, rule: ChannelRule, back: int, ahead: int) -> Array:
         columns = np.arange(values.shape[1] - back - ahead, values.shape[1])[:, None] - lags + offset
         return np.where(columns >= 0, values[:, columns.clip(min=0)], np.nan)
 
-    neighbours = int(rule.neighbouring_weeks / period.weeks)  # a month already spans two weeks on either side
+    # A month already spans two weeks on either side.
+    neighbours = int(rule.neighbouring_weeks / period.weeks)
     reach = range(-neighbours, neighbours + 1)
     values = np.stack([earlier(cases, offset) for offset in reach], axis=-1)
     if rule.skip_epidemic_years:

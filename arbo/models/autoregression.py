@@ -21,6 +21,7 @@ _PRIOR_SCALE, _LEAST_SCALE = 0.25, 0.05
 _PRIOR_SHAPE, _PRIOR_EXAMPLES = 1.8 * NORMAL_SCORES, 30
 # By the Poisson noise: a place is quiet with no case in a month, and active from about two cases on.
 _QUIET_NOISE, _ACTIVE_NOISE = 1.0, 0.8
+_QUIET_FROM = 0.5  # of the way between the two
 
 
 class Autoregression(LearnedModel):
@@ -35,7 +36,7 @@ class Autoregression(LearnedModel):
         examples = for_training(panel, _MOST_EXAMPLES, _FEWEST_EXAMPLES, seed=0)
         centre_names, scale_names = CENTRE.defaults(), SCALE.defaults()
         scale_inputs = SCALE.build(scale_names, examples)
-        is_quiet = _quietness(examples) >= 0.5
+        is_quiet = _quietness(examples) >= _QUIET_FROM
         centres, scales, shapes, quiet_shapes = [], [], [], []
         for horizon, target in enumerate(examples.target.T, start=1):
             known = np.isfinite(target)

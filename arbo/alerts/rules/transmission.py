@@ -11,9 +11,8 @@ _SUSTAINED_WEEKS = 2  # with thousands of cases any uptick is "credible", so Rt 
 
 
 def judge(situation: Situation) -> Verdict:
-    if (
-        situation.period != WEEKLY
-    ):  # a month is longer than a generation of cases, so neither can be estimated
+    # A month is longer than a generation of cases, so neither can be estimated.
+    if situation.period != WEEKLY:
         unknown = np.full(len(situation.population), np.nan)
         return Verdict(np.full(len(unknown), CALM), unknown, "", unknown, 1.0)
     rule = situation.settings.alerts.transmission

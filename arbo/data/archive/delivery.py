@@ -136,9 +136,8 @@ def _covered_weeks(part: Part, coverage: Coverage) -> pd.DataFrame:
 
 def _digests(rows: pd.DataFrame) -> tuple[str, ...]:
     """The order of the rows makes no difference, nor do the names and populations that a run adds."""
-    hashes = pd.util.hash_pandas_object(
-        rows[[*period_of(rows).key, "as_of", "cases", *TEMPERATURES, *[RAIN] * (RAIN in rows)]], index=False
-    )
+    values = [name for name in ("as_of", "cases", *TEMPERATURES, RAIN) if name in rows]
+    hashes = pd.util.hash_pandas_object(rows[[*period_of(rows).key, *values]], index=False)
     return tuple(
         hashlib.sha256(np.sort(group.to_numpy()).tobytes()).hexdigest()[:_DIGEST_CHARACTERS]
         for _, group in hashes.groupby(rows["disease"])

@@ -24,9 +24,8 @@ def is_unfinished(stored: pd.DataFrame, rows: pd.DataFrame, day: date, today: da
         # A source that dates itself needs no guessing, and nothing to be remembered.
         last_day = source["extracted_on"].fillna(source["as_of"].max())
         has_date = source["extracted_on"].notna() | source["as_of"].notna()
-        unfinished[source.index[has_date & (period.following(source[period.column]) - _DAY > last_day)]] = (
-            True
-        )
+        ends = period.following(source[period.column]) - _DAY
+        unfinished[source.index[has_date & (ends > last_day)]] = True
         if not has_date.all():
             unfinished[_undated(stored, source[~has_date], pd.Timestamp(day), pd.Timestamp(today))] = True
     return unfinished

@@ -40,9 +40,11 @@ class Examples:
 
 def for_training(panel: Panel) -> Examples:
     known = np.isfinite(panel.cases)
-    rows, months = np.nonzero(known & np.isfinite(shift(panel.cases, -1)) & (known.cumsum(axis=1) > 2))
+    rows, months = np.nonzero(
+        known & np.isfinite(shift(panel.cases, -1)) & (known.cumsum(axis=1) >= _QUARTER)
+    )
     if len(rows) < _FEWEST_EXAMPLES:
-        raise CannotFitError(f"it needs some {_FEWEST_EXAMPLES + 3} months of data")
+        raise CannotFitError(f"it needs some {_FEWEST_EXAMPLES + _QUARTER} months of data")
     chosen = np.random.default_rng(0).permutation(len(rows))[:_MOST_EXAMPLES]
     return _examples(panel, rows[chosen], months[chosen])
 

@@ -20,6 +20,7 @@ _PENALTY, _SCALE_PENALTY = 10.0, 5.0
 _LOW_COUNT_DAMPING = 0.7
 # The mean absolute error in ln(1 + cases): what is assumed one month ahead, and the least ever forecast.
 _PRIOR_SCALE, _LEAST_SCALE = 0.6, 0.15
+_PRIOR_GROWTH = 0.25  # the power of the horizon by which that assumed error grows
 # Errors on the training data flatter a short series, so their quantiles are drawn towards a wide normal's.
 _PRIOR_SHAPE, _PRIOR_EXAMPLES = 1.7 * NORMAL_SCORES, 100
 _GAP_WIDENING = 2.0  # of a place that has been silent for half a year
@@ -42,7 +43,7 @@ class MonthlyRegression:
             known = np.isfinite(change)
             inputs, sizing = centre_inputs[known, step], scale_inputs[known, step]
             centres.append(median_regression(inputs, change[known], _PENALTY, examples.importance[known]))
-            errors, prior = change[known] - inputs @ centres[-1], _PRIOR_SCALE * (step + 1) ** 0.25
+            errors, prior = change[known] - inputs @ centres[-1], _PRIOR_SCALE * (step + 1) ** _PRIOR_GROWTH
             ridge = _SCALE_PENALTY * np.eye(len(_SCALE))
             scales.append(np.linalg.solve(sizing.T @ sizing + ridge, sizing.T @ (np.abs(errors) - prior)))
             scales[-1][_SCALE.index("constant")] += prior
