@@ -20,7 +20,7 @@ from arbo.data.tables import forecast_table
 from arbo.errors import require_format
 from arbo.evaluation.contest import forecast_with
 from arbo.models.base import State, StorableModel
-from arbo.models.catalogue import ENSEMBLE, MEMBERS
+from arbo.models.catalogue import ENSEMBLE, MEMBERS, Lineup
 from arbo.models.ensemble import Ensemble, member_state
 from arbo.models.own import OwnModel
 from arbo.models.upgrade import upgrade_from_format_1
@@ -45,6 +45,9 @@ class PackagedModel(PythonModel):
     def predict(self, context: Any, model_input: pd.DataFrame, params: Any = None) -> pd.DataFrame:
         """Observations, as `arbo read` prints them, to forecasts from their newest week."""
         now = _nowcast(model_input, self.disease)
+        members = self.forecaster.members if isinstance(self.forecaster, Ensemble) else [self.name]
+        # Refuses weeks for a monthly model, and the reverse.
+        Lineup(asked_for=tuple(members)).by(now.panel.period)
         quantiles = forecast_with(self.forecaster, now).quantiles
         return forecast_table(
             self.name, self.disease, now.panel.reference, now.panel.locations, quantiles, now.panel.period

@@ -24,7 +24,13 @@ def test_the_python_page(prefect, tmp_path):
         else:
             command = [str(Path(sys.executable).with_name("arbo")), *code.split()[1:]]
             program.append(f"import subprocess; subprocess.run({command!r}, check=True)")
-    environment = os.environ | {"MPLBACKEND": "agg"}
+    # Runs in this process leave the address of their own registry in the environment.
+    environment = {
+        name: value
+        for name, value in os.environ.items()
+        if not re.fullmatch("MLFLOW_(TRACKING|REGISTRY)_URI", name)
+    }
+    environment["MPLBACKEND"] = "agg"
     result = subprocess.run(
         [sys.executable, "-c", "\n".join(program)],
         cwd=tmp_path,

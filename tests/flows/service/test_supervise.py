@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 
 from arbo.bulletin.published import PublishedWeeks, write_files
 from arbo.data.archive.store import Archive
+from arbo.data.periods import WEEKLY
 from arbo.data.weeks import WEEK, last_complete_week
 from arbo.errors import ArboError
 from arbo.mail.ledger import Ledger
@@ -25,7 +26,9 @@ from tests.support import made, runs
 from tests.support.loads import add
 
 THIS_WEEK = last_complete_week(date.today())
-PUBLISHED = RunResult(report=SimpleNamespace(week=THIS_WEEK), is_newest=True)
+PUBLISHED = RunResult(
+    report=SimpleNamespace(week=THIS_WEEK, period=WEEKLY), is_newest=True, data_week=THIS_WEEK
+)
 
 
 @pytest.fixture
@@ -87,11 +90,11 @@ def test_a_mail_server_that_refuses_everything_does_not_multiply_notices(home, r
 
 
 def test_a_silent_source_is_told_though_the_current_week_is_published(home, run):
-    run(replace(PUBLISHED, weeks_late=3))
+    run(replace(PUBLISHED, weeks_late=3, data_week=THIS_WEEK - 3 * WEEK))
     first = journal.read(home)
     assert (first.week, notices(home), status(home)["ok"]) == (THIS_WEEK - 3 * WEEK, [], True)
     for _ in range(2):
-        run(replace(PUBLISHED, weeks_late=7))
+        run(replace(PUBLISHED, weeks_late=7, data_week=THIS_WEEK - 7 * WEEK))
     [notice] = notices(home)
     assert "gone silent" in notice
     assert "7 weeks late" in status(home)["attention"][0]

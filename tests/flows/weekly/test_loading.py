@@ -7,7 +7,7 @@ import pytest
 from arbo.bulletin.published import PublishedWeeks, write_files
 from arbo.data.archive.delivery import Part
 from arbo.data.archive.store import Archive
-from arbo.data.weeks import WEEK, saturday_of
+from arbo.data.weeks import WEEK, saturday_of, week_label
 from flows.home import BusyError, Home
 from flows.request import Request
 from flows.weekly import changes, loading
@@ -29,6 +29,7 @@ def load(root, part, day=DAY, **data):
 
 def publish(home, week, silent=False):
     manifest = {"reference_date": str(saturday_of(week)), "as_of": str(week + WEEK), "silent": silent}
+    manifest["week"] = week_label(week)
     manifest |= Standing.of(home).archive_state(week + WEEK)
     with PublishedWeeks(home.published).publishing(week) as draft:
         write_files(draft, {"manifest.json": json.dumps(manifest)})

@@ -2,11 +2,13 @@ import json
 import re
 from datetime import date, timedelta
 
+import mlflow
 import pytest
 
 from arbo.data.periods import MONTHLY
 from arbo.dhis2.metadata import element_id
 from arbo.errors import InputError
+from registry.store import connect
 from tests.support import made, runs
 from tests.support.dhis2 import CASES, COUNTRY, PEOPLE, PROVINCES, RAIN
 
@@ -101,3 +103,8 @@ def test_weeks_are_refused_in_a_home_of_months_and_the_next_month_builds_on_the_
         "latest",
     ]
     assert json.loads((tmp_path / "archive/format.json").read_text()) == {"format": 3}
+    connect(tmp_path, None)
+    champion = mlflow.pyfunc.load_model("models:/arbo-dengue@champion")
+    assert set(champion.predict(made.months())["target"]) == {"monthly cases"}
+    with pytest.raises(InputError, match="cannot forecast by week"):
+        champion.predict(made.table([5] * 30))
