@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 
+from arbo.data.periods import MONTHLY
+
 # By the first day of the middle one of the three months that each value is a mean of.
 Oni = Mapping[date, float]
 
@@ -22,14 +24,9 @@ class Enso:
 
 def enso_on(day: date, oni: Oni) -> Enso | None:
     """From the newest value that had been published by `day`. None if there is no recent one."""
-    newest = _months_before(day, _LAG_MONTHS + (day.day < _PUBLISHED_BY_DAY))
+    newest = MONTHLY.shift(day, -_LAG_MONTHS - (day.day < _PUBLISHED_BY_DAY))
     for behind in range(_STALEST_MONTHS + 1):
-        month = _months_before(newest, behind)
-        if month in oni and (earlier := _months_before(month, _CHANGE_MONTHS)) in oni:
+        month = MONTHLY.shift(newest, -behind)
+        if month in oni and (earlier := MONTHLY.shift(month, -_CHANGE_MONTHS)) in oni:
             return Enso(month, oni[month], oni[month] - oni[earlier])
     return None
-
-
-def _months_before(day: date, months: int) -> date:
-    year, month = divmod(12 * day.year + day.month - 1 - months, 12)
-    return date(year, month + 1, 1)

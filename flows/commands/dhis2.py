@@ -36,11 +36,7 @@ def metadata(
     dhis2 = settings.dhis2
     try:
         with Web(settings.services) as web:
-            own = [
-                unit.id
-                for unit in units.refresh(Client(web, dhis2), folder.cache)
-                if unit.level == dhis2.level
-            ]
+            own = [unit.id for unit in units.refresh(Client(web, dhis2), folder.cache)]
     except ServiceError as error:
         raise ServiceError(f"DHIS2 gave no organisation units: {error}.") from None
     diseases = list(dhis2.cases) if dhis2.cases and not settings.data.cases else settings.watch.diseases

@@ -32,7 +32,7 @@ def dhis2_settings(
     try:
         with Web(settings.services) as web:
             client = Client(web, dhis2)
-            own = [unit for unit in units.refresh(client, home.cache) if unit.level == dhis2.level]
+            own = units.refresh(client, home.cache)
             if set(named).isdisjoint(DISEASES) and not settings.data.cases:
                 # A lone match could as well be deaths or tests as cases, so a person chooses.
                 found = {

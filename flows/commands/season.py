@@ -60,7 +60,7 @@ def season(
 
     from arbo.bulletin.mosqlimate import challenge_entry
     from arbo.data.known import known_on
-    from arbo.data.storage import replacing
+    from arbo.data.storage import write_bytes
     from arbo.data.tables import check_output, write_tables
     from arbo.season_ahead import forecast_tables, seasons_ahead
     from arbo.sources.formats.place_files import read_places
@@ -87,9 +87,7 @@ def season(
     for result in results:
         _show(result)
     if challenge:
-        entry = challenge_entry(results)
-        with replacing(challenge) as draft:
-            draft.write_text(entry)
+        write_bytes(challenge, challenge_entry(results).encode())
 
 
 def _show(result: "SeasonAhead") -> None:

@@ -19,7 +19,7 @@ def write_back(home: Home, settings: Settings, dry_run: bool = False) -> tuple[S
     with Web(settings.services) as web:
         client = Client(web, settings.dhis2)
         try:
-            own = [unit for unit in units.refresh(client, home.cache) if unit.level == settings.dhis2.level]
+            own = units.refresh(client, home.cache)
         except ServiceError as error:
             return Sent(failure=str(error)), []
         # A file may name a unit by its code. Only one level is written, or DHIS2 would add them up.

@@ -43,7 +43,8 @@ def test_periods_are_named_as_dhis2_names_them(start, kind, identifier):
 
 
 def test_units_come_with_parents_and_boundaries_from_every_page(client_of, tmp_path):
-    assert [unit.id for unit in units.refresh(client_of(), tmp_path)] == [COUNTRY, *PROVINCES]
+    assert [unit.id for unit in units.refresh(client_of(), tmp_path)] == PROVINCES
+    assert [unit.id for unit in units.remembered(tmp_path)] == [COUNTRY, *PROVINCES]
     places = units.gazetteer(tmp_path)
     assert places.column("parent") == dict.fromkeys(PROVINCES, COUNTRY)
     assert places.column("longitude") == {A: 0.5, B: 1.5}

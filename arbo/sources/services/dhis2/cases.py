@@ -25,7 +25,7 @@ _WAIT_DAYS_FOR_WEEKS = 3
 def fetch(client: Client, units: Sequence[Unit], today: date) -> Fetched:
     """A reading for each disease, of all its years: any may have changed, as may units and settings."""
     settings, readings, failures = client.settings, [], []
-    names = {unit.id: unit.name for unit in units if unit.level == settings.level}
+    names = {unit.id: unit.name for unit in units}
     for disease, element in settings.cases.items():
         try:
             readings.append(_reading(client, disease, element, names, _periods(settings, today)))

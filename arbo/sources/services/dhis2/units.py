@@ -26,7 +26,7 @@ class Unit:
 
 
 def refresh(client: Client, cache: Path) -> list[Unit]:
-    """Those from the country down to the level in the settings. A copy is kept, for when DHIS2 is down."""
+    """Those at the level in the settings. They and all above them are kept, for when DHIS2 is down."""
     features, wanted = [], client.settings.level
     for level in range(1, wanted + 1):
         found = client.all_of(
@@ -38,7 +38,7 @@ def refresh(client: Client, cache: Path) -> list[Unit]:
             unit = Unit(one["id"], one["name"], level, one.get("code"), (one.get("parent") or {}).get("id"))
             features.append({"type": "Feature", "properties": vars(unit), "geometry": one.get("geometry")})
     write_bytes(cache / _FILE, json.dumps({"type": "FeatureCollection", "features": features}).encode())
-    return remembered(cache)
+    return [unit for unit in remembered(cache) if unit.level == wanted]
 
 
 def remembered(cache: Path) -> list[Unit]:
