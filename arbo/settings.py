@@ -1,4 +1,4 @@
-"""arbo.toml. Any value can be overridden from the environment: ARBO_MAIL__HOST sets `host` in [mail]."""
+"""Loads and checks arbo.toml. The environment overrides it: ARBO_MAIL__HOST sets `host` in [mail]."""
 
 import codecs
 import re
@@ -103,7 +103,7 @@ class Data(_Section):
 
 
 def checked_data(values: Mapping[str, Any]) -> Data:
-    """Raises InputError with the option that is wrong."""
+    """Build the [data] settings from command-line values. Raises InputError that names the wrong option."""
     try:
         return Data(**values)
     except ValidationError as error:
@@ -164,7 +164,7 @@ class Services(_Section):
 
 
 class Rates(_Section):
-    """The first two are per week, and are Massad et al.'s (2001) for dengue."""
+    """A disease's rates. The first two are per week, and default to Massad et al.'s (2001) for dengue."""
 
     recovery: Positive = 0.6364
     mosquito_mortality: Positive = 0.2287
@@ -187,7 +187,7 @@ class SurgeRule(_Section):
 
 
 class OutbreakRule(_Section):
-    """Incidences are per 100,000 in four weeks."""
+    """The settings of the epidemic threshold and its warning. Incidences are per 100,000 in four weeks."""
 
     incidence: Positive | None = None  # one threshold for all places, in place of each one's own
     lowest: Positive = 10
@@ -245,7 +245,7 @@ class Team(_Section):
 
     @property
     def key(self) -> str:
-        """What the ledger knows the team by."""
+        """The team's identifier in the ledger: its name, or else its addresses."""
         return self.name or " ".join(sorted(self.to))
 
 
@@ -372,7 +372,7 @@ class Settings(BaseSettings):
 
 
 def load_settings(path: Path | None) -> Settings:
-    """The settings in `path`, or the defaults if there is no such file."""
+    """Load the settings in `path`, or the defaults if there is no such file."""
     try:
         return Settings(**(_read_toml(path) if path and path.exists() else {}))
     except SettingsError as error:
@@ -387,7 +387,7 @@ def load_settings(path: Path | None) -> Settings:
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
-    """Also as Windows's editors save it: in UTF-16, or in Windows-1252."""
+    """Parse a TOML file in UTF-8, or in UTF-16 or Windows-1252 as Windows's editors may save it."""
     content = path.read_bytes()
     try:
         is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))

@@ -1,1 +1,1 @@
-"""Weeks, places, observations and panels; the archive, and its view as of a day."""
+"""The data model: periods, places, observations and panels, and the archive that stores their vintages."""

@@ -1,4 +1,4 @@
-"""El Niño, as NOAA's Oceanic Niño Index (ONI), and what had been published of it on a given day."""
+"""Holds NOAA's Oceanic Niño Index (ONI), and gives the state of El Niño as published by a given day."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from datetime import date
 
 from arbo.data.periods import MONTHLY
 
-# By the first day of the middle one of the three months that each value is a mean of.
+# Each value is a mean of three months, and is keyed by the first day of the middle one.
 Oni = Mapping[date, float]
 
 # A month's value appears in the first days of the second month after it.
@@ -23,7 +23,7 @@ class Enso:
 
 
 def enso_on(day: date, oni: Oni) -> Enso | None:
-    """From the newest value that had been published by `day`. None if there is no recent one."""
+    """Return El Niño's state from the newest index published by `day`, or None if none is recent enough."""
     newest = MONTHLY.shift(day, -_LAG_MONTHS - (day.day < _PUBLISHED_BY_DAY))
     for behind in range(_STALEST_MONTHS + 1):
         month = MONTHLY.shift(newest, -behind)

@@ -1,4 +1,4 @@
-"""Which places belong together: those that report through the same region, and the parts of each sum."""
+"""Says which places belong together: those in the same region, and the parts of each summed place."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -20,14 +20,14 @@ class Grouping:
     nesting: Nesting = field(default_factory=Nesting)
 
     def without(self, locations: Array) -> Self:
-        """For a panel that leaves these places out. A sum that had one of them then stands on its own."""
+        """Drop the sums that include any of these locations, so that each is treated as an ordinary place."""
         gone = set(locations)
         return replace(
             self, sums={whole: parts for whole, parts in self.sums.items() if gone.isdisjoint(parts)}
         )
 
     def rows(self, panel: Panel) -> tuple[list[Array], dict[int, Array]]:
-        """The rows of each health region, of each state and of the whole source; and of each sum's parts."""
+        """Return the panel's rows for each group (health region, state, all places), and each sum's parts."""
         row_of = {location: row for row, location in enumerate(panel.locations)}
         places = pd.Series({row: location for location, row in row_of.items() if location not in self.sums})
         regions = {tuple(places.index)}

@@ -1,4 +1,4 @@
-"""A year's cases by sex, age and serotype. Only sums are kept, and small ones are never shown."""
+"""Keeps a year's cases by sex, age and serotype, called a profile. Small groups are never shown."""
 
 import json
 from collections import Counter
@@ -16,9 +16,9 @@ YEAR_KEY = ["location", "disease", "year"]
 
 
 def attached(table: pd.DataFrame, groups: pd.DataFrame, is_whole: pd.Series) -> pd.DataFrame:
-    """The table with each place's profile of a year on the last version of the last week that `is_whole`.
+    """Add a column that holds each place's yearly profile, as JSON, on the year's last row that `is_whole`.
 
-    `groups` has the YEAR_KEY, `dimension`, `group` and `cases`. A place's handful of cases has no profile.
+    `groups` has the YEAR_KEY, `dimension`, `group` and `cases`. A place with under five cases gets none.
     """
     sums = groups.groupby([*YEAR_KEY, "dimension", "group"], observed=True)["cases"].sum()
     sums = sums[
@@ -42,7 +42,7 @@ def attached(table: pd.DataFrame, groups: pd.DataFrame, is_whole: pd.Series) -> 
 
 
 def added_up(profiles: Iterable[Profile]) -> Profile:
-    """Of profiles in which nothing is hidden."""
+    """Add up several places' profiles, group by group. None of them may have hidden groups yet."""
     sums: dict[str, Counter[str]] = {}
     for profile in profiles:
         for dimension, groups in profile.items():
@@ -51,7 +51,7 @@ def added_up(profiles: Iterable[Profile]) -> Profile:
 
 
 def without_small_groups(profile: Profile) -> Profile:
-    """A lone small group takes the next smallest with it, or the total would give it away."""
+    """Hide the groups under five. If there is only one, hide the next too, or the total would reveal it."""
     shown = {}
     for dimension, groups in profile.items():
         by_size = sorted(groups, key=lambda group, groups=groups: groups[group] or 0)  # type: ignore[misc]

@@ -1,4 +1,4 @@
-"""A made-up region for the demo and for tests. Nothing here is real, and everything says so."""
+"""Simulates a region for the demo and for tests. Nothing here is real, and every name says so."""
 
 import math
 from datetime import date
@@ -43,7 +43,7 @@ _BORDER_JITTER = 0.17  # in sides
 
 
 def region(places: int = 12, years: int = 6, seed: int = 4, silent_place: int = 1) -> pd.DataFrame:
-    """Dengue with seasons, epidemic years and late reports, in towns from the largest down.
+    """Simulate dengue with seasons, epidemic years and late reports, in towns from the largest down.
 
     The feed of the town at `silent_place` has stopped.
     """
@@ -91,7 +91,7 @@ def region(places: int = 12, years: int = 6, seed: int = 4, silent_place: int = 
 
 
 def with_outcomes(versions: pd.DataFrame, seed: int = 4) -> pd.DataFrame:
-    """Each week's deaths, severe cases and admissions, as fixed shares of its cases so far."""
+    """Add simulated deaths, severe cases and admissions, as fixed shares of each week's cases so far."""
     weeks = versions.groupby(["location", "week_start"]).ngroup()
     rounding = np.random.default_rng(seed).random((len(_OUTCOME_SHARES), weeks.max() + 1))[:, weeks]
     return versions.assign(
@@ -103,7 +103,7 @@ def with_outcomes(versions: pd.DataFrame, seed: int = 4) -> pd.DataFrame:
 
 
 def places_file(places: int = 12) -> pd.DataFrame:
-    """The towns, in districts that follow the map's rows, within one region."""
+    """Build the places file of the simulated towns: one region, with a district for each row of the map."""
     districts = [f"{SIMULATED}-{name.lower()}" for name in _DISTRICTS]
     rows: list[tuple[str, str | None, str]] = [
         (location(place), None, districts[place // _MAP_COLUMNS % len(districts)]) for place in range(places)
@@ -121,7 +121,7 @@ def location(index: int) -> str:
 
 
 def boundaries(places: int = 12) -> dict[str, Any]:
-    """GeoJSON of a patchwork in the open ocean."""
+    """Build GeoJSON boundaries for the simulated towns, as a patchwork in the open ocean."""
     random = np.random.default_rng(0)
     rows = math.ceil(places / _MAP_COLUMNS)
     corners = (

@@ -1,4 +1,4 @@
-"""Writing files so that a crash leaves the old content or the new, never a part."""
+"""Writes files so that a crash leaves either the old content or the new, never a part."""
 
 import os
 from collections.abc import Iterator

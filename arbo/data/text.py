@@ -1,11 +1,11 @@
-"""Comparing and quoting text that people typed."""
+"""Helpers for comparing and quoting text that people typed."""
 
 import re
 import unicodedata
 
 
 def fold(text: object) -> str:
-    """Lower case, no accents, and single spaces for everything that is not a letter or digit."""
+    """Reduce text for comparison: lower case, no accents, and one space for each run of other characters."""
     plain = "".join(
         char for char in unicodedata.normalize("NFKD", str(text)) if not unicodedata.combining(char)
     )
@@ -13,10 +13,10 @@ def fold(text: object) -> str:
 
 
 def one_line(text: object) -> str:
-    """The text without line breaks or control characters, so that it is safe in a header or a terminal."""
+    """Remove line breaks and control characters, so that the text is safe in a header or a terminal."""
     return " ".join(re.sub(r"[\x00-\x1f\x7f-\x9f\ufeff\u200b]", " ", str(text)).split())
 
 
 def listed(items: list[str], most: int = 6) -> str:
-    """The first `most` items, and how many more there are."""
+    """Join the first `most` items with commas, and say how many more there are."""
     return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")

@@ -1,4 +1,4 @@
-"""Epidemiological weeks: Sunday to Saturday, keyed by the Sunday. Week 1 holds 4 January."""
+"""Epidemiological weeks run from Sunday to Saturday, and are keyed by the Sunday. Week 1 holds 4 January."""
 
 from datetime import date, timedelta
 from typing import Any
@@ -20,12 +20,12 @@ def saturday_of(day: date) -> date:
 
 
 def last_complete_week(day: date) -> date:
-    """The newest week that ended before `day`."""
+    """Return the Sunday of the newest week that ended before `day`."""
     return sunday_of(day) - WEEK
 
 
 def week_start(year: int, number: int) -> date:
-    """Raises ValueError for a week that the year does not have."""
+    """Return the Sunday of a numbered week. Raises ValueError for a week that the year does not have."""
     return Week(year, number).startdate()
 
 
@@ -35,7 +35,7 @@ def week_label(day: date) -> str:
 
 
 def year_of(day: date) -> int:
-    """The epidemiological year."""
+    """Return the epidemiological year of the week that holds `day`."""
     return int(Week.fromdate(day).year)
 
 
@@ -44,18 +44,18 @@ def as_days(dates: Any) -> Array:
 
 
 def sundays(dates: Any) -> Array:
-    """`sunday_of` for an array. Day 0 of NumPy's calendar is a Thursday."""
+    """Return the Sunday on or before each date. Day 0 of NumPy's calendar is a Thursday."""
     days = as_days(dates)
     return np.asarray(days - (days.astype(np.int64) + 4) % 7)
 
 
 def years_and_numbers(weeks: Array) -> tuple[Array, Array]:
-    """The epidemiological year and number of each week: a week belongs to its Wednesday's year."""
+    """Return each week's epidemiological year and number. A week belongs to its Wednesday's year."""
     wednesdays = as_days(weeks) + 3
     years = wednesdays.astype("datetime64[Y]")
     return years.astype(int) + 1970, (wednesdays - years.astype("datetime64[D]")).astype(int) // 7 + 1
 
 
 def year_angle(dates: Array) -> Array:
-    """Position in the solar year, in radians."""
+    """Return each date's position in the solar year, in radians."""
     return np.asarray(2 * np.pi * as_days(dates).astype(float) / 365.2425)

@@ -1,1 +1,1 @@
-"""One module for each file format or web service. All of them return observations."""
+"""Readers of files and clients of web services. Each returns the standard table of observations."""

@@ -1,4 +1,4 @@
-"""Which states and municipalities a list of cases speaks for, judged from the list itself."""
+"""Works out which states and municipalities a list of cases covers, from the list's own records."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
@@ -11,7 +11,7 @@ from arbo.data.places import STATES, is_municipality, state_of
 from arbo.data.text import listed
 from arbo.data.weeks import WEEK
 
-# IBGE, 2025.
+# The number of municipalities in each state (IBGE, 2025).
 _MUNICIPALITIES = pd.Series({
     "RO": 52, "AC": 22, "AM": 62, "RR": 15, "PA": 144, "AP": 16, "TO": 139, "MA": 217, "PI": 224,
     "CE": 184, "RN": 167, "PB": 223, "PE": 185, "AL": 102, "SE": 75, "BA": 417, "MG": 853, "ES": 78,
@@ -23,7 +23,7 @@ _MOST_OF_ONE_STATE = 0.9  # of a national list's records
 _MAIN_STATE_SHARE = 0.05  # of a local list's records; a state with fewer has only visitors in it
 _STATEWIDE_SHARE = 0.5  # of a state's municipalities
 _NOTIFIED_AT_HOME = 0.5  # of its residents' records, for a state that reports to the list itself
-# Shares of a national list that are a trickle. The second applies where it does not show who notified.
+# A state with a smaller share of a national list does not report to it: by notifier, and by residence.
 _TRICKLE, _TRICKLE_BY_RESIDENCE = 1 / 50_000, 1 / 5_000
 
 
@@ -32,12 +32,15 @@ def _by_state(records: pd.Series) -> pd.Series:
 
 
 def owner(records: pd.Series) -> str | None:
-    """The one place that holds nearly all of a list, given the number of records by location."""
+    """Return the place that has nearly all of a list's records, if any. `records` counts them by location."""
     return str(records.idxmax()) if len(records) and records.max() > _ONE_CITY * records.sum() else None
 
 
 def is_national(residents: pd.Series, notifiers: pd.Series) -> bool:
-    """Both hold the number of records by municipality; `notifiers` is empty if the list does not say."""
+    """Whether a list has records from most of Brazil.
+
+    `residents` and `notifiers` count its records by municipality. The second is empty if the list lacks it.
+    """
     records = notifiers if len(notifiers) else residents
     states = _by_state(records)
     return bool(
@@ -48,9 +51,9 @@ def is_national(residents: pd.Series, notifiers: pd.Series) -> bool:
 
 
 def reporting_states(residents: pd.Series, notifiers: pd.Series) -> frozenset[str]:
-    """The states that report to a national list.
+    """Return the states that report to a national list.
 
-    One that keeps a system of its own still shows a trickle: its residents who fell ill elsewhere.
+    A state with a system of its own still has a few records there: its residents who fell ill elsewhere.
     """
     living = _by_state(residents)
     if notifiers.empty:
@@ -61,13 +64,13 @@ def reporting_states(residents: pd.Series, notifiers: pd.Series) -> frozenset[st
 
 
 def statewide(places: Collection[str]) -> frozenset[str]:
-    """The states that have most of their municipalities among `places`."""
+    """Return the states that have most of their municipalities among `places`."""
     found = _by_state(pd.Series(1, [place for place in places if is_municipality(place)]))
     return frozenset(found.index[found > _STATEWIDE_SHARE * _MUNICIPALITIES[found.index]])
 
 
 def local_scope(residents: pd.Series, notifiers: pd.Series) -> tuple[frozenset[str], frozenset[str]]:
-    """The places that a list of less than the country speaks for, and the states that it holds whole."""
+    """Return the places that a town's or a state's list covers, and the states that it covers entirely."""
     records = notifiers if len(notifiers) else residents
     if city := owner(residents) or owner(records):
         return frozenset([city]), frozenset()
@@ -89,7 +92,7 @@ def absence_note(states: Collection[str], first_week: date, last_week: date) -> 
 def without_rows_zero(
     disease: str, places: Collection[str], whole_states: Collection[str], first_week: date, last_week: date
 ) -> list[Coverage]:
-    """The coverage of a source that leaves out its zeros: whole states apart from single places."""
+    """Describe the places and weeks in which a missing row means zero cases, whole states separately."""
     within = frozenset(place for place in places if state_of(place) in whole_states)
     return [
         Coverage(disease, locations, first_week, last_week, absent_is_zero=True, complete_for_states=whole)
@@ -99,7 +102,7 @@ def without_rows_zero(
 
 
 def of_tabnet(table: pd.DataFrame) -> tuple[Coverage, ...]:
-    """TabNet leaves out a municipality that has no cases, as it does a week."""
+    """Return the places and weeks that a TabNet table covers. TabNet omits those that have no cases."""
     rows = table.dropna(subset=["location", "week_start", "cases"])
     if "partial" in rows:
         rows = rows[~rows["partial"].eq(True)]
@@ -116,7 +119,7 @@ def of_tabnet(table: pd.DataFrame) -> tuple[Coverage, ...]:
 
 
 def narrowed(coverage: tuple[Coverage, ...], table: pd.DataFrame, by_place: bool) -> tuple[Coverage, ...]:
-    """What is left of `coverage` when only the rows in `table` are kept. `by_place` if places were chosen."""
+    """Cut `coverage` down to the rows left in `table`. `by_place` says that they were chosen by place."""
     if not coverage or table.empty:
         return ()
     diseases, places = set(table["disease"].unique()), frozenset(table["location"].unique())

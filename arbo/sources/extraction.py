@@ -1,20 +1,20 @@
-"""The day on which a line list was extracted, judged from the days on which its records were entered."""
+"""Estimates the day on which a line list was extracted, from the days on which its records were entered."""
 
 import pandas as pd
 
 _SHORTEST_SILENCE_DAYS = 4  # from one entry to the next; a weekend makes three
 _PACE_DAYS = 28
-_FEW_RECORDS, _FEW_SHARE = 5, 0.005  # more than both are never taken for typing errors
-# How many entries a silence must lack, at the pace before it, to discredit one record after it.
+_FEW_RECORDS, _FEW_SHARE = 5, 0.005  # late records beyond both limits are never taken for typing errors
+# A record after a gap is disbelieved if, at the earlier pace, the gap should have held this many entries.
 _DOUBTFUL_WEIGHT, _CONSISTENT_WEIGHT = 5, 500
 
 
 def extraction_day(entries: pd.DataFrame) -> pd.Timestamp:
-    """The last day of entry, passing over a few records that lie alone after a silence.
+    """Return the last day of entry, ignoring a few records whose dates lie long after all the others.
 
     `entries` has, by day, the number of `records` and of those that are `consistent`: entered soon after
-    their onset and notification. One slip of the hand does not move three dates, so these weigh far more,
-    and a village's first case after quiet months is believed.
+    their onset and notification. One typing error does not move three dates, so these weigh far more, and a
+    village's first case after quiet months is believed.
     """
     entries = entries.sort_index()
     records = entries["records"]

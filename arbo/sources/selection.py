@@ -1,4 +1,4 @@
-"""Keeps the rows that --disease, --location and --year ask for, with each place under one location."""
+"""Keeps the rows that --disease, --location and --year ask for, and gives each place one spelling."""
 
 from collections.abc import Iterable
 
@@ -16,7 +16,7 @@ from arbo.sources.reading import Options, Reading, add_place_facts
 
 
 def select(readings: list[Reading], options: Options) -> list[Reading]:
-    """Raises InputError if nothing is left."""
+    """Filter the readings by the options, and drop those left empty. Raises InputError if none remains."""
     _keep_namesakes_apart(readings)
     respell(readings)
     tables = [reading.table for reading in readings]
@@ -34,7 +34,7 @@ def select(readings: list[Reading], options: Options) -> list[Reading]:
 
 
 def respell(readings: list[Reading], settled: Iterable[str] = ()) -> None:
-    """One spelling for each place in all the readings: that in `settled`, if it is there."""
+    """Give each place one spelling in all the readings, preferring those in `settled`."""
     found = [reading.table["location"].dropna().unique() for reading in readings]
     spelling = one_spelling((place for places in found for place in places), settled)
     for reading, places in zip(readings, found, strict=True):
@@ -44,7 +44,7 @@ def respell(readings: list[Reading], settled: Iterable[str] = ()) -> None:
 
 
 def _keep_namesakes_apart(readings: list[Reading]) -> None:
-    """Each table has done so for its own. Two files may each hold one of a pair."""
+    """Add the parent's name to places that share a name but come from different files."""
     nested = [one for one in readings if "parent" in one.table and one.table["parent"].notna().any()]
     if len(nested) > 1:
         places = pd.concat(
@@ -68,7 +68,7 @@ def _contents(table: pd.DataFrame) -> str:
 
 
 def _select(reading: Reading, locations: set[str] | None, options: Options) -> None:
-    """Also adds what the gazetteer knows of the places."""
+    """Keep one reading's rows that the options ask for, and add what the gazetteer knows of their places."""
     if "parent" in reading.table:
         nested = reading.table[["location", "parent"]].dropna().drop_duplicates("location")
         reading.parents = dict(zip(nested["location"], nested["parent"], strict=True))
@@ -88,7 +88,7 @@ def _select(reading: Reading, locations: set[str] | None, options: Options) -> N
 
 
 def _locations_called(wanted: str, tables: list[pd.DataFrame], options: Options) -> set[str]:
-    """The one place with this code or name, or else all the places within it."""
+    """Find the place with this code or name, or else all the places that lie within it."""
     columns = ["location", "name", "parent"]
     places = pd.concat([table.reindex(columns=columns).drop_duplicates("location") for table in tables])
     places = places.dropna(subset="location").astype("str").fillna("")

@@ -1,4 +1,4 @@
-"""Giving each place the temperature of its weather station."""
+"""Gives each place the temperatures of its weather station."""
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ _EARTH_RADIUS_KM = 6371.0
 
 
 def assign(reading: Reading, places: list[str], gazetteer: Gazetteer, data: Data) -> None:
-    """Re-label a reading of stations by place: as the settings say, or else the nearest within reach."""
+    """Relabel stations' rows by the places that they serve: as the settings say, or else by distance."""
     table = reading.table
     if "source" not in table or not (table["source"] == SOURCE).all():
         return

@@ -1,4 +1,4 @@
-"""A workbook's sheets together: one for each place, one of populations, or copies that clash."""
+"""Handles a workbook of several sheets: one for each place, one of populations, or copies that disagree."""
 
 import re
 
@@ -26,7 +26,7 @@ _SUMMARY = re.compile(r"resumo|resumen|summary|consolidado")
 
 
 def chosen(grids: list[Grid], options: Options, notes: list[str]) -> list[Grid]:
-    """Those that --where sheet=NAME asks for; otherwise all but the sheets of deaths and the like."""
+    """Keep the sheets that --where sheet=NAME asks for, or else all but those named for deaths or rates."""
     wanted = {
         fold(name) for header, names in options.where.items() if fold(header) == SHEET for name in names
     }
@@ -46,7 +46,7 @@ def is_summary(name: str) -> bool:
 
 
 def place_in(name: str) -> str | None:
-    """The place that a sheet is named for, beside any year or disease."""
+    """Return the place in a sheet's name, without any year or disease. None if it names no place."""
     words = [
         word
         for word in re.split(r"[\s_]+", re.sub(rf"\b{YEAR}(?:[-/]\d+)?\b", " ", name.replace("_", " ")))
@@ -58,7 +58,7 @@ def place_in(name: str) -> str | None:
 
 
 def refuse_clashes(readings: dict[str, Reading]) -> None:
-    """`readings` are by the name of their sheet."""
+    """Raise InputError if the sheets' readings, keyed by sheet name, differ in their periods or counts."""
     tables = {
         name: one.table for name, one in readings.items() if "cases" in one.table and "as_of" not in one.table
     }
@@ -78,7 +78,7 @@ def refuse_clashes(readings: dict[str, Reading]) -> None:
 
 
 def add_populations(readings: list[Reading], grid: Grid, options: Options) -> bool:
-    """From a sheet of populations by place, and perhaps by year. Returns whether the grid is one."""
+    """If `grid` is a sheet of populations, add them to the readings that have none, and return True."""
     if len(grid.cells) < 2:
         return False
     sheet = Sheet.of([], list(map(str, grid.cells.iloc[0])), grid.cells.iloc[1:], options)

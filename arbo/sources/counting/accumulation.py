@@ -1,4 +1,4 @@
-"""Counts that build up: running totals over a year, and a week's reports over the days after it."""
+"""Detects and converts running totals over a year, and tables that list a week's reports day by day."""
 
 import numpy as np
 import pandas as pd
@@ -13,16 +13,16 @@ from arbo.sources.parsing.sheet import Sheet
 from arbo.sources.reading import Options, Reading
 
 _RESTART = 0.25  # a running total that falls under this share of the one before has begun again
-_LONG_RUN = 26  # rises without a fall, which no epidemic has
-# A shorter file is judged whole: so many rises, so many in each run, and at most this share of falls.
+_LONG_RUN = 26  # rises without a fall; no epidemic rises for so long
+# A shorter file looks cumulative with this many rises, in all and in each run, and this few falls.
 _FEWEST_RISES, _FEWEST_IN_RUN, _MOST_FALLS = 10, 5, 0.07
-# An epidemic's rise may have no fall either, but it keeps its pace. A running total slows to this share.
+# An epidemic may also rise without a fall, but a running total's growth slows to this share of its start.
 _SLOWED = 0.4
 _FEWEST_STEP_SIZES = 4
-# A week's last version is under this share of its highest if it holds only new reports, and over that if all.
+# A week's last count over its highest: under the first, rows hold new reports; over the second, all so far.
 _ONLY_NEW, _ALL_SO_FAR = 0.5, 0.9
 _TELLING_CASES, _TELLING_WEEKS, _MOST_WEEKS = 3, 2, 0.5
-_TELLING_FALLS = 3  # in the cases, that an outcome does not follow
+_TELLING_FALLS = 3  # falls in the cases that show an outcome which never falls to be a running total
 _WEEK = pd.Timedelta(weeks=1)
 _ADVICE = "If they are, --counts cumulative turns them into each period's own. If not, give --counts plain."
 
@@ -54,7 +54,7 @@ def settle_running_totals(reading: Reading, kind: str, options: Options, sheet: 
 
 
 def _drop_running_outcomes(reading: Reading, counted: pd.DataFrame, series: list[str], kind: str) -> None:
-    """A sheet of weekly cases often has the year's deaths so far beside them."""
+    """Drop a column of outcomes that never falls: sheets often give the year's deaths so far."""
     runs = [*(counted[column] for column in series), _year(counted[kind], kind)]
     cases_fall = counted["cases"].groupby(runs, dropna=False).diff() < 0
     for name in reading.table.columns.intersection(OUTCOMES):
@@ -73,7 +73,7 @@ def _drop_running_outcomes(reading: Reading, counted: pd.DataFrame, series: list
 
 
 def _steps(counted: pd.DataFrame, series: list[str]) -> tuple[pd.Series, pd.Series]:
-    """Each count's change from the one before it in its series, and whether a new run begins there."""
+    """Return each count's change from the previous period, and whether a running total restarts there."""
     before = counted.groupby(series, dropna=False)["cases"].shift()
     return counted["cases"] - before, before.isna() | (counted["cases"] < _RESTART * before)
 
@@ -84,6 +84,7 @@ def _seldom_fall(counted: pd.DataFrame, series: list[str], kind: str) -> bool:
 
 
 def _look_cumulative(counted: pd.DataFrame, series: list[str], kind: str) -> bool:
+    """Whether the counts rise almost without a fall, and ever more slowly, as running totals do."""
     steps, begins = _steps(counted, series)
     is_new_year = _year(counted[kind], kind).diff() != 0
     begins |= is_new_year & (steps < 0)
@@ -99,7 +100,7 @@ def _look_cumulative(counted: pd.DataFrame, series: list[str], kind: str) -> boo
         counts = counted["cases"][run == suspect].to_numpy()
         growth = np.diff(np.log(counts[counts > 0]))
         third = max(len(growth) // 3, 1)
-        # Made-up series rise by even steps.
+        # A series that rises by even steps is a made-up example, not a running total.
         is_uneven = len(set(np.diff(counts))) >= _FEWEST_STEP_SIZES and (np.diff(counts, 2) < 0).any()
         if is_uneven and growth[-third:].mean() < _SLOWED * growth[:third].mean():
             return True
@@ -111,7 +112,11 @@ def _year(starts: pd.Series, kind: str) -> pd.Series:
 
 
 def _differences(counted: pd.DataFrame, series: list[str], kind: str) -> pd.Series:
-    """Unknown after a gap, at a downward correction, and for a first total that may hold earlier periods."""
+    """Turn running totals into each period's own count.
+
+    The count is unknown after a gap, at a downward correction, and for a first total that may include earlier
+    periods.
+    """
     step = {WEEKLY: _WEEK, MONTHLY: pd.DateOffset(months=1), DAILY: pd.Timedelta(days=1)}.get(
         kind, pd.DateOffset(years=1)
     )
@@ -127,7 +132,7 @@ def _differences(counted: pd.DataFrame, series: list[str], kind: str) -> pd.Seri
 
 
 def _last_to_highest(table: pd.DataFrame, key: list[str]) -> pd.Series:
-    """For each period with several versions and enough cases: its last count over its highest."""
+    """Divide each period's last count by its highest, for periods with several versions and enough cases."""
     several = table[table.duplicated(key, keep=False)].sort_values(
         "as_of", kind="stable", na_position="first"
     )
@@ -137,6 +142,7 @@ def _last_to_highest(table: pd.DataFrame, key: list[str]) -> pd.Series:
 
 
 def refuse_falling_versions(table: pd.DataFrame, key: list[str], header: str) -> None:
+    """Raise InputError if most counts fall between versions, as they would if rows held new reports."""
     shares = _last_to_highest(table, key)
     if len(shares) >= _TELLING_WEEKS and (shares < _ONLY_NEW).mean() > _MOST_WEEKS:
         raise InputError(
@@ -146,7 +152,7 @@ def refuse_falling_versions(table: pd.DataFrame, key: list[str], header: str) ->
 
 
 def holds_new_reports(table: pd.DataFrame, key: list[str], header: str) -> bool:
-    """Whether each day of report has its own new cases, and not all that were known by then."""
+    """Whether each row holds only the cases reported on its day, and not all those known by that day."""
     shares = _last_to_highest(table, key)
     if shares.empty or (shares < _ONLY_NEW).mean() >= _MOST_WEEKS:
         return True
@@ -168,7 +174,7 @@ def _mostly_rise(table: pd.DataFrame, key: list[str]) -> bool:
 
 
 def reports_to_versions(reading: Reading, kind: str) -> str:
-    """Add up each period's new reports, day by day. Returns the kind of period, as days become weeks."""
+    """Accumulate each period's new reports into a version for each day. Returns the period column's name."""
     table = reading.table
     if kind == DAILY:
         days, kind = table.pop(DAILY), WEEKLY

@@ -1,4 +1,4 @@
-"""Adding up the rows that split one count by sex, age or the like, so that each case is counted once."""
+"""Adds up the rows that split one count by sex, age or the like, so that each case is counted once."""
 
 import re
 from itertools import combinations
@@ -15,22 +15,22 @@ from arbo.sources.parsing.headers import role_of
 from arbo.sources.parsing.labels import is_total
 from arbo.sources.reading import Reading
 
-# A label is taken for a sum of others if it equals them wherever they meet, in so many cases and groups.
+# A label is taken for a total if it always equals the sum of others, over this many cases and groups.
 _EVIDENT_CASES, _EVIDENT_GROUPS = 20, 2
-_MOST_LABELS_SEARCHED, _GROUPS_SEARCHED = 8, 500  # for a sum of only some of the others
-_COMPLETE_SHARE = 0.75  # of the groups that have every label, for a missing row to be no zero
+_MOST_LABELS_SEARCHED, _GROUPS_SEARCHED = 8, 500  # limits on the search for a subtotal
+_COMPLETE_SHARE = 0.75  # if this share of the groups have every label, a missing row is unknown, not zero
 _FEW_CASES = 2  # a table that leaves out its zeros has counts this small
 _OLDEST = 200
-LABEL = "part "  # how the names of the table's columns of labels begin
-# Groups that cut across the sexes, or across bands of ages.
+LABEL = "part "  # the prefix of the table's columns that hold breakdown labels
+# Labels such as "pregnant" or "children", which overlap the sexes or the age bands.
 _ACROSS_SEXES = re.compile(r"embaraz|gestant|pregnan|nin[oa]s|crianc|child|adult")
 _ACROSS_AGES = re.compile(rf"{_ACROSS_SEXES.pattern}|adolesc|elder|idos|pediat|paediat")
 
 
 def add_up(reading: Reading, key: list[str], breakdowns: dict[str, str], writes_zeros: bool) -> bool:
-    """Leave one row for each `key`. `breakdowns` gives the header of each column of labels in the table.
+    """Add up the rows that share a `key`. `breakdowns` maps each column of labels to its header in the file.
 
-    Returns whether the table is sparse, which is to say that it leaves out the rows that would be zero.
+    Returns whether the table is sparse: whether it leaves out the rows that would be zero.
     """
     table, breakdowns = _without_twins(reading.table, breakdowns)
     remaining = list(breakdowns)
@@ -50,7 +50,7 @@ def add_up(reading: Reading, key: list[str], breakdowns: dict[str, str], writes_
 
 
 def _without_twins(table: pd.DataFrame, breakdowns: dict[str, str]) -> tuple[pd.DataFrame, dict[str, str]]:
-    """Of a group's code and its description, only the longer is kept."""
+    """Where two columns label the same groups, as a code and its description do, drop the shorter one."""
     kept = dict(breakdowns)
     for pair in combinations(breakdowns, 2):
         if set(pair) <= set(kept):
@@ -63,6 +63,7 @@ def _without_twins(table: pd.DataFrame, breakdowns: dict[str, str]) -> tuple[pd.
 def _add_over(
     table: pd.DataFrame, key: list[str], column: str, header: str, needs_all: bool, reading: Reading
 ) -> pd.DataFrame:
+    """Add up the rows over one column of labels. With `needs_all`, a sum that lacks a label is unknown."""
     group, labels = table.groupby(key, dropna=False, sort=False).ngroup(), table[column]
     known = table["cases"].notna()
     sums = _sums(table["cases"], group, labels, header)
@@ -73,7 +74,7 @@ def _add_over(
             "added to it"
         )
     covered = pd.Series(False, table.index)
-    # The widest first. A sum stands for its parts where it is known, and they for it where it is not.
+    # Use a total row's count where it has one, and otherwise the rows that it covers. Widest totals first.
     for label, parts in sorted(sums.items(), key=lambda item: -len(item[1])):
         is_sum, is_part = (labels == label) & ~covered, labels.isin(parts) & ~covered
         stated = table["cases"].where(is_sum).groupby(group).transform("max")
@@ -95,7 +96,7 @@ def _add_over(
         alike = [groups[name].first() for name in key if name.startswith(LABEL)]
         is_short = reached < (reached.groupby(alike).transform("max") if alike else len(leaves))
         result.loc[is_short, counts_in(result)] = np.nan
-    if "population" in kept:  # either the place's, repeated, or each group's own
+    if "population" in kept:  # the rows either repeat the place's population or each give their group's
         people = groups["population"]
         result["population"] = result["population"].where(
             people.nunique() <= 1, people.sum().where(people.count() == groups.size())
@@ -116,7 +117,7 @@ def _refuse_overlap(labels: set[str], header: str) -> None:
 
 
 def _sums(cases: pd.Series, group: pd.Series, labels: pd.Series, header: str) -> dict[str, set[str]]:
-    """Each label that holds others, and those others: by its word, its span of ages, or its counts."""
+    """Map each label that is a total to the labels that it covers, judging by words, ages and counts."""
     every = set(labels.unique())
     sums = {label: every - {label} for label in sorted(every) if is_total(label)}
     sums = {label: parts - set(list(sums)[:index]) for index, (label, parts) in enumerate(sums.items())}
@@ -151,7 +152,7 @@ def _sums(cases: pd.Series, group: pd.Series, labels: pd.Series, header: str) ->
 
 
 def age_span(label: str) -> tuple[int, int] | None:
-    """The first and last year in "0-4", "De 20 a 24 años", "65+" or "menores de 5"."""
+    """Return the youngest and oldest age in a label such as "0-4", "65+" or "menores de 5", or None."""
     text = fold(
         label.replace("+", " plus").replace("<", "under ").replace(">", "over ").replace("≥", "over ")
     )

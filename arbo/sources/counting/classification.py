@@ -1,4 +1,4 @@
-"""Which records of a line list are cases, by their final classification."""
+"""Decides which records of a line list count as cases, from their final classification."""
 
 import re
 
@@ -31,13 +31,13 @@ _OPEN_WORDS = re.compile(r"\b(?:nao|no|not|non|sin) ?conf|unconf|inconcl|sospech
 
 
 def is_readable(cells: pd.Series, header: str) -> bool:
-    """False for codes whose meaning is not known."""
+    """Whether a column of classifications can be understood: it holds words, or a known form's codes."""
     has_table = fold(header) in _CODES or re.fullmatch(_SINAN_HEADER, fold(header))
     return bool(has_table) or not (is_numeric(cells) or all(len(cell) == 1 for cell in distinct(cells)))
 
 
 def are_cases(columns: dict[str, pd.Series], diseases: pd.Series, definition: str | None) -> pd.Series:
-    """1 for each record that the case definition counts, and 0 for the others. `columns` are by header."""
+    """Return 1 for each record that the case definition counts, else 0. `columns` are keyed by header."""
     if not columns and definition == CONFIRMED:
         raise InputError("it has no final classification, so confirmed cases cannot be counted.")
     discarded = confirmed = pd.Series(False, diseases.index)

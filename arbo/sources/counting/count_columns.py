@@ -1,4 +1,4 @@
-"""Which of a table's columns hold its cases, and their values."""
+"""Finds the columns of a table that hold its cases, and reads their values."""
 
 import numpy as np
 import pandas as pd
@@ -14,18 +14,18 @@ from arbo.sources.reading import Options
 
 DEFINITIONS = ("probable", "notified", "confirmed")
 _LISTED = 3
-_MOST_SLIPS = 0.05  # of the rows
+_MOST_SLIPS = 0.05  # the share of rows in which typing errors may put confirmed cases above probable ones
 
 
 def choose(sheet: Sheet, options: Options) -> list[list[int]]:
-    """For each disease that has its own, the columns to add up as cases. Only the user can name several."""
+    """Return the positions of each disease's columns of cases. It has several only if the user names them."""
     by_disease: dict[str | None, list[int]] = {}
     if named := columns.named(sheet.header, options, "cases"):
         for position in named:
             by_disease.setdefault(disease_in(sheet.header[position]), []).append(position)
         return list(by_disease.values())
     candidates = sheet.positions(*_roles_wanted(sheet, options))
-    # "Value" is a count only beside a column that says of what. A column of words is none.
+    # A column headed "Value" holds cases only if another column, or --where, says what is counted.
     if not (sheet.positions("disease") or options.where):
         candidates = [position for position in candidates if sheet.roles[position] != "value"]
     candidates = [position for position in candidates if is_numeric(sheet.body[position])] or candidates
@@ -53,7 +53,7 @@ def choose(sheet: Sheet, options: Options) -> list[list[int]]:
 
 
 def _refuse_if_apart_from_confirmed(sheet: Sheet, position: int, options: Options) -> None:
-    """In Brazil probable cases include the confirmed ones. In many other countries they are the rest."""
+    """Raise InputError if probable cases exclude the confirmed ones, as they do in many countries."""
     if sheet.roles[position] in ("probable", "notified") and not options.case_definition:
         for other in sheet.positions("confirmed"):
             if disease_in(sheet.header[other]) == disease_in(sheet.header[position]):
@@ -86,7 +86,10 @@ def _roles_wanted(sheet: Sheet, options: Options) -> tuple[str, ...]:
 
 
 def values_of(sheet: Sheet, position: int) -> tuple[pd.Series, pd.Series]:
-    """A column's counts, and which cells hold no number. A dash is zero only where the table writes no 0."""
+    """Return a column's counts, and which cells are not numbers.
+
+    A dash means zero in TabNet's tables, and in a breakdown that never writes a 0. Elsewhere it is unknown.
+    """
     cells = sheet.counts(position)
     is_zero = sheet.is_tabnet or (sheet.positions(*BREAKDOWNS) and "0" not in distinct(cells))
     return numbers(cells, large=True, dash=0 if is_zero else np.nan)

@@ -1,4 +1,4 @@
-"""Daily rows as weeks, and the zeros that a sparse table leaves out."""
+"""Turns daily rows into weeks, and fills in the zeros that a sparse table leaves out."""
 
 import numpy as np
 import pandas as pd
@@ -51,7 +51,7 @@ def days_to_weeks(reading: Reading) -> None:
 
 
 def fill_zeros(table: pd.DataFrame, kind: str) -> pd.DataFrame:
-    """Add a zero for each period within the span that a place has no row for."""
+    """Add a zero for each period between the table's first and last for which a place has no row."""
     span = table[kind]
     every = pd.DataFrame(
         {kind: pd.date_range(span.min(), span.max(), freq="7D" if kind == WEEKLY else "MS").astype(DAY)}

@@ -1,4 +1,4 @@
-"""What a source says of the people behind its cases: their outcomes, sex, age and serotype."""
+"""Reads what a source says of the people behind its cases: their outcomes, sex, age and serotype."""
 
 import re
 from collections.abc import Mapping
@@ -16,7 +16,7 @@ from arbo.sources.parsing.labels import is_total, is_unknown
 
 _DIED = r"obito|muert|murio|fallec|defunc|deceso|occiso|falec|morreu|morte|dead|died|death|deceased|fatal"
 _NOT_STATED = r"$|ignorad|desconoc|unknown|sin dato|sem inform|no (?:se )?sabe|n ?[ad]$|pend"
-# What a cell means is the first that matches. SINAN's EVOLUCAO and Colombia's CON_FIN share their codes.
+# A cell takes the first meaning that matches. SINAN's EVOLUCAO and Colombia's CON_FIN share their codes.
 _ENDINGS = {
     "other": rf"(?:no|nao|not) |.*(?:descartad|outra|otra|other)|{_NOT_STATED}",
     "doubtful death": rf"0?4\b|(?=.*(?:{_DIED})).*(?:investiga|estudio|sospech|suspe)",
@@ -56,7 +56,10 @@ def _meaning(text: str, patterns: Mapping[str, str]) -> str | None:
 
 
 def is_understood(role: str, header: str, cells: pd.Series) -> bool:
-    """Deaths are so few that one unknown word may be all of them. Numbers need a known form's header."""
+    """Whether every value in a column of outcomes or admissions has a known meaning.
+
+    Deaths are so few that one unknown word may hide them all. Outcome codes need a known form's header.
+    """
     texts = list(map(fold, distinct(cells)))
     if (
         role == "outcome"
@@ -70,9 +73,9 @@ def is_understood(role: str, header: str, cells: pd.Series) -> bool:
 def outcomes_of(
     cells: Mapping[str, pd.Series], cases: pd.Series, diseases: pd.Series
 ) -> dict[str, pd.Series]:
-    """For each record, 1 or 0 under each outcome that the list records. Only counted cases have outcomes.
+    """Return a column for each outcome that the list records: 1 for a counted case that had it, else 0.
 
-    `cells` may have the `outcome`, the `admission`, and a `form` of the disease, such as its classification.
+    `cells` may have the `outcome`, the `admission`, and the disease's `form`, such as its classification.
     """
     tests = {
         "deaths": ("outcome", lambda text: _meaning(text, _ENDINGS) == "death"),
@@ -91,7 +94,7 @@ def outcomes_of(
 
 
 def filled_outcomes(cells: Mapping[str, pd.Series]) -> set[str]:
-    """The outcomes whose column has a value. One that was never filled in says nothing."""
+    """Name the outcomes whose column has any value. An empty column means unknown, not zero."""
     roles = {
         "outcome": ("deaths", "deaths_under_investigation"),
         "form": ("severe",),
@@ -103,7 +106,7 @@ def filled_outcomes(cells: Mapping[str, pd.Series]) -> set[str]:
 
 
 def groups_of(cells: Mapping[str, pd.Series]) -> dict[str, pd.Series]:
-    """Each record's group in each dimension that the list has; missing where it is not known."""
+    """Return each record's sex, age band and serotype, for those of the three that the list has."""
     found = {}
     if "sex" in cells:
         found[SEX] = _sexes(cells["sex"])
@@ -142,7 +145,7 @@ def _serotype(cell: str) -> str | None:
 
 
 def by_year(rows: pd.DataFrame, groups: Mapping[str, pd.Series]) -> pd.DataFrame:
-    """The cases of `rows` as `profiles.attached` takes them."""
+    """Add up the cases by place, disease, year and group, in the form that `profiles.attached` takes."""
     key = [
         rows["location"],
         rows["disease"],
@@ -161,9 +164,12 @@ def by_year(rows: pd.DataFrame, groups: Mapping[str, pd.Series]) -> pd.DataFrame
 def with_profiles_of_rows(
     table: pd.DataFrame, split: pd.DataFrame, roles: Mapping[str, str | None]
 ) -> pd.DataFrame:
-    """`table` is the sum of the rows in `split`, whose columns of labels have these `roles`."""
+    """Attach each year's cases by sex, age and serotype to `table`.
+
+    `split` holds its rows before they were added up, and `roles` says what each column of labels holds.
+    """
     parts = split[~split[list(roles)].apply(by_value, args=(is_total, bool)).any(axis=1)]
-    # With rows that hold others, the groups would count cases twice.
+    # If subtotals remain among the rows, the groups would count cases twice.
     if "disease" not in table or parts["cases"].sum() > table["cases"].sum():
         return table
     groups = {}

@@ -1,4 +1,4 @@
-"""Leaves one row for each place, disease and period, or says which column stands in the way.
+"""Reduces a table to one row for each place, disease and period, or names the column that prevents it.
 
 Rows are added up only over columns that are known to break one count down. Any other column that tells rows
 apart might hold places, or totals, or something other than cases, so the user has to say.
@@ -19,15 +19,15 @@ from arbo.sources.parsing.labels import disease_counted, is_clinical_form, is_to
 from arbo.sources.parsing.sheet import Sheet
 from arbo.sources.reading import Options, Reading
 
-_FEW_REPEATS = 0.05  # of the rows; so few are taken for slips, and set aside
-_MOSTLY_ONES = 0.8  # of the repeated rows, for each to be perhaps one case
+_FEW_REPEATS = 0.05  # of the rows; fewer repeats than this are taken for mistakes, and set aside
+_MOSTLY_ONES = 0.8  # if this share of repeated rows count 1, each row may be a single case
 _MOST_LABELS_SHOWN = 12
 _FEWEST_FOR_A_SUM = 200  # cases; with fewer, one place may hold just half by chance
 _CODE_HEADER = re.compile(r"\b(?:id|cod\w*|cd|key)\b")
 
 
 def of_known_diseases(sheet: Sheet, options: Options, notes: list[str]) -> tuple[Sheet, pd.Series | None]:
-    """The rows that count cases of arbo's diseases, and each one's disease, unless its cell is blank."""
+    """Keep the rows that count dengue, chikungunya or Zika, and return them with each row's disease."""
     if (cells := sheet.column("disease")) is None:
         return sheet, None
     diseases = by_value(cells, lambda cell: disease_counted(str(cell)), "str")
@@ -53,7 +53,10 @@ def of_known_diseases(sheet: Sheet, options: Options, notes: list[str]) -> tuple
 def one_row_each(
     reading: Reading, kind: str, sheet: Sheet, origin: pd.Index, unused: list[int], options: Options
 ) -> bool:
-    """`origin` is the sheet's row behind each of the table's. Returns whether absent rows mean zero."""
+    """Add up breakdowns and resolve repeats, leaving one row for each place, disease and period.
+
+    `origin` gives the sheet's row behind each row of the table. Returns whether a missing row means zero.
+    """
     table = reading.table
     key = [column for column in ("location", "disease", "as_of", kind) if column in table]
     parts = _breakdowns(sheet, options)
@@ -92,7 +95,7 @@ def one_row_each(
 
 
 def note_place_of_totals(reading: Reading) -> None:
-    """A country among its provinces is a place like any other, but the user's totals must not count it."""
+    """Add a note if one place is the sum of all the others, as a country listed among its provinces is."""
     table = reading.table
     by_place = table.groupby("location")["cases"].sum()
     if len(by_place) > 2 and 2 * by_place.max() == by_place.sum() >= _FEWEST_FOR_A_SUM:
@@ -106,7 +109,7 @@ def _label(cell: str) -> str:
 
 
 def _breakdowns(sheet: Sheet, options: Options) -> list[int]:
-    """With the column of diseases, if it lists one disease's clinical forms."""
+    """Find the columns that split a count into parts, including a disease column of clinical forms."""
     found = sheet.positions(*BREAKDOWNS)
     for position in sheet.positions("disease"):
         labels = {fold(cell) for cell in distinct(sheet.body[position])}
@@ -129,6 +132,7 @@ def _refuse_hidden_columns(
     repeated: pd.Series,
     others: dict[int, pd.Series],
 ) -> None:
+    """Raise InputError if a column of unknown meaning tells apart the rows of one place and period."""
     are_many = repeated.mean() > _FEW_REPEATS
     worded = [
         at
@@ -139,7 +143,7 @@ def _refuse_hidden_columns(
         cells, header = others[position], sheet.header[position]
         is_label = position in worded and cells.nunique() <= len(cells) / 2
         separates = (is_label or are_many) and _varies(cells[repeated], table.loc[repeated, [*key, *labels]])
-        # A code that goes with a breakdown's label is the same breakdown.
+        # A column that only gives the codes of a breakdown's labels splits nothing further.
         would_be_added = (
             bool(labels) and is_label and _varies(cells, table[key]) and _varies(cells, table[labels])
         )
@@ -153,7 +157,7 @@ def _refuse_hidden_columns(
 
 
 def _labels_of(sheet: Sheet, position: int) -> str:
-    """A column's few values, in brackets, unless the rows may be patients'."""
+    """List a column's values for a message, unless there are many or they may be patients' details."""
     values = distinct(sheet.body[position])
     is_safe = sheet.roles[position] == "disease" or len(values) <= min(
         _MOST_LABELS_SHOWN, len(sheet.body) / 2
@@ -169,7 +173,7 @@ def _settle_repeats(
     is_split: bool,
     options: Options,
 ) -> None:
-    """Of rows with the same key, copies are counted once and the others set aside, unless the user says."""
+    """Count exact copies of a row once, and set aside rows that conflict, unless --duplicates is given."""
     table = reading.table
     if "cases" not in table:
         return

@@ -1,4 +1,4 @@
-"""Sums that are unknown wherever one of their parts is."""
+"""Adds up counts so that a sum is unknown if any of its parts is."""
 
 from typing import Any
 
@@ -8,6 +8,6 @@ from arbo.data.observations import counts_in
 
 
 def strict_sums(groups: Any) -> pd.DataFrame:
-    """The cases and outcomes of each group of a table's rows."""
+    """Add up the cases and outcomes of each group of rows. One unknown count makes its sum unknown."""
     counts = groups[counts_in(groups.obj)]
     return pd.DataFrame(counts.sum().where(counts.count().eq(groups.size(), axis=0)))

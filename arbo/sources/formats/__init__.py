@@ -1,1 +1,1 @@
-"""One module for each kind of file."""
+"""Readers of files, with one module for each kind."""

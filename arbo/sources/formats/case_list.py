@@ -1,4 +1,4 @@
-"""Line lists of any country but SINAN's: a row for each case, with its place and its date or week."""
+"""Counts line lists other than SINAN's. They have a row for each case, with its place and date or week."""
 
 import re
 from collections.abc import Iterable
@@ -89,7 +89,7 @@ def _about_people(sheet: Sheet, notes: list[str]) -> dict[str, pd.Series]:
 
 
 def _names_forms(sheet: Sheet, position: int) -> bool:
-    """Whether the column would tell a severe case from another."""
+    """Whether the column distinguishes severe cases from the others."""
     words = " ".join(map(fold, [sheet.header[position], *distinct(sheet.body[position])]))
     return bool(re.search(r"classi fin|cod eve|a97|grave|sever|alarm|warning|h\w?emorr", words))
 
@@ -102,7 +102,7 @@ def _joined(chunks: Iterable[pd.DataFrame]) -> pd.DataFrame:
 
 
 def _days(sheet: Sheet, options: Options, notes: list[str]) -> tuple[pd.DataFrame, dict[int, str], bool]:
-    """Each record's days, the columns behind them, and whether they include its onset."""
+    """Return each record's dates, the use of each column behind them, and whether onset is among them."""
     first = {
         use: next((at for at in sheet.positions(*roles) if periods.holds_dates(sheet.body[at])), None)
         for use, roles in (
@@ -118,7 +118,7 @@ def _days(sheet: Sheet, options: Options, notes: list[str]) -> tuple[pd.DataFram
     weeks = sheet.positions("iso_week", "week")
     is_week_asked = any(columns.named(sheet.header, options, role) for role in ("week", "iso_week"))
     if dated and not is_week_asked:
-        # One order holds for all the dates, so they are read together.
+        # All the date columns share one order of day and month, so they are parsed together.
         cells = pd.concat({use: sheet.body[position].astype("str") for use, position in dated.items()})
         numbers = (
             pd.concat(dict.fromkeys(dated, EPIDEMIOLOGICAL.parse(sheet.body[weeks[0]])[1])) if weeks else None
@@ -135,7 +135,7 @@ def _days(sheet: Sheet, options: Options, notes: list[str]) -> tuple[pd.DataFram
     when = periods.of_rows(sheet, options, None, notes)
     if when.kind not in (periods.WEEKLY, periods.DAILY):
         raise InputError("its records have no date or week. Name their column with --column date=HEADER.")
-    # A week stands for all its days, so the list reaches its last.
+    # A record dated by its week counts as notified on the Saturday, so that the list covers that whole week.
     days = days.assign(
         onset=when.starts,
         notified=when.starts + _SUNDAY_TO_SATURDAY * int(when.kind == periods.WEEKLY),
@@ -145,7 +145,7 @@ def _days(sheet: Sheet, options: Options, notes: list[str]) -> tuple[pd.DataFram
 
 
 def _diseases(sheet: Sheet, options: Options) -> pd.Series:
-    """Missing for a record of another disease."""
+    """Return each record's disease, which is missing for one that arbo does not forecast."""
     for position in sheet.positions("disease"):
         cells = sheet.body[position]
         codes = _EVENT_CODES if fold(sheet.header[position]) == "cod eve" else {}

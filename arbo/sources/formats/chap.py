@@ -1,4 +1,4 @@
-"""The files that CHAP gives a model. Places and periods keep their labels, since CHAP expects them back."""
+"""Reads the files that CHAP gives a model. Places and periods keep their labels, which CHAP expects back."""
 
 from pathlib import Path
 
@@ -21,7 +21,7 @@ _BLANK = ["", "nan", "NaN", "NA"]
 
 
 def read_targets(path: Path) -> pd.DataFrame:
-    """The file's columns as text, with each row's `week_start` or `month_start`."""
+    """Read a CHAP file's columns as text, and add each row's `week_start` or `month_start`."""
     try:
         table = pd.read_csv(path, dtype="str", keep_default_na=False)
     except (OSError, ValueError) as error:
@@ -41,7 +41,7 @@ def read_targets(path: Path) -> pd.DataFrame:
 
 
 def read_history(path: Path) -> pd.DataFrame:
-    """As observations. A value that cannot be true, such as a negative count, is unknown."""
+    """Read CHAP's past data as observations. An impossible value, such as a negative count, is unknown."""
     table = read_targets(path)
     _require(table, ["disease_cases"], path)
     values = {}

@@ -1,4 +1,4 @@
-"""InfoDengue's table, whether exported as a file or sent by its web service."""
+"""Reads InfoDengue's table, whether exported as a file or sent by its web service."""
 
 from dataclasses import replace
 
@@ -29,10 +29,10 @@ def read(sheet: Sheet, options: Options) -> Reading:
     if options.case_definition == "confirmed" or "cases" not in header:
         raise InputError(f"it has no {options.case_definition} cases. Choose another --case-definition.")
     body = sheet.body
-    if "location" not in header and options.location:  # a name alone does not say which namesake
+    if "location" not in header and options.location:  # its `name` column cannot tell namesakes apart
         header, body = ["location", *header], body.rename(columns=lambda index: index + 1)
         body.insert(0, 0, options.location)
-    # One run writes every row, so its date alone cannot show whether day or month comes first.
+    # Every row has the same version date, so the order of day and month is taken from the weeks' dates.
     dated = replace(options, case_definition=None, columns={}, date_order=options.date_order or _order(sheet))
     reading = long_table.read(Sheet.of([], header, body, Options()), replace(dated, counts="plain"))
     used = [(cell, names.get(fold(cell), "not used")) for cell in sheet.header if cell]
@@ -51,7 +51,7 @@ def read(sheet: Sheet, options: Options) -> Reading:
 
 
 def _order(sheet: Sheet) -> str | None:
-    """Whether day or month comes first, if a number over 12 in the start dates of the weeks shows it."""
+    """Return "day-first" or "month-first" if a number over 12 in the weeks' start dates shows which."""
     starts = sheet.column("week_start")
     parts = [
         str(cell).replace("-", "/").replace(".", "/").split("/")

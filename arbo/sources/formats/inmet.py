@@ -1,4 +1,4 @@
-"""INMET's station files: yearly, BDMEP and portal; hourly, daily or monthly."""
+"""Reads INMET's weather station files (yearly, BDMEP or portal) of hourly, daily or monthly readings."""
 
 import re
 from dataclasses import dataclass
@@ -31,12 +31,12 @@ _LONGEST_MONTH_DAYS = 31
 
 
 class BlankStationError(InputError):
-    """A station that recorded nothing, which is normal in a year's archive of all stations."""
+    """Raised for a station that recorded nothing, which is normal in a year's archive of all stations."""
 
 
 @dataclass(frozen=True)
 class Station:
-    """Readings in local time. Years are joined before averaging, since a week spans two files at New Year."""
+    """One file's readings in local time. They are averaged later, as a week at New Year spans two files."""
 
     name: str
     step: str  # "hour", "day" or "month"
@@ -87,7 +87,7 @@ def read(name: str, grid: pd.DataFrame, at: int, options: Options) -> Station:
 
 
 def _order(cells: pd.Series) -> str | None:
-    """INMET's order, day first, or None if the file is long enough for its dates to show their own."""
+    """Assume day first, as INMET writes it, unless the file has enough dates to show its own order."""
     return None if cells.nunique() > _LONGEST_MONTH_DAYS else "day-first"
 
 
@@ -101,7 +101,7 @@ def _hour(cell: str) -> float:
 
 
 def to_readings(stations: list[Station]) -> list[Reading]:
-    """Weekly means of daily values. A day needs 18 hours and a week 5 days, or the mean would be biased."""
+    """Average the readings by week or month. A day needs 18 hours and a week 5 days, to avoid bias."""
     readings = []
     for step in dict.fromkeys(station.step for station in stations):
         alike = [station for station in stations if station.step == step]

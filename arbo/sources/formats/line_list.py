@@ -37,11 +37,11 @@ _DBF_NAME_BYTES, _DBF_WIDTH_AT = 11, 16  # within the description of a field
 class LineList:
     layout: Layout
     chunks: Iterable[pd.DataFrame]  # the layout's columns, as text, by their positions
-    serial_offset: int = 0  # as in a Grid
+    serial_offset: int = 0  # days to add to a date that is stored as a number
 
 
 def in_stream(stream: io.BufferedReader, options: Options, notes: list[str]) -> LineList | None:
-    """None, with nothing consumed, for a file that is no line list in text or DBF."""
+    """Open a text or DBF stream as a line list. For any other file, return None and consume nothing."""
     head = stream.peek(HEAD)
     if is_dbf(head):
         return _dbf(stream, options)
@@ -74,7 +74,7 @@ def in_stream(stream: io.BufferedReader, options: Options, notes: list[str]) -> 
 
 
 def in_grid(grid: Grid, options: Options) -> LineList | None:
-    """A line list that was saved as a workbook. None for any other sheet."""
+    """Return a workbook's sheet as a line list, or None if it is not one."""
     found = _find([list(map(str, row)) for row in grid.cells.head(SAMPLED_ROWS).to_numpy()], options)
     return found and LineList(
         found[1], [grid.cells.iloc[found[0] + 1 :][found[1].positions]], grid.serial_offset

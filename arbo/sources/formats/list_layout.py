@@ -1,4 +1,4 @@
-"""Whether a header is that of a line list, with a row for each case, and which columns counting needs."""
+"""Recognises the header of a line list, and picks the columns that are needed to count its cases."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -47,24 +47,24 @@ _NEEDED = (
     "serotype",
 )
 _SURE_SIGNS, _SIGNS = {"personal", "record", "age_unit"}, {"age", "sex", "onset", "classification"}
-_MOST_COLUMNS_OF_A_TALLY = 20  # a wider table under SINAN's headers has fields that only look like counts
+_MOST_COLUMNS_OF_A_TALLY = 20  # with SINAN's headers, a wider table is a line list whatever else it holds
 
 
 @dataclass(frozen=True)
 class Layout:
     header: list[str]
-    roles: dict[int, str]  # of the columns to count by; SINAN's have the names of _SINAN_HEADERS
+    roles: dict[int, str]  # by position, for the columns that are read; SINAN's are keys of _SINAN_HEADERS
     filters: dict[int, set[str]]
     is_sinan: bool
 
     @property
     def positions(self) -> list[int]:
-        """The only columns that are read."""
+        """The positions of the columns to read. All others are skipped, as they may identify patients."""
         return sorted({*self.roles, *self.filters})
 
 
 def layout_of(header: list[str], sample: Sequence[Sequence[str]], options: Options) -> Layout | None:
-    """None for any other header. `sample` has some of the rows under it, and is not kept."""
+    """Return the layout if `header` is a line list's, or None. `sample` has some rows, and is not kept."""
     # A DBF opened in a spreadsheet gets headers like `DT_NOTIFIC,D`.
     header = [cell.strip().split(",")[0] if cell.isupper() else cell.strip() for cell in header]
     roles = columns.roles_of(header, options)
@@ -98,14 +98,14 @@ def layout_of(header: list[str], sample: Sequence[Sequence[str]], options: Optio
 
 
 def _may_be_counts(cells: pd.Series) -> bool:
-    """Not if they are words, all 1, or the rows' numbers."""
+    """Whether a column could hold counts: it is not mostly words, all 1, or a numbering of the rows."""
     values, wrong = numbers(cells, large=True)
     is_numbering = len(values) > 2 and (values.diff().iloc[1:] == 1).all()
     return not len(values) or not (wrong.mean() > 1 / 2 or (values == 1).all() or is_numbering)
 
 
 def _is_sinan(header: list[str], roles: list[str | None], sinan: dict[int, str], options: Options) -> bool:
-    """With SINAN's dates, and no place but by SINAN's codes."""
+    """Whether a header is SINAN's: it has SINAN's date columns, and gives towns only by SINAN's codes."""
     dated = [fold(header[at]) for at, role in sinan.items() if role in ("onset", "notified")]
     if not dated or any(columns.named(header, options, role) for role in options.columns):
         return False

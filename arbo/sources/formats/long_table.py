@@ -1,4 +1,4 @@
-"""Tables with a row for each place and period: arbo's own, WHO's, CHAP's, OpenDengue's, and plain ones."""
+"""Reads tables with a row for each place and period: arbo's, WHO's, CHAP's, OpenDengue's and plain ones."""
 
 import re
 from collections.abc import Callable
@@ -67,7 +67,7 @@ def _of_definition(sheet: Sheet, options: Options) -> Sheet:
 def _read_counts(
     sheet: Sheet, positions: list[int], options: Options, account: Account, uses: Uses
 ) -> Reading:
-    """The table with the columns at `positions` as its cases."""
+    """Read the sheet, taking the sum of the columns at `positions` as its cases."""
     notes: list[str] = []
     sheet = _without_totals(sheet, positions, options, notes)
     sheet, diseases = rows.of_known_diseases(sheet, options, notes) if positions else (sheet, None)
@@ -115,7 +115,7 @@ def _read_counts(
 def _reduce(
     reading: Reading, sheet: Sheet, when: periods.Periods, positions: list[int], options: Options, uses: Uses
 ) -> None:
-    """From a row for each of the sheet's to a row for each place, disease, period and version."""
+    """Reduce the sheet's rows to one for each place, disease, period and version."""
     kind, versions = when.kind, _version_column(reading.table, sheet, when, options)
     if versions is not None:
         cells, uses[versions] = sheet.body[versions], "day of report"
@@ -157,7 +157,7 @@ def _reduce(
 
 
 def _version_column(table: pd.DataFrame, sheet: Sheet, when: periods.Periods, options: Options) -> int | None:
-    """The column of `as_of`, or a day of report that gives one period several rows."""
+    """Find the column that dates versions: `as_of`, or a report date that gives a period several rows."""
     reports = [position for position in sheet.positions("report", "entry") if position not in when.positions]
     if reports and not sheet.positions("as_of") and not columns.named(sheet.header, options, "report_date"):
         key = pd.concat(
@@ -183,7 +183,7 @@ def _cases(sheet: Sheet, positions: list[int]) -> pd.Series:
 
 
 def _without_totals(sheet: Sheet, positions: list[int], options: Options, notes: list[str]) -> Sheet:
-    """Drops the rows that add up places or periods, after checking a lone grand total against them."""
+    """Drop the rows that total places or periods. A single grand total is first checked against the rest."""
     totals = pd.Series(False, sheet.body.index)
     undated = ~_is_marked(sheet, sheet.positions(*PERIODS, "year", "year_start"), bool)
     for index in {0, *sheet.positions(*PERIODS, *PLACES, "year")}:
@@ -312,7 +312,7 @@ def _add_cases(
 
 
 def _add_outcomes(reading: Reading, sheet: Sheet, cases: int, uses: Uses) -> None:
-    """Beside several diseases' cases, only a column that names one of them is that disease's."""
+    """Read the columns of deaths and other outcomes. With several diseases, a header must name its own."""
     disease = disease_in(sheet.header[cases])
     is_alone = len({disease_in(sheet.header[at]) for at in sheet.positions(*COUNTS)} - {None}) <= 1
     for name in OUTCOMES:

@@ -1,4 +1,4 @@
-"""The Oceanic Niño Index: a table of `month, oni`, or either of NOAA's text files."""
+"""Reads the Oceanic Niño Index from a table of `month, oni`, or from either of NOAA's text files."""
 
 import csv
 import re
@@ -21,7 +21,7 @@ Value = tuple[int, str, str]  # a line's number, a month as YYYY-MM, and the ind
 
 
 def read_oni(path: Path | None) -> Oni:
-    """Empty without a path."""
+    """Read the index from a file. Without a path, return an empty index."""
     if path is None:
         return {}
     if not path.is_file():
@@ -31,7 +31,7 @@ def read_oni(path: Path | None) -> Oni:
 
 
 def parse_oni(text: str, name: str) -> Oni:
-    """Raises InputError, naming the line, for anything that could be misread."""
+    """Parse the index from a file's text. Raises InputError, naming the line, for anything ambiguous."""
     lines = text.lower().replace("−", "-").splitlines()
     try:
         return _checked(_values([(at, line) for at, line in enumerate(lines, 1) if line.strip(" \t,;")]))

@@ -1,4 +1,4 @@
-"""Parquet files: a line list, a batch at a time, or a whole table."""
+"""Reads Parquet files: a line list one batch at a time, and any other table whole."""
 
 import io
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""The files that describe places: a table of names, populations and coordinates, and GeoJSON boundaries."""
+"""Reads the files that describe places: a table of names, populations and coordinates, and GeoJSON."""
 
 import json
 import re
@@ -34,7 +34,7 @@ _FEWEST_FOR_ALL_BRAZIL = 5000  # municipalities
 
 
 def read_places(path: Path | None) -> Gazetteer:
-    """The places in a table of them. Without a path, a gazetteer that knows no place."""
+    """Read a places file into a gazetteer. Without a path, return an empty one."""
     if path is None:
         return Gazetteer()
     try:
@@ -72,7 +72,7 @@ def read_places(path: Path | None) -> Gazetteer:
 
 
 def _parents(table: pd.DataFrame, in_brazil: bool, path: Path) -> pd.Series:
-    """Each must be another row's location, or a Brazilian state."""
+    """Return each place's parent. Raises InputError unless that has a row too, or is a Brazilian state."""
     given = {
         place: as_location(cell, in_brazil)
         for place, cell in table["parent"].dropna().items()
@@ -89,7 +89,7 @@ def _parents(table: pd.DataFrame, in_brazil: bool, path: Path) -> pd.Series:
 
 
 def centres(shapes: Mapping[str, Rings], places: Mapping[str, str]) -> pd.DataFrame:
-    """The `latitude` and `longitude` of the places, given with their names, that have a boundary."""
+    """Return the middle of each place's boundary, where it has one. `places` maps locations to names."""
     found = {}
     for location, rings in boundaries_of(shapes, places).items():
         points = np.array(max(rings, key=len))
@@ -100,7 +100,7 @@ def centres(shapes: Mapping[str, Rings], places: Mapping[str, str]) -> pd.DataFr
 
 
 def boundaries_of(shapes: Mapping[str, Rings], places: Mapping[str, str]) -> dict[str, Rings]:
-    """By location, for places given with their names. A name serves only a place that alone has it."""
+    """Find each place's boundary by its location, or else by its name if no other place shares that."""
     uses = Counter(map(fold, places.values()))
     found = {
         location: shapes.get(location)
@@ -130,8 +130,7 @@ def _column_name(header: str) -> str:
 
 
 def read_boundaries(path: Path) -> dict[str, Rings]:
-    """Each feature's rings of longitude and latitude, under its codes, and folded under any text that it
-    alone carries."""
+    """Read each GeoJSON feature's rings, keyed by its codes and by any folded text that is unique to it."""
     try:
         shapes: dict[str, Rings] = {}
         named: dict[str, list[Rings]] = {}

@@ -1,4 +1,4 @@
-"""Counts any line list's records by place and week of onset, keeping the days on which they were entered."""
+"""Counts a line list's records by place and week of onset, keeping the days on which they were entered."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
@@ -27,12 +27,12 @@ _WEEK = pd.Timedelta(weeks=1)
 _UNUSABLE_FORGIVEN, _MOST_UNUSABLE = 2, 0.25  # records, and their share; a file over both is refused
 _OUTLYING_SHARE = 0.002  # of the notifications, at each end of the span
 _MOST_BEFORE_CORE, _MOST_AFTER_CORE = 8 * _WEEK, 52 * _WEEK  # how far outlying dates may extend the span
-_PROMPT = 3 * _WEEK  # from onset to entry, within which a record's dates bear each other out
+_PROMPT = 3 * _WEEK  # a record entered within this time of its onset has consistent dates
 _LEAST_ENTERED_SHARE = 0.1  # of the records; a list with fewer entry dates is taken to have none
 
 
 def kept_rows(listing: LineList, remarks: Counter[str]) -> Iterator[pd.DataFrame]:
-    """The chunks without blank rows and those that --where leaves out, and with their cells trimmed."""
+    """Yield the list's chunks with their cells trimmed, less blank rows and those that --where excludes."""
     found = False
     for chunk in listing.chunks:
         cells = pd.DataFrame({position: _trimmed(chunk[position]) for position in chunk})
@@ -61,7 +61,7 @@ def _trimmed(column: pd.Series) -> pd.Series:
 
 @dataclass
 class RecordCounter:
-    """Takes a list's records a chunk at a time.
+    """Counts a line list's records one chunk at a time, so that the whole list is never in memory.
 
     A chunk has `onset`, `notified` and `entered` as days, `undated` where the onset was left blank,
     `location`, `notifier`, `disease`, and `cases`: 1, or 0 if the case definition leaves the record out. It
@@ -78,7 +78,7 @@ class RecordCounter:
     _outcomes: set[str] = field(default_factory=set)  # those that the list records
 
     def add(self, records: pd.DataFrame, about: Mapping[str, pd.Series]) -> None:
-        """`about` has the records' cells on their outcomes and people, by the roles that `people` names."""
+        """Count one chunk. `about` holds its columns on outcome, sex, age and the like, keyed by role."""
         self._rows += len(records)
         self._outcomes |= people.filled_outcomes(about)
         records = records.assign(**people.outcomes_of(about, records["cases"], records["disease"]))
@@ -100,11 +100,11 @@ class RecordCounter:
             self._parts.setdefault(name, []).append(part)
 
     def total(self, name: str) -> pd.Series:
-        """The number of records by `location`, `notifier` or day `notified`; or figures by day of entry."""
+        """Add up one count over all chunks: `location`, `notifier`, `notified` (by day) or `entries`."""
         return pd.concat(self._parts[name]).groupby(level=0).sum()
 
     def _without_repeats(self, records: pd.DataFrame) -> pd.DataFrame:
-        """Official totals may count a record that was entered twice, so it is dropped only on request."""
+        """Count the records entered twice. Drop them only on request, as official totals may keep them."""
         identity = records[["record", "notified", "disease"]].assign(
             place=records["notifier"].fillna(records["location"]),
             onset=records["onset"].where(records["notified"].isna()),
@@ -148,7 +148,7 @@ class RecordCounter:
         return table[placed & records["disease"].notna()]
 
     def tally(self, name: str, has_onset: bool, is_classified: bool, account: Account) -> Tally:
-        """Without the places that it covers, which its reader knows better."""
+        """Return the counts of all chunks. The caller still has to fill in which places the list covers."""
         unusable = sum(count for remark, count in self.remarks.items() if "set aside" in remark)
         notes = [f"{count} {remark}" for remark, count in self.remarks.items() if count]
         counts = pd.concat(self._parts["counts"])
@@ -196,7 +196,7 @@ class RecordCounter:
 
 
 def account_of(listing: LineList, kind: str, uses: dict[int, str]) -> Account:
-    """Columns that are not read are not named either."""
+    """Describe how the list was read. The columns that were skipped are counted, but not named."""
     header = listing.layout.header
     columns = [(header[position], use) for position, use in uses.items()]
     columns += [(header[position], "rows chosen by") for position in listing.layout.filters]
@@ -206,7 +206,7 @@ def account_of(listing: LineList, kind: str, uses: dict[int, str]) -> Account:
 
 
 def _span(notified: pd.Series, onset_weeks: pd.Series) -> tuple[pd.Timestamp, pd.Timestamp]:
-    """The first and last week of a list, given its number of notifications by day.
+    """Return the first and last week that a list covers, given its number of notifications by day.
 
     A few mistyped dates must not extend the span over years of false zeros.
     """

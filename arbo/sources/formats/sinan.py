@@ -1,4 +1,4 @@
-"""SINAN's line lists: places by IBGE's codes, and how much of the country a list speaks for."""
+"""Counts SINAN's line lists by IBGE municipality, and works out how much of Brazil each one covers."""
 
 from collections import Counter
 from dataclasses import replace
@@ -52,7 +52,7 @@ def tally(name: str, listing: LineList, options: Options) -> Tally:
 
 
 def _with_order(chunk: pd.DataFrame, options: Options) -> Options:
-    """The options with a date order: SINAN's day first, unless the dates or their weeks show otherwise."""
+    """Add a date order to the options: day first, unless the dates or their week numbers show otherwise."""
     if options.date_order:
         return options
     cells = [cell for role in _DATES if role in chunk for cell in chunk[role].unique()]
@@ -67,7 +67,7 @@ def _with_order(chunk: pd.DataFrame, options: Options) -> Options:
 def _records(
     chunk: pd.DataFrame, serial_offset: int, options: Options, remarks: Counter[str]
 ) -> pd.DataFrame:
-    """As a RecordCounter takes them."""
+    """Convert a chunk of SINAN's columns into the records that `RecordCounter.add` takes."""
 
     def text(role: str) -> pd.Series:
         return chunk[role] if role in chunk else pd.Series("", chunk.index, dtype="category")
@@ -104,7 +104,7 @@ def _records(
 
 
 def _municipality(cell: str) -> str | None:
-    """DATASUS gives Brasília's districts codes of their own, but the Federal District is one municipality."""
+    """Return a cell's IBGE code, or None. DATASUS's codes for Brasília's districts all become Brasília's."""
     location = as_location(cell)
     if location.isdigit() and len(location) == len(_BRASILIA) and location.startswith(_FEDERAL_DISTRICT):
         return _BRASILIA

@@ -1,4 +1,4 @@
-"""The counts of line lists, and how those of several files are joined into versions of each week."""
+"""Holds the counts of line lists, and joins those of several files into versions of each week."""
 
 from dataclasses import dataclass, field, replace
 
@@ -51,7 +51,7 @@ class Tally:
 
 
 def as_national(tally: Tally, reporting: frozenset[str]) -> Tally:
-    """The tally of a national file, which speaks for the `reporting` states only, and for its own year."""
+    """Limit a national file's tally to the `reporting` states, and to the year that holds its cases."""
     counts, (first, last) = tally.counts, tally.covered
     by_year = counts["cases"].groupby(years_and_numbers(counts["week_start"].to_numpy())[0]).sum()
     if by_year.max() > _ONE_YEAR_SHARE * by_year.sum():
@@ -111,7 +111,7 @@ def _in_one_spelling(tallies: list[Tally]) -> list[Tally]:
 
 
 def _by_disease(tallies: list[Tally]) -> list[list[Tally]]:
-    """Files that share no disease are kept apart, since each disease has its own day of extraction."""
+    """Group the files that share a disease, since each disease has its own day of extraction."""
     groups: list[set[str]] = []
     for diseases in (set(one.diseases) for one in tallies):
         joined = diseases.union(*(group for group in groups if group & diseases))
@@ -168,10 +168,10 @@ def _replaces(other: Tally, one: Tally, given_later: bool) -> bool:
 
 
 def _rows(one: Tally) -> pd.DataFrame:
-    """The counts, and a zero for each covered week. `undated` marks the weeks that lack entry dates."""
+    """Return a file's counts plus a zero for each covered week. `undated` marks weeks without entry dates."""
     weeks = pd.DataFrame({"week_start": pd.date_range(*one.covered, freq="7D").astype(DAY)})
     zeros = one.counts[["location", "disease"]].drop_duplicates().merge(weeks, how="cross")
-    # Without entry dates, an onset from before the file began was known no sooner than that.
+    # A count without an entry date is taken as known no earlier than the file's first week.
     counts = one.counts.assign(as_of=one.counts["as_of"].fillna(one.covered[0]), undated=False)
     zeros = zeros.assign(**dict.fromkeys(counts_in(counts), 0.0))
     if "severe" in zeros:
@@ -180,7 +180,7 @@ def _rows(one: Tally) -> pd.DataFrame:
 
 
 def _versions(tallies: list[Tally]) -> pd.DataFrame:
-    """Running totals by day of entry, starting from each week's count on the Sunday after it.
+    """Build each week's versions: its total on the Sunday after it, and on each later day of entry.
 
     A week from a file without entry dates has one undated total instead.
     """

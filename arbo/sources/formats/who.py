@@ -1,4 +1,4 @@
-"""WHO's global dengue export: countries by month, with populations on a second sheet."""
+"""Reads WHO's global dengue export, which has countries by month, and populations on a second sheet."""
 
 import pandas as pd
 

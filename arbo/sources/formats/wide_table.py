@@ -1,4 +1,4 @@
-"""Cross tables, from TabNet or kept by hand: places or years one way, weeks or months the other."""
+"""Reads cross tables, TabNet's or hand-made, with weeks or months one way and places or years the other."""
 
 import calendar
 import re
@@ -32,10 +32,10 @@ class CrossTable:
     """A sheet with its periods along the header, and its labels in the first columns."""
 
     sheet: Sheet
-    rows: dict[int, int] | None = None  # if it was turned to get there: the user's row behind each column
+    rows: dict[int, int] | None = None  # if the sheet was transposed: the file's row number for each column
 
     def cell(self, row: int, column: int) -> str:
-        """Where the user finds it."""
+        """Name a cell for a message, by its row and column in the user's file."""
         if self.rows:
             return f"row {self.rows[column]}, column {self.sheet.body.at[row, 0]!r}"
         return f"row {row}, column {self.sheet.header[column]!r}"
@@ -48,7 +48,7 @@ class CrossTable:
 
 
 def as_cross_table(sheet: Sheet, options: Options) -> CrossTable | None:
-    """None if the sheet has a row for each place and period."""
+    """Return the sheet as a cross table, transposed if need be, or None if it is not one."""
     if "cases" in options.columns and sheet.positions("cases"):
         return None
     axis = axis_of(sheet.header)
@@ -199,13 +199,13 @@ def _values(cross: CrossTable, columns: list[int]) -> pd.DataFrame:
 
 
 def _sums(labels: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
-    """Rows that add up others: totals, and the regions under which TabNet indents municipalities."""
+    """Mark the rows that add up others (totals, and TabNet's regions), and separately the grand total."""
     totals = labels.map(is_total).any(axis=1)
     if labels.empty:
         return totals, totals
     depth = labels[0].str.extract(r"^(\.*)")[0].str.len()
     parents = (depth < depth.max()) & ~labels[0].map(is_unknown)
-    # An unknown-place row can itself head an indented copy.
+    # TabNet may list the row of unknown places twice: as a region, and indented under it.
     parents |= labels[0].map(is_unknown) & (depth.shift(-1) > depth)
     grand = totals & (
         (totals.sum() == 1)
@@ -222,7 +222,7 @@ def _confirmed(
     is_grand: pd.Series,
     notes: list[str],
 ) -> pd.DataFrame:
-    """Which cells lie in a row or column that adds up to its total.
+    """Mark the cells whose row or column adds up to its stated total, so that a blank there means zero.
 
     Raises InputError where they disagree, which suggests that columns have slipped.
     """
@@ -262,7 +262,7 @@ def _confirmed(
 def _places_and_years(
     sheet: Sheet, label_columns: int, options: Options
 ) -> tuple[locations.Places, pd.Series | None]:
-    """A first column without a known header holds years if it can, and places otherwise."""
+    """Return each row's place and year. An unlabelled first column holds years if it can, else places."""
     first = sheet.body[0] if label_columns and sheet.roles[0] is None else None
     cells = sheet.column("year", "season")
     if (
@@ -277,7 +277,7 @@ def _places_and_years(
 def _to_long(
     cross: CrossTable, facts: pd.DataFrame, values: pd.DataFrame, is_zero: pd.DataFrame
 ) -> pd.DataFrame:
-    """A row for each cell of counts, with its column's header as `label`, and its row as `origin`."""
+    """Unpivot the counts to a row for each cell, with its header as `label` and its sheet row as `origin`."""
     blank = facts[facts.columns.intersection(["location", "disease"])].isna()
     blank["year"] = (
         facts["year"].map(lambda cell: not (parse_year(cell) or season_in(cell)))
@@ -308,7 +308,7 @@ def _to_long(
 def _dated(
     sheet: Sheet, table: pd.DataFrame, kind: str, options: Options, account: Account, notes: list[str]
 ) -> tuple[str, pd.DataFrame]:
-    """The kind of period, and the table with each cell's, from the first count to the last."""
+    """Return the date column's name, and the cells with their dates, less leading and trailing blanks."""
     period, starts = _periods(sheet, table, kind, options, account, notes)
     if (
         kind == "week"

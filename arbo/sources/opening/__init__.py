@@ -1,1 +1,1 @@
-"""From a file's bytes to grids of text: archives, code pages, delimiters and workbooks."""
+"""Turns a file's bytes into grids of text, through archives, code pages, delimiters and workbooks."""

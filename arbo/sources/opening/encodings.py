@@ -1,11 +1,11 @@
-"""Which code page a text file was saved in."""
+"""Detects the encoding that a text file was saved in."""
 
 import codecs
 import re
 
 from arbo.errors import InputError
 
-# An error handler: bytes that are not UTF-8 are Windows-1252. It also reads files that mix the two.
+# The name of a decoding error handler that reads any byte which is not UTF-8 as Windows-1252.
 LEGACY = "arbo-windows-1252"
 UTF8 = "utf-8-sig"
 _SAMPLED_BYTES, _SEARCHED_BYTES, _SAMPLED_WORDS = 400, 2**22, 2000
@@ -13,14 +13,14 @@ _UTF16_ZERO_SHARE, _UTF16_STRAY_SHARE = 0.25, 0.05  # of the bytes on one side o
 _WESTERN_PAGES = ("cp1252", "cp850", "mac_roman")  # Windows, DOS and Macintosh
 _SMALL, _CAPITAL = "a-záàâãäçéèêëíîïñóòôõöúùûü", "A-ZÁÀÂÃÄÇÉÈÊËÍÎÏÑÓÒÔÕÖÚÙÛÜ"
 _LETTER = f"[{_SMALL}{_CAPITAL}]"
-# What no Portuguese, Spanish or French word has: another sign, a dash between letters, an accented capital
-# beside a small letter, or four accents in a row.
+# Signs of a wrong code page in Portuguese, Spanish or French: a symbol, a dash between letters,
+# an accented capital beside a small letter, or four accents in a row.
 _UNLIKELY = re.compile(
     rf"[^{_SMALL}{_CAPITAL}°ºª²³µ§¿¡´’‘“”–—…•€\xa0]|{_LETTER}[–—…•¿¡§€]{_LETTER}|[a-z][¡¿§€]"
     rf"|[a-z][À-Ü]|[A-Z][À-Ü][a-z]|{_LETTER}[À-Ü][a-z]|[À-ü]{{4}}|^[À-ü]{{3}}$"
 )
 _LIKELY_SHARE = 0.9  # of the words
-# The detector's guess is taken from this confidence, unless a rival with this share of it reads otherwise.
+# chardet's guess needs this confidence, and no rival with this share of it that decodes the text differently.
 _LEAST_CONFIDENCE, _CLOSE_RIVAL = 0.1, 0.7
 _SUGGESTED = 3
 
@@ -34,7 +34,7 @@ codecs.register_error(LEGACY, _as_legacy)
 
 
 def unicode_form(content: bytes) -> str:
-    """UTF-16 or UTF-32 if the bytes show it, and otherwise UTF-8, which is right for digits in any page."""
+    """Return UTF-16 or UTF-32 if the bytes show it, or else UTF-8, which reads any code page's digits."""
     if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -47,7 +47,7 @@ def unicode_form(content: bytes) -> str:
 
 
 def encoding_of(content: bytes, given: str | None, notes: list[str]) -> str:
-    """The codec to use with the LEGACY handler. Raises InputError if the names could be read in two ways."""
+    """Choose the codec to decode with, beside the LEGACY handler. Raises InputError if it is ambiguous."""
     if (form := unicode_form(content)) != UTF8 or content.isascii() or content.startswith(codecs.BOM_UTF8):
         return form
     words = _words_beyond_utf8(content)
@@ -64,7 +64,7 @@ def encoding_of(content: bytes, given: str | None, notes: list[str]) -> str:
 
 
 def _words_beyond_utf8(content: bytes) -> list[bytes]:
-    """The distinct words with bytes above ASCII, from the first line that is not UTF-8."""
+    """Collect distinct non-ASCII words, starting at the first line that is not valid UTF-8."""
     try:
         content.decode()
         return []

@@ -1,4 +1,4 @@
-"""A grid of text cells, and the limits on its size."""
+"""Defines the grid of text cells that every table is first read into, and the limits on its size."""
 
 import re
 from dataclasses import dataclass

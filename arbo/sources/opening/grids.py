@@ -1,4 +1,4 @@
-"""Bytes to grids, however the file was saved."""
+"""Reads a file's bytes into grids, whether it is text or a workbook."""
 
 from arbo.sources.opening.grid import Grid
 from arbo.sources.opening.text_files import text_grid
@@ -6,7 +6,7 @@ from arbo.sources.opening.workbooks import is_workbook, workbook_grids
 
 
 def grids_of(content: bytes, encoding: str | None, notes: list[str]) -> list[Grid]:
-    """One for a text file, and one for each sheet of a workbook."""
+    """Return one grid for a text file, or one for each sheet of a workbook."""
     return (
         list(workbook_grids(content, notes))
         if is_workbook(content)

@@ -1,4 +1,4 @@
-"""Delimited text and JSON, to a grid."""
+"""Reads delimited text and JSON into a grid."""
 
 import csv
 import io
@@ -19,12 +19,12 @@ from arbo.sources.reading import NoTableError
 
 _SAMPLED_LINES = 200
 _MOST_CONTROL_SHARE = 0.02  # of a text file's bytes
-# In choosing a delimiter, more cells to a line count for a little more, and a comma for less.
+# A delimiter scores a little higher if it gives more cells to a line, and lower if it is the comma.
 _MOST_MARKS_COUNTED, _MARKS_EXPONENT, _COMMA_WEIGHT = 4, 0.3, 0.6
 
 
 def delimiter_of(lines: list[str]) -> str:
-    """The mark that splits most lines into the same number of cells. A comma may also be a decimal mark."""
+    """Choose the delimiter that splits the most lines into the same number of cells."""
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0])):
         return declared[1]
 
@@ -107,7 +107,7 @@ def _delimited(text: str) -> pd.DataFrame:
 
 
 def _tidy(column: pd.Series) -> pd.Series:
-    """Each cell on one line, without the apostrophe that keeps a spreadsheet from running it."""
+    """Put each cell on one line, and remove the apostrophe that guards text which looks like a formula."""
     codes, values = pd.factorize(
         np.array(
             [re.sub("^'(?=[=+@-])", "", one_line(cell)) for cell in column.cat.categories] + [""],

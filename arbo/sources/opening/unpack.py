@@ -1,4 +1,4 @@
-"""Opens plain, gzip, zip and DBC files as streams, and stops at input that is too large to be real."""
+"""Opens plain, gzip, zip and DBC files as streams, and refuses input that is implausibly large."""
 
 import gzip
 import io
@@ -19,7 +19,7 @@ _MOST_GROWTH = 400  # real tables shrink at most about a hundredfold
 _MOST_MEMBERS = 2000
 HEAD = 2**18  # bytes from which a format is recognised
 _TABLES = (".csv", ".txt", ".tsv", ".dbf", ".xlsx", ".xls", ".ods", ".json", ".parquet")
-_ALWAYS_ALLOWED_BYTES = 2**26  # unpacked, however small the file
+_ALWAYS_ALLOWED_BYTES = 2**26  # any file may unpack to this size, however small it is
 
 
 class _Bounded(io.RawIOBase):
@@ -48,7 +48,7 @@ def _too_large(limit: int) -> str:
 
 
 def read_all(stream: io.BufferedReader) -> bytes:
-    """A piece at a time, since one read would reserve memory for the largest file allowed."""
+    """Read a whole stream in pieces, since one read would reserve memory for the largest file allowed."""
     content = io.BytesIO()
     while content.write(stream.read(HEAD)):
         if content.tell() > MOST_TABLE_BYTES:
@@ -64,12 +64,12 @@ def check_zip(archive: zipfile.ZipFile, limit: int) -> None:
 
 
 def is_dbf(head: bytes) -> bool:
-    """Whether the bytes start with a dBase version, and have a field's type where the first belongs."""
+    """Whether these first bytes are a DBF's: a dBase version, and a valid type for the first field."""
     return len(head) > 65 and head[0] in (0x03, 0x30, 0x83) and head[43:44] in (b"C", b"N", b"D", b"F", b"L")
 
 
 def _is_dbc(head: bytes) -> bool:
-    """Whether a DBF header is followed by a checksum and the two bytes that open a PKWare stream."""
+    """Whether these first bytes are a DBC's: a DBF header, a checksum, and the start of a PKWare stream."""
     start = int.from_bytes(head[8:10], "little") + 4
     return is_dbf(head) and head[start : start + 2] in (b"\x00\x04", b"\x00\x05", b"\x00\x06")
 
@@ -88,7 +88,7 @@ def _expanded_dbc(path: Path) -> Iterator[IO[bytes]]:
 
 
 def members(path: Path) -> Iterator[tuple[str, io.BufferedReader]]:
-    """Each table in the file, by its name within an archive ("" otherwise). Read each in turn."""
+    """Yield each table in a file as its name (in a zip) and a stream, to be read before the next."""
     size = path.stat().st_size
     limit = min(MOST_BYTES, max(_ALWAYS_ALLOWED_BYTES, _MOST_GROWTH * size))
     if size > MOST_BYTES:

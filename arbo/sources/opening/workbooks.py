@@ -1,4 +1,4 @@
-"""Workbooks, to a grid for each sheet that shows.
+"""Reads a workbook into a grid for each visible sheet.
 
 Calamine reads the values. It says nothing of formulas and errors, and lays out every cell up to the furthest
 one, so the XML of an .xlsx file is looked over first.
@@ -64,7 +64,10 @@ def _fill_merged(rows: list[list[Any]], ranges: list[Any]) -> frozenset[tuple[in
 
 
 def _prepared(content: bytes, notes: list[str]) -> tuple[bytes, int]:
-    """The file as calamine should see it, and the days to add to dates that are stored as numbers."""
+    """Rewrite an .xlsx without stray cells, and with errors and uncalculated formulas as text.
+
+    Also returns the days to add to dates stored as numbers, which is not 0 in the 1904 date system.
+    """
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         check_zip(archive, MOST_TABLE_BYTES)
         if "xl/workbook.xml" not in archive.namelist():
@@ -82,7 +85,7 @@ def _prepared(content: bytes, notes: list[str]) -> tuple[bytes, int]:
 
 
 def _with_formulas_marked(sheet: bytes, awaits_calculation: bool) -> bytes:
-    """Programs that write workbooks store no value for a formula, or else 0 with a request to calculate."""
+    """Mark the formulas that were saved with no value, or with a placeholder 0, as UNCALCULATED."""
     if not re.search(rb"<f\b", sheet):
         return sheet
     values = {found[2] or b"" for found in _FORMULA.finditer(sheet)}

@@ -1,1 +1,1 @@
-"""Cells, dates, headers, grids and archives: the parts of reading that no format owns."""
+"""Parses cells, dates, headers, periods and places: the parts of reading that all formats share."""

@@ -1,4 +1,4 @@
-"""Numbers as people write them. A column is read as a whole, to tell decimal marks from thousands marks."""
+"""Parses numbers as people write them, a column at a time, to tell decimal marks from thousands marks."""
 
 import re
 from collections.abc import Callable
@@ -32,7 +32,7 @@ def by_value(column: pd.Series, convert: Callable[[Any], Any], dtype: Any = None
 
 
 def distinct(column: pd.Series) -> list[str]:
-    """The values that a column holds, without blanks."""
+    """Return a column's distinct values, without blanks."""
     return [cell for cell in map(str, column.unique()) if not is_blank(cell)]
 
 
@@ -55,7 +55,7 @@ def _grouped(mark: str) -> str:
 
 
 def numbers(column: pd.Series, large: bool = False, dash: float = np.nan) -> tuple[pd.Series, pd.Series]:
-    """The values, and which cells hold something that is not a number.
+    """Parse a column into numbers, and mark the cells that hold something else.
 
     In a `large` column, of counts or people, 1.234 and 1,234 are thousands unless another cell shows
     that the same mark sets off decimals.

@@ -1,4 +1,4 @@
-"""Dates, weeks and months as people write them."""
+"""Parses dates, weeks and months as people write them."""
 
 import re
 from datetime import date, timedelta
@@ -29,12 +29,12 @@ _FEWEST_REGULAR_WEEKS = 3
 
 
 class AmbiguousDatesError(InputError):
-    """Neither the options nor the cells show whether the day or the month comes first."""
+    """Raised when neither the options nor the cells show whether the day or the month comes first."""
 
 
 @cache
 def _month_numbers() -> dict[str, int]:
-    """The number of each month by its full and short names, folded. Babel loads on first use."""
+    """Map each month's folded full and short names to its number. Babel is loaded on first use."""
     from babel import Locale
 
     return {"set": 9, "sep": 9, "sept": 9, "setiembre": 9} | {
@@ -69,12 +69,12 @@ def is_date(cell: str) -> bool:
 
 
 def is_serial(cell: str) -> bool:
-    """Whether a cell is a date as a spreadsheet numbers them."""
+    """Whether a cell is a spreadsheet's serial number for a date, such as 45361."""
     return bool(re.fullmatch(r"[2-6]\d{4}(?:[.,]\d+)?", cell))
 
 
 def moved_serials(cells: pd.Series, days: int) -> pd.Series:
-    """With `days` added to the dates that are stored as numbers."""
+    """Add `days` to the cells that are serial dates, to convert them from the 1904 date system."""
     return (
         by_value(cells, lambda cell: str(int(cell[:5]) + days) if is_serial(cell) else cell, object)
         if days
@@ -107,7 +107,7 @@ def parse_date(cell: str, day_first: bool = True) -> date | None:
 
 
 def dates(column: pd.Series, order: str | None = None) -> pd.Series:
-    """The column as days, with NaT where a cell is no date. May raise AmbiguousDatesError."""
+    """Parse a column into days, with NaT for a cell that is not a date. May raise AmbiguousDatesError."""
     if pd.api.types.is_datetime64_any_dtype(column):
         return column.dt.tz_localize(None).dt.normalize().astype(DAY)
     day_first = order == "day-first" if order else _day_comes_first([str(cell) for cell in column.unique()])
@@ -140,7 +140,7 @@ def _is_regular(days: list[date]) -> bool:
 
 
 def parse_week(cell: str) -> tuple[int | None, int] | None:
-    """The year, if given, and number in 202410, 2024-W10, 10/2024, `Semana 10` or 10."""
+    """Parse 202410, 2024-W10, 10/2024, `Semana 10` or 10 into the year (if given) and the week's number."""
     text = fold(re.sub(r"[.,]0+$", "", cell))
     if found := re.fullmatch(
         rf"(?:{_WEEK_WORD} ?)?({YEAR})(?:(\d\d)| ?{_WEEK_WORD} ?(\d\d?)| (\d\d?))", text
@@ -152,7 +152,7 @@ def parse_week(cell: str) -> tuple[int | None, int] | None:
 
 
 def parse_month(cell: str) -> tuple[int | None, int] | None:
-    """The year, if given, and number in 2024-03, 202403, 03/2024, mar/24, `Março` or 3."""
+    """Parse 2024-03, 202403, 03/2024, mar/24, `Março` or 3 into the year (if given) and the month."""
     words = [word for word in fold(cell).split() if word != "de"]
     named = [word for word in words if word in _month_numbers()]
     rest = [word for word in words if word not in named]
@@ -175,6 +175,6 @@ def parse_year(cell: str) -> int | None:
 
 
 def season_in(text: str) -> int | None:
-    """The first year of 2023/24 or 2023-2024."""
+    """Return the first year of a season in the text, written as 2023/24 or 2023-2024."""
     found = re.search(rf"(?<![\d/-])({YEAR}) ?[/–-] ?(?:19|20)?(\d\d)(?![\d/-])", text)
     return int(found[1]) if found and int(found[2]) == (int(found[1]) + 1) % 100 else None

@@ -1,4 +1,4 @@
-"""Finding a table's header among its first rows, also where it takes two of them."""
+"""Finds a table's header among its first rows, including a header that takes two rows."""
 
 import re
 from itertools import pairwise
@@ -17,7 +17,7 @@ _HEADERS_LISTED = 20
 
 
 def axis_of(labels: list[str]) -> tuple[str, list[int]] | None:
-    """Whether labels run over weeks, months, dates or years, and which of them do."""
+    """If the labels are weeks, months, dates or years, return which kind, and those labels' positions."""
     bare = [int(label) for label in labels if re.fullmatch(r"\d\d?", label)]
     in_step = sum(abs(later - earlier) == 1 for earlier, later in pairwise(bare))
     in_step += sum(earlier >= _LAST_WEEK and later == 1 for earlier, later in pairwise(bare))
@@ -37,7 +37,7 @@ def axis_of(labels: list[str]) -> tuple[str, list[int]] | None:
 
 
 def find_header(top: list[list[str]], options: Options) -> tuple[int, int, list[str]]:
-    """The first row of the header, the first row after it, and a label for each column."""
+    """Return the index of the header's first row, that of the first row after it, and each column's label."""
     at = _header_row(top, options)
     if at is None:
         raise NoTableError(
@@ -62,7 +62,7 @@ def advice_on_columns(header: list[str]) -> str:
 
 
 def _likely_header(top: list[list[str]]) -> list[str]:
-    """Words over a row of data, with which they have no cell in common."""
+    """Guess the header to quote in an error: a row of words above a row of data that repeats none of them."""
     for cells, below in pairwise(top):
         if _is_wording(cells) and not _is_wording(below) and not set(filter(None, cells)) & set(below):
             return cells
@@ -75,7 +75,7 @@ def _is_wording(cells: list[str]) -> bool:
 
 
 def _header_row(top: list[list[str]], options: Options) -> int | None:
-    """The first row that names both a period and a measure, or that runs over periods."""
+    """Find the first row that names both a period and a measure, or whose cells are themselves periods."""
     dated_only = None
     for index, cells in enumerate(top):
         roles = set(roles_of(cells, options))
@@ -102,7 +102,7 @@ def _runs_over_periods(cells: list[str]) -> bool:
 
 
 def _continues(upper: list[str], lower: list[str]) -> bool:
-    """Whether the row under a header is more of it, as Cases and Deaths are under each disease."""
+    """Whether the row under a header is its second row, as with Cases and Deaths under each disease."""
     own = [cell for cell, above in zip(lower, upper, strict=True) if cell != above and not is_blank(cell)]
     has_gap = any(cell and not above for cell, above in zip(lower, upper, strict=True))
     if _runs_over_periods(lower) and not axis_of(upper):
@@ -111,7 +111,7 @@ def _continues(upper: list[str], lower: list[str]) -> bool:
 
 
 def _heads(upper: list[str], lower: list[str]) -> bool:
-    """Whether the row over a header is more of it, and no title."""
+    """Whether the row above a header is that header's first row, and not a title."""
     filled = [cell for cell in lower if cell]
     only_above = any(above and not cell for cell, above in zip(lower, upper, strict=True))
     over_years = (axis_of(upper) or ("", []))[0] == "year"
@@ -119,6 +119,7 @@ def _heads(upper: list[str], lower: list[str]) -> bool:
 
 
 def _joined(upper: list[str], lower: list[str]) -> list[str]:
+    """Merge the two rows of a header into one label for each column."""
     labels, above = [], ""
     for over, cell in zip(upper, lower, strict=True):
         above = over or above

@@ -1,4 +1,4 @@
-"""What column headers mean, in Portuguese, Spanish and English. Patterns match folded text, whole."""
+"""Recognises column headers in Portuguese, Spanish and English. A pattern matches a whole folded header."""
 
 import re
 from dataclasses import dataclass
@@ -182,7 +182,7 @@ class PlaceColumn:
 
 
 def _plain(header: str) -> str:
-    """Folded, without a footnote's mark."""
+    """Fold a header, and remove any footnote mark such as "(1)" from its end."""
     return fold(re.sub(r"\s*[(\[](?:[a-bd-j]|\d)[)\]]\s*$", "", header))
 
 

@@ -1,4 +1,4 @@
-"""What words in cells and titles mean: diseases, totals and unknown places. Patterns match folded text."""
+"""Recognises diseases, totals and unknown places in cells and titles. The patterns match folded text."""
 
 import re
 
@@ -38,18 +38,18 @@ def diseases_in(text: str) -> list[str]:
 
 
 def disease_in(text: str) -> str | None:
-    """The one disease that a title, header, name or ICD code speaks of."""
+    """Return the disease that a title, header, name or ICD code mentions, or None unless it is just one."""
     found = diseases_in(text)
     return found[0] if len(found) == 1 else None
 
 
 def disease_counted(label: str) -> str | None:
-    """The disease of a row's label, unless the row counts its deaths or the like."""
+    """Return the disease whose cases a row's label counts. None if it counts deaths, rates or the like."""
     return None if NOT_CASES.search(fold(label)) else disease_in(label)
 
 
 def is_clinical_form(label: str) -> bool:
-    """Whether a label names a disease or one of its forms, and nothing else, such as "imported"."""
+    """Whether a label names only a disease or a form of it: "severe dengue" does, "imported dengue" not."""
     return not _FORM_WORDS.sub("", re.sub("|".join(_DISEASES.values()), "", fold(label))).strip()
 
 

@@ -1,4 +1,4 @@
-"""Which place each row of a table is about: the smallest that it names, within its parents."""
+"""Works out which place each row of a table is about: the smallest that it names, within its parents."""
 
 import re
 from collections import Counter
@@ -45,7 +45,7 @@ class Places:
 
 
 def supplied(options: Options) -> str:
-    """The location for a file that names none, from the options."""
+    """Return the location that --location gives for a file that names none. Raises InputError without it."""
     if wanted := options.location:
         found = options.gazetteer.named(wanted)
         return found[0] if len(found) == 1 else as_location(wanted, are_ibge([wanted]))
@@ -66,7 +66,7 @@ def are_ibge(cells: Collection[str]) -> bool:
 def of_rows(
     sheet: Sheet, options: Options, smallest: int = NEIGHBOURHOOD, default: int | None = None
 ) -> Places:
-    """Places down to the level `smallest`. The column `default` holds them if no header says so."""
+    """Find each row's place, down to the level `smallest`. With no place header, use column `default`."""
     kinds = kinds_of(sheet, options, smallest)
     names = sheet.positions("name")
     if not kinds and (only := names[0] if names else default) is not None:
@@ -92,7 +92,7 @@ def of_rows(
 def _resolve(
     found: pd.DataFrame, kinds: dict[int, PlaceColumn], lineage: Lineage, sheet: Sheet, options: Options
 ) -> pd.DataFrame:
-    """For each distinct row of the place columns: its location, name and parent, and if it is `unknown`."""
+    """Give each distinct row of the place columns its `location`, `name`, `parent` and `unknown` flag."""
     main = lineage.main
     in_brazil = _is_brazilian(found, kinds, main, sheet, options)
     are_states = {at: in_brazil and _are_states(found[at], sheet.header[at]) for at in kinds}
@@ -145,7 +145,7 @@ def _spelled(cells: pd.Series, are_states: bool) -> pd.Series:
 
 
 def _label(cell: str, is_state: bool, in_brazil: bool) -> tuple[str | None, str | None]:
-    """The location and name in `431490 PORTO ALEGRE`, `.. AREADO`, `43 Rio Grande do Sul` or a bare code."""
+    """Split a cell such as `431490 PORTO ALEGRE`, `.. AREADO` or a bare code into a location and a name."""
     cell = re.sub(r"^\.{2,}\s*", "", cell)
     if is_state and (state := as_state(cell)):
         return state, None
@@ -176,7 +176,7 @@ def _look_up(table: pd.DataFrame, in_brazil: bool, options: Options) -> None:
 
 
 def kept_apart(places: pd.DataFrame) -> pd.Series:
-    """The `location` of each row, with its `parent` added where it has a namesake: "Capital (Salta)"."""
+    """Return each row's `location`, with its parent added if it has a namesake, as in `Capital (Salta)`."""
     location, parent = places["location"], places["parent"]
     shared = parent.notna() & (parent.groupby(location).transform("nunique") > 1)
     shared &= ~location.str.fullmatch(rf"\d{{{SHORT_CODE + 1},}}")

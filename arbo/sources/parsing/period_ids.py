@@ -1,4 +1,4 @@
-"""Periods as DHIS2 and CHAP write them. A Monday week is the epidemiological one a day earlier."""
+"""Writes and parses DHIS2's and CHAP's periods. A Monday week maps to the Sunday week a day earlier."""
 
 import re
 from contextlib import suppress
@@ -17,7 +17,7 @@ def period_of_type(kind: PeriodType) -> Period:
 
 
 def period_id(start: date, kind: PeriodType) -> str:
-    """202601, 2026W1 or 2026SunW1."""
+    """Write a period as DHIS2 identifies it: 202601, 2026W1 or 2026SunW1."""
     if kind == "Monthly":
         return f"{start:%Y%m}"
     if kind == "Weekly":
@@ -27,7 +27,7 @@ def period_id(start: date, kind: PeriodType) -> str:
 
 
 def parse_period(text: str) -> tuple[Period, date]:
-    """Also 2026-01, 2026-W01, and a week's first and last day as 2026-01-05/2026-01-11."""
+    """Parse 202601, 2026-01, 2026W1, 2026SunW1 or 2026-01-05/2026-01-11 into a Period and its first day."""
     with suppress(ValueError):
         if found := re.fullmatch(r"(\d{4})-?(\d\d)", text):
             return MONTHLY, date(int(found[1]), int(found[2]), 1)

@@ -1,4 +1,4 @@
-"""Turning a table's dates, week numbers or months into weeks or months."""
+"""Turns a table's dates, week numbers or months into the first days of weeks or months."""
 
 import re
 from dataclasses import dataclass, replace
@@ -94,7 +94,7 @@ def from_dates(days: pd.Series, notes: list[str], role: str = "date") -> tuple[s
 
 
 def with_weeks_of_report(sheet: Sheet) -> Sheet:
-    """Beside a week of onset, a week of report that is given by its date is a day of report."""
+    """In a table by week of onset, treat a "week of report" column that holds dates as the report date."""
     weeks = sheet.positions("week")
     if not any(is_of_onset(sheet.header[position]) for position in weeks):
         return sheet
@@ -107,7 +107,7 @@ def with_weeks_of_report(sheet: Sheet) -> Sheet:
 
 
 def of_one_length(sheet: Sheet, options: Options, notes: list[str]) -> Sheet:
-    """Where rows give their first and last day, and some are weeks and some longer, only the shortest."""
+    """If rows give their first and last day, keep those that span a week, or failing that a month."""
     first, last = sheet.column(*_STARTS), sheet.column(*_ENDS)
     if first is None or last is None or not (holds_dates(first) and holds_dates(last)):
         return sheet
@@ -130,7 +130,7 @@ def of_one_length(sheet: Sheet, options: Options, notes: list[str]) -> Sheet:
 
 
 def of_rows(sheet: Sheet, options: Options, labels: pd.DataFrame | None, notes: list[str]) -> Periods:
-    """Rows with the same `labels` form a series. Without them, the order of the rows means nothing."""
+    """Find each row's period. Rows with equal `labels` are a series, whose order can settle the year."""
     found = [position for position in sheet.positions(*PERIODS) if distinct(sheet.body[position])]
     dated = [position for position in found if holds_dates(sheet.body[position])]
     counted = [
@@ -176,7 +176,7 @@ def _holds_numbers(cells: pd.Series) -> bool:
 
 
 def _preferred(sheet: Sheet, positions: list[int]) -> int | None:
-    """The first, or that of onset. Raises InputError if another column of the same role says otherwise."""
+    """Choose among period columns: that of onset, or else the first. Raises InputError if two disagree."""
     alike = [position for position in positions if sheet.roles[position] == sheet.roles[positions[0]]]
     alike = [position for position in alike if is_of_onset(sheet.header[position])] or alike
     if len(alike) > 1 and sheet.roles[alike[0]] == "week":
@@ -207,7 +207,7 @@ def _by_date(sheet: Sheet, position: int, weeks: int | None, options: Options, n
 
 
 def dates_beside(cells: pd.Series, week_numbers: pd.Series | None, order: str | None) -> pd.Series:
-    """Dates. If they could be day first or month first, the week numbers of their rows may settle it."""
+    """Parse dates, using their rows' week numbers to tell day first from month first if need be."""
     try:
         return dates(cells, order)
     except AmbiguousDatesError:
@@ -217,7 +217,7 @@ def dates_beside(cells: pd.Series, week_numbers: pd.Series | None, order: str | 
 
 
 def order_by_weeks(cells: pd.Series, week_numbers: pd.Series) -> str | None:
-    """The order of day and month under which more dates lie near their rows' week numbers."""
+    """Return the order of day and month that puts more dates near their rows' week numbers. None if tied."""
     fits = {
         order: int(((dates(cells, order).dt.dayofyear / 7 - week_numbers).abs() <= _WEEKS_OF_SLACK).sum())
         for order in ("day-first", "month-first")
@@ -228,7 +228,7 @@ def order_by_weeks(cells: pd.Series, week_numbers: pd.Series) -> str | None:
 def _checked_against_numbers(
     sheet: Sheet, starts: pd.Series, position: int, weeks: int, notes: list[str]
 ) -> pd.Series:
-    """Dates decide where they run without a break. A row without one needs the two to agree elsewhere."""
+    """Check the rows' dates against their week numbers. If they differ, trust only unbroken weekly dates."""
     years, numbers = EPIDEMIOLOGICAL.parse(sheet.body[weeks])
     if (column := sheet.column("year")) is not None:
         years = years.fillna(by_value(column, lambda cell: parse_year(str(cell)), float))
@@ -279,7 +279,7 @@ def _by_number(
 def years_of(
     sheet: Sheet, options: Options, numbers: pd.Series, series: pd.Series | None, numbering: Numbering
 ) -> pd.Series | int:
-    """The year of each number: from a column of years or of seasons, or else from the titles or options."""
+    """Find the year of each week or month number: in a column of years or seasons, a title or an option."""
     column = sheet.column("year", "season")
     if column is None:
         seasons: pd.Series | int | None = sheet.season(options)
@@ -303,7 +303,7 @@ def years_of(
 
 
 def is_dhis2(sheet: Sheet) -> bool:
-    """Also CHAP's files, which share DHIS2's periods."""
+    """Whether the headers are a DHIS2 export's, or a CHAP file's, which writes periods the same way."""
     return any(
         re.match(r"org(ani[sz]ation)? ?unit|time period$|period ?(id|code)$|pe$", fold(cell))
         for cell in sheet.header

@@ -1,4 +1,4 @@
-"""Of a table's columns of places: which one identifies a row's place, which names it, and which hold it."""
+"""Sorts a table's place columns into the one that identifies a place, its name, and its parents."""
 
 import re
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ SHORT_CODE, _PARENT_CODE = 3, 2  # digits in a code that is unique only within i
 
 @dataclass(frozen=True)
 class Lineage:
-    """Columns, by position."""
+    """The positions of the columns that hold a row's place (`main`), its name and its parents."""
 
     main: int
     is_coded: bool
@@ -28,7 +28,7 @@ class Lineage:
 
 
 def kinds_of(sheet: Sheet, options: Options, smallest: int) -> dict[int, PlaceColumn]:
-    """The columns of places down to the level `smallest`. Residence goes before where a case was notified."""
+    """Classify the place columns down to the level `smallest`. Residence wins over where notified."""
     own, parents = (columns.named(sheet.header, options, role) for role in ("location", "parent"))
     kinds = {}
     for position in sheet.positions("place"):
@@ -59,7 +59,7 @@ def are_short(codes: pd.Series) -> bool:
 
 
 def with_whole_codes(found: pd.DataFrame, kinds: dict[int, PlaceColumn]) -> pd.DataFrame:
-    """Colombia and Mexico number towns within their state: town 001 of state 76 is 76001."""
+    """Prefix short town codes with their state's, as in Colombia and Mexico: 76 and 001 become 76001."""
     short = [position for position in kinds if are_short(found[position])]
     for state in [position for position in short if kinds[position].level == STATE][:1]:
         for town in (position for position in short if kinds[position].level == TOWN):
@@ -72,7 +72,10 @@ def with_whole_codes(found: pd.DataFrame, kinds: dict[int, PlaceColumn]) -> pd.D
 def lineage_of(
     found: pd.DataFrame, kinds: dict[int, PlaceColumn], names: list[int], header: list[str]
 ) -> Lineage:
-    """`found` holds the distinct rows of those columns. `names` are the columns headed just "name"."""
+    """Decide which column identifies the place, which names it, and which are its parents.
+
+    `found` holds the distinct rows of those columns. `names` are the columns headed just "name".
+    """
     coded = {position for position in kinds if _is_coded(found[position], header[position])}
     variety = {position: found[position].map(fold).nunique() for position in kinds}
     width = {position: found[position].str.len().max() * (position in coded) for position in kinds}

@@ -1,4 +1,4 @@
-"""A grid split into its titles, header and body."""
+"""Splits a grid into its titles, header and body."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -29,7 +29,7 @@ class Sheet:
     header: list[str]
     roles: list[str | None]
     body: pd.DataFrame  # columns by position, indexed by row number
-    merged: frozenset[tuple[int, int]] = frozenset()  # as in a Grid
+    merged: frozenset[tuple[int, int]] = frozenset()  # the row and column of each merged cell
     own_place: str | None = None  # the sheet's name, where each place has a sheet
     is_filtered: bool = False  # --where has left rows out, so totals no longer add up
 
@@ -41,7 +41,7 @@ class Sheet:
         return [index for role in roles for index, found in enumerate(self.roles) if found == role]
 
     def column(self, *roles: str) -> pd.Series | None:
-        """The first column that has one of these roles, tried in order."""
+        """Return the first column that has one of these roles, tried in order, or None."""
         found = self.positions(*roles)
         return self.body[found[0]] if found else None
 
@@ -49,13 +49,13 @@ class Sheet:
         return self if keep.all() else replace(self, body=self.body[keep])
 
     def counts(self, position: int) -> pd.Series:
-        """A column of counts. One that is merged over several cells is no single cell's, so it is unknown."""
+        """Return a column of counts, in which merged cells are "unknown": their count fits no single row."""
         shared = [row for row, column in self.merged if column == position]
         cells = self.body[position]
         return cells.astype(str).mask(cells.index.isin(shared), "unknown") if shared else cells
 
     def described(self, uses: Mapping[int, str]) -> list[tuple[str, str]]:
-        """Each header with what its column was used as, for an Account."""
+        """Pair each header with the use that was made of its column, to show to the user."""
         return [(cell, uses.get(index, "not used")) for index, cell in enumerate(self.header) if cell]
 
     def require_values(self, positions: Iterable[int]) -> None:
@@ -83,7 +83,7 @@ class Sheet:
         )
 
     def stated(self) -> dict[str, str]:
-        """What the titles say of the disease, and of what was counted."""
+        """Return the `disease`, `case_definition` and `date_basis`, for those that the titles state."""
         text = fold(" ".join(self.titles))
         # TabNet's first line says "notifications" whatever is counted, so that word decides last.
         definitions = (
@@ -103,12 +103,12 @@ class Sheet:
         return {key: value for key, value in found.items() if value}
 
     def season(self, options: Options) -> int | None:
-        """The first year of the season that the options or the titles name."""
+        """Return the first year of the season that the options or the titles name, if any."""
         in_titles = None if self.is_tabnet else next(filter(None, map(season_in, self.titles)), None)
         return options.season or in_titles
 
     def year(self, options: Options) -> int:
-        """The year of weeks or months that are given without one."""
+        """Find the year of weeks or months that are given without one, in the titles or in --year."""
         folded = [fold(title) for title in self.titles]
         # A filter on the year of onset is more exact than the period of the files that were searched.
         lines = [line for line in folded if line.startswith("ano ")] or [
@@ -157,7 +157,7 @@ def split(grid: Grid, options: Options) -> Sheet:
 
 
 def _refuse_stacked_tables(lone: pd.DataFrame, is_header: pd.Series, titles: list[list[str]]) -> None:
-    """`lone` are the rows with one cell. One above a repeated header may title a table of something else."""
+    """Raise InputError if a one-cell row (in `lone`) titles a second table, of another disease or year."""
 
     def subject(cells: Iterable[object]) -> set[str]:
         text = " ".join(map(str, cells))
@@ -175,7 +175,7 @@ def _refuse_stacked_tables(lone: pd.DataFrame, is_header: pd.Series, titles: lis
 
 
 def with_serials_moved(sheet: Sheet, days: int) -> Sheet:
-    """Dates that are stored as numbers, counted from 1900 as in most workbooks."""
+    """Add `days` to the serial dates in the sheet's date columns, to convert from the 1904 date system."""
     if not days:
         return sheet
     body = sheet.body.copy()
@@ -185,7 +185,7 @@ def with_serials_moved(sheet: Sheet, days: int) -> Sheet:
 
 
 def chosen_rows(sheet: Sheet, options: Options, notes: list[str]) -> Sheet:
-    """The rows that --where asks for."""
+    """Keep the rows that --where asks for."""
     for position, wanted in columns.filters(sheet.header, options).items():
         cells, header = sheet.body[position], sheet.header[position]
         keep = by_value(cells, lambda cell, wanted=wanted: fold(cell) in wanted, bool)  # type: ignore[misc]
@@ -199,7 +199,7 @@ def chosen_rows(sheet: Sheet, options: Options, notes: list[str]) -> Sheet:
 
 
 def with_disease_column(sheet: Sheet) -> Sheet:
-    """One column has the role `disease`: of those that could, the one that names a disease most often."""
+    """Give the role `disease` to just one column: the one whose cells most often name a disease."""
     known = sheet.positions("disease")
     unknown = [
         index for index, role in enumerate(sheet.roles) if role in (None, "date") and sheet.header[index]

@@ -1,4 +1,4 @@
-"""One spelling for each place, however it was typed."""
+"""Chooses one spelling for each place, however it was typed."""
 
 import re
 import unicodedata
@@ -8,7 +8,7 @@ from arbo.data.text import fold
 
 
 def one_spelling(spellings: Iterable[str], settled: Iterable[str] = ()) -> dict[str, str]:
-    """The spelling to use for each one given: that among `settled`, or else the most careful.
+    """Map each spelling to the one to use: the match in `settled`, or else the most carefully typed.
 
     Case, punctuation, a footnote's mark and a code's leading zeros make no difference.
     Nor do missing accents, unless two names differ in their accents alone, as in Vietnamese.
@@ -40,7 +40,7 @@ def one_spelling(spellings: Iterable[str], settled: Iterable[str] = ()) -> dict[
 
 
 def _unmarked(spelling: str) -> str:
-    """Without a footnote's mark."""
+    """Remove a footnote mark, such as "*" or "(1)", from the end of a name."""
     return re.sub(r"(?<=\D)\s*(?:[*†‡]+|\(\d\))$", "", spelling)
 
 

@@ -1,4 +1,4 @@
-"""Weeks and months that are given by number, and the year that each belongs to."""
+"""Dates the weeks and months that are given by number, and works out the year of each."""
 
 import re
 from collections.abc import Callable
@@ -24,7 +24,7 @@ _AT_NEW_YEAR = (1, 52, 53)
 
 @dataclass(frozen=True)
 class Numbering:
-    """Weeks that begin on `first_day`, of which week 1 holds 4 January; or months."""
+    """A way to number periods: months, or weeks that begin on `first_day`, with 4 January in week 1."""
 
     first_day: int | None = SUNDAY  # None for months
 
@@ -33,7 +33,7 @@ class Numbering:
         return 12 if self.first_day is None else 52
 
     def start(self, year: int, number: int) -> date | None:
-        """The month's first day, or the Sunday of the week that this one shares most days with."""
+        """Return a month's first day, or the Sunday of the epidemiological week that overlaps a week most."""
         if self.first_day is None:
             return date(year, number, 1) if 1 <= number <= self.usual_last else None
         fourth = date(year, 1, 4)
@@ -48,7 +48,7 @@ class Numbering:
         )
 
     def parse(self, cells: pd.Series) -> tuple[pd.Series, pd.Series]:
-        """The year, if the cell has one, and the number."""
+        """Parse each cell into its year (NaN if it has none) and its week or month number."""
         read = parse_month if self.first_day is None else parse_week
         texts = {cell: str(cell) for cell in cells.unique()}
         if any(re.fullmatch(r"\d{4}[.,]0\d", text) for text in texts.values()):
@@ -75,7 +75,7 @@ MONTHS, EPIDEMIOLOGICAL, ISO = Numbering(None), Numbering(SUNDAY), Numbering(MON
 
 
 def numbering_of(labels: list[str], usual: Numbering) -> Numbering:
-    """DHIS2 names a week's first day, as in 2024SunW10, unless it is Monday."""
+    """Return the numbering that DHIS2 labels such as 2024SunW10 name, or else `usual`."""
     for index, name in enumerate(WEEKDAYS):
         if any(re.search(rf"\d{name[:3]}W\d", label) for label in labels):
             return Numbering(index)
@@ -85,7 +85,7 @@ def numbering_of(labels: list[str], usual: Numbering) -> Numbering:
 def years_in_season(
     numbers: pd.Series, series: pd.Series, seasons: pd.Series | int, numbering: Numbering
 ) -> pd.Series:
-    """A season's first year up to the row where its numbers start again, and the next year after it."""
+    """Give each row of a season its year: the first until the numbers restart, and the next after that."""
     half = numbering.usual_last / 2
     turned = (numbers.groupby(series).diff() < -half).groupby(series).cummax()
     if turned.any():
@@ -111,9 +111,10 @@ def numbered(
     series: pd.Series | None,
     notes: list[str],
 ) -> pd.Series:
-    """Each row's period; NaT for one that does not exist. `years_of` the numbers is asked only if needed.
+    """Return the first day of each row's numbered period, or NaT if there is no such period.
 
-    `series` numbers the rows that belong together. Their order settles the year of the weeks at New Year.
+    `years_of` is called only if the cells lack years. `series` labels the rows that belong together, whose
+    order settles the year of the weeks around New Year.
     """
     years, numbers = numbering.parse(cells)
     if (years.isna() & numbers.notna()).sum() > years.notna().sum():
@@ -135,7 +136,7 @@ def _mended_at_new_year(
     series: pd.Series,
     notes: list[str],
 ) -> pd.Series:
-    """A week at New Year is often filed under the wrong year. It is moved if only the other fits its rows."""
+    """Move a week 1, 52 or 53 to the neighbouring year if only that fits the rows around it."""
     key = years * 100 + numbers
     is_first = key != key.groupby(series).shift()  # of the rows in a run with one week
     weeks, groups = starts[is_first], starts[is_first].groupby(series[is_first])
@@ -146,7 +147,7 @@ def _mended_at_new_year(
 
     step = (numbers[is_first] == 1) * 2 - 1
     other = numbering.starts(years[is_first] + step, numbers[is_first])
-    # Of two lone rows either could be the wrong one; a neighbour that is in step with its own stays.
+    # Move a week only if its series has consecutive weeks elsewhere: of two lone rows, either could be wrong.
     anchored = touches(weeks).groupby(series[is_first]).transform("any")
     moved = (
         numbers[is_first].isin(_AT_NEW_YEAR) & ~touches(weeks) & touches(other) & (anchored | weeks.isna())
@@ -165,7 +166,7 @@ def _mended_at_new_year(
 def _refuse_turning_back(
     starts: pd.Series, numbers: pd.Series, numbering: Numbering, series: pd.Series
 ) -> None:
-    """Rows that run from the end of a year to its own beginning are probably a season's."""
+    """Raise InputError if the rows run from week 52 back to week 1 of the same year, as a season's would."""
     turns = (numbers == 1) & (numbers.groupby(series).shift() >= numbering.usual_last)
     turns &= starts.groupby(series).diff().dt.days.between(-_LONGEST_YEAR_DAYS, 0)
     if turns.any() and (turns & ~pd.concat([series, starts], axis=1).duplicated()).any():

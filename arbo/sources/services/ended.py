@@ -1,4 +1,4 @@
-"""Series that InfoDengue has stopped publishing for good, as opposed to those that have stalled."""
+"""Tells the series that InfoDengue has stopped publishing for good from those that have only stalled."""
 
 import json
 from collections.abc import Collection, Mapping
@@ -14,14 +14,14 @@ Series = tuple[str, str]  # location, disease
 
 ENDED_AFTER = 52 * WEEK  # outages of five months have come to an end
 _CURRENT_WITHIN = 8 * WEEK
-# Its weekly job has left out Zika since 2024-02-26. This serves where no other disease is watched.
+# InfoDengue has published no Zika since 2024-02-26. The date shows that where no other disease is watched.
 _SWITCHED_OFF = {"zika": date(2024, 2, 26)}
 
 
 def find(
     newest: Mapping[Series, date], answered: Collection[Series], before: Mapping[Series, date], day: date
 ) -> dict[Series, date]:
-    """The last week of each series that has ended by `day`, given every series' `newest` week.
+    """Return the last week of each series that has ended by `day`, given every series' `newest` week.
 
     A series has ended when the service answers for it, has added nothing for a year, and keeps another
     disease of the same place up to date. One found `before` stays ended until it gains a week.
@@ -43,7 +43,7 @@ def find(
 def news(
     now: Mapping[Series, date], before: Mapping[Series, date], newest: Mapping[Series, date]
 ) -> list[str]:
-    """A note for each disease with series that have newly ended, and for each with some that are back."""
+    """Write a note for each disease whose series have newly ended, and for each whose series have resumed."""
     fresh = [series for series in now if series not in before]
     back = [
         series for series, week in before.items() if series not in now and newest.get(series, week) > week
@@ -63,7 +63,7 @@ def news(
 
 
 def recall(path: Path) -> dict[Series, date]:
-    """The endings that have been announced. If the file is lost or damaged, they are announced again."""
+    """Read the endings that were announced. If the file is lost or damaged, they are announced again."""
     try:
         return {
             (location, disease): date.fromisoformat(week)

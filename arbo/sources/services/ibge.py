@@ -1,4 +1,4 @@
-"""Names, populations and boundaries from IBGE, kept in the home folder and renewed once a year."""
+"""Fetches names, populations and boundaries from IBGE, keeps them in the home, and renews them yearly."""
 
 import json
 import re
@@ -22,7 +22,7 @@ _FRESH_SECONDS = 365 * 86400
 
 
 def gazetteer(web: Web, cache: Path) -> Gazetteer:
-    """Every municipality. Coordinates are the middles of the boundaries, if those can be had."""
+    """Return every municipality, with the middle of its boundary as coordinates if IBGE gave boundaries."""
     _renew(
         cache / PLACES,
         lambda: web.request(
@@ -47,14 +47,14 @@ def gazetteer(web: Web, cache: Path) -> Gazetteer:
 
 
 def boundaries(cache: Path) -> Mapping[str, Rings]:
-    """The boundaries that `gazetteer` has downloaded, if any. Unchanged files are parsed only once."""
+    """Return the boundaries that `gazetteer` has downloaded, if any. Unchanged files are parsed only once."""
     paths = [path for name in (MUNICIPALITIES, STATES) if (path := cache / name).exists()]
     return _parsed(tuple((path.resolve(), path.stat().st_mtime_ns, path.stat().st_size) for path in paths))
 
 
 @lru_cache(maxsize=1)
 def _parsed(versions: tuple[tuple[Path, int, int], ...]) -> Mapping[str, Rings]:
-    """`versions` has each file's path, time and size, so that a renewed file is parsed again."""
+    """Parse the boundary files. Their times and sizes are in the cache's key, so a renewed file is reread."""
     return {place: rings for path, _, _ in versions for place, rings in read_boundaries(path).items()}
 
 

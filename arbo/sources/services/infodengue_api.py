@@ -1,4 +1,4 @@
-"""InfoDengue's `alertcity` route: one municipality and disease a call."""
+"""Fetches cases from InfoDengue's `alertcity` route, one municipality and disease to a call."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -32,7 +32,7 @@ def fetch(
     case_definition: str | None = None,
     progress: Callable[[str], None] = lambda step: None,
 ) -> Fetched:
-    """What is new or may have been revised for each (location, disease), and what could not be had."""
+    """Fetch each (location, disease), starting a year before its `newest` stored week to catch revisions."""
     parts: list[Reading] = []
     empty: list[tuple[str, date | None]] = []
     failures, answered, in_a_row = [], set(), 0
@@ -69,7 +69,7 @@ def fetch(
             empty.append((f"{disease} in {location}", held))
         else:
             parts.append(part)
-    # That nothing comes for a series which stopped long ago is no fault of today's.
+    # An empty answer is not reported for a series that stopped over a year ago.
     if lost := [name for name, held in empty if (date.today() - held <= ENDED_AFTER if held else not parts)]:
         failures.append(f"InfoDengue sent no rows for {listed(lost)}")
     readings = []

@@ -1,4 +1,4 @@
-"""Past and forecast temperature from Open-Meteo, within the limits of its free service."""
+"""Fetches past and forecast temperature from Open-Meteo, within the limits of its free service."""
 
 import time
 from collections.abc import Iterator
@@ -39,7 +39,7 @@ _QUOTA_FILE = "open-meteo-quota.json"
 
 @dataclass(frozen=True)
 class _Need:
-    """One request's worth of days, wanted for each of some grid cells."""
+    """A span of days to request for some grid cells."""
 
     url: str
     query: dict[str, Any]
@@ -54,7 +54,7 @@ class _Need:
 def fetch(
     web: Web, places: pd.DataFrame, held: pd.DataFrame | None, first_year: int, today: date, cache: Path
 ) -> Fetched:
-    """Weekly means for `places` (latitude and longitude by location). Forecast weeks are dated today.
+    """Fetch weekly means for `places` (latitude and longitude by location). Forecasts are dated today.
 
     `held` has the location, week_start and known_on of what this service has given before. Every place's
     recent weeks and forecast come first; what is left of the allowance goes to missing history.
@@ -98,13 +98,13 @@ def fetch(
 
 
 def _cells(places: pd.DataFrame) -> pd.Series:
-    """For each place, the first place in its grid cell. The cell's middle might lie at sea, or on a peak."""
+    """Map each place to the first place in its grid cell, whose own middle may be at sea or on a peak."""
     grid = (places[["latitude", "longitude"]].sort_index() / _CELL_DEGREES).round()
     return grid.index.to_series().groupby([grid["latitude"], grid["longitude"]]).transform("first")
 
 
 def _recent(web: Web, cell_of: pd.Series, held: pd.DataFrame, today: date) -> _Need:
-    """The cells that have had no forecast today, those that have waited longest first."""
+    """Plan the request for recent days and the forecast, for cells without today's, longest waiting first."""
     forecasts = held[held["known_on"] < held["week_start"] + WEEK]
     last = forecasts.groupby("location")["known_on"].max().reindex(cell_of.index)
     last = last.fillna(pd.Timestamp(0)).groupby(cell_of).min().sort_values(kind="stable")
@@ -122,9 +122,9 @@ def _recent_start(today: date) -> date:
 
 
 def _histories(web: Web, cell_of: pd.Series, held: pd.DataFrame, first_year: int, today: date) -> list[_Need]:
-    """Each cell's longest stretch of missing weeks, the longest first.
+    """Plan a request for each cell's longest stretch of missing weeks, the longest first.
 
-    So a week that the service itself lacks is asked for last, and holds up nothing.
+    A single week that the service itself lacks is thus asked for last, and delays nothing else.
     """
     first, end = week_start(first_year, 1), _recent_start(today)
     weeks = (end - first) // WEEK
@@ -156,7 +156,7 @@ def _histories(web: Web, cell_of: pd.Series, held: pd.DataFrame, first_year: int
 
 
 def _batches(web: Web, needs: list[_Need], quota: Quota) -> Iterator[tuple[_Need, list[str]]]:
-    """The requests in order, paced and charged, until the allowance is spent. A paid key has no limits."""
+    """Yield batches of cells to request, pausing as needed, until the free allowance (if it applies) ends."""
     this_minute = 0.0
     for need in needs:
         waiting, is_free = need.cells, not key_in(need.url)
@@ -176,7 +176,7 @@ def _batches(web: Web, needs: list[_Need], quota: Quota) -> Iterator[tuple[_Need
 
 
 def _readings(tables: list[pd.DataFrame], cell_of: pd.Series, today: date) -> list[Reading]:
-    """Each cell's weeks, given to all of its places."""
+    """Copy each grid cell's weekly temperatures to all the places in that cell."""
     if not any(map(len, tables)):
         return []
     members = pd.DataFrame({"cell": cell_of.to_numpy(), "location": cell_of.index})

@@ -1,4 +1,4 @@
-"""What is left of Open-Meteo's free allowance, remembered from one run to the next."""
+"""Tracks what is left of Open-Meteo's free allowance, from one run to the next."""
 
 import json
 from datetime import UTC, datetime
@@ -24,7 +24,7 @@ class Quota:
             self._spent = {}  # at worst the service refuses, which is reported
 
     def left(self) -> tuple[float, str]:
-        """The calls that may still be made now, and the name of the limit that binds."""
+        """Return the calls that may still be made now, and which limit sets that: "hourly" or "daily"."""
         return min(
             (LIMITS[name] - self._spent.get(_now().strftime(form), 0), name)
             for name, form in _PERIODS.items()

@@ -1,4 +1,4 @@
-"""SINAN's national files, one for each disease and year. Only their counts are kept."""
+"""Downloads SINAN's national files, one for each disease and year, and keeps only their counts."""
 
 import json
 from collections.abc import Callable
@@ -39,7 +39,7 @@ def fetch(
     cache: Path,
     progress: Callable[[str], None] = lambda step: None,
 ) -> Fetched:
-    """The counts of these places, and what failed. Only files that have changed are downloaded again."""
+    """Return these places' counts, and any failures. A file is downloaded again only if it has changed."""
     readings, failures, notes, this_year = [], [], [], date.today().year
     for disease in diseases:
         tallies = []
@@ -77,7 +77,7 @@ def fetch(
 
 
 def _for_places(tally: Tally, wanted: list[str], disease: str) -> Tally:
-    """The counts of these places. One that the file never mentions had no cases, if its state is in it."""
+    """Keep the counts of the `wanted` places. One without a record gets zero, if its state is in the file."""
     locations = [place for place in wanted if state_of(place) in tally.whole_states]
     counts = tally.counts[tally.counts["location"].isin(locations)]
     day = tally.covered[0] if tally.counts["as_of"].notna().any() else pd.NaT

@@ -28,16 +28,16 @@ _KEY, _HIDDEN = re.compile(r"(?<=[?&]apikey=)([^&#\s]+)", re.IGNORECASE), "***"
 
 
 class RefusedError(ServiceError):
-    """An answer that asking again would not change."""
+    """Raised for a failure that a retry would not cure."""
 
 
 class MissingError(RefusedError):
-    """There is no such file. A storage bucket says so with 403."""
+    """Raised when the server has no such file: HTTP 404, or 403 from a storage bucket."""
 
 
 @dataclass(frozen=True)
 class Fetched:
-    """What a service gave."""
+    """The readings that a service gave, and messages on what it did not give."""
 
     readings: Sequence[Reading] = ()
     failures: Sequence[str] = ()
@@ -46,7 +46,7 @@ class Fetched:
 
 
 def key_in(url: str) -> str | None:
-    """The `apikey` in an address, as it is written there."""
+    """Return the `apikey` parameter of an address, not decoded, or None."""
     found = _KEY.search(url)
     return found[1] if found else None
 
@@ -88,7 +88,7 @@ class Web:
     ) -> T:
         """Fetch and parse, with retries. `parse` is retried too, since some failures come as HTTP 200.
 
-        A `body` is posted as JSON, and must be safe to repeat. `parse` also gets the `parsed_errors`.
+        A `body` is posted as JSON, and must be safe to repeat. Statuses in `parsed_errors` go to `parse`.
         """
         retrying = Retrying(
             stop=stop_after_attempt(self.settings.attempts),

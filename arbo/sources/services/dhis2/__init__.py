@@ -1,1 +1,1 @@
-"""DHIS2 as a source: its Web API, organisation units, and cases."""
+"""Reads organisation units and cases from DHIS2's Web API."""

@@ -1,4 +1,4 @@
-"""Cases, population and weather from DHIS2's analytics, which add up lower units and categories."""
+"""Fetches cases, population and weather from DHIS2's analytics, which add up lower units and categories."""
 
 from collections.abc import Sequence
 from datetime import date, timedelta
@@ -23,7 +23,7 @@ _WAIT_DAYS_FOR_WEEKS = 3
 
 
 def fetch(client: Client, units: Sequence[Unit], today: date) -> Fetched:
-    """A reading for each disease, of all its years: any may have changed, as may units and settings."""
+    """Fetch a reading for each disease. All years are fetched, since any value or unit may have changed."""
     settings, readings, failures = client.settings, [], []
     names = {unit.id: unit.name for unit in units}
     for disease, element in settings.cases.items():
@@ -35,7 +35,7 @@ def fetch(client: Client, units: Sequence[Unit], today: date) -> Fetched:
 
 
 def _periods(settings: Dhis2, today: date) -> dict[str, date]:
-    """First days, by identifier, up to the last period that the units have had time to report."""
+    """Map each period's DHIS2 id to its first day, up to the last that the units have had time to report."""
     period = period_of_type(settings.period)
     usual_wait = period.days_to_report or _WAIT_DAYS_FOR_WEEKS
     wait = timedelta(
@@ -95,7 +95,7 @@ def _reading(
 
 
 def _values(client: Client, element: str, periods: list[str]) -> pd.Series:
-    """By unit and period. DHIS2 leaves out what was not reported, and as a rule also the zeros."""
+    """Fetch an element's values by unit and period. DHIS2 omits unreported values, and usually zeros too."""
     values: dict[tuple[str, str], float] = {}
     waiting = [periods[at : at + _PERIODS_AT_ONCE] for at in range(0, len(periods), _PERIODS_AT_ONCE)]
     while waiting:
@@ -117,7 +117,7 @@ def _values(client: Client, element: str, periods: list[str]) -> pd.Series:
 
 
 def _rows(answer: Any) -> dict[tuple[str, str], float] | None:
-    """None if there were too many."""
+    """Parse an analytics answer into values by unit and period. None if DHIS2 refused it as too large."""
     if answer.get("errorCode") == _TOO_MANY_ROWS:
         return None
     columns = [header["name"] for header in answer["headers"]]

@@ -1,4 +1,4 @@
-"""DHIS2's Web API, with a personal access token from the environment."""
+"""Calls DHIS2's Web API, with a personal access token from the environment."""
 
 import os
 import re
@@ -23,7 +23,7 @@ class Client:
         self._web, self.settings = web, settings
 
     def ask(self, route: str, query: dict[str, Any], read: Callable[[Any], T], body: object = None) -> T:
-        """`read` gets the JSON of the answer, also that of a 409, in which DHIS2 says what it did."""
+        """Call a route, and pass its JSON to `read`, even after a 409, which says what was imported."""
         token = os.environ.get(TOKEN, "").strip()
         if not re.fullmatch(r"[\w.~+/=-]+", token, re.ASCII):
             raise RefusedError(f"{TOKEN} does not hold a personal access token")
@@ -51,7 +51,7 @@ class Client:
             raise type(error)(str(error).replace(token, "***")) from None
 
     def all_of(self, kind: str, query: dict[str, Any]) -> list[dict[str, Any]]:
-        """Every page of a list of metadata. Each object has at least an `id` and a `name`."""
+        """Fetch every page of a list of metadata. Each object has at least an `id` and a `name`."""
 
         def read(answer: Any) -> tuple[list[dict[str, Any]], int]:
             objects = [one | {"id": str(one["id"]), "name": one_line(one["name"])} for one in answer[kind]]
@@ -66,14 +66,14 @@ class Client:
         return list(found.values())
 
     def elements_like(self, text: str) -> dict[str, str]:
-        """The names of the data elements whose name holds this text, or whose identifier it is."""
+        """Find the data elements whose name contains this text, or whose id it is. Returns names by id."""
         for condition in (f"name:ilike:{text}", f"id:eq:{text}"):
             if found := self.all_of("dataElements", {"filter": condition, "fields": "id,name"}):
                 return {one["id"]: one["name"] for one in found}
         return {}
 
     def element_named(self, text: str) -> tuple[str, str]:
-        """The identifier and name of the one element that is meant. Raises InputError with the choices."""
+        """Return the id and name of the one element that fits the text. Raises InputError if not just one."""
         found = self.elements_like(text)
         found = {uid: name for uid, name in found.items() if fold(name) == fold(text)} or found
         if not found:

@@ -1,4 +1,4 @@
-"""Organisation units, with their parents and boundaries. A unit's location in arbo is its identifier."""
+"""Fetches and caches DHIS2's organisation units and their boundaries. A unit's id is its location."""
 
 import json
 from dataclasses import dataclass
@@ -26,7 +26,7 @@ class Unit:
 
 
 def refresh(client: Client, cache: Path) -> list[Unit]:
-    """Those at the level in the settings. They and all above them are kept, for when DHIS2 is down."""
+    """Fetch the units at the configured level, and cache them with their ancestors in case of an outage."""
     features, wanted = [], client.settings.level
     for level in range(1, wanted + 1):
         found = client.all_of(
