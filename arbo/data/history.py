@@ -13,7 +13,7 @@ import pandas as pd
 from arbo.data.grouping import Grouping
 from arbo.data.observations import LAGGING_SOURCES, RAIN, TEMPERATURES
 from arbo.data.panel import RECENT, Panel
-from arbo.data.periods import WEEKLY, period_of
+from arbo.data.periods import period_of
 from arbo.data.places import state_of
 from arbo.data.weeks import as_days, last_complete_week
 from arbo.numerics.arrays import Array, fill_gaps, tail
@@ -167,7 +167,7 @@ class History:
     def _exports(self, day: date, visible: Array, rows: Array, first: int, last: int) -> list[Export]:
         """Weekly looks back from the latest real version, on the same weekday so that ages compare."""
         real = np.unique(self._counts["known_on"][visible & self._counts["dated"]])
-        if not len(real) or self.period != WEEKLY:
+        if not len(real) or not self.period.has_nowcast:
             return []
         near = visible & (self._counts["column"] > last - _EXPORTS_KEPT - RECENT)
         counts = {name: values[near] for name, values in self._counts.items()}

@@ -3,6 +3,7 @@
 import hashlib
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -17,16 +18,23 @@ _SETTLED = 0.12
 
 @dataclass(frozen=True)
 class Delays:
-    """How late the places that lag report. Each array is [those places, RECENT], oldest week first."""
+    """The reporting delay of the places that report late. Arrays are [those places, RECENT weeks]."""
 
-    share: Array  # of the eventual count, usually reported by now
+    share: Array  # the share of a week's eventual count that is usually reported by now
     error: Array  # the standard deviation of that share's log
     widening: Array  # the nowcast's real errors over those that `error` and chance explain
 
 
 @dataclass(frozen=True)
 class Panel:
-    """Missing is NaN, never 0. The last period is the reference week, or month."""
+    """One disease's counts for all places, as a model receives them in `fit` and `predict`.
+
+    Each array has a row for each place, and a column for each week or month. The last column is the
+    reference period, from which the forecast starts. A missing value is NaN, never 0.
+
+    >>> latest = panel.cases[:, -1]
+    >>> dict(zip(panel.locations, latest / panel.population[:, -1] * 100_000))
+    """
 
     disease: str
     locations: Array  # [places], text
@@ -36,7 +44,7 @@ class Panel:
     temperature: Array  # [places, weeks], weekly mean in °C
     temperature_ahead: Array  # [places, HORIZON], from a weather forecast
     uncertainty: Array  # [places, RECENT], standard deviation of ln(1 + cases); 0 where settled
-    delays: Delays | None = None  # behind the estimates, if most of the latest counts are estimates
+    delays: Delays | None = None  # None unless enough places report late for models to train on delays
     period: Period = WEEKLY
     rain: Array | None = None  # [places, months], in monthly data
 
@@ -89,16 +97,23 @@ class Panel:
         )
 
     def column_of(self, week: date) -> int:
-        """It may lie outside the panel."""
-        return len(self.weeks) - 1 - self.period.between(week, self.reference)
+        """The column of the period that holds `week`. It is out of range for a week outside the panel."""
+        return int(self.period.index(week)) - self._first_index
+
+    @cached_property
+    def _first_index(self) -> int:
+        return int(self.period.index(self.weeks[0]))
 
     def years_and_numbers(self) -> tuple[Array, Array]:
         return self.period.years_and_numbers(self.weeks)
 
     def rows_of(self, locations: Array) -> Array:
         """The row of each location, or -1 for one that the panel does not hold."""
-        index = {location: row for row, location in enumerate(self.locations)}
-        return np.array([index.get(location, -1) for location in locations], dtype=int)
+        return np.array([self._rows.get(location, -1) for location in locations], dtype=int)
+
+    @cached_property
+    def _rows(self) -> dict[str, int]:
+        return {location: row for row, location in enumerate(self.locations)}
 
     def digest(self) -> str:
         """A fingerprint that ties a forecast to the exact data behind it."""

@@ -1,6 +1,6 @@
-"""The period by which cases are counted: the epidemiological week, or the calendar month.
+"""The period profiles: everything that differs between weekly and monthly data, decided in one place.
 
-A period is known by its first day. Names that say "week", such as `Panel.weeks`, hold months in monthly data.
+A period is identified by its first day. In monthly data, names that say "week" hold months.
 """
 
 from abc import ABC, abstractmethod
@@ -19,12 +19,21 @@ from arbo.numerics.seasonality import WEEKS_IN_YEAR
 
 @dataclass(frozen=True)
 class Period(ABC):
+    """The calendar of weeks or of months, and what arbo does with data counted by it."""
+
     name: str
-    in_year: float
-    horizon: int  # periods forecast
-    headline_horizon: int  # those that teams plan by, and overall scores cover
-    first_published: int  # the lowest horizon. Under 1, counts that are still coming in are estimated
-    days_to_report: int  # after its end, before a period's counts are due
+    in_year: float  # the mean number of periods in a year
+    days_to_report: int  # the days after a period's end before its counts are due
+    horizon: int  # the number of periods that are forecast
+    headline_horizon: int  # overall scores cover the horizons up to this one, which teams plan by
+    judged: int  # the champion is chosen on the forecasts of this many latest periods
+    remembered: int  # the ensemble learns from the forecasts of this many
+    models: tuple[str, ...]  # the built-in forecasters, as `models/catalogue.py` names them
+    has_nowcast: bool  # the latest counts are corrected for late reports
+    has_classifier: bool  # an outbreak classifier contributes to `p_epidemic`
+    has_transmission: bool  # Rt, R0 and the eRG and SIR waves are estimated, and the transmission rule runs
+    has_seasons: bool  # whole seasons are forecast and planned for
+    has_rain: bool  # rain is read, and the models use it
 
     @abstractmethod
     def index(self, days: Any) -> Array:
@@ -40,7 +49,12 @@ class Period(ABC):
 
     @abstractmethod
     def label(self, start: date) -> str:
-        """Such as 2024-W10 or 2024-03. Labels sort by time."""
+        """The period's name, such as 2024-W10 or 2024-03. These names sort by time."""
+
+    @property
+    def first_published(self) -> int:
+        """The lowest horizon in published forecasts. Horizons up to 0 are the nowcast."""
+        return 1 - NOWCAST_WEEKS if self.has_nowcast else 1
 
     @property
     def column(self) -> str:
@@ -57,27 +71,27 @@ class Period(ABC):
 
     @property
     def weeks(self) -> float:
-        """Its mean length."""
+        """The mean length of a period, in weeks."""
         return WEEKS_IN_YEAR / self.in_year
 
     @property
     def horizons(self) -> Array:
-        """Along the time axis of a forecast: the latest periods, and then those ahead."""
+        """The horizons along a forecast's time axis: the latest periods, and then those ahead."""
         return np.arange(1 - NOWCAST_WEEKS, self.horizon + 1)
 
     def count(self, weeks: float) -> int:
-        """The periods that stand for so many weeks: four weeks are a month, and so is one."""
+        """Convert a span of weeks to the nearest whole number of periods, and to at least one."""
         return max(round(weeks / self.weeks), int(weeks > 0))
 
     def shifted(self, days: Any, periods: Any) -> Array:
         return self.starts(self.index(days) + periods)
 
     def ends(self, days: Any, periods: Any = 0) -> Array:
-        """The last day of the period so many after the one that holds each day."""
+        """The last day of the period that comes `periods` after the one holding each day."""
         return np.asarray(self.shifted(days, periods + 1) - 1)
 
     def shift(self, day: date, periods: int) -> date:
-        """The first day of the period so many after the one that holds `day`."""
+        """The first day of the period that comes `periods` after the one holding `day`."""
         start: date = self.shifted(day, periods).item()
         return start
 
@@ -98,7 +112,7 @@ class Period(ABC):
         return int(self.years_and_numbers([start])[0][0])
 
     def weeks_late(self, newest: date, day: date) -> int:
-        """The weeks, begun or whole, for which the period after `newest` has been due by `day`."""
+        """How many weeks overdue the period after `newest` is on `day`. A week that has begun counts."""
         due = self.shift(newest, 2) + timedelta(days=self.days_to_report)
         return max((day - due) // weeks.WEEK + 1, 0)
 
@@ -137,11 +151,40 @@ class _Month(Period):
 
 
 _A_SUNDAY = np.datetime64("1970-01-04")
-WEEKLY: Period = _Week("week", WEEKS_IN_YEAR, HORIZON, 4, first_published=1 - NOWCAST_WEEKS, days_to_report=0)
-MONTHLY: Period = _Month("month", 12, horizon=6, headline_horizon=3, first_published=1, days_to_report=15)
+WEEKLY: Period = _Week(
+    "week",
+    WEEKS_IN_YEAR,
+    days_to_report=0,
+    horizon=HORIZON,
+    headline_horizon=4,
+    judged=52,
+    remembered=156,
+    models=("baseline", "erg", "sir", "autoregression", "lstm"),
+    has_nowcast=True,
+    has_classifier=True,
+    has_transmission=True,
+    has_seasons=True,
+    has_rain=False,  # it did not improve weekly forecasts
+)
+MONTHLY: Period = _Month(
+    "month",
+    12,
+    days_to_report=15,
+    horizon=6,
+    headline_horizon=3,
+    judged=36,
+    remembered=72,
+    # A wave has too few months to fit a curve to while it is under way, and a panel too few for an LSTM.
+    models=("baseline", "monthly_regression", "monthly_network"),
+    has_nowcast=False,  # months are too coarse to show the reporting delay
+    has_classifier=False,  # they hold too few outbreaks to learn from
+    has_transmission=False,  # a month is longer than a generation of cases
+    has_seasons=False,  # the season model was fitted to weeks
+    has_rain=True,
+)
 PERIODS = {period.name: period for period in (WEEKLY, MONTHLY)}
 
 
 def period_of(table: pd.DataFrame) -> Period:
-    """Of observations, or of the archive's versions."""
+    """The period by which a table of observations or archived versions is counted."""
     return MONTHLY if MONTHLY.column in table else WEEKLY

@@ -1,9 +1,13 @@
-"""The built-in models, and which models a run uses. To add one, write its module and add it to `MEMBERS`."""
+"""The built-in models, and which models a run uses.
+
+To add one, write its module, add it to `MEMBERS`, name it in the `models` of a period in `data/periods.py`,
+and give it starting weights in `blending.py`.
+"""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
-from arbo.data.periods import MONTHLY, WEEKLY, Period
+from arbo.data.periods import WEEKLY, Period
 from arbo.errors import InputError
 from arbo.models.autoregression import Autoregression
 from arbo.models.base import StorableModel
@@ -25,11 +29,6 @@ MEMBERS: dict[str, Callable[[], StorableModel]] = {
     "monthly_regression": MonthlyRegression,
     "monthly_network": MonthlyNetwork,
 }
-# A wave has too few months to fit a curve to while it is under way, and a panel too few to train an LSTM on.
-_FOR_PERIOD = {
-    WEEKLY: (BASELINE, "erg", "sir", "autoregression", "lstm"),
-    MONTHLY: (BASELINE, "monthly_regression", "monthly_network"),
-}
 OUTBREAK = "outbreak"  # the classifier behind `p_epidemic`. It forecasts no counts, so it is in no lineup
 _RESERVED_NAMES = (*MEMBERS, ENSEMBLE, CHAMPION, OUTBREAK, "auto")
 
@@ -38,10 +37,10 @@ _RESERVED_NAMES = (*MEMBERS, ENSEMBLE, CHAMPION, OUTBREAK, "auto")
 class Lineup:
     """The models of one run or backtest."""
 
-    members: tuple[str, ...] = _FOR_PERIOD[WEEKLY]  # built in; the ensemble blends them
-    own: tuple[tuple[str, str], ...] = ()  # name and "module:Class"; they compete, and are not blended
+    members: tuple[str, ...] = WEEKLY.models  # built in; the ensemble blends them
+    own: tuple[tuple[str, str], ...] = ()  # users' models, as name and "module:Class"; never blended
     asked_for: tuple[str, ...] = ()  # the names, where the user chose some models only
-    has_classifier: bool = True  # whether the one behind `p_epidemic` is fitted too
+    has_classifier: bool = True  # whether the outbreak classifier is fitted too
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -59,14 +58,13 @@ class Lineup:
         return self.asked_for[0] if only_own else ENSEMBLE
 
     def by(self, period: Period) -> "Lineup":
-        """With the built-in models for data of this period. Raises InputError if another was asked for."""
-        able = _FOR_PERIOD[period]
+        """This lineup for data of `period`. Raises InputError if a model that was asked for cannot run."""
+        able = period.models
         if unable := [name for name in self.asked_for if name in MEMBERS and name not in able]:
             raise InputError(
                 f"{', '.join(unable)} cannot forecast by {period.name}. These can: {', '.join(able)}."
             )
-        # Months hold too few outbreaks for a classifier to learn from.
-        has_classifier = self.has_classifier and period == WEEKLY
+        has_classifier = self.has_classifier and period.has_classifier
         return replace(self, members=_members(able, self.asked_for), has_classifier=has_classifier)
 
     def create(self, recovery_rate: float) -> dict[str, StorableModel]:
@@ -94,7 +92,7 @@ def choose_lineup(only: Iterable[str] = (), extra: Iterable[str] = ()) -> Lineup
         if name in _RESERVED_NAMES or list(name_of.values()).count(name) > 1:
             raise InputError(f"{path} is named {name!r}, which another model is too. Give it its own name.")
     return Lineup(
-        members=_members(_FOR_PERIOD[WEEKLY], only),
+        members=_members(WEEKLY.models, only),
         own=tuple((name, path) for path, name in name_of.items()),
         asked_for=tuple(name_of.get(one, one) for one in only),
     )

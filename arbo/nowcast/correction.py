@@ -8,7 +8,6 @@ from scipy.special import stdtrit
 
 from arbo.data.history import Export, Snapshot
 from arbo.data.panel import RECENT, Delays, Panel
-from arbo.data.periods import WEEKLY
 from arbo.nowcast import ladder
 from arbo.nowcast.calibration import calibrate
 from arbo.nowcast.drift import seasonal_drift
@@ -72,7 +71,7 @@ class Nowcast:
 
 def nowcast(snapshot: Snapshot, mode: Mode = "auto") -> Nowcast:
     """Estimate the latest weeks' eventual counts. `mode` says whether places are taken to report late."""
-    if snapshot.panel.period != WEEKLY:
+    if not snapshot.panel.period.has_nowcast:
         return _without_stalls(snapshot)
     reported = snapshot.panel.cases
     present = Export(reported.shape[1] - 1, tail(reported, RECENT), snapshot.estimate)
