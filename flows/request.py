@@ -26,8 +26,7 @@ class Job:
     day: date
     lineup: "Lineup"
     dry_run: bool
-    is_look_back: bool = False  # its day is before that of the home's latest run, so it changes nothing
-    is_day_given: bool = False
+    is_day_given: bool = False  # by --as-of
     overridden: frozenset[str] = frozenset()  # the keys of [data] that the command line set
     logo: bytes | None = None
     oni: "Oni" = field(default_factory=dict)
@@ -45,8 +44,6 @@ class Request:
 
     def job(self) -> "Job":
         """Raises InputError for anything that is wrong with the request."""
-        from flows.weekly.standing import Standing
-
         home, settings = Home(Path(self.home)), self.settings()
         if self.as_of and self.as_of > date.today():
             raise InputError(f"--as-of {self.as_of} is in the future.")
@@ -56,7 +53,6 @@ class Request:
             self.as_of or date.today(),
             lineup(home, settings, self.models),
             self.dry_run,
-            is_look_back=bool(self.as_of and Standing.of(home).has_run_after(self.as_of)),
             is_day_given=self.as_of is not None,
             overridden=frozenset(self.data),
             logo=logo(home, settings),

@@ -63,11 +63,6 @@ class PublishedWeeks:
         paths = [folder / "indicators.csv" for folder in self.weeks() if folder.name < self._label(week)]
         return read_csv(paths[-1]) if paths and paths[-1].exists() else None
 
-    def is_gap(self, week: date) -> bool:
-        """Whether the week can be added without replacing one or moving `latest`."""
-        names = [folder.name for folder in self.weeks()]
-        return bool(names) and self._label(week) < names[-1] and self._label(week) not in names
-
     def withdraw(self, weeks: Iterable[date], destination: Path) -> None:
         """Move weeks out of the published folder. One that was withdrawn before is not overwritten."""
         labels = {start_of(manifest): manifest["week"] for manifest in self.manifests()}

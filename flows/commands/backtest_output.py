@@ -11,6 +11,7 @@ from arbo.models.catalogue import CHAMPION, OUTBREAK
 from arbo.numerics.quantiles import HORIZON
 from arbo.settings import Settings
 from flows import console
+from flows.faults import tolerated
 from flows.home import Home
 from flows.service import servers
 from registry import tracking
@@ -86,7 +87,7 @@ def log(home: Home, settings: Settings, results: list[Backtest], plan: Plan, sim
             )
             write_bytes(path, images[path])
             console.note(f"Warnings: {path}")
-    try:
+    with tolerated(home, "Plotting and logging the scores", console.note):
         store = connect(home.root, settings.models.tracking_uri)
         with tracking.parent_run(
             store, BACKTESTS, f"{plan.weeks[0]} to {plan.weeks[-1]}{mark}", tags
@@ -105,5 +106,3 @@ def log(home: Home, settings: Settings, results: list[Backtest], plan: Plan, sim
             for path, image in images.items():
                 tracking.log_file(store, parent, path.name, image)
         console.note(f"Models: {servers.comparison_link(home, settings, store.experiment(BACKTESTS))}")
-    except Exception as error:
-        console.note(f"The scores could not be logged to MLflow: {error}")

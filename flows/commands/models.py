@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from arbo.errors import ArboError, InputError
+from arbo.errors import InputError
 from flows import console
 from flows.commands import options
 
@@ -33,8 +33,7 @@ def _registered(home: Path | None, disease: str | None, outbreak: bool) -> Itera
         raise InputError(f"No model is registered in {folder.root} yet. `arbo run` registers them.")
     folder.enter()
     folder.find_own_models()
-    from mlflow.exceptions import MlflowException
-
+    from flows.faults import explained
     from registry.champions import Champions
     from registry.store import connect
 
@@ -46,8 +45,8 @@ def _registered(home: Path | None, disease: str | None, outbreak: bool) -> Itera
                 f"No model is registered for {disease or 'any disease'}. `arbo run` registers them."
             )
         yield found
-    except MlflowException as error:
-        raise ArboError(f"MLflow failed: {error.message}") from error
+    except Exception as error:
+        raise explained(error, folder, "The command") from None
 
 
 def _only(found: list["Champions"]) -> "Champions":

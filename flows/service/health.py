@@ -12,7 +12,7 @@ from arbo.mail.ledger import Ledger, Owed
 from arbo.settings import Settings
 from flows.home import BusyError, Home
 from flows.service import journal, presence
-from flows.weekly.standing import Standing
+from flows.weekly.home_state import HomeState
 
 _MOST = 0.5  # of the places
 
@@ -45,11 +45,11 @@ def examine(home: Home, settings: Settings) -> Health:
     Archive(home.archive)  # refuses a format that a run would refuse
     owed = Ledger(home.ledger).owed() if home.ledger.exists() else []
     service, overdue = presence.state(home), journal.overdue_tick(last, settings.schedule, journal.now())
-    standing, counts = Standing.of(home), PublishedWeeks(home.published).levels()
+    state, counts = HomeState.of(home), PublishedWeeks(home.published).levels()
     levels = {level: counts[level] for level in RANK} if counts else None
     attention = [
-        *_run_concerns(home, settings, last, standing),
-        *_undo_concerns(standing),
+        *_run_concerns(home, settings, last, state),
+        *_undo_concerns(state),
         *_level_concerns(levels),
         *_service_concerns(home, service, overdue),
         *_mail_concerns(owed),
@@ -76,11 +76,11 @@ def examine(home: Home, settings: Settings) -> Health:
 
 
 def _run_concerns(
-    home: Home, settings: Settings, last: journal.LastRun | None, standing: Standing
+    home: Home, settings: Settings, last: journal.LastRun | None, state: HomeState
 ) -> list[str]:
     if last is None:
         return [f"there has been no run in {home.root}"]
-    followed = [load.undo_command for load in standing.entries.withdrawn]
+    followed = [load.undo_command for load in state.entries.withdrawn]
     warnings = [line for line in last.warnings if not any(command in line for command in followed)]
     concerns = [*last.problems, *warnings, *journal.silence(last, settings)]
     if last.state == "running":
@@ -94,10 +94,10 @@ def _run_concerns(
     return concerns
 
 
-def _undo_concerns(standing: Standing) -> list[str]:
-    if not standing.manifests:
+def _undo_concerns(state: HomeState) -> list[str]:
+    if not state.bulletins:
         return []
-    changes = {"undone": standing.newly_withdrawn, "brought back": standing.newly_restored}
+    changes = {"undone": state.newly_withdrawn, "brought back": state.newly_restored}
     return [
         f"load {load.number} was {change}; `arbo run` will correct the bulletin"
         for change, loads in changes.items()

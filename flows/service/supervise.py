@@ -1,31 +1,36 @@
 """Around the flow: the journal, delivery of mail, and telling the operator."""
 
 import contextlib
-import errno
-import traceback
 from dataclasses import replace
 
 from arbo.bulletin.published import PublishedWeeks
 from arbo.data.text import one_line
-from arbo.errors import ArboError
 from arbo.mail import post
 from arbo.mail.ledger import Ledger
 from flows import console
-from flows.home import Home
+from flows.faults import explained
 from flows.quiet import fast_imports
 from flows.request import Job, Request
 from flows.service import heartbeat, journal, operator, servers
 from flows.service.write_back import PREFIX, outage, write_back
 from flows.weekly import changes, ingest, loading, workers
+from flows.weekly.home_state import HomeState
+from flows.weekly.plan import Findings, RunPlan, plan_run
 from flows.weekly.result import RunResult
-from flows.weekly.standing import Standing
 
 
 def execute(request: Request) -> tuple[RunResult, post.Delivery]:
-    """One run. The caller holds the home's lock."""
-    job, already_read = _past_silence(request.job())
-    if job.is_look_back:
-        return _look_back(job, already_read), post.Delivery()
+    """Make one run. The caller holds the home's lock."""
+    job = request.job()
+    already_read: list[ingest.Intake] = []
+    try:
+        # Without --as-of the plan waits until below, where a damaged home is reported to the operator.
+        plan = _plan(job, already_read) if job.is_day_given else None
+        if plan and plan.is_past:  # it leaves the journal and all mail alone
+            console.note(f"This run is a look back, which stores no data and sends no mail: {plan.why_past}.")
+            return _run(job, plan, already_read), post.Delivery()
+    except Exception as error:
+        raise explained(error, job.home) from None
     home, settings, last = job.home, job.settings, journal.read(job.home)
     entry = journal.LastRun(
         started=journal.now(),
@@ -36,14 +41,15 @@ def execute(request: Request) -> tuple[RunResult, post.Delivery]:
         Ledger(home.ledger)  # refuses a format that is too new, before anything is changed
         journal.write(home, entry)
         PublishedWeeks(home.published).tidy()
+        plan = plan or _plan(job, already_read)
         if request.only_if_changed and last and last.state == "done" and not already_read:
-            result = _run_if_changed(job, last, entry.files_digest)
+            result = _run_if_changed(job, plan, last, entry.files_digest)
         else:
-            result = _run(job, already_read)
+            result = _run(job, plan, already_read)
         if settings.dhis2.write and not job.dry_run:
             result = _written_back(job, result)
     except Exception as error:
-        failure = _explained(error, home)
+        failure = explained(error, home)
         entry.state, entry.problems = "failed", [one_line(failure)]
         with contextlib.suppress(OSError):
             journal.write(home, entry)
@@ -58,7 +64,7 @@ def execute(request: Request) -> tuple[RunResult, post.Delivery]:
         [] if result.report or not last else [line for line in last.warnings if not line.startswith(PREFIX)]
     )
     entry.warnings = [*standing, *result.warnings]
-    if result.report and result.is_newest and not job.dry_run:
+    if result.report and not job.dry_run:
         if entry.week is None or (result.data_week or entry.week) > entry.week:
             entry.new_week_at = journal.now()
         entry.week, entry.weeks_late, entry.period = (
@@ -83,64 +89,35 @@ def _written_back(job: Job, result: RunResult) -> RunResult:
     return replace(result, problems=(*result.problems, *outage(sent)), warnings=(*result.warnings, *warnings))
 
 
-def _past_silence(job: Job) -> tuple[Job, list[ingest.Intake]]:
-    """The job, no longer a look back if it brings counts and all later runs found the source silent.
-
-    Only the sources can tell, so what was read of them is returned too.
-    """
-    if not job.is_look_back or Standing.of(job.home).without_silence_after(job.day).has_run_after(job.day):
-        return job, []
-    try:
-        intake = ingest.gather(job.home, job.settings, job.day)
-        with fast_imports():
-            from flows.weekly.validation import validate
-        # Rows that the checks set aside are never stored, and would look new each time.
-        sound = validate(intake, job.settings.data, job.day)
-        is_news = loading.brings_counts(job, intake.stored, sound.files, sound.answers)
-        return replace(job, is_look_back=not is_news), [intake]
-    except Exception as error:
-        raise _explained(error, job.home) from None
+def _plan(job: Job, already_read: list[ingest.Intake]) -> RunPlan:
+    """Plan the run. If new counts would make a past run current, read the sources into `already_read`."""
+    state = HomeState.of(job.home)
+    plan, with_new_counts = (plan_run(state, job, Findings(has_new_counts=new)) for new in (False, True))
+    if plan.kind == with_new_counts.kind:
+        return plan
+    already_read.append(intake := ingest.gather(job.home, job.settings, job.day))
+    with fast_imports():
+        from flows.weekly.validation import validate
+    # Rows that the checks set aside are never stored, and would look new each time.
+    valid = validate(intake, job.settings.data, job.day)
+    is_new = loading.brings_counts(job, with_new_counts, intake.stored, valid.files, valid.answers)
+    return with_new_counts if is_new else plan
 
 
-def _look_back(job: Job, already_read: list[ingest.Intake]) -> RunResult:
-    """A run of an earlier day is no news of the service: it leaves the journal and all mail alone."""
-    if (standing := Standing.of(job.home)).has_run_after(job.day):
-        cause = standing.why_look_back(job.day)
-        console.note(f"This run is a look back, which stores no data and sends no mail: {cause}.")
-    try:
-        return _run(job, already_read)
-    except Exception as error:
-        raise _explained(error, job.home) from None
-
-
-def _run_if_changed(job: Job, last: journal.LastRun, files_digest: str | None) -> RunResult:
+def _run_if_changed(job: Job, plan: RunPlan, last: journal.LastRun, files_digest: str | None) -> RunResult:
     if files_digest and files_digest == last.files_digest:
         return RunResult()
     already_read = [ingest.gather(job.home, job.settings, job.day)]
-    return _run(job, already_read) if changes.has_news(job, already_read[0], last) else RunResult()
+    return (
+        _run(job, plan, already_read) if changes.has_news(job, plan, already_read[0], last) else RunResult()
+    )
 
 
-def _run(job: Job, already_read: list[ingest.Intake]) -> RunResult:
+def _run(job: Job, plan: RunPlan, already_read: list[ingest.Intake]) -> RunResult:
     """The server, the workers and this process all load their libraries at the same time."""
     wait_for_prefect = servers.use_prefect(job.home)
     with workers.local_processes(job.settings.compute.processes) as local:
         with fast_imports():
             from flows.weekly.flow import run_week
         wait_for_prefect()
-        return run_week(job, local, already_read)
-
-
-def _explained(error: Exception, home: Home) -> ArboError:
-    if isinstance(error, ArboError):
-        return error
-    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-        return ArboError(
-            f"The disk that holds {home.root} is full. Free some space and run again; nothing was lost."
-        )
-    log = home.root / "error.log"
-    with contextlib.suppress(OSError):
-        log.write_text("".join(traceback.format_exception(error)))
-    return ArboError(
-        f"The run failed unexpectedly ({type(error).__name__}: {one_line(error)[:300]}). Details "
-        f"are in {log}."
-    )
+        return run_week(job, plan, local, already_read)

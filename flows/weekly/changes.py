@@ -10,9 +10,10 @@ from arbo.errors import ArboError, InputError
 from arbo.sources.merged import sound_rows
 from flows.request import Job, paths
 from flows.service.journal import LastRun
+from flows.weekly.home_state import HomeState
 from flows.weekly.ingest import Intake, assign_stations
 from flows.weekly.loading import as_part, delivery_of
-from flows.weekly.standing import Standing
+from flows.weekly.plan import RunPlan
 
 
 def files_digest(job: Job) -> str | None:
@@ -31,9 +32,9 @@ def files_digest(job: Job) -> str | None:
     return digest.hexdigest()
 
 
-def has_news(job: Job, intake: Intake, last: LastRun) -> bool:
+def has_news(job: Job, plan: RunPlan, intake: Intake, last: LastRun) -> bool:
     """True too where anything is amiss, so that the full run can look into it."""
-    if intake.failures or intake.stored is None or Standing.of(job.home).has_unpublished_undo:
+    if intake.failures or intake.stored is None or HomeState.of(job.home).has_unpublished_undo:
         return True
     read = [*intake.from_files, *intake.from_services]
     readings = [reading.copy() for reading in read]
@@ -49,5 +50,5 @@ def has_news(job: Job, intake: Intake, last: LastRun) -> bool:
     parts, files = list(map(as_part, read, readings)), len(intake.from_files)
     if any(part.source.period != last.period for part in parts):
         return True
-    delivery, _ = delivery_of(job, parts[:files], parts[files:])
+    delivery, _ = delivery_of(job, plan, parts[:files], parts[files:])
     return bool(delivery.parts) and not delivery.new_versions(intake.stored).empty

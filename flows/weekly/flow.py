@@ -19,7 +19,9 @@ from arbo.sources.formats.place_files import Rings
 from arbo.work import Spread
 from flows.request import Job
 from flows.weekly import cluster, tasks
+from flows.weekly.home_state import HomeState
 from flows.weekly.ingest import Intake
+from flows.weekly.plan import Findings, RunPlan, plan_run
 from flows.weekly.result import RunResult
 from flows.weekly.steps import Sealed
 from validations.gate import Outcome
@@ -46,7 +48,7 @@ class Ingested:
         return gaps
 
 
-def run_week(job: Job, local: Spread, already_read: list[Intake]) -> RunResult:
+def run_week(job: Job, plan: RunPlan, local: Spread, already_read: list[Intake]) -> RunResult:
     """`local` spreads work over this machine. With a Dask cluster, the work on places goes there."""
     runner, problems = None, []
     if job.settings.compute.dask_address:
@@ -57,42 +59,46 @@ def run_week(job: Job, local: Spread, already_read: list[Intake]) -> RunResult:
 
     @flow(name="arbo weekly run", flow_run_name=f"as of {job.day}", persist_result=False, task_runner=runner)
     def weekly() -> Sealed:
-        return Sealed(_week(job, _ingest(job, already_read), local, cluster.spread if runner else local))
+        return Sealed(
+            _week(job, _ingest(job, plan, already_read), local, cluster.spread if runner else local)
+        )
 
     result: RunResult = weekly().content
     return replace(result, problems=(*problems, *result.problems))
 
 
-def _ingest(job: Job, already_read: list[Intake]) -> Ingested:
+def _ingest(job: Job, plan: RunPlan, already_read: list[Intake]) -> Ingested:
     intake = tasks.read_sources(job, already_read)
     gazetteer, shapes, stored, ended = intake.gazetteer, intake.shapes, intake.stored, intake.ended
     validated = tasks.validate(job, intake)
     del intake
     outcomes, failures = validated.outcomes, validated.failures
-    loaded = tasks.archive(job, stored, validated)
+    loaded = tasks.archive(job, plan, stored, validated)
     del stored, validated
-    known = tasks.take_known(job, loaded.versions, gazetteer, ended)
+    known = tasks.take_known(job, plan, loaded.versions, gazetteer, ended)
     return Ingested(known, loaded.added, shapes, outcomes, failures, loaded.warnings)
 
 
 def _week(job: Job, ingested: Ingested, local: Spread, by_place: Spread) -> RunResult:
     known = ingested.known
-    unfounded = [] if job.is_look_back else tasks.forget_unfounded(job, known.week, known.period)
+    found = Findings(
+        has_new_counts=ingested.added > 0, week=known.week, period=known.period, is_silent=known.is_silent
+    )
+    plan = plan_run(HomeState.of(job.home), job, found)
+    tasks.forget_unfounded(job, plan, known.period)
 
     nowcasts = tasks.nowcast(job, known)
     registry = tasks.open_registry(job, list(nowcasts))
     pasts = tasks.read_past(job, nowcasts, registry)
     contests = tasks.fit_and_evaluate(job, known, nowcasts, pasts, local)
-    registered = tasks.register(job, registry, known, contests, pasts, local)
+    registered = tasks.register(job, plan, registry, known, contests, pasts, local)
     gaps = [*ingested.gaps, *registered.gaps]
     report = tasks.assess(job, known, contests, registered.chosen, pasts, gaps, by_place)
-    season_problems = tasks.log_season(registry, known, report) if known.period == WEEKLY else ()
-    folder = tasks.publish(
-        job, report, known.is_silent, ingested.shapes, ingested.outcomes, unfounded, by_place
-    )
+    season_problems = tasks.log_season(job, registry, known, report) if known.period == WEEKLY else ()
+    folder = tasks.publish(job, plan, report, ingested.shapes, ingested.outcomes, by_place)
     letters = 0
     pruning_problems: tuple[str, ...] = ()
-    if not job.is_look_back:
+    if not plan.is_past:
         tasks.keep_record(job, contests)
         letters = tasks.alert(job, report, ingested.shapes)
         pruning_problems = tasks.prune(job, report, registry)
@@ -105,7 +111,7 @@ def _week(job: Job, ingested: Ingested, local: Spread, by_place: Spread) -> RunR
     ]
     return RunResult(
         report=report,
-        is_newest=not job.is_look_back,
+        is_newest=not plan.is_past,
         folder=folder,
         data_week=known.data_week,
         weeks_late=known.weeks_late,

@@ -1,18 +1,19 @@
 """From what a run has read to the archive. It loads neither Prefect, MLflow nor Great Expectations."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import pandas as pd
 
 from arbo.data.archive.delivery import Delivery, Part
+from arbo.data.archive.entries import read_entries
 from arbo.data.archive.store import Archive
 from arbo.data.archive.versions import appended
 from arbo.data.periods import period_of
 from arbo.sources.merged import is_partial
 from arbo.sources.reading import Reading
 from flows.request import Job
-from flows.weekly.standing import Standing
+from flows.weekly.plan import RunPlan
 
 
 @dataclass(frozen=True)
@@ -31,14 +32,14 @@ def as_part(read: Reading, checked: Reading) -> Part:
     return Part.of(checked.name, checked.table, checked.extracted, checked.coverage, lost)
 
 
-def delivery_of(job: Job, files: Sequence[Part], answers: Sequence[Part]) -> tuple[Delivery, list[str]]:
+def delivery_of(
+    job: Job, plan: RunPlan, files: Sequence[Part], answers: Sequence[Part]
+) -> tuple[Delivery, list[str]]:
     """What the run delivers, and warnings about sources that still hold what a person has withdrawn."""
-    standing, kept, warnings = Standing.of(job.home), [], []
-    if not job.is_look_back:
-        standing = standing.without_silence_after(job.day)
+    entries, kept, warnings = read_entries(job.home.archive), [], []
     for part in files:
-        option, load = _option(part), standing.entries.withdrew(part.source)
-        if load and job.is_look_back:
+        option, load = _option(part), entries.withdrew(part.source)
+        if load and plan.is_past:
             continue  # a look back cannot bring a withdrawn file back
         if load is None or option in job.overridden:
             kept.append(part)
@@ -52,21 +53,21 @@ def delivery_of(job: Job, files: Sequence[Part], answers: Sequence[Part]) -> tup
                 f"{part.source.name} is unchanged since load {load.number}, which was undone; {fate}"
             )
     # Nobody can correct a service's answer or name it on the command line, so it is used, but not silently.
-    repeated = {undone.number for part in answers if (undone := standing.entries.withdrew(part.source))}
+    repeated = {undone.number for part in answers if (undone := entries.withdrew(part.source))}
     warnings += [
         f"a service gave the same answer as in load {number}, which was undone. It is used again; if it is "
         "still wrong, `arbo loads undo last` withdraws it"
         for number in sorted(repeated)
     ]
-    # What a look back reads is at hand only now, so it cannot revise what was known on its day.
-    day = max(job.day, standing.latest_run or job.day)
-    return Delivery([*kept, *answers], day, standing.latest_run), warnings
+    return Delivery([*kept, *answers], plan.load_day, plan.previous_run), warnings
 
 
-def load(job: Job, stored: pd.DataFrame | None, files: Sequence[Part], answers: Sequence[Part]) -> Loaded:
+def load(
+    job: Job, plan: RunPlan, stored: pd.DataFrame | None, files: Sequence[Part], answers: Sequence[Part]
+) -> Loaded:
     """Store the delivery as one load. A look back uses only what counts as known on its day."""
-    delivery, warnings = delivery_of(job, files, answers)
-    if job.is_look_back:
+    delivery, warnings = delivery_of(job, plan, files, answers)
+    if plan.is_past:
         new = appended(delivery.new_versions(stored)) if delivery.parts else None
         return Loaded(appended(stored, new), warnings=(*warnings, *_unused_files(job, files, new)))
     if not delivery.parts:
@@ -78,10 +79,10 @@ def load(job: Job, stored: pd.DataFrame | None, files: Sequence[Part], answers: 
 
 
 def brings_counts(
-    job: Job, stored: pd.DataFrame | None, files: Sequence[Part], answers: Sequence[Part]
+    job: Job, plan: RunPlan, stored: pd.DataFrame | None, files: Sequence[Part], answers: Sequence[Part]
 ) -> bool:
-    """Whether the run, were it no look back, would store counts that are known on its day."""
-    delivery, _ = delivery_of(replace(job, is_look_back=False), files, answers)
+    """Whether the files and answers hold counts, known on the run's day, that the archive lacks."""
+    delivery, _ = delivery_of(job, plan, files, answers)
     if not delivery.parts:
         return False
     new = delivery.new_versions(stored)

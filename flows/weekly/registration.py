@@ -14,7 +14,7 @@ from arbo.data.known import Known
 from arbo.data.periods import WEEKLY
 from arbo.data.tables import to_csv
 from arbo.data.text import one_line
-from arbo.errors import InputError
+from arbo.errors import ArboError, InputError
 from arbo.evaluation import figures, warnings
 from arbo.evaluation.contest import Contest, forecast_with
 from arbo.models.base import State
@@ -203,7 +203,7 @@ def registered_champion(
     except InputError:
         raise
     except Exception as error:
-        raise RuntimeError(f"version {version} of {champions.name} is damaged: {one_line(error)}") from error
+        raise ArboError(f"version {version} of {champions.name} is damaged: {one_line(error)}") from error
     origin = Provenance(stored.name, version, reason, now.panel.digest(), logged.run_id, classifier_version)
     return Chosen(forecast, origin, odds)
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import date
 from pathlib import Path
 
 import pandas as pd
@@ -15,7 +14,6 @@ from arbo.data.known import Known, known_on
 from arbo.data.observations import mixed_definitions
 from arbo.data.periods import Period
 from arbo.data.places import Gazetteer
-from arbo.data.text import one_line
 from arbo.errors import InputError, ServiceError
 from arbo.evaluation.contest import Contest
 from arbo.mail import dispatch, subscriptions
@@ -26,9 +24,10 @@ from arbo.report import Gap, Report
 from arbo.sources.formats.place_files import Rings
 from arbo.work import Spread
 from flows import console
+from flows.faults import tolerated
 from flows.request import Job
 from flows.weekly import ingest, loading, record_files, registration, validation
-from flows.weekly.standing import Standing
+from flows.weekly.plan import RunPlan
 from flows.weekly.steps import step
 from registry import pins, tracking
 from registry.champions import Champions, registered_for
@@ -37,7 +36,6 @@ from registry.store import Store, connect
 from validations.gate import Outcome
 
 _BULLETINS_SCORED = 26
-_LONGEST_ERROR = 300
 
 
 @dataclass(frozen=True)
@@ -69,8 +67,10 @@ def validate(job: Job, intake: ingest.Intake) -> validation.Validated:
 
 
 @step("Archiving")
-def archive(job: Job, stored: pd.DataFrame | None, validated: validation.Validated) -> loading.Loaded:
-    loaded = loading.load(job, stored, validated.files, validated.answers)
+def archive(
+    job: Job, plan: RunPlan, stored: pd.DataFrame | None, validated: validation.Validated
+) -> loading.Loaded:
+    loaded = loading.load(job, plan, stored, validated.files, validated.answers)
     if loaded.versions is None and validated.failures:
         raise ServiceError(f"The archive is empty and no data could be fetched. {validated.failures[0]}.")
     if loaded.versions is None and loaded.warnings:
@@ -82,18 +82,19 @@ def archive(job: Job, stored: pd.DataFrame | None, validated: validation.Validat
 
 @step("Taking what was known on the day")
 def take_known(
-    job: Job, versions: pd.DataFrame | None, gazetteer: Gazetteer, ended: frozenset[tuple[str, str]]
+    job: Job,
+    plan: RunPlan,
+    versions: pd.DataFrame | None,
+    gazetteer: Gazetteer,
+    ended: frozenset[tuple[str, str]],
 ) -> Known:
-    standing = Standing.of(job.home)
     known = known_on(
         job.day,
         versions,
         job.settings,
         gazetteer,
-        is_live=job.is_day_given
-        or bool(job.settings.watch.places or job.settings.dhis2.cases)
-        or standing.has_been_live,
-        also=standing.diseases if "disease" in job.overridden else (),
+        is_live=plan.is_live,
+        also=plan.other_diseases,
         without=ended,
         oni=job.oni,
     )
@@ -103,21 +104,16 @@ def take_known(
 
 
 @step("Forgetting what rested on withdrawn data")
-def forget_unfounded(job: Job, reference: date, period: Period) -> list[date]:
-    """Clears the levels and track record from the first such published week on, and returns those weeks.
+def forget_unfounded(job: Job, plan: RunPlan, period: Period) -> None:
+    """Note the corrections that teams are owed, and delete the levels and track record that the plan names.
 
-    The corrections that teams are owed are noted now, as publishing removes the evidence for them.
+    This comes before publishing, which replaces the manifests that show a correction to be due.
     """
-    standing, ledger = Standing.of(job.home), Ledger(job.home.ledger)
-    if misleading := standing.misleading_weeks(job.day):
-        ledger.owe_corrections(since=misleading[0])
-    weeks = standing.unfounded_weeks(reference)
-    # The ledger may hold a later week that a person has moved out of the published folder.
-    if weeks or (ledger.newest_week() or reference) > reference:
-        since = min([*weeks, period.shift(reference, 1)])
-        ledger.forget_levels(after=period.shift(since, -1))
-        record_files.forget(job.home.record, since, period)
-    return weeks
+    if plan.corrects_from:
+        Ledger(job.home.ledger).owe_corrections(since=plan.corrects_from)
+    if plan.forgets_from:
+        Ledger(job.home.ledger).forget_levels(after=period.shift(plan.forgets_from, -1))
+        record_files.forget(job.home.record, plan.forgets_from, period)
 
 
 @step("Correcting for late reports")
@@ -127,15 +123,15 @@ def nowcast(job: Job, known: Known) -> dict[str, Nowcast]:
 
 @step("Opening the registry")
 def open_registry(job: Job, diseases: Sequence[str]) -> Registry:
-    try:
+    problems: list[str] = []
+    with tolerated(job.home, "Opening the registry", problems.append):
         store = connect(job.home.root, job.settings.models.tracking_uri)
         champions = {disease: Champions(store, disease).champion_model() for disease in diseases}
         for disease in diseases:
             for registered in registered_for(store, disease):
                 pins.note(job.home.root, registered.key, registered.pin())
         return Registry(store, store.experiment(WEEKLY_RUNS), champions)
-    except Exception as error:
-        return Registry(problems=(_registry_problem(error),))
+    return Registry(problems=tuple(problems))
 
 
 @step("Reading earlier weeks' forecasts and levels")
@@ -168,32 +164,30 @@ def fit_and_evaluate(
 @step("Logging to MLflow and loading the champions")
 def register(
     job: Job,
+    plan: RunPlan,
     registry: Registry,
     known: Known,
     contests: Mapping[str, Contest],
     pasts: Mapping[str, week.Past],
     spread: Spread,
 ) -> Registered:
-    """Where MLflow fails, this week's fit is published unregistered: a bulletin matters more."""
-    store, logged, chosen, problems, gaps = registry.store, None, {}, [], []
-    try:
+    """If logging or loading fails, this week's fit is published unregistered: a bulletin matters more."""
+    store, logged, chosen, gaps = registry.store, None, {}, []
+    problems: list[str] = []
+    with tolerated(job.home, "Plotting and logging this week's models", problems.append):
         if store:
             logged = registration.log_week(store, known, contests, job.settings, spread)
             for disease, past in pasts.items():
                 if CHAMPION in past.published_scores:
                     tracking.log_published(store, logged.run_id, disease, past.published_scores[CHAMPION])
-    except Exception as error:
-        problems.append(_registry_problem(error))
     pinned = pins.noted(job.home.root)
     for disease, contest in contests.items():
         pin = pinned.get(disease)
-        try:
+        with tolerated(job.home, f"Loading the champion for {disease}", problems.append):
             if store and logged:
                 chosen[disease] = registration.registered_champion(
-                    store, logged, contest, job.lineup, job.settings, moves_alias=not job.is_look_back
+                    store, logged, contest, job.lineup, job.settings, moves_alias=not plan.is_past
                 )
-        except Exception as error:
-            problems.append(_registry_problem(error))
         if disease not in chosen:
             chosen[disease] = registration.without_registry(contest, job.lineup, pin)
             gaps.append(("registry", f"{disease}, {chosen[disease].provenance.model}"))
@@ -221,14 +215,13 @@ def assess(
 
 
 @step("Logging the season outlook")
-def log_season(registry: Registry, known: Known, report: Report) -> tuple[str, ...]:
+def log_season(job: Job, registry: Registry, known: Known, report: Report) -> tuple[str, ...]:
     """Returns the problems that it met."""
-    try:
+    problems: list[str] = []
+    with tolerated(job.home, "Logging the season outlook", problems.append):
         if registry.store:
             registration.log_season(registry.store, known, report)
-    except Exception as error:
-        return (_registry_problem(error),)
-    return ()
+    return tuple(problems)
 
 
 @step("Keeping the models' track record")
@@ -240,33 +233,29 @@ def keep_record(job: Job, contests: Mapping[str, Contest]) -> None:
 @step("Publishing")
 def publish(
     job: Job,
+    plan: RunPlan,
     report: Report,
-    is_silent: bool,
     shapes: Mapping[str, Rings],
     outcomes: Sequence[Outcome],
-    unfounded: Sequence[date],
     spread: Spread,
 ) -> Path:
-    """Returns the week's folder. The `unfounded` weeks are withdrawn once there is one to take over."""
-    home, published = job.home, PublishedWeeks(job.home.published, report.period)
-    folder = home.look_backs if job.is_look_back and not published.is_gap(report.week) else home.published
-    chunk_places = job.settings.compute.chunk_places
-    state = Standing.of(home).archive_state(job.day) | {"silent": is_silent}
-    named = subscriptions.with_documents(job.settings.teams, report)
+    """Write the bulletin and return its folder. Other weeks are withdrawn only once it is in place."""
+    home = job.home
+    folder = home.published if plan.is_published else home.look_backs
     write_site(
         report,
         folder,
         Artwork(shapes, job.logo),
         outcomes,
-        chunk_places,
+        job.settings.compute.chunk_places,
         spread,
         console.progress,
-        state,
-        named,
+        plan.manifest,
+        subscriptions.with_documents(job.settings.teams, report),
     )
-    if others := [one for one in unfounded if one != report.week]:
-        published.withdraw(others, home.withdrawn)
-        console.note(f"{len(others)} week(s) that the data no longer support were moved to {home.withdrawn}.")
+    if weeks := plan.withdraws:
+        PublishedWeeks(home.published, report.period).withdraw(weeks, home.withdrawn)
+        console.note(f"{len(weeks)} week(s) that the data no longer support were moved to {home.withdrawn}.")
     return folder / report.label
 
 
@@ -293,13 +282,8 @@ def prune(job: Job, report: Report, registry: Registry) -> tuple[str, ...]:
     keep = job.settings.keep
     PublishedWeeks(job.home.published).prune(keep.bulletins)
     Ledger(job.home.ledger).forget_contents(report.period.shift(report.week, -keep.bulletins))
-    try:
+    problems: list[str] = []
+    with tolerated(job.home, "Deleting old models", problems.append):
         if registry.store:
             tracking.prune(registry.store, list(report.diseases), keep.model_runs)
-    except Exception as error:
-        return (_registry_problem(error),)
-    return ()
-
-
-def _registry_problem(error: Exception) -> str:
-    return f"MLflow failed: {one_line(error)[:_LONGEST_ERROR]}"
+    return tuple(problems)

@@ -19,7 +19,7 @@ from arbo.mail.letters import plain_letter
 from arbo.settings import Mail
 from flows.cli import app
 from flows.home import Home
-from flows.request import Job, Request
+from flows.request import Request
 from flows.service import journal, presence, servers, supervise
 from flows.weekly.result import RunResult
 from tests.support import made, runs
@@ -45,9 +45,9 @@ def run(home, monkeypatch):
                 raise outcome
             return outcome
 
-        request = Request(str(home.root), only_if_changed=scheduled)
-        job = Job(home, request.settings(), date.today(), None, dry_run=False, is_look_back=look_back)
-        monkeypatch.setattr(Request, "job", lambda _: job)
+        if look_back:
+            add(Archive(home.archive), made.table([10] * 30), made.LAST + WEEK)
+        request = Request(str(home.root), as_of=made.LAST if look_back else None, only_if_changed=scheduled)
         monkeypatch.setattr(supervise, "_run", flow)
         supervise.execute(request)
 

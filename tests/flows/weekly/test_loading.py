@@ -1,5 +1,4 @@
 import json
-from dataclasses import replace
 from datetime import timedelta
 
 import pytest
@@ -11,7 +10,8 @@ from arbo.data.weeks import WEEK, saturday_of, week_label
 from flows.home import BusyError, Home
 from flows.request import Request
 from flows.weekly import changes, loading
-from flows.weekly.standing import Standing
+from flows.weekly.home_state import HomeState
+from flows.weekly.plan import Findings, plan_run
 from tests.support import made, runs
 from tests.support.loads import cases_on
 
@@ -23,14 +23,19 @@ def job(root, day=DAY, **data):
     return Request(str(root), data, day, models=["baseline"]).job()
 
 
+def planned(root, day=DAY, data=(), **found):
+    asked = job(root, day, **dict(data))
+    return asked, plan_run(HomeState.of(Home(root)), asked, Findings(**found))
+
+
 def load(root, part, day=DAY, **data):
-    return loading.load(job(root, day, **data), Archive(root / "archive").versions(), [part], [])
+    return loading.load(*planned(root, day, data), Archive(root / "archive").versions(), [part], [])
 
 
 def publish(home, week, silent=False):
-    manifest = {"reference_date": str(saturday_of(week)), "as_of": str(week + WEEK), "silent": silent}
+    manifest = {"reference_date": str(saturday_of(week)), "as_of": str(week + WEEK)}
     manifest["week"] = week_label(week)
-    manifest |= Standing.of(home).archive_state(week + WEEK)
+    manifest |= planned(home.root, week + WEEK, week=week, is_silent=silent)[1].manifest
     with PublishedWeeks(home.published).publishing(week) as draft:
         write_files(draft, {"manifest.json": json.dumps(manifest)})
 
@@ -51,17 +56,17 @@ def test_withdrawn_content_comes_back_only_when_named_on_the_command_line(tmp_pa
 
 def test_a_withdrawn_answer_of_a_service_is_not_reloaded_silently(tmp_path):
     archive = Archive(tmp_path / "archive")
-    loading.load(job(tmp_path), None, [], [WRONG])
+    loading.load(*planned(tmp_path), None, [], [WRONG])
     archive.undo(1)
-    [warning] = loading.load(job(tmp_path), None, [], [WRONG]).warnings
+    [warning] = loading.load(*planned(tmp_path), None, [], [WRONG]).warnings
     assert "load 1, which was undone" in warning
-    assert not loading.load(job(tmp_path), archive.versions(), [], [WRONG]).warnings
+    assert not loading.load(*planned(tmp_path), archive.versions(), [], [WRONG]).warnings
 
 
 def test_a_look_back_neither_stores_nor_backdates_what_it_reads(tmp_path):
     load(tmp_path, RIGHT)
     earlier = DAY - timedelta(days=1)
-    assert (job(tmp_path, earlier).is_look_back, job(tmp_path).is_look_back) == (True, False)
+    assert [planned(tmp_path, day)[1].kind for day in (earlier, DAY)] == ["past", "current"]
     versions = load(tmp_path, WRONG, earlier).versions
     assert set(versions.loc[versions["known_on"] <= str(earlier), "cases"]) == {10}
     assert len(Archive(tmp_path / "archive").entries().all) == 1
@@ -72,7 +77,7 @@ def test_a_look_back_says_why_it_is_one_and_that_its_files_were_not_used(tmp_pat
     load(tmp_path, WRONG)
     Archive(tmp_path / "archive").undo(2)
     earlier = DAY - timedelta(days=1)
-    assert "`arbo loads undo 1`" in Standing.of(Home(tmp_path)).why_look_back(earlier)
+    assert "`arbo loads undo 1`" in planned(tmp_path, earlier)[1].why_past
     for part in (WRONG, Part.of("cases.csv", made.table([11] * 30))):
         [warning] = load(tmp_path, part, earlier, cases=["cases.csv"]).warnings
         assert warning.startswith("cases.csv was not used: a look back")
@@ -85,19 +90,17 @@ def test_a_later_silent_week_yields_only_to_new_counts(tmp_path):
     load(tmp_path, RIGHT)
     publish(home, made.LAST)
     publish(home, mistyped, silent=True)
-    archive, asked = Archive(home.archive), job(tmp_path, day)
-    assert "2025-W10 was published as of" in Standing.of(home).why_look_back(day)
+    archive, asked = Archive(home.archive), planned(tmp_path, day, has_new_counts=True)
+    assert "2025-W10 was published as of" in planned(tmp_path, day)[1].why_past
     newer = Part.of("cases.csv", made.table([10] * 31, last=DAY))
-    assert [loading.brings_counts(asked, archive.versions(), [one], []) for one in (RIGHT, newer)] == [
+    assert [loading.brings_counts(*asked, archive.versions(), [one], []) for one in (RIGHT, newer)] == [
         False,
         True,
     ]
-    loading.load(replace(asked, is_look_back=False), archive.versions(), [newer], [])
+    loading.load(*asked, archive.versions(), [newer], [])
     assert cases_on(archive, day) == [10] * 31
-    assert not job(tmp_path, day).is_look_back  # so a run that failed after storing can be repeated
-    standing = Standing.of(home)
-    assert standing.unfounded_weeks(DAY) == standing.misleading_weeks(day) == [mistyped]
-    assert standing.misleading_weeks(mistyped + 2 * WEEK) == []
+    _, plan = planned(tmp_path, day, week=DAY)  # a run that failed after storing can be repeated
+    assert (plan.kind, plan.withdraws, plan.corrects_from) == ("current", (mistyped,), mistyped)
 
 
 def test_a_week_published_from_a_withdrawn_load_no_longer_stands(tmp_path):
@@ -106,12 +109,11 @@ def test_a_week_published_from_a_withdrawn_load_no_longer_stands(tmp_path):
         load(tmp_path, part, week + WEEK)
         publish(home, week)
     publish(home, made.LAST - 5 * WEEK)  # a look back that fills a gap owes nothing to the later loads
-    assert Standing.of(home).unfounded_weeks(DAY + WEEK) == []
+    assert planned(tmp_path, DAY + 2 * WEEK, week=DAY + WEEK)[1].withdraws == ()
     Archive(home.archive).undo(2)
-    standing = Standing.of(home)
-    assert (standing.unfounded_weeks(DAY + WEEK), standing.latest_run) == ([DAY], DAY)
-    assert standing.has_unpublished_undo
-    assert standing.misleading_weeks(DAY + WEEK) == [DAY]
+    _, plan = planned(tmp_path, DAY + 2 * WEEK, week=DAY + WEEK)
+    assert (plan.withdraws, plan.corrects_from, plan.previous_run) == ((DAY,), DAY, DAY)
+    assert HomeState.of(home).has_unpublished_undo
     PublishedWeeks(home.published).withdraw([DAY], home.withdrawn)
     assert (home.published / "latest").resolve().name == "2024-W10"
     assert (home.withdrawn / "2024-W11/manifest.json").exists()

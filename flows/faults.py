@@ -1,0 +1,60 @@
+"""Says whose fault an error is: MLflow's, a full disk's or arbo's own. It does not load MLflow."""
+
+import errno
+import sqlite3
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
+
+from arbo.data.text import one_line
+from arbo.errors import ArboError
+from flows.home import Home
+
+_OWN_PACKAGES = ("arbo", "flows", "registry", "validations")
+_LONGEST_ERROR = 300
+
+
+@contextmanager
+def tolerated(home: Home, work: str, tell: Callable[[str], None]) -> Iterator[None]:
+    """If the block fails, pass an explanation to `tell` and carry on after the block.
+
+    `work` names what the block does, as the subject of a sentence: "Logging the scores".
+    """
+    try:
+        yield
+    except Exception as error:
+        tell(one_line(explained(error, home, work)))
+
+
+def explained(error: Exception, home: Home, work: str = "The run") -> ArboError:
+    """The error in words for a user. The traceback of a bug is added to the home's error.log."""
+    if isinstance(error, ArboError):
+        return error
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return ArboError(
+            f"The disk that holds {home.root} is full. Free some space and run again; nothing was lost."
+        )
+    text = one_line(error)[:_LONGEST_ERROR]
+    if _is_from_mlflow(error):
+        return ArboError(f"MLflow failed: {text}")
+    log = home.root / "error.log"
+    with suppress(OSError), log.open("a", encoding="utf-8") as file:
+        print(f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC", file=file)
+        traceback.print_exception(error, file=file)
+    return ArboError(f"{work} failed unexpectedly ({type(error).__name__}: {text}). Details are in {log}.")
+
+
+def _is_from_mlflow(error: Exception) -> bool:
+    """Whether MLflow's code, and not arbo's, was the last of the two to run.
+
+    The error's class cannot tell, since MLflow lets those of its database and its connection through.
+    """
+    modules = [frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_tb(error.__traceback__)]
+    for module in [type(error).__module__, *reversed(modules)]:
+        package = module.partition(".")[0]
+        if package == "mlflow":
+            return True
+        if package in _OWN_PACKAGES:  # of these, `registry` opens MLflow's database itself
+            return package == "registry" and isinstance(error, sqlite3.Error)
+    return False
