@@ -1,9 +1,12 @@
 """The public Python interface. Everything else in the package may change between releases.
 
-Nothing here loads Prefect or MLflow, or stores anything. Notes on the data come as warnings.
+Nothing here loads Prefect or MLflow, or stores anything. Notes on the data come as warnings, and bad input
+raises `InputError`. The examples use the simulated file that `arbo demo` leaves.
 
->>> table = read("cases.csv", disease="dengue")
->>> forecast(table).forecasts
+Example:
+    >>> from arbo import api
+    >>> table = api.read("simulated-cases.csv")
+    >>> made = api.forecast(table, as_of="2025-03-09")
 """
 
 import warnings
@@ -70,7 +73,17 @@ LEVELS = quantiles.LEVELS.copy()
 
 @dataclass(frozen=True)
 class ForecastTables:
-    """The tables that a weekly run publishes as forecasts.csv, indicators.csv and alerts.csv."""
+    """What `forecast` returns: the three tables that a weekly run publishes.
+
+    Attributes:
+        forecasts: As forecasts.csv, with a row for each place, disease, horizon and quantile.
+        indicators: As indicators.csv, with a row for each place and disease.
+        alerts: As alerts.csv.
+
+    Example:
+        >>> made = api.forecast(table, as_of="2025-03-09")
+        >>> medians = made.forecasts[made.forecasts["output_type_id"] == 0.5]
+    """
 
     forecasts: pd.DataFrame
     indicators: pd.DataFrame
@@ -79,15 +92,39 @@ class ForecastTables:
 
 @dataclass(frozen=True)
 class BacktestTables:
-    forecasts: pd.DataFrame  # of each model, and of `champion`, in the columns of forecasts.csv
-    levels: pd.DataFrame  # a row for each place, disease and reference week
-    scores: pd.DataFrame  # a row for each disease and model
+    """What `backtest` returns.
+
+    Attributes:
+        forecasts: Those of each model, in the columns of forecasts.csv. The model `champion` stands for
+            whichever would have been published that week.
+        levels: The alert level of each place and disease in each reference week.
+        scores: A row for each disease and model. A `relative_wis` under 1 beats the baseline.
+
+    Example:
+        >>> past = api.backtest(table, "2025-01-05", "2025-01-12", models=["baseline"])
+        >>> scores = past.scores[["model_id", "relative_wis", "coverage_95"]]
+    """
+
+    forecasts: pd.DataFrame
+    levels: pd.DataFrame
+    scores: pd.DataFrame
 
 
 @dataclass(frozen=True)
 class SeasonTables:
-    forecasts: pd.DataFrame  # weekly quantiles, in the columns of forecasts.csv
-    seasons: pd.DataFrame  # a row for each place and disease: the season under way, and the one to plan for
+    """What `season` returns.
+
+    Attributes:
+        forecasts: Weekly quantiles, in the columns of forecasts.csv.
+        seasons: A row for each place and disease, on the season under way and the one to plan for.
+
+    Example:
+        >>> ahead = api.season(table, as_of="2025-03-09", models=["baseline"])
+        >>> plan = ahead.seasons[["name", "plan_total_low", "plan_total", "plan_total_high"]]
+    """
+
+    forecasts: pd.DataFrame
+    seasons: pd.DataFrame
 
 
 def read(
@@ -105,11 +142,33 @@ def read(
     encoding: str | None = None,
     duplicates: Literal["keep", "drop"] | None = None,
 ) -> pd.DataFrame:
-    """The table that `arbo read` prints: the latest version of each place, disease and period.
+    """Read files of any supported kind into one observation table, as `arbo read` does.
 
-    It remembers the earlier versions, for `forecast` and `backtest` to learn reporting delays from.
-    The options are the command's. `columns` maps a role to a header, and `where` a header to the value,
-    or list of values, of the rows to keep.
+    Args:
+        files: Paths of case or weather files. Where two give the same count, the later one is used.
+        disease: Keeps only this disease, and names it for a file that does not.
+        location: Keeps only this place, or those within it, and names it for a file that does not.
+        year: Keeps only this year, and names it for a file that does not.
+        places: The path of a places file, which adds names and populations.
+        date_order: "day-first" or "month-first", for dates such as 01/02/2024.
+        case_definition: Which cases to count: "notified", "probable" or "confirmed".
+        columns: The header that holds each role, such as `{"cases": "Total"}`.
+        where: For a header, the value or values of the rows to keep, such as `{"Sex": "F"}`.
+        counts: "plain" if each count is its period's own, "cumulative" for running totals, and "rows" if
+            each row is one case.
+        season: The year in which the season begins, for weeks that run across New Year without a year.
+        encoding: That of a text file, such as "cp1252", if it is detected wrongly.
+        duplicates: "keep" adds up repeated rows, and "drop" counts them once.
+
+    Returns:
+        The latest version of each place, disease and period. The table also remembers the earlier
+        versions, from which `forecast` and `backtest` learn reporting delays.
+
+    Raises:
+        InputError: A file cannot be read, or could be read in two ways. The message says what to give.
+
+    Example:
+        >>> table = api.read("simulated-cases.csv", disease="dengue")
     """
     gazetteer = read_places(Path(places) if places else None)
     data = checked_data(
@@ -134,10 +193,25 @@ def forecast(
     models: Iterable[str] = (),
     settings: str | Path | None = None,
 ) -> ForecastTables:
-    """What a first `arbo run` on this table would publish, from what was known on `as_of` or today.
+    """Forecast, and set alert levels, as a first `arbo run` on this table would.
 
-    `models` are built-in names or "module:Class"; by default all built-in ones compete. If only one is
-    given, it is the one published. `settings` is the path of an arbo.toml.
+    Args:
+        table: Observations, from `read` or of your own. They need the columns `location`, `disease`,
+            `cases`, and `week_start` or `month_start`. Incidence needs `population`.
+        as_of: The day of the run, by default today. Nothing that became known later is used.
+        models: Built-in names or "module:Class". By default all built-in ones compete. If only one is
+            given, it is the one published.
+        settings: The path of an arbo.toml, for your own thresholds, places and sums.
+
+    Returns:
+        The forecasts, indicators and alerts.
+
+    Raises:
+        InputError: The table fails validation, or holds no complete period by `as_of`.
+
+    Example:
+        >>> made = api.forecast(table, as_of="2025-03-09", models=["baseline"])
+        >>> levels = made.indicators[["name", "level", "cases_now"]]
     """
     from arbo import week
     from arbo.bulletin.downloads import published_tables
@@ -160,9 +234,23 @@ def season(
     models: Iterable[str] = (),
     settings: str | Path | None = None,
 ) -> SeasonTables:
-    """Every week up to week 40 of next year, and whole seasons, from what was known on `as_of` or today.
+    """Forecast every week up to week 40 of next year, and the totals of whole seasons.
 
-    `enso` is a file or a table of `month, oni`. The first eight weeks are those of `forecast`, by `models`.
+    Args:
+        table: Weekly observations, as for `forecast`.
+        as_of: The day of the forecast, by default today. Nothing that became known later is used.
+        enso: The El Niño index, as a file or a table with the columns `month` and `oni`.
+        models: As for `forecast`. They make the first eight weeks.
+        settings: The path of an arbo.toml.
+
+    Returns:
+        The weekly quantiles, and a row on the seasons of each place and disease.
+
+    Raises:
+        InputError: The table fails validation, is by month, or is too short to show a season.
+
+    Example:
+        >>> ahead = api.season(table, as_of="2025-03-09", models=["baseline"])
     """
     from arbo.models.catalogue import choose_lineup
     from arbo.season_ahead import forecast_tables, seasons_ahead
@@ -190,10 +278,27 @@ def backtest(
     truth: pd.DataFrame | None = None,
     settings: str | Path | None = None,
 ) -> BacktestTables:
-    """Forecast from `every` so many weeks between `first` and `last`, on the data as they stood then.
+    """Forecast from past weeks, on the data as they stood then, and score the forecasts.
 
-    Models are refitted each `refit` weeks, by default 26. By month, both count months, and `refit` is 6.
-    Outcomes are the table's latest counts, or those of `truth`.
+    Args:
+        table: Observations, as for `forecast`.
+        first: A day in the first reference week.
+        last: A day in the last reference week.
+        every: The weeks from one forecast to the next. In monthly data it counts months.
+        refit: The weeks from one fit of the models to the next, by default 26. In monthly data it counts
+            months, by default 6. A weekly run refits every time.
+        models: As for `forecast`.
+        truth: The counts to score against, by default the latest in `table`.
+        settings: The path of an arbo.toml.
+
+    Returns:
+        Every forecast, each week's alert levels, and each model's scores.
+
+    Raises:
+        InputError: A table fails validation, or holds nothing to forecast from in these weeks.
+
+    Example:
+        >>> past = api.backtest(table, "2024-10-06", "2024-12-29", every=4, models=["baseline"])
     """
     from arbo import backtest as replays
     from arbo.models.catalogue import choose_lineup
@@ -227,7 +332,22 @@ def fit_lstm(
     last: date | None = None,
     preset: Literal["default", "paper"] = "default",
 ) -> Fit:
-    """RMSE in cases and in standard deviations of the training part, beside that of "no change"."""
+    """Train an LSTM on the first 90% of each series, and forecast each later period from those before it.
+
+    Args:
+        table: Observations, as `read` gives them. Each place and disease is a series.
+        first: The first day to use, by default the table's first.
+        last: The last day to use, by default the table's last.
+        preset: "default" is the network that weekly runs use, and "paper" the paper's own.
+
+    Returns:
+        A `Fit` whose rows give the root mean squared error, beside that of forecasting "no change". Both
+        come in cases, and in standard deviations of the training part.
+
+    Example:
+        >>> town = table[table["location"] == "simulated-01"]
+        >>> errors = api.fit_lstm(town).rows
+    """
     return lstm_paper.fit_lstm(
         table, first=first, last=last, preset=preset, default_network=weekly_network_forecasts
     )
@@ -242,7 +362,7 @@ def _settings(path: str | Path | None) -> tuple[Settings, Gazetteer]:
 
 
 def _oni(given: str | Path | pd.DataFrame | None, settings: Settings, path: str | Path | None) -> Oni:
-    """The one that was given, or else the one that the settings file at `path` names."""
+    """The El Niño index that was given, or else the one that the settings file at `path` names."""
     if isinstance(given, pd.DataFrame):
         return parse_oni(given.to_csv(index=False), "The table `enso`")
     own = settings.data.enso
@@ -274,7 +394,7 @@ def _versions(
 
 
 def _day(value: date | str, name: str) -> date:
-    """Also takes a datetime or a pandas Timestamp."""
+    """The day in a date, a datetime, a pandas Timestamp or ISO text."""
     try:
         return date.fromisoformat(str(value)[: len("YYYY-MM-DD")])
     except ValueError:
@@ -286,7 +406,7 @@ def _names(models: Iterable[str]) -> Iterable[str]:
 
 
 def _plain(table: pd.DataFrame) -> pd.DataFrame:
-    """With text in place of categories, which surprise in comparisons and in `groupby`."""
+    """The table with text in place of categories, which surprise users in comparisons and in `groupby`."""
     return table.astype(dict.fromkeys(table.select_dtypes("category"), "str")).reset_index(drop=True)
 
 

@@ -2,13 +2,29 @@
 
 
 class ArboError(Exception):
-    """The work could not be done."""
+    """The work could not be done. Its only argument is a message for the user, which `str(error)` gives.
+
+    Every error that arbo raises on purpose is of this kind. `exit_status` is that of a command which it ends.
+
+    Example:
+        >>> try:
+        ...     made = api.forecast(table, as_of="1990-01-07")
+        ... except api.ArboError as error:
+        ...     message = f"There is no forecast. {error}"
+    """
 
     exit_status = 1
 
 
 class InputError(ArboError):
-    """A file, option or setting is wrong, and the message says how to put it right."""
+    """A file, table, option or setting is wrong. The message names the cause, and how to put it right.
+
+    Example:
+        >>> try:
+        ...     table = api.read("missing.csv")
+        ... except api.InputError as error:
+        ...     message = str(error)
+    """
 
     exit_status = 2
 

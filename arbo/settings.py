@@ -164,13 +164,26 @@ class Services(_Section):
 
 
 class Rates(_Section):
-    """A disease's rates. The first two are per week, and default to Massad et al.'s (2001) for dengue."""
+    """One disease's rates, as under `[rates.dengue]` in arbo.toml.
+
+    Attributes:
+        recovery: Of people, per week. The default is Massad et al.'s (2001) for dengue.
+        mosquito_mortality: Per week. The default is from the same paper.
+        generation_weeks: The mean time from one case to those that it causes.
+        generation_sd: The standard deviation of that time, in weeks.
+        admitted: The share of cases that go into hospital.
+        stay_days: The mean length of a stay in hospital.
+
+    Example:
+        >>> town = table[table["location"] == "simulated-01"]
+        >>> fit = api.fit_rt(town, rates={"dengue": api.Rates(generation_weeks=3)})
+    """
 
     recovery: Positive = 0.6364
     mosquito_mortality: Positive = 0.2287
     generation_weeks: Positive = 2.0
     generation_sd: Positive = 1.0
-    admitted: float = Field(default=0.05, ge=0, le=1)  # the share of cases that go into hospital
+    admitted: float = Field(default=0.05, ge=0, le=1)
     stay_days: Positive = 4.0
 
 

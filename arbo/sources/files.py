@@ -115,7 +115,7 @@ def read_content(name: str, content: bytes, options: Options) -> list[Part]:
     if content.startswith(b"PAR1"):
         found = parquet.read(content, options)
         return [
-            _read_sheet(name, found, options)
+            read_sheet(name, found, options)
             if isinstance(found, Sheet)
             else _count_records(name, found, options)
         ]
@@ -141,7 +141,7 @@ def read_content(name: str, content: bytes, options: Options) -> list[Part]:
     readings = {}
     for title, sheet in _with_own_places(sheets, options, notes).items():
         try:
-            readings[title] = _read_sheet(names[title], sheet, options)
+            readings[title] = read_sheet(names[title], sheet, options)
         except NoTableError as error:
             passed_over = {title: error, **passed_over}
         except InputError as error:
@@ -175,7 +175,8 @@ def _with_own_places(sheets: dict[str, Sheet], options: Options, notes: list[str
     }
 
 
-def _read_sheet(name: str, sheet: Sheet, options: Options) -> Reading:
+def read_sheet(name: str, sheet: Sheet, options: Options) -> Reading:
+    """Read a table of counts or weather whose header and body are already told apart."""
     notes: list[str] = []
     sheet = with_disease_column(chosen_rows(sheet, options, notes))
     if infodengue.recognises(sheet):

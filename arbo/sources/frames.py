@@ -1,27 +1,39 @@
 """DataFrames as a source: the table that `api.read` hands out, and the one that `api.forecast` takes in."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
 from arbo.data.observations import NUMBERS, OUTCOMES, RAIN
 from arbo.data.periods import period_of
+from arbo.data.places import Gazetteer, as_location, could_be_ibge, is_brazilian
+from arbo.data.text import listed
 from arbo.errors import InputError
-from arbo.sources.files import read_content
+from arbo.sources.files import read_content, read_sheet
 from arbo.sources.merged import is_partial, sound_rows
+from arbo.sources.opening.grid import as_text
+from arbo.sources.parsing.cells import by_value
+from arbo.sources.parsing.place_columns import MOST
+from arbo.sources.parsing.sheet import Sheet
 from arbo.sources.reading import Options, Reading, add_place_facts
 
-_ATTRIBUTE, _READ = "arbo_origin", "arbo_read"
+_NAME = "The table"
+# Keys of `DataFrame.attrs`.
+_ORIGIN, _READ, _FOREIGN_CODES = "arbo_origin", "arbo_read", "arbo_foreign_codes"
 _VALUES = [*NUMBERS, *OUTCOMES, RAIN]
+_MEASURES = [name for name in (*NUMBERS, RAIN) if name != "cases"]
 
 
 class _Origin(str):
-    """What a table of latest values leaves out and a nowcast needs: earlier versions, and their source.
+    """The earlier versions of a table's counts, and their source, from which the nowcast learns.
 
-    It rides in `DataFrame.attrs`, so it survives filtering. pandas copies those at every operation and
-    writes them as JSON in Parquet files, hence a string that is its own copy.
+    It is kept in `DataFrame.attrs`, so it survives filtering. pandas copies `attrs` at every operation and
+    writes them as JSON in Parquet files. So this is a string, and copying it returns the same object.
     """
 
     rows: pd.DataFrame  # every version that was read
@@ -32,12 +44,14 @@ class _Origin(str):
 
 
 def with_origin(latest: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
-    """`latest`, remembering the `rows` that it was made from, if they say more about reporting delay."""
+    """Mark `latest` as read, and attach the `rows` behind it if they tell of reporting delays."""
     latest.attrs[_READ] = True
+    if _six_digit_codes(latest["location"].dropna().unique()):
+        latest.attrs[_FOREIGN_CODES] = True  # the reader would have completed Brazil's
     if {*period_of(rows).key, "cases"} <= set(rows) and (
         {"as_of", "source", "extracted_on"} & set(rows) or is_partial(rows).any()
     ):
-        origin = latest.attrs[_ATTRIBUTE] = _Origin("versions as read")
+        origin = latest.attrs[_ORIGIN] = _Origin("versions as read")
         origin.rows, origin.latest = (
             rows,
             latest.drop(columns=latest.columns.difference([*period_of(rows).key, *_VALUES])),
@@ -52,17 +66,23 @@ def was_read(table: object) -> bool:
 
 
 def read_frame(table: pd.DataFrame, options: Options, today: date) -> tuple[pd.DataFrame, list[str]]:
-    """The sound rows of a table of observations, understood as a file of it would be, and notes on them."""
+    """Validate a DataFrame of observations. Returns its sound rows, and notes for the user.
+
+    A table with the documented columns is taken at its word. Any other is read as a file of it would be.
+    """
     if not isinstance(table, pd.DataFrame):
         raise InputError(f"The table must be a pandas DataFrame, not {type(table).__name__}. See `api.read`.")
     if any(table.index.names):
         table = table.reset_index()
     options = replace(options, disease_advice="Add a `disease` column.")
     try:
-        parts = read_content("The table", table.to_csv(index=False).encode(), options)
+        reading = (
+            _read_documented(table, options)
+            if {*period_of(table).key, "cases"} <= set(table)
+            else read_content(_NAME, table.to_csv(index=False).encode(), options)[0]
+        )
     except InputError as error:
-        raise InputError(f"The table: {error}") from None
-    reading = parts[0]
+        raise InputError(f"{_NAME}: {error}") from None
     if not isinstance(reading, Reading) or "cases" not in reading.table:
         raise InputError(
             "The table needs the columns location, disease, cases, and week_start or month_start."
@@ -70,15 +90,63 @@ def read_frame(table: pd.DataFrame, options: Options, today: date) -> tuple[pd.D
     reading.table = reading.table.drop(columns="parent")
     add_place_facts(reading, options.gazetteer)
     if (
-        isinstance(origin := table.attrs.get(_ATTRIBUTE), _Origin)
+        isinstance(origin := table.attrs.get(_ORIGIN), _Origin)
         and period_of(origin.latest).column in reading.table
     ):
         reading.table = _restore_versions(reading.table, origin)
     return sound_rows(reading, today), reading.remarks()
 
 
+def _read_documented(table: pd.DataFrame, options: Options) -> Reading:
+    """Read a table that has the documented columns. No row is taken for a title, a total or a footnote."""
+    header = list(map(as_text, table.columns))
+    rows = table.set_axis(pd.RangeIndex(1, len(table) + 1)).dropna(how="all")
+    if rows.empty:
+        raise InputError("it has no rows of data.")
+    body = pd.DataFrame({at: _as_cells(column) for at, (_, column) in enumerate(rows.items())})
+    places = [as_location(cell, in_brazil=False) for cell in body[header.index("location")].unique() if cell]
+    is_known_foreign = bool(table.attrs.get(_FOREIGN_CODES))
+    is_doubtful = not is_known_foreign and _are_doubtful_codes(places, options.gazetteer)
+    options = replace(options, exact_places=True, foreign_codes=is_known_foreign or is_doubtful)
+    reading = read_sheet(_NAME, Sheet.of([], header, body, options), options)
+    if is_doubtful:
+        kept = _six_digit_codes(reading.table["location"].dropna().unique())
+        if kept and all(map(could_be_ibge, kept)):
+            reading.notes.append(
+                f"six-digit codes ({listed(kept, 3)}) are kept as they are. If they are Brazil's, add a "
+                "column `country` that holds BR"
+            )
+    return reading
+
+
+def _as_cells(column: pd.Series) -> pd.Series:
+    """The column as the readers' text. Measurements stay numbers, since nearly all of them may differ."""
+    if pd.api.types.is_float_dtype(column):
+        column = column.astype(float)
+        if column.name in _MEASURES and not np.isinf(column).any():
+            return column
+    elif column.dtype == object:  # it may hold lists and the like, which cannot be told apart by a hash
+        column = column.astype("str")
+    return by_value(column, lambda cell: "" if pd.isna(cell) else as_text(cell), "category")
+
+
+def _six_digit_codes(places: Sequence[str]) -> list[str]:
+    return [place for place in places if re.fullmatch("[0-9]{6}", place)]
+
+
+def _are_doubtful_codes(places: Sequence[str], gazetteer: Gazetteer) -> bool:
+    """Whether there are six-digit codes among the places, and too little shows that they are IBGE's."""
+    codes = _six_digit_codes(places)
+    if not codes or any(as_location(code) in gazetteer.table.index for code in codes):
+        return False
+    # Postal codes count up from the start of an area, as in 110001 and 110002. IBGE's mostly go in fives.
+    postal = [code for code in codes if code[2:4] == "00" and int(code) % 5]
+    brazilian = [place for place in places if is_brazilian(as_location(place))]
+    return len(postal) > len(codes) / 2 or len(brazilian) < MOST * len(places)
+
+
 def _restore_versions(table: pd.DataFrame, origin: _Origin) -> pd.DataFrame:
-    """Each week whose count is still as it was read gets back all its versions. Other edits are kept."""
+    """Give back all its versions to each week whose count is unedited. Edits to other columns are kept."""
     key = period_of(table).key
     table = table.astype(origin.latest.dtypes[key[-1:]].to_dict())
     read = table[key].merge(origin.latest, on=key, how="left").set_axis(table.index)

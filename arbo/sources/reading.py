@@ -44,6 +44,10 @@ class Options:
     unnamed: bool = False  # accept a lone series that names no place or disease
     national: bool = False  # a line list is known to be the whole country's, however short
     for_other_files: bool = False  # `columns` and `where` may name headers that these files lack
+    exact_places: bool = False  # every location is a place, even one spelled like "total" or "no data"
+    foreign_codes: bool = (
+        False  # six-digit codes are not Brazil's, unless a header or a country column says so
+    )
     disease_advice: str = "Give it with --disease."  # for a table that names none
 
     @classmethod

@@ -69,7 +69,8 @@ def _read_counts(
 ) -> Reading:
     """Read the sheet, taking the sum of the columns at `positions` as its cases."""
     notes: list[str] = []
-    sheet = _without_totals(sheet, positions, options, notes)
+    if not options.exact_places:
+        sheet = _without_totals(sheet, positions, options, notes)
     sheet, diseases = rows.of_known_diseases(sheet, options, notes) if positions else (sheet, None)
     places = locations.of_rows(sheet, options)
     unplaced = places.unknown | _is_marked(sheet, sheet.positions(*PERIODS), is_unknown)

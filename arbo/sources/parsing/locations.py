@@ -83,7 +83,8 @@ def of_rows(
     cells = sheet.body[[*kinds, *names]]
     groups = cells.groupby(list(cells), sort=False, observed=True).ngroup()
     found = cells[~groups.duplicated()].astype(str).reset_index(drop=True)
-    found = with_whole_codes(found.mask(found.map(is_blank), ""), kinds)
+    exact = [at for at, kind in kinds.items() if options.exact_places and kind.level == OWN]
+    found = with_whole_codes(found.mask(found.map(is_blank) & ~found.columns.isin(exact), ""), kinds)
     lineage = lineage_of(found, kinds, names, sheet.header)
     table = _resolve(found, kinds, lineage, sheet, options).take(groups.to_numpy()).set_axis(cells.index)
     return Places(table.drop(columns="unknown"), lineage.uses, table["unknown"])
@@ -113,7 +114,7 @@ def _resolve(
         table["location"] = kept_apart(table)
     has_no_town = table["location"].str.fullmatch(r"\d\d0000\d") & in_brazil
     is_marked = found[main].map(is_unknown) | table["name"].fillna("").map(is_unknown)
-    return table.assign(unknown=has_no_town | is_marked)
+    return table.assign(unknown=has_no_town | (is_marked & (not options.exact_places)))
 
 
 def _is_brazilian(
@@ -129,7 +130,7 @@ def _is_brazilian(
     is_listed = any(
         len(cell) == 6 and cell.isdigit() and cell in options.gazetteer.table.index for cell in cells
     )
-    return not _FOREIGN_HEADER.search(headers) and not is_listed and are_ibge(cells)
+    return not (options.foreign_codes or _FOREIGN_HEADER.search(headers) or is_listed) and are_ibge(cells)
 
 
 def _are_states(cells: pd.Series, header: str) -> bool:
