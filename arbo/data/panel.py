@@ -3,7 +3,6 @@
 import hashlib
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -98,22 +97,15 @@ class Panel:
 
     def column_of(self, week: date) -> int:
         """The column of the period that holds `week`. It is out of range for a week outside the panel."""
-        return int(self.period.index(week)) - self._first_index
-
-    @cached_property
-    def _first_index(self) -> int:
-        return int(self.period.index(self.weeks[0]))
+        return len(self.weeks) - 1 - self.period.between(week, self.reference)
 
     def years_and_numbers(self) -> tuple[Array, Array]:
         return self.period.years_and_numbers(self.weeks)
 
     def rows_of(self, locations: Array) -> Array:
         """The row of each location, or -1 for one that the panel does not hold."""
-        return np.array([self._rows.get(location, -1) for location in locations], dtype=int)
-
-    @cached_property
-    def _rows(self) -> dict[str, int]:
-        return {location: row for row, location in enumerate(self.locations)}
+        index = {location: row for row, location in enumerate(self.locations)}
+        return np.array([index.get(location, -1) for location in locations], dtype=int)
 
     def digest(self) -> str:
         """A fingerprint that ties a forecast to the exact data behind it."""
