@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from arbo.alerts.levels import NO_DATA
-from arbo.data.periods import WEEKLY
 from arbo.data.places import STATES, is_brazilian, is_municipality, state_of
 from arbo.data.weeks import WEEK, week_label, week_start, year_of
 from arbo.errors import InputError
@@ -25,7 +24,7 @@ _INTERVAL_PERCENTS = (50, 80, 90, 95)
 
 def files(report: Report) -> dict[str, str]:
     """The JSON under its file name, or nothing if no Brazilian place has a weekly forecast."""
-    if report.period != WEEKLY:
+    if not report.period.has_mosqlimate:
         return {}
     bodies: list[dict[str, Any]] = []
     for disease, part in report.diseases.items():

@@ -34,8 +34,8 @@ _KEPT_FOREVER = (MANIFEST, QUANTILES, "forecasts.csv", "alerts.csv", "indicators
 class PublishedWeeks:
     """A folder for each week or month, named like 2024-W10 or 2024-03, and a link `latest` to the newest."""
 
-    def __init__(self, folder: Path, period: Period = WEEKLY) -> None:
-        self.folder, self._label = folder, period.label
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
 
     def weeks(self) -> list[Path]:
         """The folders of the published weeks, oldest first."""
@@ -58,9 +58,9 @@ class PublishedWeeks:
         with path.open(encoding="utf-8-sig", newline="") as file:
             return Counter(row["level"] for row in csv.DictReader(file))
 
-    def indicators_before(self, week: date) -> pd.DataFrame | None:
+    def indicators_before(self, label: str) -> pd.DataFrame | None:
         """Those of the latest week that was published before this one."""
-        paths = [folder / "indicators.csv" for folder in self.weeks() if folder.name < self._label(week)]
+        paths = [folder / "indicators.csv" for folder in self.weeks() if folder.name < label]
         return read_csv(paths[-1]) if paths and paths[-1].exists() else None
 
     def withdraw(self, weeks: Iterable[date], destination: Path) -> None:
@@ -74,10 +74,10 @@ class PublishedWeeks:
         self.tidy()
 
     @contextmanager
-    def publishing(self, week: date) -> Iterator[Path]:
+    def publishing(self, label: str) -> Iterator[Path]:
         """Yields a hidden folder to fill, which then takes the week's name in one step."""
         self.tidy()
-        final = self.folder / self._label(week)
+        final = self.folder / label
         draft, old = final.with_name(f".draft-{final.name}"), final.with_name(f".old-{final.name}")
         try:
             draft.mkdir(parents=True)
@@ -112,9 +112,9 @@ class PublishedWeeks:
         """The champion's and the baseline's published forecasts, from week `since` up to `before`."""
         entries = []
         for folder in self.weeks():
-            if self._label(since) <= folder.name < self._label(before) and (folder / QUANTILES).exists():
+            if (folder / QUANTILES).exists():
                 with np.load(folder / QUANTILES) as stored:
-                    if disease in stored:
+                    if disease in stored and since <= stored["week"].item() < before:
                         locations = stored[f"{disease}.locations"].astype(object)
                         entries.append(
                             Entry(
@@ -136,7 +136,7 @@ class PublishedWeeks:
 
 
 def period_in(manifest: Mapping[str, Any]) -> Period:
-    return PERIODS[manifest.get("period", WEEKLY.name)]
+    return PERIODS[manifest.get("period", WEEKLY.name)]  # older manifests name no period
 
 
 def start_of(manifest: Mapping[str, Any]) -> date:

@@ -9,7 +9,6 @@ import pandas as pd
 from arbo.alerts.levels import CALM, NO_DATA, RANK, SEVERE, WARNING, WATCH
 from arbo.bulletin.words import Words
 from arbo.data.observations import LINE_LIST, OUTCOMES, SIMULATED
-from arbo.data.periods import WEEKLY
 from arbo.data.profiles import DIMENSIONS, SEX, Profile, without_small_groups
 from arbo.indicators.year_so_far import LAST_YEAR
 from arbo.report import Report
@@ -57,7 +56,7 @@ def reason(alert: Row, place: Row, in_brazil: bool, words: Words, with_record: b
         threshold=words.number(alert["threshold"]),
         chance=words.chance(alert["probability"]),
     )
-    if alert["rule"] == "channel" and in_brazil and words.period == WEEKLY:  # the stages are defined by weeks
+    if alert["rule"] == "channel" and in_brazil and words.period.has_stages:
         why += " " + words(f"stage.{alert['reason']}")
     # An epidemic under way and a silent feed are findings. The others are warnings, which may prove wrong.
     is_finding = alert["rule"] == NO_DATA or (alert["reason"] == "under_way" and alert["probability"] == 1)

@@ -11,6 +11,7 @@ from arbo.bulletin import downloads, mosqlimate, pages, published, workbook
 from arbo.bulletin.documents import stored
 from arbo.bulletin.documents.files import Artwork, documents
 from arbo.bulletin.region import Region
+from arbo.bulletin.words import Words
 from arbo.report import Report
 from arbo.sources.formats.place_files import boundaries_of
 from arbo.work import Progress, Spread, silent
@@ -36,8 +37,8 @@ def write_site(
     run its function in other processes or on other machines: only this process writes files.
     `archive_state` goes into the manifest. The places `with_documents` get their own, beside the whole's.
     """
-    weeks = published.PublishedWeeks(folder, report.period)
-    with weeks.publishing(report.week) as draft:
+    weeks = published.PublishedWeeks(folder)
+    with weeks.publishing(report.label) as draft:
         drawn = 0
         for files in spread(operator.call, _jobs(report, artwork, frozenset(with_documents), chunk_places)):
             published.write_files(draft, files)
@@ -54,7 +55,7 @@ def write_site(
         if uploads := mosqlimate.files(report):
             published.write_files(draft, uploads)
             offered[mosqlimate.FILE] = "mosqlimate"
-        earlier = weeks.indicators_before(report.week)
+        earlier = weeks.indicators_before(report.label)
         index = pages.overview(report, artwork.shapes, offered, bool(artwork.logo), earlier)
         published.write_files(draft, {"index.html": index})
         published.write_files(draft, pages.validation_files(report, validation))
@@ -67,7 +68,7 @@ def _jobs(
     report: Report, artwork: Artwork, with_documents: frozenset[str], chunk_places: int
 ) -> Iterator[Job]:
     """The slow parts, each holding only the data that it needs. The longest, the workbook, starts first."""
-    yield partial(workbook.files, workbook.sheets(report), report.language)
+    yield partial(workbook.files, workbook.sheets(report), Words(report.language, report.period))
     for location in sorted(with_documents):
         own = report.only(report.within([location]))
         names = dict(zip(own.places["location"], own.places["name"], strict=True))

@@ -11,7 +11,7 @@ from babel.messages.pofile import read_po
 from babel.numbers import format_decimal
 from jinja2 import Environment, PackageLoader, StrictUndefined, select_autoescape
 
-from arbo.data.periods import WEEKLY, Period
+from arbo.data.periods import Period
 
 MISSING = "–"
 _TEMPLATE = "arbo.pot"
@@ -47,10 +47,15 @@ def _date(day: str, later: int, pattern: str, locale: str) -> str:
     return format_date(date.fromisoformat(day) + timedelta(days=later), pattern, locale).replace(".", "")
 
 
+@lru_cache(maxsize=2**12)
+def _last_day(start: str, period: Period) -> date:
+    return period.end_of(date.fromisoformat(start))
+
+
 class Words:
     """The texts, numbers and dates of one language. Calling it fills in a text of the catalogue."""
 
-    def __init__(self, language: str, period: Period = WEEKLY) -> None:
+    def __init__(self, language: str, period: Period) -> None:
         self.language, self.period, self._texts = language, period, catalogue(language)
         self._locale = _LOCALES.get(language, language.replace("-", "_"))
 
@@ -77,9 +82,9 @@ class Words:
             return self("word.under_1")
         return self("word.over_99") if probability > _HIGHEST_CHANCE_SHOWN else self.percent(probability)
 
-    def day(self, day: Any) -> str:
+    def day(self, day: Any, key: str = "format.day") -> str:
         """Briefly, the period that ends on this day: its day and month, or its month and year."""
-        return _date(str(day), 0, self("format.day"), self._locale)
+        return _date(str(day), 0, self(key), self._locale)
 
     def date(self, day: Any, later: int = 0) -> str:
         """The full date, `later` days after `day`."""
@@ -87,15 +92,12 @@ class Words:
 
     def end(self, start: Any) -> str:
         """In full, the period that starts on this day: a week's last day, or a month."""
-        if pd.isna(start):
-            return MISSING
-        return self.date(start, 6) if self.period == WEEKLY else self.day(start)
+        return MISSING if pd.isna(start) else self.day(_last_day(str(start), self.period), "format.period")
 
     def number_in_year(self, number: int) -> str:
         """For an axis: W10, or Mar."""
-        if self.period == WEEKLY:
-            return self("chart.week", number=number)
-        return _date(f"2000-{number:02d}-01", 0, "MMM", self._locale)
+        month = _date(f"2000-{min(number, 12):02d}-01", 0, "MMM", self._locale)
+        return self("chart.week", number=number, month=month)
 
 
 @cache

@@ -47,9 +47,9 @@ def sheets(report: Report) -> dict[str, pd.DataFrame]:
     }
 
 
-def files(tables: dict[str, pd.DataFrame], language: str) -> dict[str, bytes]:
+def files(tables: dict[str, pd.DataFrame], words: Words) -> dict[str, bytes]:
     """The workbook of `sheets`, under its file name. Numbers and dates are typed; text is never a formula."""
-    words, buffer = Words(language), io.BytesIO()
+    buffer = io.BytesIO()
     with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
         bold = book.add_format({"bold": True})
         date_format = book.add_format({"num_format": words("format.sheet_date")})

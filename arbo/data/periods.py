@@ -34,6 +34,10 @@ class Period(ABC):
     has_transmission: bool  # Rt, R0 and the eRG and SIR waves are estimated, and the transmission rule runs
     has_seasons: bool  # whole seasons are forecast and planned for
     has_rain: bool  # rain is read, and the models use it
+    has_stages: bool  # alerts name the stages of Brazil's contingency plan, which are defined by weeks
+    has_mosqlimate: bool  # forecasts are also published in Mosqlimate's upload format, which is weekly
+    label_step: int  # the periods between labels on a chart of recent periods
+    year_label_step: int  # the same on a chart of one year
 
     @abstractmethod
     def index(self, days: Any) -> Array:
@@ -165,6 +169,10 @@ WEEKLY: Period = _Week(
     has_transmission=True,
     has_seasons=True,
     has_rain=False,  # it did not improve weekly forecasts
+    has_stages=True,
+    has_mosqlimate=True,
+    label_step=4,
+    year_label_step=5,
 )
 MONTHLY: Period = _Month(
     "month",
@@ -181,6 +189,10 @@ MONTHLY: Period = _Month(
     has_transmission=False,  # a month is longer than a generation of cases
     has_seasons=False,  # the season model was fitted to weeks
     has_rain=True,
+    has_stages=False,
+    has_mosqlimate=False,
+    label_step=3,
+    year_label_step=1,
 )
 PERIODS = {period.name: period for period in (WEEKLY, MONTHLY)}
 

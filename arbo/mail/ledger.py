@@ -13,7 +13,7 @@ import pandas as pd
 from arbo.alerts.notices import Told
 from arbo.errors import ArboError, require_format
 from arbo.mail.deaths import Deaths
-from arbo.mail.refusals import Failure
+from arbo.mail.refusals import SendFailure
 
 FORMAT = 1
 OPERATOR = "(operator)"  # stands for a team in messages to the operator
@@ -221,7 +221,7 @@ class Ledger:
                 owed[message].errors[address] = error
         return list(owed.values())
 
-    def settle(self, letter: Letter, failures: Mapping[str, Failure]) -> None:
+    def settle(self, letter: Letter, failures: Mapping[str, SendFailure]) -> None:
         """Record one attempt. The addresses that are not in `failures` have accepted the message."""
         query = """
             UPDATE deliveries SET accepted = ?, error = ?, refusals = refusals + ?

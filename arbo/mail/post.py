@@ -15,7 +15,7 @@ from arbo.data.text import one_line
 from arbo.data.weeks import week_label
 from arbo.mail.ledger import BULLETIN_HEADER, Ledger, Letter
 from arbo.mail.letters import text_only
-from arbo.mail.refusals import Failure, refusal
+from arbo.mail.refusals import SendFailure, refusal
 from arbo.settings import Mail
 
 PASSWORD_VARIABLE = "ARBO_SMTP_PASSWORD"
@@ -25,11 +25,11 @@ _PORTS = {"starttls": 587, "tls": 465, "none": 25}
 _TIMEOUT_SECONDS = 30
 _HUNG_UP = refusal(421, "the server hung up", of_recipient=False)
 
-Failures = dict[str, Failure]  # by address
+Failures = dict[str, SendFailure]  # by address
 
 
 @dataclass
-class Delivery:
+class SendSummary:
     sent: int = 0
     in_outbox: int = 0
     # A line for each address and kind of failure.
@@ -40,9 +40,9 @@ class Delivery:
         return list(self.faults.values())
 
 
-def deliver(ledger: Ledger, mail: Mail, outbox: Path) -> Delivery:
+def deliver(ledger: Ledger, mail: Mail, outbox: Path) -> SendSummary:
     """Send every waiting message. What fails stays in the ledger for the next run."""
-    result, server_unusable = Delivery(), False
+    result, server_unusable = SendSummary(), False
     for letter in ledger.waiting():
         if letter.outbox_only or not mail.host:
             write_bytes(outbox / file_name(letter), letter.content)
@@ -114,14 +114,14 @@ def _refused_recipients(replies: dict[str, tuple[int, bytes]]) -> Failures:
     return {to: refusal(code, reply, of_recipient=True) for to, (code, reply) in replies.items()}
 
 
-def _failure(error: Exception) -> Failure:
+def _failure(error: Exception) -> SendFailure:
     """A failure of the whole message, for which no address is to blame."""
     if isinstance(error, smtplib.SMTPResponseException):
         return refusal(error.smtp_code, error.smtp_error, of_recipient=False)
     kind = type(error).__name__
     # smtplib reports a time-out as a disconnection.
     timed_out = isinstance(error.__context__, TimeoutError)
-    return Failure(one_line(f"{kind}: {error}"), kind, server_unusable=timed_out)
+    return SendFailure(one_line(f"{kind}: {error}"), kind, server_unusable=timed_out)
 
 
 def _connect(mail: Mail) -> smtplib.SMTP:

@@ -17,7 +17,7 @@ _NO_SUCH_USER = re.compile(
 
 
 @dataclass(frozen=True)
-class Failure:
+class SendFailure:
     """Why one address did not get a message."""
 
     error: str
@@ -28,14 +28,14 @@ class Failure:
     server_unusable: bool = False  # no other message would get through either
 
 
-def refusal(code: int, reply: bytes | str, *, of_recipient: bool) -> Failure:
+def refusal(code: int, reply: bytes | str, *, of_recipient: bool) -> SendFailure:
     """Read a reply. `of_recipient` says that it answered RCPT, the one command that names an address."""
     text = one_line(reply.decode(errors="replace") if isinstance(reply, bytes) else reply)
     status = found[0] if (found := _ENHANCED_CODE.match(text)) else ""
     permanent = code >= _FIRST_PERMANENT_CODE
     words = re.sub(r"\S+@\S+", "", text).lower()
     unknown_address = status in _BAD_RECIPIENT if status else bool(_NO_SUCH_USER.search(words))
-    return Failure(
+    return SendFailure(
         error=f"{code} {text}",
         kind=f"{code} {status}",
         permanent=permanent,

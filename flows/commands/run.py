@@ -14,7 +14,7 @@ from flows.commands.file_options import Given, with_file_options
 from flows.quiet import fast_imports
 
 if TYPE_CHECKING:
-    from arbo.mail.post import Delivery
+    from arbo.mail.post import SendSummary
     from arbo.settings import Settings
     from flows.home import Home
     from flows.request import Request
@@ -138,7 +138,7 @@ def _show_bulletin(home: "Home", settings: "Settings", result: "RunResult") -> N
 
 
 def _mail_summary(
-    home: "Home", settings: "Settings", request: "Request", result: "RunResult", delivery: "Delivery"
+    home: "Home", settings: "Settings", request: "Request", result: "RunResult", delivery: "SendSummary"
 ) -> str:
     from arbo.mail.ledger import Ledger
 

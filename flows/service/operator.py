@@ -24,7 +24,7 @@ _INCIDENTAL = re.compile(
 )
 
 
-def send_waiting(home: Home, settings: Settings) -> post.Delivery:
+def send_waiting(home: Home, settings: Settings) -> post.SendSummary:
     """Send what is owed. A message that nobody has received goes to its team's present addresses."""
     ledger = Ledger(home.ledger)
     ledger.readdress({team.key: team.to for team in settings.teams} | {OPERATOR: settings.mail.operator})

@@ -19,7 +19,7 @@ from flows.weekly.plan import Findings, RunPlan, plan_run
 from flows.weekly.result import RunResult
 
 
-def execute(request: Request) -> tuple[RunResult, post.Delivery]:
+def execute(request: Request) -> tuple[RunResult, post.SendSummary]:
     """Make one run. The caller holds the home's lock."""
     job = request.job()
     already_read: list[ingest.Intake] = []
@@ -28,7 +28,7 @@ def execute(request: Request) -> tuple[RunResult, post.Delivery]:
         plan = _plan(job, already_read) if job.is_day_given else None
         if plan and plan.is_past:  # it leaves the journal and all mail alone
             console.note(f"This run is a look back, which stores no data and sends no mail: {plan.why_past}.")
-            return _run(job, plan, already_read), post.Delivery()
+            return _run(job, plan, already_read), post.SendSummary()
     except Exception as error:
         raise explained(error, job.home) from None
     home, settings, last = job.home, job.settings, journal.read(job.home)
@@ -74,7 +74,7 @@ def execute(request: Request) -> tuple[RunResult, post.Delivery]:
         )
     elif result.report:  # the teams have not been told of these files' news
         entry.files_digest = None
-    delivery = post.Delivery() if job.dry_run else operator.send_waiting(home, settings)
+    delivery = post.SendSummary() if job.dry_run else operator.send_waiting(home, settings)
     journal.write(home, entry)
     if not job.dry_run:
         found = operator.faults([*result.problems, *result.warnings, *journal.silence(entry, settings)])

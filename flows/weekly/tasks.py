@@ -139,7 +139,7 @@ def read_past(job: Job, nowcasts: Mapping[str, Nowcast], registry: Registry) -> 
     ledger, pasts = Ledger(job.home.ledger), {}
     for disease, now in nowcasts.items():
         reference, period = now.panel.reference, now.panel.period
-        published = PublishedWeeks(job.home.published, period)
+        published = PublishedWeeks(job.home.published)
         bulletins = published.record(disease, period.shift(reference, -_BULLETINS_SCORED), reference)
         pasts[disease] = week.Past(
             record=record_files.load(job.home.record, now.panel),
@@ -254,7 +254,7 @@ def publish(
         subscriptions.with_documents(job.settings.teams, report),
     )
     if weeks := plan.withdraws:
-        PublishedWeeks(home.published, report.period).withdraw(weeks, home.withdrawn)
+        PublishedWeeks(home.published).withdraw(weeks, home.withdrawn)
         console.note(f"{len(weeks)} week(s) that the data no longer support were moved to {home.withdrawn}.")
     return folder / report.label
 

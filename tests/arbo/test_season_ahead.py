@@ -8,6 +8,7 @@ import pytest
 from arbo import api
 from arbo.bulletin.planning import planning
 from arbo.bulletin.words import Words
+from arbo.data.periods import WEEKLY
 from tests.arbo.bulletin import reports
 from tests.support import made, runs
 
@@ -114,7 +115,7 @@ def test_the_planning_section_gives_three_seasons_the_past_ones_and_the_rates():
     report = reports.of(states().query("week_start < '2020-06-21'"), rates={"dengue": {"admitted": 0.1}})
     part = report.diseases["dengue"]
     place = part.places.to_dict("records")[0]
-    section = planning(place, part.now.panel, 0, Words("en"))
+    section = planning(place, part.now.panel, 0, Words("en", WEEKLY))
     assert section.title == "Planning for next season"
     names = [row[0] for row in section.rows[1:7]]
     assert [name.split(" (")[0] for name in names] == [
@@ -129,4 +130,4 @@ def test_the_planning_section_gives_three_seasons_the_past_ones_and_the_rates():
     assert place["plan_total_low"] < place["plan_total"] < place["plan_total_high"]
     assert place["plan_admissions"] == round(place["plan_total"] / 10)
     assert "10.0% of cases" in section.notes[1]
-    assert planning({"location": "RS"}, part.now.panel, 0, Words("en")) is None
+    assert planning({"location": "RS"}, part.now.panel, 0, Words("en", WEEKLY)) is None

@@ -13,7 +13,6 @@ from arbo.bulletin.drawing.charts import Charts, Drawing
 from arbo.bulletin.drawing.picture import Picture
 from arbo.bulletin.region import Region
 from arbo.bulletin.words import Words
-from arbo.data.periods import MONTHLY
 from arbo.data.text import one_line
 from arbo.report import Report
 from arbo.sources.formats.place_files import Rings
@@ -208,5 +207,5 @@ def _about(regions: list[Region], words: Words) -> Iterator[Block]:
         for kind in found
     ]
     said = [words("place.source", source=", ".join(sources)), *sentences.what_is_counted(kinds, words)]
-    said += [words("note.monthly")] * (words.period == MONTHLY)
+    said += [words("note.monthly")] * (not words.period.has_nowcast)
     yield Text(" ".join([*said, words("site.footer", date=words.date(regions[0].report.day))]), "small")

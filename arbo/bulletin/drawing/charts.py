@@ -10,7 +10,7 @@ import numpy as np
 
 from arbo.bulletin.drawing.svg import Chart
 from arbo.bulletin.words import Words
-from arbo.data.periods import MONTHLY, WEEKLY, Period
+from arbo.data.periods import Period
 from arbo.indicators.situation import SHOWN_WEEKS
 from arbo.numerics.arrays import Array, tail
 from arbo.numerics.quantiles import HORIZON, HORIZONS, MEDIAN, NOWCAST_WEEKS, interval
@@ -25,7 +25,6 @@ _YEARS_SHOWN = 5
 _TALL, _MEDIUM, _SHORT = 320, 240, 185  # heights in pixels
 _LEFT_MARGIN, _RIGHT_MARGIN = 0.4, 0.6  # in weeks; they leave room for the first and last bar
 _PAST_ENDS = 0.5  # halfway between the reference week and the next
-_LABEL_STEP, _YEAR_LABEL_STEP = {WEEKLY: 4, MONTHLY: 3}, {WEEKLY: 5, MONTHLY: 1}
 _PAST = np.arange(1 - SHOWN_WEEKS, 1)
 _BEHIND = HORIZONS[:NOWCAST_WEEKS]
 
@@ -76,7 +75,7 @@ class Charts:
 
     def _yearly(self, key: str, values: list[Array]) -> Any:
         """Its x is the number of the week."""
-        last, apart = math.ceil(self._period.in_year), _YEAR_LABEL_STEP[self._period]
+        last, apart = math.ceil(self._period.in_year), self._period.year_label_step
         chart = self._chart(key, (_LEFT_MARGIN, last + _RIGHT_MARGIN), (0, _top(values)), _MEDIUM)
         for step, number in enumerate(range(apart, last + 1, apart)):
             chart.below(number, self._words.number_in_year(number), "", "" if step % 2 else "wide")
@@ -216,11 +215,11 @@ def _recent_labels(
     last: np.datetime64, ahead: int, language: str, period: Period
 ) -> list[tuple[int, str, str, str]]:
     """Each label's x, two lines and class. Every other one is shown only on a wide screen."""
-    words, apart = Words(language, period), _LABEL_STEP[period]
+    words, apart = Words(language, period), period.label_step
     first = -((SHOWN_WEEKS - 2) // apart) * apart  # clear of the left edge, and in step with period 0
     steps = np.arange(first, max(ahead, 1), apart)
-    years, numbers = period.years_and_numbers(period.shifted(last, steps))
-    under = map(words.day, period.ends(last, steps)) if period == WEEKLY else map(str, years)
+    numbers = period.years_and_numbers(period.shifted(last, steps))[1]
+    under = (words.day(end, "format.axis") for end in period.ends(last, steps))
     return [
         (step, words.number_in_year(number), second, "wide" if step // apart % 2 else "")
         for step, number, second in zip(steps.tolist(), numbers.tolist(), under, strict=True)

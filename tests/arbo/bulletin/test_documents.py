@@ -18,6 +18,7 @@ from arbo.bulletin.documents import stored
 from arbo.bulletin.documents.files import Artwork, documents, read_logo
 from arbo.bulletin.site import write_site
 from arbo.bulletin.words import Words
+from arbo.data.periods import WEEKLY
 from arbo.errors import InputError
 from arbo.mail import dispatch
 from arbo.mail.ledger import Ledger
@@ -56,7 +57,7 @@ def word_text(content):
 def test_each_figure_is_equal_in_pages_documents_workbook_and_mail(tmp_path, language):
     team = {"to": ["a@example.org"], "places": ["Provincia"], "digest": True, "attach": ["pdf", "docx"]}
     settings = {"bulletin": {"language": language}, "teams": [team]}
-    report, words = reports.of(reports.three_towns(), reports.NESTED, **settings), Words(language)
+    report, words = reports.of(reports.three_towns(), reports.NESTED, **settings), Words(language, WEEKLY)
     write_site(report, tmp_path, Artwork(), [], 400)
     site, ledger = tmp_path / "latest", Ledger(tmp_path / "ledger.db")
     dispatch.queue(report, ledger, Settings(**settings), "https://example.org", None)

@@ -3,12 +3,12 @@ import os
 import pytest
 
 from arbo.bulletin.published import PublishedWeeks, write_files
-from arbo.data.weeks import WEEK
+from arbo.data.weeks import WEEK, week_label
 from tests.support.made import LAST
 
 
 def publish(weeks, week, text):
-    with weeks.publishing(week) as draft:
+    with weeks.publishing(week_label(week)) as draft:
         write_files(
             draft, {"manifest.json": "{}", "forecasts.csv": text, "index.html": text, "places/a.html": text}
         )
@@ -17,7 +17,7 @@ def publish(weeks, week, text):
 def test_a_failure_or_a_kill_leaves_the_week_as_it_was(tmp_path):
     weeks = PublishedWeeks(tmp_path)
     publish(weeks, LAST, "first")
-    with pytest.raises(OSError, match="full"), weeks.publishing(LAST) as draft:
+    with pytest.raises(OSError, match="full"), weeks.publishing(week_label(LAST)) as draft:
         write_files(draft, {"index.html": "second"})
         raise OSError("full")
     (tmp_path / "2024-W10").rename(tmp_path / ".old-2024-W10")  # killed between the two renames

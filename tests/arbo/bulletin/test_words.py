@@ -6,6 +6,7 @@ from babel.messages.pofile import read_po
 
 from arbo.bulletin.pages import page_name
 from arbo.bulletin.words import Words
+from arbo.data.periods import WEEKLY
 
 LOCALES = files("arbo.bulletin") / "locales"
 
@@ -28,13 +29,14 @@ def test_a_catalogue_translates_every_text_of_the_template_with_its_fields(name)
 
 
 def test_a_change_has_its_sign_and_none_is_given_from_nothing():
-    changes = [Words("en").change(*pair) for pair in ((15, 10), (5, 10), (10, 10), (3, 0), (None, 4))]
+    changes = [Words("en", WEEKLY).change(*pair) for pair in ((15, 10), (5, 10), (10, 10), (3, 0), (None, 4))]
     assert changes == ["+50%", "−50%", "0%", "–", "–"]
 
 
 def test_numbers_and_dates_are_local():
     assert [
-        (words.number(1234.5, 1), words.date("2024-02-03")) for words in (Words("pt-BR"), Words("en"))
+        (words.number(1234.5, 1), words.date("2024-02-03"))
+        for words in (Words("pt-BR", WEEKLY), Words("en", WEEKLY))
     ] == [("1.234,5", "3 fev 2024"), ("1,234.5", "3 Feb 2024")]
 
 

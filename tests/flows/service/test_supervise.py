@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 from arbo.bulletin.published import PublishedWeeks, write_files
 from arbo.data.archive.store import Archive
 from arbo.data.periods import WEEKLY
-from arbo.data.weeks import WEEK, last_complete_week
+from arbo.data.weeks import WEEK, last_complete_week, week_label
 from arbo.errors import ArboError
 from arbo.mail.ledger import Ledger
 from arbo.mail.letters import plain_letter
@@ -142,7 +142,7 @@ def test_a_failed_heartbeat_neither_fails_the_run_nor_shows_its_url(
 def publish(home, levels, **state):
     manifest = {"week": "W", "reference_date": str(THIS_WEEK), "as_of": str(date.today()), "simulated": False}
     table = "\n".join(["name,level", *(f'"Town, {row}",{level}' for row, level in enumerate(levels))])
-    with PublishedWeeks(home.published).publishing(THIS_WEEK) as draft:
+    with PublishedWeeks(home.published).publishing(week_label(THIS_WEEK)) as draft:
         write_files(draft, {"manifest.json": json.dumps(manifest | state), "indicators.csv": table})
 
 

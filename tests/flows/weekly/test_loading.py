@@ -36,7 +36,7 @@ def publish(home, week, silent=False):
     manifest = {"reference_date": str(saturday_of(week)), "as_of": str(week + WEEK)}
     manifest["week"] = week_label(week)
     manifest |= planned(home.root, week + WEEK, week=week, is_silent=silent)[1].manifest
-    with PublishedWeeks(home.published).publishing(week) as draft:
+    with PublishedWeeks(home.published).publishing(week_label(week)) as draft:
         write_files(draft, {"manifest.json": json.dumps(manifest)})
 
 
