@@ -5,7 +5,6 @@
 CHAP is installed into `.venv-chap/` with micromamba, unless ARBO_CHAP names its `chap` command.
 """
 
-import json
 import os
 import subprocess
 import sys
@@ -15,7 +14,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import RESULTS, ROOT, arbo, data, markdown, python
+from arbo.data.periods import MONTHLY
+from benchmarks.common import RESULTS, ROOT, arbo, data, final_panel, markdown
+from benchmarks.skill import read_record
 
 _CHAP, _PYTHON = "chap-core==2.5.1", "python=3.13"
 _COUNTRIES = ("laos", "vietnam")
@@ -97,15 +98,14 @@ def in_backtest(country: str) -> dict[str, Any]:
     cases, folder = data(f"panels/{country}_monthly.csv.gz"), RESULTS / f"months-{country}"
     span = "--from", "2007-12-31", "--to", "2010-09-30", "--every", _MONTHS_AHEAD
     arbo("backtest", cases, *span, "--out", folder / "forecasts.parquet", "--home", folder)
-    scores = json.loads(
-        python(data("../tools/score_monthly.py"), cases, folder / "forecasts.parquet", "--json").output
-    )
-    ratios = {model: scored["rwis_log"] for model, scored in scores.items()}
+    record = read_record(folder / "forecasts.parquet", MONTHLY)
+    scores = {model: one.headline().metrics() for model, one in record.scored(final_panel(cases)).items()}
+    ratios = {model: scored["relative_wis"] for model, scored in scores.items()}
     return {
         "Data": country.title(),
         **ratios,
-        "targets": scores["champion"]["targets"],
-        "In 95%": scores["champion"]["cover95"],
+        "targets": int(scores["champion"]["targets"]),
+        "In 95%": scores["champion"]["coverage_95"],
     }
 
 

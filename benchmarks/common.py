@@ -1,19 +1,23 @@
-"""Finding the data, timing commands, and printing Markdown."""
+"""Helpers that find the real data, time commands, and print Markdown tables."""
 
 import os
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 import psutil
 
+from arbo.data.archive.versions import new_versions
+from arbo.data.history import History
 from arbo.data.panel import RECENT, Panel
 from arbo.numerics.arrays import fill_gaps
 from arbo.numerics.quantiles import HORIZON
@@ -23,14 +27,58 @@ RESULTS = ROOT / "benchmarks" / "results"
 _PEER = "statsforecast==2.1.1"
 
 
+def skip(reason: str) -> NoReturn:
+    """End a benchmark that cannot run here. That is not a failure."""
+    print(f"Skipped: {reason}")
+    sys.exit(0)
+
+
 def data(name: str) -> Path:
-    if "ARBO_REAL_DATA" not in os.environ:
-        sys.exit("Set ARBO_REAL_DATA to the folder of real data; see docs/benchmarks.md.")
-    return Path(os.environ["ARBO_REAL_DATA"], name).resolve()
+    """Return the path of a file of real data. Without the folder of real data, the benchmark is skipped."""
+    if not os.environ.get("ARBO_REAL_DATA"):
+        skip(
+            f"this needs real data ({name}), which arbo does not distribute. "
+            "Set ARBO_REAL_DATA to their folder; docs/benchmarks.md lists the files."
+        )
+    path = Path(os.environ["ARBO_REAL_DATA"], name).resolve()
+    if not path.exists():
+        sys.exit(f"The folder that ARBO_REAL_DATA names lacks {name}: there is no {path}.")
+    return path
+
+
+def chosen(names: Iterable[str]) -> list[str]:
+    """Return those of `names` that the command line gives, or all of them if it gives none."""
+    names, given = list(names), [word for word in sys.argv[1:] if not word.startswith("--")]
+    if unknown := [word for word in given if word not in names]:
+        sys.exit(f"There is no benchmark called {unknown[0]}. Choose from: {', '.join(names)}.")
+    return [name for name in names if name in given] or names
+
+
+def read_table(file: Path) -> pd.DataFrame:
+    return pd.read_csv(file, dtype={"location": str})
+
+
+def history_of(file: Path) -> History:
+    return _history(read_table(file))
+
+
+def _history(table: pd.DataFrame) -> History:
+    return History(new_versions(None, table, date.today()), "dengue")
+
+
+def panel_of(table: pd.DataFrame) -> Panel:
+    """Return the latest dengue counts of an observation table."""
+    snapshot = _history(table).as_of(date.today())
+    assert snapshot
+    return snapshot.panel
+
+
+def final_panel(file: Path) -> Panel:
+    return panel_of(read_table(file))
 
 
 def settled_panel(name: str, weather: str | None = None) -> Panel:
-    """A file of one disease in the observation columns. `weather` is another, with temperatures."""
+    """Read a file of one disease as a panel. `weather` names a second file that has the temperatures."""
     counts, temperatures = (
         pd.read_csv(data(one), dtype={"location": str}, parse_dates=["week_start"])
         for one in (name, weather or name)
@@ -61,14 +109,17 @@ class Measured:
     output: str
 
 
-def arbo(*arguments: object) -> Measured:
-    return python("-m", "flows", *arguments)
+def arbo(*arguments: object, source: Path = ROOT, variables: Mapping[str, str] = {}) -> Measured:
+    return python("-m", "flows", *arguments, source=source, variables=variables)
 
 
-def python(*arguments: object) -> Measured:
+def python(*arguments: object, source: Path = ROOT, variables: Mapping[str, str] = {}) -> Measured:
+    """Run Python on the copy of arbo in the folder `source`, and measure its time and memory."""
+    command = [sys.executable, *map(str, arguments)]
+    environment = {**os.environ, **variables, "PYTHONPATH": str(source)}
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
         started, peak, largest = time.perf_counter(), 0, 0
-        process = psutil.Popen([sys.executable, *map(str, arguments)], stdout=output, stderr=errors)
+        process = psutil.Popen(command, stdout=output, stderr=errors, cwd=source, env=environment)
         while process.poll() is None:
             with suppress(psutil.Error):
                 sizes = [one.memory_info().rss for one in [process, *process.children(recursive=True)]]

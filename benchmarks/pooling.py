@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import pandas as pd
 
-from benchmarks.common import RESULTS, data, markdown
-from benchmarks.skill import CASES, backtest, final_panel
+from benchmarks.common import RESULTS, data, final_panel, markdown
+from benchmarks.skill import CASES, backtest
 
 
 def main() -> None:

@@ -1,12 +1,8 @@
 """The season forecast: on the national challenge's four seasons, on chikungunya, and on towns.
 
-    python -m benchmarks.season [challenge | towns]
-
-The challenge is scored by `tools/score_season.py`, beside the data.
+python -m benchmarks.season [challenge] [towns]
 """
 
-import json
-import sys
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -24,11 +20,11 @@ from arbo.season.climatology import climatology
 from arbo.season.outlook import outcome, outlook, planned_start
 from arbo.season.weekly import weekly_quantiles
 from arbo.sources.formats.oni import read_oni
-from benchmarks.common import RESULTS, arbo, data, markdown, python, settled_panel
+from benchmarks.challenge import HORIZONS, challenge_scores
+from benchmarks.common import RESULTS, arbo, chosen, data, markdown, settled_panel
 from benchmarks.season_design import CHIKUNGUNYA, STATES
 
 _YEARS, _LAST_WEEK = range(2022, 2026), 25  # of the data behind each forecast
-_HORIZONS = np.arange(16, 68)  # weeks 41 to 40
 _ENSO = "season/enso_monthly.csv"
 _PANELS = {
     "Chikungunya, states": CHIKUNGUNYA,
@@ -40,7 +36,7 @@ _PANELS = {
 
 
 def challenge(with_enso: bool) -> dict[str, Any]:
-    """Through the command, as a user would enter."""
+    """Forecast the challenge's seasons with `arbo season`, as an entrant would, and score them."""
     folder, seconds = RESULTS / f"season-{'with' if with_enso else 'without'}-enso", []
     folder.mkdir(parents=True, exist_ok=True)
     for year in _YEARS:
@@ -51,12 +47,7 @@ def challenge(with_enso: bool) -> dict[str, Any]:
                 "season", data(STATES), "--as-of", week_start(year, _LAST_WEEK) + WEEK, *files, *enso
             ).seconds
         )
-    pd.concat(pd.read_parquet(folder / f"{year}.parquet") for year in _YEARS).to_parquet(
-        folder / "all.parquet"
-    )
-    scores = json.loads(python(data("../tools/score_season.py"), folder / "all.parquet", "--json").output)[
-        "season"
-    ]
+    scores = challenge_scores(pd.concat(pd.read_parquet(folder / f"{year}.parquet") for year in _YEARS))
     truth = settled_panel(STATES)
     held = pd.concat(_held(folder / f"{year}.csv", week_start(year, _LAST_WEEK), truth) for year in _YEARS)
     found: dict[str, Any] = scores | held.mean().add_suffix(" in 80%").to_dict()
@@ -79,17 +70,17 @@ def _held(file: Path, week: date, truth: Panel) -> pd.DataFrame:
 
 
 def towns(truth: Panel) -> dict[str, Any]:
-    """The season model alone, from week 25 of each year that was not fitted to."""
+    """Score the season model alone, from week 25 of each year that was not fitted to."""
     oni, losses, inside, judged = read_oni(data(_ENSO)), [], [], []
     rows = np.arange(len(truth.locations))
     for week in (week for year in _YEARS if (week := week_start(year, _LAST_WEEK)) < truth.reference):
         then = truth.until(week)
-        cases = windows(truth.cases, rows, np.full(len(rows), len(then.weeks) - 1), _HORIZONS)
+        cases = windows(truth.cases, rows, np.full(len(rows), len(then.weeks) - 1), HORIZONS)
         past = climatology(then)
         plain, alone, told = (
-            plain_climatology(then, _HORIZONS),
+            plain_climatology(then, HORIZONS),
             *(
-                weekly_quantiles(one, then.ceiling)[:, _HORIZONS - 1].round()
+                weekly_quantiles(one, then.ceiling)[:, HORIZONS - 1].round()
                 for one in (past, climatology(then, enso_on(week + WEEK, oni)))
             ),
         )
@@ -110,12 +101,13 @@ def towns(truth: Panel) -> dict[str, Any]:
 
 
 def main() -> None:
-    if "towns" not in sys.argv:
+    parts = chosen(["challenge", "towns"])
+    if "challenge" in parts:
         scores = {
             name: challenge(with_enso) for name, with_enso in (("With El Niño", True), ("Without", False))
         }
         markdown(pd.DataFrame(scores).reset_index(names="Figure").to_dict("records"))
-    if "challenge" not in sys.argv:
+    if "towns" in parts:
         markdown([{"Panel": name} | towns(settled_panel(file)) for name, file in _PANELS.items()])
 
 

@@ -15,16 +15,15 @@ import numpy as np
 import pandas as pd
 
 from arbo.backtest import REFIT_WEEKS, reference_weeks
-from arbo.data.archive.versions import new_versions
-from arbo.data.history import History
 from arbo.data.observations import TEMPERATURES
 from arbo.data.panel import RECENT, Panel
-from arbo.data.weeks import WEEK, sunday_of
+from arbo.data.periods import WEEKLY, Period
+from arbo.data.weeks import WEEK
 from arbo.evaluation.record import Entry, Record
 from arbo.models.baseline import Baseline
 from arbo.numerics.arrays import Array, shift, tail, trailing_sum
-from arbo.numerics.quantiles import HORIZONS, LEVELS, MEDIAN
-from benchmarks.common import RESULTS, arbo, data, markdown, peer
+from arbo.numerics.quantiles import LEVELS, MEDIAN
+from benchmarks.common import RESULTS, arbo, chosen, data, final_panel, history_of, markdown, peer
 
 _PEERS = ["AutoARIMA", "AutoETS"]
 _FEWEST_RISING, _FAST_RISE = 20, 1.5  # cases in two weeks, and their ratio to the two before
@@ -54,18 +53,8 @@ CASES = {
 }
 
 
-def history_of(file: Path) -> History:
-    return History(new_versions(None, pd.read_csv(file, dtype={"location": str}), date.today()), "dengue")
-
-
-def final_panel(file: Path) -> Panel:
-    snapshot = history_of(file).as_of(date.today())
-    assert snapshot
-    return snapshot.panel
-
-
 def backtest(case: Case, file: Path, out: Path, reuse: bool) -> Record:
-    """Through the command line, as a user would."""
+    """Run the backtest through the command line, as a user would, and return its forecasts."""
     if not (reuse and out.exists()):
         truth = ["--truth", data(case.truth)] if case.truth else []
         run = arbo(
@@ -79,24 +68,25 @@ def backtest(case: Case, file: Path, out: Path, reuse: bool) -> Record:
     return read_record(out)
 
 
-def read_record(out: Path) -> Record:
-    entries = []
-    for saturday, rows in pd.read_parquet(out).groupby("reference_date"):
+def read_record(out: Path, period: Period = WEEKLY) -> Record:
+    """Read the Parquet file that `arbo backtest --out` wrote."""
+    entries, horizons = [], period.horizons[period.horizons >= period.first_published]
+    for last_day, rows in pd.read_parquet(out).groupby("reference_date"):
         locations = np.array(sorted(rows["location"].unique()), dtype=object)
-        grid = pd.MultiIndex.from_product([locations, HORIZONS, LEVELS])
+        grid = pd.MultiIndex.from_product([locations, horizons, LEVELS])
         quantiles = {
             model: own.set_index(["location", "horizon", "output_type_id"])["value"]
             .reindex(grid)
             .to_numpy(float)
-            .reshape(len(locations), len(HORIZONS), -1)
+            .reshape(len(locations), len(horizons), -1)
             for model, own in rows.groupby("model_id", sort=False)
         }
-        entries.append(Entry(sunday_of(date.fromisoformat(saturday)), locations, quantiles))
+        entries.append(Entry(period.shift(date.fromisoformat(last_day), 0), locations, quantiles))
     return Record(tuple(entries))
 
 
 def forecast_scores(record: Record, truth: Panel) -> dict[str, float]:
-    """The champion's. `take_off` is the share of outcomes above the median where cases were rising fast."""
+    """Score the champion. `take_off` is the share of outcomes above the median where cases rose fast."""
     scored = record.scored(truth)["champion"]
     near, fortnight = scored.headline(), trailing_sum(truth.cases, 2)
     is_rising = (fortnight >= _FEWEST_RISING) & (fortnight >= _FAST_RISE * shift(fortnight, 2))
@@ -113,7 +103,7 @@ def forecast_scores(record: Record, truth: Panel) -> dict[str, float]:
 
 
 def peers(case: Case, out: Path, reuse: bool) -> Record:
-    """They get the data as they stood, with the source's own nowcast where it has one."""
+    """Forecast with statsforecast from the data as they stood, using the source's own nowcast if any."""
     history, weeks = history_of(data(case.file)), reference_weeks(case.first, case.last, case.every)
     panels = []
     for week in weeks:
@@ -163,7 +153,7 @@ def measure(name: str, case: Case, reuse: bool) -> dict[str, dict[str, float]]:
 
 def main() -> None:
     RESULTS.mkdir(exist_ok=True)
-    names = [name for name in CASES if name in sys.argv] or list(CASES)
+    names = chosen(CASES)
     results = {name: measure(name, CASES[name], "--reuse" in sys.argv) for name in names}
     rows: list[dict[str, Any]] = [
         {"rWIS": model} | {name: results[name][model]["relative_wis"] for name in names}

@@ -5,7 +5,6 @@
 Levels and forecasts are kept in benchmarks/results. With --reuse, those that are there are scored again.
 """
 
-import os
 import sys
 from datetime import date
 from pathlib import Path
@@ -14,23 +13,51 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from arbo.data.panel import Panel
 from arbo.data.weeks import WEEK
 from arbo.evaluation import figures
 from arbo.evaluation.alarms import Alarms
 from arbo.evaluation.warnings import probability_scores
-from arbo.numerics.arrays import trailing_max
+from arbo.numerics.arrays import Array, trailing_max
 from arbo.outbreak.threshold import FEWEST_CASES, WEEKS
 from arbo.papers.r0.incidence import PER
-from benchmarks.common import RESULTS, arbo, data, markdown, python
-from benchmarks.skill import final_panel, forecast_scores, history_of, read_record
+from benchmarks.common import (
+    RESULTS,
+    ROOT,
+    Measured,
+    arbo,
+    chosen,
+    data,
+    final_panel,
+    history_of,
+    markdown,
+    read_table,
+)
+from benchmarks.simulated_delays import with_simulated_delays
+from benchmarks.skill import forecast_scores, read_record
 
-_FIRST, _LAST = date(2022, 10, 2), date(2024, 9, 29)
+FIRST, LAST = date(2022, 10, 2), date(2024, 9, 29)
 _INCIDENCE = 300
-_EXPORTS = ("2021-10-03", "2024-10-06")  # the first and last with simulated delays
+OUTBREAK_SETTINGS = {"ARBO_ALERTS__OUTBREAK__INCIDENCE": str(_INCIDENCE)}
+_EXPORTS = date(2021, 10, 3), date(2024, 10, 6)  # the first and last with simulated delays
 _PLAIN_RULES = {"a sixth": 1 / 6, "a third": 1 / 3}  # of the threshold, reported in the last four weeks
 _PLAIN_HOLD_WEEKS = 3
 # The state of each case, and whether its reports are delayed.
 CASES = {"rs": ("rs", False), "mg": ("mg", False), "rs-simulated-delays": ("rs", True)}
+
+
+def thresholds_of(truth: Panel) -> Array:
+    """Return, for each town, the cases in four weeks from which a week counts as epidemic."""
+    return np.asarray(np.maximum(_INCIDENCE * truth.population[:, -1] / PER, FEWEST_CASES))
+
+
+def backtest_towns(cases: Path, out: Path, home: Path, *options: object, source: Path = ROOT) -> Measured:
+    """Backtest every week of the two years. The levels are written beside `out`, as NAME-levels.csv."""
+    return arbo(
+        "backtest", cases, "--from", FIRST, "--to", LAST, "--models", "champion", "--out", out,
+        "--levels", out.with_name(f"{out.stem}-levels.csv"), "--home", home, *options,
+        source=source, variables=OUTBREAK_SETTINGS,
+    )  # fmt: skip
 
 
 def measure(name: str, reuse: bool) -> tuple[list[dict[str, Any]], dict[str, Any]]:
@@ -40,20 +67,15 @@ def measure(name: str, reuse: bool) -> tuple[list[dict[str, Any]], dict[str, Any
     levels, forecasts = RESULTS / f"{name}-levels.csv", RESULTS / f"{name}.parquet"
     if not (reuse and levels.exists()):
         if is_delayed:
-            python(data("../tools/delay_reports.py"), settled, cases, *_EXPORTS)
-        os.environ["ARBO_ALERTS__OUTBREAK__INCIDENCE"] = str(_INCIDENCE)
-        run = arbo(
-            "backtest", cases, "--from", _FIRST, "--to", _LAST, "--levels", levels, "--out", forecasts,
-            "--models", "champion", "--home", RESULTS / name, *(["--truth", settled] if is_delayed else []),
-        )  # fmt: skip
+            with_simulated_delays(read_table(settled), *_EXPORTS).to_csv(cases, index=False)
+        run = backtest_towns(cases, forecasts, RESULTS / name, *(["--truth", settled] if is_delayed else []))
         print(
             f"## {name}\n{run.output}\nIt took {run.seconds:.0f} s and {run.megabytes:.0f} MB.\n", flush=True
         )
 
-    truth, said = final_panel(settled), pd.read_csv(levels, dtype={"location": str})
-    thresholds = np.maximum(_INCIDENCE * truth.population[:, -1] / PER, FEWEST_CASES)
+    truth, said = final_panel(settled), read_table(levels)
     said["week"] = pd.to_datetime(said["reference_date"]) - pd.Timedelta(days=6)
-    said["threshold"] = thresholds[truth.rows_of(said["location"].to_numpy())]
+    said["threshold"] = thresholds_of(truth)[truth.rows_of(said["location"].to_numpy())]
     alarms = Alarms(truth, said)
     title = name.replace("-", " ").replace(state, state.upper(), 1)
     (RESULTS / f"{name}-reliability.png").write_bytes(figures.reliability(alarms.outcomes(), title))
@@ -71,7 +93,7 @@ def measure(name: str, reuse: bool) -> tuple[list[dict[str, Any]], dict[str, Any
 
 
 def _highest_reported(cases: Path, said: pd.DataFrame) -> pd.Series:
-    """For each row of `said`: the most that four weeks showed at the time, over the weeks of the hold."""
+    """Return, for each row of `said`, the highest four-week total reported while an alarm would be held."""
     history, totals = history_of(cases), {}
     for week in said["week"].drop_duplicates():
         snapshot = history.as_of(week.date() + WEEK, week.date())
@@ -86,9 +108,7 @@ def _highest_reported(cases: Path, said: pd.DataFrame) -> pd.Series:
 
 def main() -> None:
     RESULTS.mkdir(exist_ok=True)
-    results = [
-        measure(name, "--reuse" in sys.argv) for name in [name for name in CASES if name in sys.argv] or CASES
-    ]
+    results = [measure(name, "--reuse" in sys.argv) for name in chosen(CASES)]
     markdown([row for rows, _ in results for row in rows])
     markdown([scores for _, scores in results])
 
