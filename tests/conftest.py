@@ -19,13 +19,19 @@ os.environ["ARBO_COMPUTE__PROCESSES"] = "1"
 
 
 def pytest_addoption(parser):
-    parser.addoption("--no-skips", action="store_true", help="fail a test that would be skipped")
+    parser.addoption(
+        "--no-skips", action="store_true", help="fail a skip, unless it is for want of real data"
+    )
 
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item):
     report = yield
-    if report.skipped and item.config.getoption("--no-skips"):
+    if (
+        report.skipped
+        and item.config.getoption("--no-skips")
+        and "ARBO_REAL_DATA" not in str(report.longrepr)
+    ):
         report.outcome, report.longrepr = "failed", f"skipped, which is not allowed: {report.longrepr}"
     return report
 
