@@ -388,7 +388,7 @@ def _versions(
     options = Options(
         disease=settings.data.disease, date_order=settings.data.date_order, counts=counts, gazetteer=gazetteer
     )
-    rows, notes = read_frame(table, options, date.today())
+    rows, notes = read_frame(table, options)
     _warn(notes, depth)
     return new_versions(None, rows, day)
 

@@ -1,1 +1,1 @@
-"""Great Expectations suites for incoming tables, and what each failure means for a run."""
+"""Great Expectations suites for incoming tables, and the gate that runs them."""

@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 from datetime import date
 
+import numpy as np
 import pandas as pd
 
 DISEASES = ("dengue", "chikungunya", "zika")
 TEMPERATURES = ["temp_min", "temp_mean", "temp_max"]
-PLAUSIBLE_TEMPERATURE = (-40.0, 50.0)
+PLAUSIBLE_TEMPERATURE = (-40.0, 50.0)  # °C
 ESTIMATES = ["cases_est", "cases_est_low", "cases_est_high"]
 NUMBERS = ["cases", "population", *TEMPERATURES, *ESTIMATES]
 LABELS = ["name", "case_definition", "date_basis", "source"]
@@ -75,6 +76,20 @@ def period_column(table: pd.DataFrame) -> str:
 
 def key_columns(table: pd.DataFrame) -> list[str]:
     return [column for column in ("location", "disease", period_column(table)) if column in table]
+
+
+def version_key(table: pd.DataFrame) -> list[str]:
+    """The columns that identify one version of a count."""
+    return key_columns(table) + (["as_of"] if "as_of" in table else [])
+
+
+def group_numbers(table: pd.DataFrame, columns: list[str]) -> pd.Series:
+    """A number for each row, equal in rows that agree in these columns. Numbers compare faster than text."""
+    numbers = np.zeros(len(table), np.int64)
+    for column in columns:
+        codes, values = pd.factorize(table[column])
+        numbers = numbers * (len(values) + 1) + codes + 1  # a blank has the code -1
+    return pd.Series(numbers, table.index)
 
 
 def latest_versions(table: pd.DataFrame) -> pd.DataFrame:

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import date
 from typing import Any, Self
 
 import numpy as np
@@ -15,12 +14,12 @@ from arbo.data.places import Gazetteer, as_location, could_be_ibge, is_brazilian
 from arbo.data.text import listed
 from arbo.errors import InputError
 from arbo.sources.files import read_content, read_sheet
-from arbo.sources.merged import is_partial, sound_rows
 from arbo.sources.opening.grid import as_text
 from arbo.sources.parsing.cells import by_value
 from arbo.sources.parsing.place_columns import MOST
 from arbo.sources.parsing.sheet import Sheet
-from arbo.sources.reading import Options, Reading, add_place_facts
+from arbo.sources.reading import Options, Reading, add_place_facts, is_partial
+from arbo.sources.screening import keep_sound_rows
 
 _NAME = "The table"
 # Keys of `DataFrame.attrs`.
@@ -65,7 +64,7 @@ def was_read(table: object) -> bool:
     return isinstance(table, pd.DataFrame) and bool(table.attrs.get(_READ))
 
 
-def read_frame(table: pd.DataFrame, options: Options, today: date) -> tuple[pd.DataFrame, list[str]]:
+def read_frame(table: pd.DataFrame, options: Options) -> tuple[pd.DataFrame, list[str]]:
     """Validate a DataFrame of observations. Returns its sound rows, and notes for the user.
 
     A table with the documented columns is taken at its word. Any other is read as a file of it would be.
@@ -94,7 +93,8 @@ def read_frame(table: pd.DataFrame, options: Options, today: date) -> tuple[pd.D
         and period_of(origin.latest).column in reading.table
     ):
         reading.table = _restore_versions(reading.table, origin)
-    return sound_rows(reading, today), reading.remarks()
+    keep_sound_rows(reading, lenient=True)
+    return reading.table, reading.remarks()
 
 
 def _read_documented(table: pd.DataFrame, options: Options) -> Reading:

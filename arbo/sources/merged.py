@@ -2,15 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import date, timedelta
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from arbo.data.observations import (
     OUTCOMES,
-    PLAUSIBLE_TEMPERATURE,
     PRINTED,
     RAIN,
     TEMPERATURES,
@@ -19,84 +16,13 @@ from arbo.data.observations import (
     mixed_definitions,
     period_column,
 )
-from arbo.data.periods import MONTHLY, Period, period_of
 from arbo.data.weeks import years_and_numbers
 from arbo.errors import InputError
 from arbo.settings import Data
 from arbo.sources import stations
 from arbo.sources.files import read_files
-from arbo.sources.reading import Account, Options, Reading
-
-
-def drop_repeats(reading: Reading) -> None:
-    """Keep one of each set of identical rows. Rows that contradict each other stay, to be flagged."""
-    table = reading.table
-    suspects = table[table.duplicated(version_key(table), keep=False)]
-    repeats = suspects.index[suspects.drop(columns="row").duplicated()]
-    if len(repeats):
-        reading.table = table.drop(repeats)
-        reading.notes.append(f"{len(repeats)} row(s) repeat an earlier row and are counted once")
-
-
-def is_partial(table: pd.DataFrame) -> pd.Series:
-    return table["partial"].eq(True) if "partial" in table else pd.Series(False, table.index)
-
-
-def version_key(table: pd.DataFrame) -> list[str]:
-    return key_columns(table) + (["as_of"] if "as_of" in table else [])
-
-
-def _screen(reading: Reading) -> None:
-    """Set aside contradictory and impossible values. A weekly run makes fuller checks in `validations`."""
-    drop_repeats(reading)
-    table = reading.table
-    reading.flag(
-        table.duplicated(version_key(table), keep=False), "the period appears twice with different values"
-    )
-    if "cases" in table:
-        reading.flag(table["cases"] < 0, "cases are negative")
-        reading.flag(table["cases"] % 1 > 0, "cases are not a whole number")
-    reading.drop_faults()
-    if RAIN in table and (negative := reading.table[RAIN] < 0).any():
-        reading.table = reading.table.assign(rain=reading.table[RAIN].mask(negative))
-        reading.notes.append(f"{negative.sum()} values of rain are negative, and are left out")
-    for column in table.columns.intersection(TEMPERATURES):
-        values = reading.table[column]
-        if (absurd := values.notna() & ~values.between(*PLAUSIBLE_TEMPERATURE)).any():
-            reading.table = reading.table.assign(**{column: values.mask(absurd)})
-            reading.notes.append(
-                f"{absurd.sum()} values of {column} are not plausible in °C and are left out"
-            )
-
-
-def require_period(reading: Reading) -> Period:
-    """Raises InputError for data that are neither by week nor by month."""
-    if period_column(reading.table) != (period := period_of(reading.table)).column:
-        raise InputError(
-            f"{reading.name} holds yearly data, and forecasts need weeks or months. `arbo fit` can use it."
-        )
-    if period == MONTHLY and "cases" in reading.table:
-        months = np.unique(period.index(reading.table[period.column].dropna()))
-        if len(months) > 2 and np.diff(months).min() > 1:
-            raise InputError(
-                f"{reading.name} has no two months in a row. Counts by quarter or year cannot be forecast."
-            )
-    return period
-
-
-def sound_rows(reading: Reading, today: date) -> pd.DataFrame:
-    """The rows that a weekly run would keep, for callers that do without Great Expectations."""
-    period = require_period(reading)
-    table = reading.table = reading.table[~is_partial(reading.table)]
-    if "population" in table:
-        table = reading.table = table.assign(population=table["population"].where(table["population"] >= 1))
-    if "cases" in table:
-        ahead = table[period.column] > pd.Timestamp(today + timedelta(days=1))  # a day for time zones
-        reading.flag(ahead & (table["cases"] > 0), "cases are dated in the future")
-        if "population" in table:
-            reading.flag(table["cases"] > table["population"], "cases exceed the population")
-    _screen(reading)
-    return reading.table
+from arbo.sources.reading import Account, Options, Reading, is_partial
+from arbo.sources.screening import keep_possible_values
 
 
 @dataclass(frozen=True)
@@ -119,7 +45,7 @@ def read_table(paths: Iterable[Path], options: Options, data: Data) -> Merged:
         }
     )
     for reading in readings:
-        _screen(reading)
+        keep_possible_values(reading)
         if places:
             stations.assign(reading, places, options.gazetteer, data)
     if len({period_column(reading.table) for reading in readings}) > 1:

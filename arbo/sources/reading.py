@@ -151,6 +151,11 @@ class Reading:
         return [f"{self.name}: {note}" for note in [*self.notes, *aside]]
 
 
+def is_partial(table: pd.DataFrame) -> pd.Series:
+    """For each row of a reading, whether the source covers only a part of its period."""
+    return table["partial"].eq(True) if "partial" in table else pd.Series(False, table.index)
+
+
 def add_place_facts(reading: Reading, gazetteer: Gazetteer) -> None:
     """Fill in the gazetteer's name and population for the places that have none in the table."""
     table = reading.table

@@ -1,13 +1,12 @@
 """Whether the sources have anything new. It loads neither Prefect, MLflow nor Great Expectations."""
 
 import hashlib
-from datetime import date
 
 from arbo.data.archive.entries import read_entries
 from arbo.data.known import reference_week
 from arbo.data.periods import period_of
 from arbo.errors import ArboError, InputError
-from arbo.sources.merged import sound_rows
+from arbo.sources.screening import keep_sound_rows
 from flows.request import Job, paths
 from flows.service.journal import LastRun
 from flows.weekly.home_state import HomeState
@@ -40,7 +39,7 @@ def has_news(job: Job, plan: RunPlan, intake: Intake, last: LastRun) -> bool:
     readings = [reading.copy() for reading in read]
     try:
         for reading in readings:
-            reading.table = sound_rows(reading, date.today())
+            keep_sound_rows(reading)
         assign_stations(readings, intake, job.settings.data)
         week = reference_week(job.day, intake.stored, job.settings)
     except InputError:

@@ -10,8 +10,7 @@ from arbo.data.archive.entries import read_entries
 from arbo.data.archive.store import Archive
 from arbo.data.archive.versions import appended
 from arbo.data.periods import period_of
-from arbo.sources.merged import is_partial
-from arbo.sources.reading import Reading
+from arbo.sources.reading import Reading, is_partial
 from flows.request import Job
 from flows.weekly.plan import RunPlan
 

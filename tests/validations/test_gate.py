@@ -6,6 +6,8 @@ import pytest
 
 from arbo.errors import InputError
 from arbo.sources.reading import Reading
+from arbo.sources.rules import forecast_rules
+from arbo.sources.screening import keep_sound_rows
 from tests.support import made
 from validations.gate import admit
 
@@ -88,3 +90,41 @@ def test_years_and_wrong_types_are_refused():
         admit(Reading("who.xlsx", reading().table.rename(columns={"week_start": "year_start"})), DAY)
     with pytest.raises(InputError, match="cases of type float64"):
         admit(Reading("odd", reading().table.astype({"cases": "str"})), DAY)
+
+
+def with_every_fault():
+    faulty = reading(*"ABCDEFGHIJ")
+    table = faulty.table = faulty.table.assign(temp_min=20.0, temp_max=30.0, rain=3.0)
+    faults = [(column, value) for column, value, _ in FAULTS]
+    faults += [("population", 0), ("population", 0.5), ("temp_min", -41), ("temp_mean", 77), ("temp_max", 51)]
+    faults += [("rain", -1)]
+    at_the_bounds = [("cases", 0), ("cases", 100_000), ("temp_min", -40), ("temp_max", 50), ("cases", np.nan)]
+    for step, (column, value) in enumerate(faults + at_the_bounds):
+        table.loc[3 + 23 * step, column] = value
+    table.loc[1, ["week_start", "cases"]] = table.at[0, "week_start"], 6
+    return faulty
+
+
+@pytest.mark.parametrize("lenient", [False, True])
+def test_the_library_and_the_gate_agree_on_every_rule(lenient):
+    by_gate, by_library = with_every_fault(), with_every_fault()
+    rules = {(rule.name, rule.column) for rule in forecast_rules(by_gate.table)}
+    outcome = admit(by_gate, DAY)
+    keep_sound_rows(by_library, lenient=lenient)
+    assert rules <= {(check.name, check.column) for check in outcome.checks if check.failures}
+    assert outcome.rows_kept == 400 - len(FAULTS) - 2
+    pd.testing.assert_frame_equal(by_library.table, by_gate.table)
+    assert by_library.set_aside == by_gate.set_aside
+
+
+@pytest.mark.parametrize(("column", "value", "left"), [("temp_mean", 77.0, 0), ("population", 0.0, 10)])
+def test_where_a_run_stops_over_a_column_the_library_blanks_and_says_so(column, value, left):
+    def mostly_wrong():
+        return reading(**{column: (slice(0, 29), value)})
+
+    for strict in (lambda one: admit(one, DAY), keep_sound_rows):
+        with pytest.raises(InputError, match="Is the unit right"):
+            strict(mostly_wrong())
+    keep_sound_rows(kept := mostly_wrong(), lenient=True)
+    assert (len(kept.table), kept.table[column].count()) == (40, left)
+    assert column in kept.remarks()[0]

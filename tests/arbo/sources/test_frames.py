@@ -1,5 +1,3 @@
-from datetime import date
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -18,7 +16,7 @@ def table_of(*places, **columns):
 
 
 def read(table, **options):
-    return read_frame(table, Options(**options), date.today())
+    return read_frame(table, Options(**options))
 
 
 def places_in(table, **options):
