@@ -71,6 +71,7 @@ class RecordCounter:
     options: Options
     remarks: Counter[str] = field(default_factory=Counter)
     _rows: int = 0
+    _unusable: int = 0  # records whose dates are impossible, or whose place is unknown
     _parts: dict[str, list[pd.Series | pd.DataFrame]] = field(default_factory=dict)
     _seen: Array = field(
         default_factory=lambda: np.zeros(1, np.uint64)
@@ -133,6 +134,7 @@ class RecordCounter:
                 (records["undated"] & possible).sum()
             )
         placed = possible & records["location"].notna()
+        self._unusable += int((~placed).sum())
         remarks["records without a known place are set aside"] += int((possible & ~placed).sum())
         remarks["records of other diseases are left out"] += int((placed & records["disease"].isna()).sum())
 
@@ -149,10 +151,9 @@ class RecordCounter:
 
     def tally(self, name: str, has_onset: bool, is_classified: bool, account: Account) -> Tally:
         """Return the counts of all chunks. The caller still has to fill in which places the list covers."""
-        unusable = sum(count for remark, count in self.remarks.items() if "set aside" in remark)
         notes = [f"{count} {remark}" for remark, count in self.remarks.items() if count]
         counts = pd.concat(self._parts["counts"])
-        if counts.empty or unusable > max(_UNUSABLE_FORGIVEN, _MOST_UNUSABLE * self._rows):
+        if counts.empty or self._unusable > max(_UNUSABLE_FORGIVEN, _MOST_UNUSABLE * self._rows):
             raise InputError(f"too few of its {self._rows} records are usable. " + "; ".join(notes))
         by_day = self.total("entries")
         last_day = extraction_day(by_day)
