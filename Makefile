@@ -1,10 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint install
+.PHONY: demo quick test lint install
 
 demo: install
 	$(BIN)/arbo demo
+
+quick: install
+	$(BIN)/pytest -n 2 -m "not slow" $(ARGS)
 
 test: install
 	$(BIN)/pytest -n 2 --dist loadgroup $(ARGS)

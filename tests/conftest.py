@@ -8,7 +8,7 @@ from hypothesis import settings
 import flows  # noqa: F401  (turns telemetry off before any library is imported)
 from flows.home import Home
 from flows.service import servers
-from tests.support import dhis2, runs, services, smtp
+from tests.support import dhis2, quick, runs, services, smtp
 
 settings.register_profile("quick", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("quick")
@@ -22,6 +22,18 @@ def pytest_addoption(parser):
     parser.addoption(
         "--no-skips", action="store_true", help="fail a skip, unless it is for want of real data"
     )
+
+
+def pytest_itemcollected(item):
+    quick.mark_if_slow(item)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol(item):
+    with pytest.MonkeyPatch.context() as patch:
+        if not item.get_closest_marker("slow"):
+            quick.forbid_slow_work(patch)
+        return (yield)
 
 
 @pytest.hookimpl(wrapper=True)

@@ -16,6 +16,7 @@ DAY = made.LAST + WEEK
 QUICK = ["baseline"]
 
 
+@pytest.mark.slow
 def test_a_forecast_and_a_backtest_load_no_machinery_and_write_no_file(tmp_path, tmp_path_factory):
     program = """
 import sys
@@ -56,6 +57,7 @@ def test_a_bad_table_is_refused_with_the_cause(change, cause):
         api.forecast(change(made.table([5] * 30)), DAY, models=QUICK)
 
 
+@pytest.mark.slow
 def test_a_table_that_was_read_keeps_its_delays_through_filters_and_edits(tmp_path):
     versions, place = simulate.region(3, 2), simulate.location(0)
     table, _ = made.read(tmp_path, versions.to_csv(index=False))
@@ -108,6 +110,7 @@ def test_a_backtest_adds_places_up_as_a_run_does(tmp_path):
     assert set(past.forecasts.query("location == 'RS' and horizon == 0")["value"]) == {42}
 
 
+@pytest.mark.slow
 def test_skill_on_a_simulated_region_has_not_fallen():
     """A guard against a change that ruins the forecasts. The benchmarks measure skill on real data."""
     table = (

@@ -17,6 +17,7 @@ def levels_of(tmp_path_factory):
     )
 
 
+@pytest.mark.slow
 def test_a_level_never_sees_a_later_version_of_the_data(levels_of):
     versions = simulate.region(8, 4)
     known_on = versions["as_of"].fillna(versions["week_start"] + WEEK)

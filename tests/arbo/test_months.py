@@ -60,6 +60,7 @@ def test_a_months_count_sets_its_level_and_missing_or_false_zeros_are_not_calm()
     assert {"outbreak", "channel", "incidence"} == set(found.alerts.query("location == 'P0'")["rule"])
 
 
+@pytest.mark.slow
 def test_a_backtest_counts_months_sees_nothing_later_and_gains_from_rain():
     table = made.months(6, 8)
 

@@ -53,6 +53,7 @@ def test_later_cases_and_later_el_nino_values_cannot_move_a_forecast():
         assert not moved.forecasts.query("horizon == 40").equals(blind.forecasts.query("horizon == 40"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("day", "weeks", "last"), [("2020-01-05", 92, "2021-10-09"), ("2021-01-03", 40, "2021-10-09")]
 )

@@ -61,6 +61,7 @@ def samples_in(folder):
     return samples
 
 
+@pytest.mark.slow
 def test_the_entry_points_give_every_place_sample_paths_and_load_no_machinery(tmp_path):
     accepted = {
         "name",
@@ -89,6 +90,7 @@ def test_the_entry_points_give_every_place_sample_paths_and_load_no_machinery(tm
     assert samples.loc["NA"].median(axis=1).is_monotonic_increasing  # April to June, towards July's peak
 
 
+@pytest.mark.slow
 def test_monday_weeks_are_forecast_also_beyond_eight(tmp_path):
     mondays = pd.date_range("2019-01-07", periods=140, freq="7D")
     labels = mondays.strftime("%Y-%m-%d/") + (mondays + pd.Timedelta(days=6)).strftime("%Y-%m-%d")

@@ -118,6 +118,7 @@ def test_serve_catches_up_shows_its_pages_and_stops_cleanly(tmp_path, browser):
     assert presence.state(Home(root)) == "stopped"
 
 
+@pytest.mark.slow
 def test_the_compose_topology_publishes_through_postgresql(tmp_path):
     if "ARBO_TEST_POSTGRES_PORT" not in os.environ:
         pytest.skip("ARBO_TEST_POSTGRES_PORT does not name a throwaway PostgreSQL that trusts the user arbo")

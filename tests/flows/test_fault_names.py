@@ -26,6 +26,7 @@ def server_down(root):
     connect(root, f"http://127.0.0.1:{servers.claim_port()}").experiment("arbo")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("work", "start", "is_bug"),
     [

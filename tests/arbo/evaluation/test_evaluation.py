@@ -34,6 +34,7 @@ def test_reference_weeks_run_from_the_week_holding_each_date():
     ]
 
 
+@pytest.mark.slow
 def test_no_step_sees_a_later_version_or_week():
     week = simulate.DAY - 6 * WEEK
     table, day = simulate.region(4, 3), pd.Timestamp(week + WEEK)

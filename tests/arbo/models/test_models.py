@@ -34,6 +34,7 @@ def ensemble(panel):
     return fitted_ensemble(panel)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*BY_WEEK, "ensemble"])
 def test_a_model_gives_ordered_quantiles_and_is_all_in_its_state(name, ensemble, panel):
     model = ensemble.members.get(name, ensemble)
@@ -46,6 +47,7 @@ def test_a_model_gives_ordered_quantiles_and_is_all_in_its_state(name, ensemble,
     np.testing.assert_array_equal(restored.predict(panel), forecast)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BY_WEEK)
 def test_an_uncertain_present_widens_the_forecast(name, ensemble, panel):
     uncertain = replace(panel, uncertainty=panel.uncertainty + np.linspace(0, 0.6, 16))
@@ -56,6 +58,7 @@ def test_an_uncertain_present_widens_the_forecast(name, ensemble, panel):
     assert vague.mean() > sharp.mean()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "cases",
     [
@@ -75,6 +78,7 @@ def test_poor_data_still_get_a_possible_forecast(cases, population):
     assert forecast.max() <= min(50 * np.nanmax(cases) + 501, np.nan_to_num(population, nan=np.inf))
 
 
+@pytest.mark.slow
 def test_learned_models_beat_the_baseline_on_a_seasonal_panel():
     random = np.random.default_rng(0)
     cases = random.poisson(

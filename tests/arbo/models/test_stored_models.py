@@ -64,6 +64,7 @@ def test_a_format_1_model_repeats_its_forecast_near_a_holiday(name, week, panel)
     assert_same(forecast, STORED[f"forecast.{name}.{week}"])
 
 
+@pytest.mark.slow
 @each_table
 def test_other_default_inputs_change_a_new_model_but_not_a_stored_one(
     name, attribute, table, key, panel, monkeypatch

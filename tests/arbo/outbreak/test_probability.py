@@ -29,6 +29,7 @@ def test_an_outbreak_starts_with_the_first_epidemic_week_after_13_without():
     assert np.flatnonzero(outbreak_starts(cases, np.array(300))).tolist() == [20]
 
 
+@pytest.mark.slow
 def test_the_classifier_foresees_epidemics_in_other_towns():
     classifier, cases = OutbreakClassifier(), towns(1, places=200)
     classifier.fit(made.panel(towns(0)), RULE)
@@ -44,6 +45,7 @@ def test_the_classifier_foresees_epidemics_in_other_towns():
     assert classifier.weight > 0.6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cases", [[5] * 300, [5] * 20 + [200] * 10], ids=["no outbreak", "a short history"])
 def test_with_nothing_to_learn_from_the_classifier_has_no_say(cases):
     classifier = OutbreakClassifier()

@@ -153,6 +153,7 @@ def test_sir_recovers_known_parameters_and_its_scenarios_point_the_right_way():
     assert (paper["k_beta"], paper["k_gamma"]) == (1, 1)
 
 
+@pytest.mark.slow
 def test_the_papers_lstm_stops_early_and_beats_no_change_on_a_cycle():
     row = api.fit_lstm(made.table(np.round(100 + 80 * np.sin(np.arange(120) / 1.5))), preset="paper").rows[0]
     assert row["epochs"] < 500
@@ -162,6 +163,7 @@ def test_the_papers_lstm_stops_early_and_beats_no_change_on_a_cycle():
 METHODS = [api.fit_incidence, api.fit_r0, api.fit_rt, api.fit_erg, api.fit_sir, api.fit_lstm]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fit", METHODS)
 def test_each_method_gives_json_and_a_figure(fit, tmp_path):
     result = fit(sir_table())

@@ -57,6 +57,7 @@ def test_read_and_fit_print_results_and_store_nothing(cases):
     assert list(cases.parent.iterdir()) == [cases]
 
 
+@pytest.mark.slow
 def test_backtest_writes_forecasts_alerts_and_scores(cases, tmp_path):
     out, alerts = tmp_path / "out.parquet", tmp_path / "alerts.csv"
     result = runs.command(

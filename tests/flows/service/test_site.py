@@ -6,6 +6,7 @@ import pytest
 from arbo.errors import ArboError, InputError
 from flows.service import site
 
+pytestmark = pytest.mark.slow
 LOOPBACK = "127.0.0.1"
 
 

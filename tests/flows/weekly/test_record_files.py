@@ -35,6 +35,7 @@ def usable(folder, panel, lineup=LINEUP):
     return reusable(record_files.load(folder, panel), Nowcast.of_settled(panel), lineup, Settings())
 
 
+@pytest.mark.slow
 def test_a_later_week_gets_the_record_as_it_was_and_the_same_week_starts_anew(stored, tmp_path):
     loaded = usable(tmp_path, panel_after(1))
     for after, before in zip(loaded.entries, stored.entries, strict=True):
@@ -45,6 +46,7 @@ def test_a_later_week_gets_the_record_as_it_was_and_the_same_week_starts_anew(st
     assert usable(tmp_path, panel_after(0)) is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("panel", "lineup"),
     [
@@ -59,6 +61,7 @@ def test_a_record_that_no_longer_fits_is_not_used(stored, tmp_path, panel, lineu
     assert usable(tmp_path, panel, lineup) is None
 
 
+@pytest.mark.slow
 def test_a_damaged_file_is_passed_over(stored, tmp_path):
     (tmp_path / "dengue/2024-W10.npz").write_bytes(b"torn")
     assert usable(tmp_path, panel_after(1)) is None
