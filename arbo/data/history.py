@@ -25,7 +25,7 @@ _STALEST_EXPORT = 5  # weeks between an export and its newest week
 
 
 @dataclass(frozen=True)
-class Export:
+class Vintage:
     """The latest weeks as a source really showed them on an earlier day."""
 
     end: int  # its newest week, as a column of the snapshot's panel
@@ -38,7 +38,7 @@ class Snapshot:
     day: date
     panel: Panel  # counts as reported
     estimate: Array  # [places, RECENT], the source's own nowcast
-    exports: list[Export]  # oldest first, at most one a week, without the present one
+    exports: list[Vintage]  # oldest first, at most one a week, without the present one
     lags: Array  # [places]: whether the source is of a kind known to fill in late
     maturity: Array  # [places]: whole weeks between the end of the newest week and its extraction
     regions: list[Array]  # rows of places that may share a fault of reporting
@@ -164,7 +164,7 @@ class History:
             maturity=np.nan_to_num(fill_gaps(recent(waited))[:, -1]).clip(min=0).astype(int),
         )
 
-    def _exports(self, day: date, visible: Array, rows: Array, first: int, last: int) -> list[Export]:
+    def _exports(self, day: date, visible: Array, rows: Array, first: int, last: int) -> list[Vintage]:
         """Weekly looks back from the latest real version, on the same weekday so that ages compare."""
         real = np.unique(self._counts["known_on"][visible & self._counts["dated"]])
         if not len(real) or not self.period.has_nowcast:
@@ -174,7 +174,7 @@ class History:
         # A source that is dated day by day was cut off on its last day; a weekly one keeps no fixed weekday.
         is_daily = np.sum(real > real[-1] - 7 * _CADENCE_WEEKS) > _DAILY_FROM * _CADENCE_WEEKS
         anchor = real[-1] if is_daily else min(np.datetime64(day), real[-1] + 6)
-        exports: dict[int, Export] = {}
+        exports: dict[int, Vintage] = {}
         for then in anchor - 7 * np.arange(_EXPORTS_KEPT, 0, -1):
             seen = (counts["seen_on"] <= then) & (
                 counts["column"] <= self._column(last_complete_week(then.item()))
@@ -188,5 +188,5 @@ class History:
                     tail(self._grid(counts, counts[name], seen, end - RECENT + 1, end)[rows], RECENT)
                     for name in ("cases", "cases_est")
                 )
-                exports[end] = Export(end - first, cases, estimate)
+                exports[end] = Vintage(end - first, cases, estimate)
         return list(exports.values())

@@ -1,20 +1,19 @@
-"""The nowcast: chain ladder, smoothing, and a correction learned from how earlier exports turned out."""
+"""The nowcast: chain ladder, smoothing, and a correction learned from how earlier vintages turned out."""
 
 from dataclasses import dataclass, replace
-from itertools import chain
 
 import numpy as np
 from scipy.special import stdtrit
 
-from arbo.data.history import Export, Snapshot
+from arbo.data.history import Snapshot, Vintage
 from arbo.data.panel import RECENT, Delays, Panel
 from arbo.nowcast import ladder
 from arbo.nowcast.calibration import calibrate
 from arbo.nowcast.drift import seasonal_drift
-from arbo.nowcast.estimate import Estimate, estimate_export
+from arbo.nowcast.estimate import Estimate, estimate_vintage
 from arbo.nowcast.lagging import Mode, lagging_places
-from arbo.nowcast.mishaps import ScreenedExport, screen_exports
-from arbo.nowcast.neighbours import Neighbours
+from arbo.nowcast.neighbours import Neighbours, weeks_before
+from arbo.nowcast.screening import ScreenedVintage, screen_vintages
 from arbo.nowcast.stalls import find_stalls, silent_weeks
 from arbo.nowcast.sums import without_silent_parts
 from arbo.numerics.arrays import Array, carry_forward, mean, tail
@@ -23,21 +22,24 @@ from arbo.numerics.seasonality import usual
 
 __all__ = ["Mode", "Nowcast", "nowcast"]
 
+# These numbers are judgements.
 _ROUNDS = 2
-_STALLED_FROM_WEEKS = 1  # whole weeks' worth of reports that should have come
+_STALLED_FROM_WEEKS = 1  # a place is called stalled once this many whole weeks of reports are overdue
 # A count is final once the ladder adds almost nothing to it and the estimate, in logs, agrees with it.
 _FINAL_FACTOR, _FINAL_GAP = 1.005, 0.05
 _LARGEST_DEVIATION = 2.0
 _FEWEST_USUAL_CASES = 5
 _SILENT_WEEKS_TO_FOLLOW = 2  # after a shorter silence, a place's own trend says more than its neighbours'
-_LEAST_LAGGING_SHARE = 0.2  # of places; with fewer, models train on exact counts
+_LEAST_LAGGING_SHARE = 0.2  # if a smaller share of the places report late, models train on exact counts
 # Errors follow Student's t for its heavy tails, scaled to a mean size like the normal's.
-_ERROR_DEGREES_OF_FREEDOM, _ERROR_SCALE = 4, 1.2
-_ERROR_QUANTILES = stdtrit(_ERROR_DEGREES_OF_FREEDOM, LEVELS) / _ERROR_SCALE
+_ERROR_DEGREES_OF_FREEDOM, _T_OVER_NORMAL = 4, 1.2
+_ERROR_QUANTILES = stdtrit(_ERROR_DEGREES_OF_FREEDOM, LEVELS) / _T_OVER_NORMAL
 
 
 @dataclass(frozen=True)
 class Nowcast:
+    """A panel's counts corrected for delay, with what was found about each place's reporting."""
+
     panel: Panel  # the latest weeks hold medians, with their uncertainty; stalled weeks are missing
     reported: Array  # [places, weeks], as the source gave them
     quantiles: Array  # [places, NOWCAST_WEEKS, levels], in cases
@@ -49,7 +51,7 @@ class Nowcast:
 
     @classmethod
     def of_settled(cls, panel: Panel) -> "Nowcast":
-        """A panel's counts taken as final."""
+        """Take a panel's counts as final."""
         quantiles = np.repeat(tail(panel.cases, NOWCAST_WEEKS)[..., None], len(LEVELS), axis=2)
         method, nothing = np.full(len(quantiles), "settled"), np.zeros(panel.cases.shape, bool)
         silent, stalled = silent_weeks(panel.cases), nothing[:, -1]
@@ -61,7 +63,7 @@ class Nowcast:
         return np.where(self.disbelieved, np.nan, self.reported)
 
     def as_truth(self) -> Panel:
-        """What forecasts are scored against."""
+        """Return the panel of believed counts, against which forecasts are scored."""
         return replace(self.panel, cases=self.believed)
 
     def select(self, rows: Array) -> "Nowcast":
@@ -74,25 +76,22 @@ def nowcast(snapshot: Snapshot, mode: Mode = "auto") -> Nowcast:
     if not snapshot.panel.period.has_nowcast:
         return _without_stalls(snapshot)
     reported = snapshot.panel.cases
-    present = Export(reported.shape[1] - 1, tail(reported, RECENT), snapshot.estimate)
+    present = Vintage(reported.shape[1] - 1, tail(reported, RECENT), snapshot.estimate)
     # Stalls are judged by the usual delay, and the delay is learned without the stalls: each is done twice.
     believed = reported
     for _ in range(_ROUNDS if snapshot.exports else 1):
-        delay = _learn_delay(snapshot, replace(present, cases=tail(believed, RECENT)), mode)
+        learned = _learn_ladder(snapshot, replace(present, cases=tail(believed, RECENT)), mode)
         completeness = np.ones_like(reported)
-        completeness[:, -RECENT:] = 1 / delay.factors(len(delay.exports) - 1)[:, -reported.shape[1] :]
+        completeness[:, -RECENT:] = 1 / learned.factors(len(snapshot.exports))[:, -reported.shape[1] :]
         stalls = find_stalls(reported, completeness, snapshot.regions, snapshot.states)
         believed = np.where(stalls, np.nan, reported)
         believed, missing_share = without_silent_parts(believed, snapshot.sums)
         if np.array_equal(np.isnan(believed), np.isnan(reported)):
             break
-    disbelieved, lagging, factor = (
-        np.isnan(believed) & np.isfinite(reported),
-        delay.lagging,
-        1 / tail(completeness, RECENT),
-    )
+    disbelieved = np.isnan(believed) & np.isfinite(reported)
+    lagging, factor = learned.lagging, 1 / tail(completeness, RECENT)
 
-    estimates = _estimates(delay, believed)
+    estimates = _estimates(learned, believed)
     centre, deviation = calibrate(estimates, believed, lagging)
 
     counts = tail(believed, RECENT)
@@ -101,7 +100,8 @@ def nowcast(snapshot: Snapshot, mode: Mode = "auto") -> Nowcast:
     # A place silent for the whole window stays where it was last seen, as uncertain as can be.
     long_silent = np.isnan(counts).all(axis=1, keepdims=True)
     centre = np.where(long_silent, np.log1p(carry_forward(believed)[:, -1:]), centre)
-    followed = _following_neighbours(believed / completeness, snapshot.states)
+    silent = silent_weeks(believed)
+    followed = _following_neighbours(believed / completeness, silent, snapshot.states)
     centre = np.where(np.isnan(followed), centre, np.log1p(followed))
     deviation = np.where(long_silent, _LARGEST_DEVIATION, deviation.clip(max=_LARGEST_DEVIATION))
     deviation = np.hypot(
@@ -110,20 +110,19 @@ def nowcast(snapshot: Snapshot, mode: Mode = "auto") -> Nowcast:
     floor = np.nan_to_num(present.cases)
     medians = np.where(final, counts, np.maximum(np.expm1(centre), floor))
 
-    silent = silent_weeks(believed)
     # Only the silence at the end is filled in; gaps further back stay missing.
-    filled = np.isfinite(counts) | (np.arange(RECENT)[::-1] < silent[:, None])
+    filled = np.isfinite(counts) | _last_weeks(silent, RECENT)
     cases = believed.copy()
     cases[:, -RECENT:] = np.where(filled, medians, np.nan)[:, -cases.shape[1] :]
-    delays = _delays(estimates[-1], deviation, lagging & (silent == 0), len(lagging))
+    delays = _delays_for_training(estimates[-1], deviation, lagging & (silent == 0))
     panel = replace(snapshot.panel, cases=cases, uncertainty=np.where(filled, deviation, 0), delays=delays)
 
     latest = np.s_[:, -NOWCAST_WEEKS:, None]
     spread = to_cases(np.log1p(medians[latest]) + deviation[latest] * _ERROR_QUANTILES, panel.ceiling)
     quantiles = np.where(deviation[latest] == 0, medians[latest], np.maximum(spread, floor[latest]))
-    method = np.where(lagging, np.where(delay.learned, "learned", "default"), "settled")
+    method = np.where(lagging, np.where(learned.is_learned, "learned", "default"), "settled")
     # Weeks that are mostly still to be reported prove no stall, however large the place.
-    in_silence = np.arange(reported.shape[1])[::-1] < silent[:, None]
+    in_silence = _last_weeks(silent, reported.shape[1])
     stalled = (completeness * (disbelieved & in_silence)).sum(axis=1) >= _STALLED_FROM_WEEKS
     return Nowcast(panel, reported, quantiles, silent, method, disbelieved, stalled, missing_share[:, -1])
 
@@ -147,23 +146,30 @@ def _without_stalls(snapshot: Snapshot) -> Nowcast:
     )
 
 
-def _following_neighbours(cases: Array, states: Array) -> Array:
-    """[places, RECENT]: in the weeks since a place fell silent, its last level moved as its neighbours' has.
+def _last_weeks(weeks: Array, length: int) -> Array:
+    """Return a mask [places, length] of the last so many `weeks` of each place."""
+    return np.asarray(np.arange(length)[::-1] < weeks[:, None])
 
-    NaN in other weeks, and where too few of the neighbours still report.
+
+def _following_neighbours(cases: Array, silent: Array, states: Array) -> Array:
+    """Estimate the weeks since a place fell silent by moving its last level as its neighbours' cases moved.
+
+    The result is [places, RECENT]. It is NaN in other weeks, and where too few neighbours still report.
     """
-    silent, followed = silent_weeks(cases), np.full((len(cases), RECENT), np.nan)
-    neighbours = Neighbours.of(np.where(silent[:, None] > 0, 0, cases), states)
-    for row in np.flatnonzero((silent >= _SILENT_WEEKS_TO_FOLLOW) & (silent < cases.shape[1])):
-        start = cases.shape[1] - silent[row]
-        level = mean(cases[row, max(start - 2, 0) : start])
-        followed[row] = tail(level * neighbours.course(int(row), start), RECENT)
+    followed = np.full((len(cases), RECENT), np.nan)
+    rows = np.flatnonzero((silent >= _SILENT_WEEKS_TO_FOLLOW) & (silent < cases.shape[1]))
+    if len(rows):
+        neighbours = Neighbours.of(np.where(silent[:, None] > 0, 0, cases), states)
+        for row, start in zip(rows, cases.shape[1] - silent[rows], strict=True):
+            followed[row] = tail(
+                mean(cases[row, weeks_before(start)]) * neighbours.course(row, start), RECENT
+            )
     return followed
 
 
-def _delays(estimate: Estimate, deviation: Array, rows: Array, places: int) -> Delays | None:
-    """`rows` marks the places that report late and have not fallen silent."""
-    if not rows.any() or rows.sum() < _LEAST_LAGGING_SHARE * places:
+def _delays_for_training(estimate: Estimate, deviation: Array, rows: Array) -> Delays | None:
+    """Describe the delays of the places in the mask `rows`, so that models can train on similar errors."""
+    if not rows.any() or rows.sum() < _LEAST_LAGGING_SHARE * len(rows):
         return None
     widening = np.divide(
         deviation, estimate.deviation, out=np.ones_like(deviation), where=estimate.deviation > 0
@@ -172,47 +178,47 @@ def _delays(estimate: Estimate, deviation: Array, rows: Array, places: int) -> D
 
 
 @dataclass(frozen=True)
-class _Delay:
-    """What the exports show of the reporting delay."""
+class _LearnedLadder:
+    """The chain ladder that the vintages give, and the places to which it applies."""
 
-    exports: list[ScreenedExport]  # the last is the present one
-    developments: list[list[ladder.Development]]  # into each export but the first
+    vintages: list[ScreenedVintage]  # the last is the present one
+    triangle: ladder.Triangle
     prior: Array  # [places, RECENT], the factors before any delay has been seen
     lagging: Array  # [places]
-    learned: Array  # [places]
+    is_learned: Array  # [places]: false where the default delay curve stands in
     states: Array  # [places]
 
-    def factors(self, index: int) -> Array:
-        """The chain ladder's factors for an export, from the developments up to it."""
-        seen = list(chain.from_iterable(self.developments[:index]))
-        return ladder.factors(seen, self.prior, self.lagging, self.states)
+    def factors(self, vintage: int) -> Array:
+        """Return the factors for the vintage at this position, from what was known when it came out."""
+        return ladder.factors(self.triangle.until(vintage), self.prior, self.lagging, self.states)
 
 
-def _learn_delay(snapshot: Snapshot, present: Export, mode: Mode) -> _Delay:
-    screened = screen_exports([*snapshot.exports, present], snapshot.regions)
-    steps = ladder.developments([one.export for one in screened], [one.disturbed for one in screened])
-    unscreened = ladder.developments([*snapshot.exports, present])
-    lagging, learned = lagging_places(snapshot, list(chain(*steps)), list(chain(*unscreened)), mode)
-    prior = ladder.default_factors(np.where(learned | (mode == "always"), 0, snapshot.maturity))
-    return _Delay(screened, steps, prior, lagging, learned, snapshot.states)
+def _learn_ladder(snapshot: Snapshot, present: Vintage, mode: Mode) -> _LearnedLadder:
+    vintages = [*snapshot.exports, present]
+    screened = screen_vintages(vintages, snapshot.regions)
+    disturbed = np.stack([one.disturbed for one in screened])
+    triangle = ladder.reporting_triangle([one.vintage for one in screened], disturbed)
+    lagging, is_learned = lagging_places(snapshot, triangle, ladder.reporting_triangle(vintages), mode)
+    prior = ladder.default_factors(np.where(is_learned | (mode == "always"), 0, snapshot.maturity))
+    return _LearnedLadder(screened, triangle, prior, lagging, is_learned, snapshot.states)
 
 
-def _estimates(delay: _Delay, believed: Array) -> list[Estimate]:
-    """Each export's estimate, from the delays seen before it. `believed` are the counts without stalls."""
-    drift = seasonal_drift(believed)
-    present = len(delay.exports) - 1
+def _estimates(learned: _LearnedLadder, believed: Array) -> list[Estimate]:
+    """Estimate each vintage from the delays seen before it. `believed` are the counts without stalls."""
+    counts, present = tail(believed, RECENT), len(learned.vintages) - 1
+    # Where no place reports late, only missing weeks need an estimate, and earlier vintages teach nothing.
+    is_late = learned.lagging.any()
+    rows, drift = is_late | np.isnan(counts).any(axis=1), np.zeros(believed.shape)
+    drift[rows] = seasonal_drift(believed, rows)
     estimates: list[Estimate] = []
-    # Earlier exports serve only to learn about delay.
-    for index in range(0 if delay.lagging.any() else present, present + 1):
-        screened = delay.exports[index]
-        export = screened.export
-        if index == present:
-            export = replace(export, cases=tail(believed, RECENT))
-        silent = silent_weeks(export.cases)
-        # Without an earlier export to compare, a place that has fallen silent is taken to have stood still.
-        standing = np.minimum(silent, screened.frozen_weeks) if index else silent
-        factor = ladder.as_when_younger(delay.factors(index), standing)
-        seasonal = np.nan_to_num(tail(drift[:, : export.end + 1], RECENT))
-        estimate = estimate_export(export, factor, seasonal, estimates, delay.lagging)
+    for index in range(0 if is_late else present, present + 1):
+        screened = learned.vintages[index]
+        vintage = replace(screened.vintage, cases=counts) if index == present else screened.vintage
+        silent = silent_weeks(vintage.cases)
+        # The first vintage has none before it to show whether a silent place still updates older weeks.
+        unchanged_weeks = np.minimum(silent, screened.frozen_weeks) if index else silent
+        factor = ladder.as_when_younger(learned.factors(index), unchanged_weeks)
+        seasonal = np.nan_to_num(tail(drift[:, : vintage.end + 1], RECENT))
+        estimate = estimate_vintage(vintage, factor, seasonal, estimates, learned.lagging)
         estimates.append(estimate if index == present else estimate.without(screened.disturbed))
     return estimates

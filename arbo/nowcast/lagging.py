@@ -1,59 +1,51 @@
-"""Which places report late, so that their latest counts need correcting."""
+"""Decides which places report late, so that their latest counts need correcting."""
 
 from typing import Literal
 
 import numpy as np
 
 from arbo.data.history import Snapshot
-from arbo.nowcast.ladder import Development
+from arbo.nowcast.ladder import Triangle
 from arbo.numerics.arrays import Array
 
 Mode = Literal["auto", "always", "never"]
 
-_NEWEST_WEEKS = 2  # the weeks of an export in which revisions are looked for
-_LEAST_GROWTH = 1.02  # of those weeks' counts by the next export, to count as revised
+# These numbers are judgements.
+_NEWEST_WEEKS = 2  # revisions are looked for in this many of a vintage's newest weeks
+_LEAST_GROWTH = 1.02  # those weeks count as revised if they grow by this factor in a week
 # Data extracted this many weeks after their newest week are taken as complete.
 _SETTLED_AFTER_WEEKS = 12
 _ESTIMATE_STALE_AFTER_WEEKS = 4
 _FEWEST_CASES_TO_TELL = 10
 _MAJORITY = 0.5
-_FEWEST_PAIRS_TO_LEARN = 3
+_FEWEST_STEPS_TO_LEARN = 3
 
 
 def lagging_places(
-    snapshot: Snapshot, ordinary: list[Development], every: list[Development], mode: Mode
+    snapshot: Snapshot, screened: Triangle, unscreened: Triangle, mode: Mode
 ) -> tuple[Array, Array]:
-    """[places] twice: which report late, and for which of those the delay is learned rather than assumed.
+    """Return two masks of places: those that report late, and those of them whose delay can be learned.
 
-    `every` development shows whether counts come late, if only as backlogs. Only the `ordinary` ones, which
-    leave mishaps out, show by how much.
+    The `unscreened` triangle shows whether counts come late at all, if only as backlogs. Only the `screened`
+    one, which leaves out stalls, backlogs and typos, shows the usual delay.
     """
-    places = len(snapshot.lags)
-    before, after = _newest_weeks(every, places)
+    newest = np.s_[..., -_NEWEST_WEEKS:]
+    before, after = (side[newest].sum(axis=(0, 2)) for side in (unscreened.before, unscreened.after))
     revised = after > _LEAST_GROWTH * before
 
     if mode == "auto":
         lagging = revised | _assumed_to_lag(snapshot)
-        # A small place with no late case yet shares the habits of a panel in which most places have them.
+        # Where most places report late, one with too few cases to tell is taken to do so too.
         if revised.sum() > _MAJORITY * (after > 0).sum():
             lagging |= after < _FEWEST_CASES_TO_TELL
     else:
-        lagging = np.full(places, mode == "always")
-    pairs = sum(development.after[:, -_NEWEST_WEEKS:].any() for development in ordinary)
-    return lagging, lagging & (revised.any() and pairs >= _FEWEST_PAIRS_TO_LEARN)
-
-
-def _newest_weeks(developments: list[Development], places: int) -> tuple[Array, Array]:
-    """[places] twice: all that exports showed for their newest weeks, and what the next export showed."""
-    before, after = np.zeros(places), np.zeros(places)
-    for development in developments:
-        before += development.before[:, -_NEWEST_WEEKS:].sum(axis=1)
-        after += development.after[:, -_NEWEST_WEEKS:].sum(axis=1)
-    return before, after
+        lagging = np.full(len(revised), mode == "always")
+    steps = screened.after[newest].any(axis=(1, 2)).sum()
+    return lagging, lagging & (revised.any() and steps >= _FEWEST_STEPS_TO_LEARN)
 
 
 def _assumed_to_lag(snapshot: Snapshot) -> Array:
-    """Fresh data from a source that is known to fill in late, or that itself expects more cases."""
+    """Mark the places with fresh data from a source that is known to fill in late, or expects more cases."""
     slow_source = snapshot.lags & (snapshot.maturity < _SETTLED_AFTER_WEEKS)
     expects_more = snapshot.estimate[:, -1] > snapshot.panel.cases[:, -1]
     return np.asarray(slow_source | (expects_more & (snapshot.maturity < _ESTIMATE_STALE_AFTER_WEEKS)))

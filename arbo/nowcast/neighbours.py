@@ -1,4 +1,4 @@
-"""How cases moved around a place: the best guess at what its own did while it said nothing."""
+"""Follows the cases of a place's neighbours, which are the best guide to its own while it is silent."""
 
 from dataclasses import dataclass
 
@@ -6,8 +6,15 @@ import numpy as np
 
 from arbo.numerics.arrays import Array, carry_forward
 
-_FEWEST_CASES = 100  # a week, among the others, for their course to mean anything
-_FEWEST_PLACES = 5  # in a state; otherwise the whole panel stands in for it
+# These numbers are judgements.
+_FEWEST_CASES = 100  # the neighbours need this many cases a week for their course to mean anything
+_FEWEST_PLACES = 5  # in a state with fewer places, the neighbours are the whole panel
+_LEVEL_WEEKS = 2
+
+
+def weeks_before(start: int) -> slice:
+    """Return the columns whose mean is taken as the level just before column `start`."""
+    return slice(max(start - _LEVEL_WEEKS, 0), max(start, 1))
 
 
 @dataclass(frozen=True)
@@ -27,7 +34,7 @@ class Neighbours:
         return cls(own, totals, np.where(sizes[states] >= _FEWEST_PLACES, states, len(sizes)))
 
     def course(self, row: int, start: int) -> Array:
-        """Their cases in each week from `start` on, over those of the two weeks before. NaN if unknown."""
+        """Return the neighbours' cases from column `start` on, over their level before it. NaN if unknown."""
         others = self.totals[self.group[row]] - self.own[row]
-        before = others[max(start - 2, 0) : max(start, 1)].mean()
+        before = others[weeks_before(start)].mean()
         return np.asarray(others[start:] / before if before >= _FEWEST_CASES else others[start:] * np.nan)

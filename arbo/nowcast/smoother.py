@@ -10,13 +10,15 @@ import numpy as np
 from arbo.data.panel import RECENT
 from arbo.numerics.arrays import Array, fill_gaps, mean
 
-# A week's change in the log rate is a slowly turning trend plus independent noise.
-_TREND_SD, _TREND_PERSISTENCE, _NOISE_SD = 0.12, 0.85, 0.11
+# A week's change in the log rate is a slowly turning trend plus independent noise. These four numbers are
+# judgements, which `benchmarks.refit.nowcast` sets beside a fit.
+TREND_SD, TREND_PERSISTENCE, NOISE_SD = 0.12, 0.85, 0.11
+ERROR_PERSISTENCE = 0.65  # an office that is behind with one week is behind with the next
+# The other numbers are judgements too.
 # Where cases are few they come in clusters, and outbreaks start and end abruptly. At one case a week, the
 # curve's variance grows by so many times its own, and each week has this variance of its own.
 _SMALL_PLACE_VOLATILITY, _CLUSTER_VARIANCE = 4, 0.5
 _LEVEL_VARIANCE = 25.0  # large, so that the data alone set the curve's level
-ERROR_PERSISTENCE = 0.65  # an office that is behind with one week is behind with the next
 _NEWTON_STEPS, _LONGEST_STEP = 3, 2
 _MISSING_VARIANCE = 1e4  # large enough for a missing week to have no say
 _PLACES_AT_ONCE = 256  # more would not stay in the processor's cache
@@ -24,14 +26,14 @@ _QUIET_RATE = 0.02  # weekly cases in a place that has had none
 
 _LAG = np.abs(np.subtract.outer(np.arange(RECENT), np.arange(RECENT)))
 _RUNNING_SUM = np.tril(np.ones((RECENT, RECENT)))
-_CHANGE_COVARIANCE = _TREND_SD**2 * _TREND_PERSISTENCE**_LAG + _NOISE_SD**2 * np.eye(RECENT)
+_CHANGE_COVARIANCE = TREND_SD**2 * TREND_PERSISTENCE**_LAG + NOISE_SD**2 * np.eye(RECENT)
 _CURVE_COVARIANCE = _RUNNING_SUM @ _CHANGE_COVARIANCE @ _RUNNING_SUM.T
 _ERROR_CORRELATION = ERROR_PERSISTENCE**_LAG
 _DIAGONAL = np.s_[:, np.arange(RECENT), np.arange(RECENT)]
 
 
 def smooth(reported: Array, share: Array, delay_error: Array, drift: Array) -> tuple[Array, Array]:
-    """The median and standard deviation of the eventual ln(1 + cases). All arrays are [places, RECENT].
+    """Return the median and standard deviation of the eventual ln(1 + cases). Arrays are [places, RECENT].
 
     `share` is what has usually been reported by now, `delay_error` the standard deviation of its log, and
     `drift` the usual change into each week. A missing count is NaN.
@@ -39,7 +41,8 @@ def smooth(reported: Array, share: Array, delay_error: Array, drift: Array) -> t
     counts = np.nan_to_num(reported)
     unreported = _QUIET_RATE * (1 - np.where(np.isnan(reported), 0, share))
     variance = np.zeros(counts.shape)
-    active = np.flatnonzero(counts.any(axis=1))
+    # A place without cases has no curve to fit, and one whose counts are all complete needs none.
+    active = np.flatnonzero(counts.any(axis=1) & unreported.any(axis=1))
     for start in range(0, len(active), _PLACES_AT_ONCE):
         rows = active[start : start + _PLACES_AT_ONCE]
         unreported[rows], variance[rows] = _unreported(
@@ -51,7 +54,7 @@ def smooth(reported: Array, share: Array, delay_error: Array, drift: Array) -> t
 
 
 def _unreported(reported: Array, share: Array, delay_error: Array, drift: Array) -> tuple[Array, Array]:
-    """The expected number of cases still to be reported, and the variance of that expectation."""
+    """Return the expected number of cases still to be reported, and the variance of that expectation."""
     missing, counts = np.isnan(reported), fill_gaps(reported / share) * share
     level = mean(reported / share)[:, None]
     trend = np.cumsum(drift, axis=1)

@@ -1,4 +1,10 @@
-"""Next to no cases where many were expected is a feed that has stopped, not an epidemic that has ended."""
+"""Finds stalls: weeks that show next to no cases because reports have stopped, not because cases have.
+
+The proof is that FEWEST_MISSING (15) more cases should have come, even if they had halved every week. Such a
+halving series adds up to just under the level before it, so a place needs more than 15 cases a week to prove
+any stall. Zeros prove one in the first week from 30 cases a week, in the second from 20, and in the fourth
+from 16. Where reports come late, fewer are due, and the proof takes longer.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,22 +14,22 @@ import numpy as np
 from arbo.nowcast.neighbours import Neighbours
 from arbo.numerics.arrays import Array, carry_forward, last_known, shift
 
-# A stall starts with a week under this share of the place's level. The limit then sinks, as a real
-# epidemic would have, and the first week above it ends the stall.
-_TRICKLE, _LIMIT_DECLINE = 0.1, 0.9
-_STRAY_WEEKS = 8  # for so long, one case does not end a stall however small the place
-_LONGEST = 52  # after a year, next to nothing is the place's normal
-# The evidence needed: had the count halved every week, this many more cases would have come, and those
-# that did come are at most this share of them.
-_WEEKLY_DECLINE, _FEWEST_MISSING, _LARGEST_SHARE_SEEN = 0.5, 15.0, 0.2
-_CUT_SHORT_SHARE = 0.15  # of the level: with fewer cases, the week before the stall belongs to it
-# In a region's count no place weighs more than this, so that a capital cannot speak for the villages.
+# All of these numbers are judgements.
+# A stall starts with a week under this share of the place's level. That limit then sinks by the second figure
+# each week, as a real epidemic would have, and the first week above the limit ends the stall.
+TRICKLE_SHARE, _LIMIT_DECLINE = 0.1, 0.9
+_STRAY_WEEKS = 8  # for this long, a single case does not end a stall, however small the place
+_LONGEST = 52  # after this many weeks, having next to no cases is taken to be normal for the place
+# To prove a stall, the cases that came must be at most the last figure's share of those that should have.
+_WEEKLY_DECLINE, FEWEST_MISSING, _LARGEST_SHARE_SEEN = 0.5, 15.0, 0.2
+_CUT_SHORT_SHARE = 0.15  # the week before a stall belongs to it if it has under this share of the level
+# No place adds more than this to its region's count, so that a capital cannot hide the villages' silence.
 _LARGEST_CONTRIBUTION = 5
 _LARGEST_STRAY_COUNT = 2  # a place that shows more while its region is stalled is judged alone
 # Where the neighbours' fall would have taken a place under so many cases a week, its zeros are believed.
 # They are doubted again when the neighbours' rise would have brought it back to the second figure.
 _QUIET_UNDER, _BUSY_FROM = 1.5, 7.5
-_PASSES = 2  # the second finds a stall that follows hard on another
+_PASSES = 2  # the second pass finds a stall that starts soon after another
 
 
 def find_stalls(
@@ -33,7 +39,7 @@ def find_stalls(
     states: Array | None = None,
     step: float = 1,
 ) -> Array:
-    """[places, weeks]: true where a count was given but cannot be believed.
+    """Return a mask [places, weeks] of the counts that were given but cannot be believed.
 
     `completeness` is the share of each week that has usually been reported by now. Each of `regions` holds
     the rows of places that are also judged together, since each may be too small to be judged alone.
@@ -56,7 +62,7 @@ def find_stalls(
 
 
 def _reporting_neighbours(cases: Array, states: Array, step: float) -> Neighbours:
-    """A state that has stalled as a whole says nothing of how cases moved."""
+    """Return each place's neighbours, without the weeks in which their whole state had stalled."""
     neighbours = Neighbours.of(cases, states)
     totals = neighbours.totals
     return replace(
@@ -67,12 +73,14 @@ def _reporting_neighbours(cases: Array, states: Array, step: float) -> Neighbour
 def _stalls_alone(
     cases: Array, completeness: Array, step: float, neighbours: Neighbours | None = None
 ) -> Array:
-    stalled, rows = np.zeros(cases.shape, bool), np.flatnonzero((cases >= _FEWEST_MISSING / 2).any(axis=1))
+    stalled, rows = np.zeros(cases.shape, bool), np.flatnonzero((cases >= FEWEST_MISSING / 2).any(axis=1))
     explained = np.zeros(cases.shape, bool)  # weeks of a stall in which next to no cases were expected
     for _ in range(_PASSES):
+        if not len(rows):
+            break
         counts, shares = cases[rows], completeness[rows]
         levels = _level_before(np.where(stalled[rows], np.nan, counts / shares))
-        candidates = (levels >= _FEWEST_MISSING) & (counts <= _TRICKLE * levels * shares)
+        candidates = (levels >= FEWEST_MISSING) & (counts <= TRICKLE_SHARE * levels * shares)
         for place, start in zip(*np.nonzero(candidates), strict=True):
             row, level = rows[place], levels[place, start]
             if stalled[row, start]:
@@ -91,8 +99,9 @@ def _is_quiet(expected: Array) -> Array:
 
 
 def _level_before(cases: Array) -> Array:
-    """For each week, the count to expect from the four before it. One odd week among them changes little."""
-    last, second, third, fourth = (shift(carry_forward(cases), back) for back in (1, 2, 3, 4))
+    """Return the count to expect in each week, from the four before it. One odd week changes it little."""
+    carried = carry_forward(cases)
+    last, second, third, fourth = (shift(carried, back) for back in (1, 2, 3, 4))
     third = np.where(np.isnan(third), second, third)
     fourth = np.where(np.isnan(fourth), third, fourth)
     highest = np.maximum(np.maximum(last, second), np.maximum(third, fourth))
@@ -100,14 +109,14 @@ def _level_before(cases: Array) -> Array:
     median = (last + second + third + fourth - highest - lowest) / 2
     # The median lags behind a steep rise or fall.
     level = median.clip(np.minimum(last, second), np.maximum(last, second))
-    # After a steady fall, a low last week is more of the same.
+    # After a steady fall, a low last week continues the fall and is no oddity.
     continued = np.maximum(last, second**2 / third.clip(min=1))
     is_falling = (second < third) & (third < fourth)
     return np.asarray(np.where(is_falling, np.minimum(level, continued), level))
 
 
 def _length(cases: Array, completeness: Array, level: float, around: Array, step: float) -> int:
-    """The weeks of the stall with which `cases` start; 0 if a fast but real decline could explain them.
+    """Return the length of the stall that `cases` start with, or 0 if a fast real decline could explain them.
 
     `around` is the neighbours' course over the same weeks.
     """
@@ -115,7 +124,7 @@ def _length(cases: Array, completeness: Array, level: float, around: Array, step
     cases, completeness = cases[:longest], completeness[:longest]
     weeks = step * np.arange(len(cases))
     decline = np.fmin(_LIMIT_DECLINE**weeks, around[:longest])
-    limit = np.maximum(_TRICKLE * level * decline * completeness, weeks < _STRAY_WEEKS)
+    limit = np.maximum(TRICKLE_SHARE * level * decline * completeness, weeks < _STRAY_WEEKS)
     length = int(np.append(cases > limit, True).argmax())
     # The sum, over the weeks of each column, of a weekly count that falls by _WEEKLY_DECLINE.
     share = (
@@ -125,10 +134,10 @@ def _length(cases: Array, completeness: Array, level: float, around: Array, step
     )
     expected = np.cumsum(level * share * completeness * np.isfinite(cases))[:length]
     seen = np.nancumsum(cases)[:length]
-    proven = (expected - seen >= _FEWEST_MISSING) & (seen <= _LARGEST_SHARE_SEEN * expected)
+    proven = (expected - seen >= FEWEST_MISSING) & (seen <= _LARGEST_SHARE_SEEN * expected)
     return length if proven.any() else 0
 
 
 def silent_weeks(cases: Array) -> Array:
-    """[places]: weeks since the last count."""
+    """Return, for each place, the number of weeks since its last count."""
     return np.asarray(cases.shape[1] - 1 - last_known(cases)[:, -1])

@@ -1,4 +1,4 @@
-"""A state or region that is the sum of its places must not count a silent place as zero."""
+"""Corrects a state or region that is the sum of its places, so that a silent place does not count as zero."""
 
 from collections.abc import Mapping
 
@@ -6,15 +6,17 @@ import numpy as np
 
 from arbo.numerics.arrays import Array, carry_forward, trailing_mean
 
-_SHARE_WEEKS = 8  # over which a place's share of the sum is taken
-_LEAST_WEEKLY_CASES = 0.05  # so that a place that has had no case still has some share
-_LARGEST_MISSING_SHARE = 0.1  # beyond it the sum is unknown
+# These numbers are judgements.
+_SHARE_WEEKS = 8  # a place's share of the sum is taken over this many weeks
+_LEAST_WEEKLY_CASES = 0.05  # gives a place that has had no case some share
+_LARGEST_MISSING_SHARE = 0.1  # if the silent places usually have more of the cases, the sum is unknown
 
 
 def without_silent_parts(believed: Array, sums: Mapping[int, Array]) -> tuple[Array, Array]:
-    """`believed` with each sum scaled up for its silent parts, or unknown; and the share that they had.
+    """Scale each sum up for its silent parts, or make it unknown if they are too large a share.
 
-    `sums` gives the rows of the parts of each sum's row. Both results are [places, weeks].
+    `sums` maps a sum's row to the rows of its parts. Returns the corrected counts and the share that the
+    silent parts usually have, both as [places, weeks].
     """
     believed, missing_share = believed.copy(), np.zeros(believed.shape)
     for row, part_rows in sums.items():

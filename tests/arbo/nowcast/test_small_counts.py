@@ -3,7 +3,7 @@ import pytest
 
 from arbo.data.panel import RECENT, Delays
 from arbo.models.learned.nowcast_errors import replay_delays
-from arbo.nowcast.ladder import Development, factors
+from arbo.nowcast.ladder import Triangle, factors
 from arbo.nowcast.smoother import smooth
 from tests.support import made
 
@@ -30,7 +30,10 @@ def test_a_village_borrows_the_delay_of_its_own_state():
     before[[0, 2]] = after[[0, 2]] = 5000  # two cities; the villages have had no case
     after[0, -1] = 20_000
     found = factors(
-        [Development(before, after)], np.ones((4, RECENT)), np.ones(4, bool), np.array([0, 0, 1, 1])
+        Triangle(before[None], after[None], np.ones(1, int)),
+        np.ones((4, RECENT)),
+        np.ones(4, bool),
+        np.array([0, 0, 1, 1]),
     )
     assert found[:, -1] == pytest.approx([4, 4, 1, 1], rel=0.05)
 

@@ -40,6 +40,12 @@ def test_a_stall_is_judged_by_what_should_have_come(latest, weeks):
     assert stalled_weeks([5000] * 20 + latest) == [weeks]
 
 
+@pytest.mark.parametrize(("level", "weeks"), [(30, 1), (29, 2), (20, 2), (19, 3), (16, 4), (15, None)])
+def test_the_weeks_of_zeros_that_prove_a_stall(level, weeks):
+    proven = (zeros for zeros in range(1, 30) if stalled_weeks([level] * 20 + [0] * zeros) == [zeros])
+    assert next(proven, None) == weeks
+
+
 def test_villages_are_judged_together_with_their_region():
     villages = np.array([[3] * 20 + [0] * 4] * 30)
     assert set(stalled_weeks(villages)) == {0}
