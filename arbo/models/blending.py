@@ -1,4 +1,4 @@
-"""How much each member of the ensemble counts and how wide its intervals are, learned from past errors.
+"""Learns from past errors how much each member of the ensemble counts, and how wide its intervals are.
 
 Both start from a safe guess and move away from it only as evidence builds up.
 """
@@ -12,8 +12,11 @@ from arbo.data.periods import MONTHLY, WEEKLY
 from arbo.numerics.arrays import Array
 from arbo.numerics.quantiles import HORIZON, LEVELS, MEDIAN, NORMAL_SCORES
 
-# Starting weights, with little data and with plenty; and the place-periods that lie halfway between.
-_STARTING_WEIGHTS = {
+# Each member's starting weight with little data, and with plenty. They are judgements, which spread the
+# weight more evenly than a fit does. `benchmarks.refit.ensemble` fits them on earlier years: the fitted
+# weights differ widely, but lower the error by under 4%, except on one series with reporting delays, where
+# the SIR model won.
+STARTING_WEIGHTS = {
     WEEKLY: {
         "lstm": (0.0, 0.8),
         "autoregression": (0.7, 0.19),
@@ -23,18 +26,22 @@ _STARTING_WEIGHTS = {
     },
     MONTHLY: {"monthly_network": (0.1, 0.6), "monthly_regression": (0.7, 0.395), "baseline": (0.2, 0.005)},
 }
-_HALFWAY = {WEEKLY: 2000, MONTHLY: 200}
+# The factors by which intervals are widened at the start are judgements too. The same script finds 1.05 to
+# 1.09 for panels, 0.85 to 1.28 for lone places, and 0.93 from a nowcast, where the members are already wide
+# because they were trained on exaggerated errors.
+_STARTING_WIDTH_SETTLED, _STARTING_WIDTH_PROVISIONAL = 1.03, 0.94
+
+# The remaining numbers are judgements that no script fits.
+_HALFWAY = {WEEKLY: 2000, MONTHLY: 200}  # this many counts lie halfway between little data and plenty
 _LEAST_WEIGHT = 1e-6  # so that a member with no weight still answers where no other can
 
-# Independent examples at which what was learned counts as much as the starting guess.
+# With this many independent examples, what was learned counts as much as the starting guess.
 _WEIGHT_EVIDENCE, _WIDTH_EVIDENCE = 1000.0, 200.0
 _GRADIENT_STEPS = 40
 _STEP_DECAY = 4  # steps after which the step size has fallen by a factor of √2
-_PRIOR_SHARE, _EQUAL_SHARE = 0.8, 0.2  # the search's start; a weight of zero could never grow
+_PRIOR_SHARE, _EQUAL_SHARE = 0.8, 0.2  # the search starts from this mix, since a zero could never grow
 _WEIGHED_LEVELS = slice(2, None, 3)  # a third of the levels is enough to rank members
 
-# From a nowcast the members are already wide, having been trained on exaggerated errors.
-_STARTING_WIDTH_SETTLED, _STARTING_WIDTH_PROVISIONAL = 1.03, 0.94
 _CANDIDATE_WIDTHS = np.geomspace(0.6, 2.5, 25)
 _BODY_LEVELS, _TAIL_LEVELS = [4, 6, 8, 14, 16, 18], [0, 1, 2, 20, 21, 22]
 _BODY_SCORE, _BODY_TO_TAIL = 0.7, 1.2  # normal scores: where the body's factor ends, and the tail's begins
@@ -47,7 +54,7 @@ class PastErrors:
 
     forecasts: Array  # [members, examples, horizons, levels]; NaN where a member gave none
     outcomes: Array  # [examples, horizons]; NaN where not yet known
-    relevance: Array  # [examples]
+    relevance: Array  # [examples]: the weight of each
     evidence: float  # roughly the number of independent examples
 
     @property
@@ -56,16 +63,16 @@ class PastErrors:
 
 
 def prior_weights(names: list[str], panel: Panel) -> Array:
-    """The network needs many series. Without them, the simple models take its place."""
+    """Return the members' starting weights. The more counts the panel has, the more the network gets."""
     counts = np.isfinite(panel.cases).sum()
     plenty = counts / (counts + _HALFWAY[panel.period])
-    little, much = np.array([_STARTING_WEIGHTS[panel.period][name] for name in names]).T
+    little, much = np.array([STARTING_WEIGHTS[panel.period][name] for name in names]).T
     weights = (1 - plenty) * little + plenty * much
     return np.asarray(weights / weights.sum())
 
 
 def blend(logged: Array, weights: Array) -> Array:
-    """[members, places, ...] -> [places, ...], over the members that have an answer for each place."""
+    """Average forecasts [members, places, horizons, levels] over the members that answered for each place."""
     shares = np.isfinite(logged[:, :, 0, 0]) * (weights[:, None] + _LEAST_WEIGHT)
     total = shares.sum(axis=0)
     shares = shares / np.where(total > 0, total, np.nan)
@@ -100,7 +107,7 @@ def learn_weights(past: PastErrors, prior: Array) -> Array:
 def learn_width_factors(
     past: PastErrors | None, weights: Array, provisional: bool = False, horizon: int = HORIZON
 ) -> Array:
-    """[horizons, levels]: factors for `scale_width`, chosen apart for the body and for the tails."""
+    """Return factors [horizons, levels] for `scale_width`. The body and the tails are fitted separately."""
     start = _STARTING_WIDTH_PROVISIONAL if provisional else _STARTING_WIDTH_SETTLED
     if past is None:
         return np.full((horizon, len(LEVELS)), start)
@@ -115,7 +122,7 @@ def learn_width_factors(
 
 
 def _best_width(past: PastErrors, logged: Array, levels: list[int]) -> Array:
-    """[horizons]: the factor that would have given the least pinball loss at these levels."""
+    """Return, for each horizon, the factor that would have given the least pinball loss at these levels."""
     centre = logged[..., MEDIAN, None]
     candidates = centre + (logged[..., levels] - centre) * _CANDIDATE_WIDTHS[:, None, None, None]
     errors = np.nan_to_num(past.outcomes)[..., None] - candidates.clip(min=0)

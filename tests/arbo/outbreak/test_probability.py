@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy.special import expit, logit
 
+from arbo.data.periods import WEEKLY
 from arbo.numerics.quantiles import HORIZONS
 from arbo.outbreak.classifier import LearnedOdds, OutbreakClassifier
 from arbo.outbreak.events import any_within, epidemic_weeks, outbreak_starts
@@ -58,11 +59,15 @@ def test_paths_and_classifier_are_weighed_on_the_log_odds_scale():
     paths[:, -1, :100] = 300  # in the eighth week
     paths[:, 0, 100:] = 300  # too long ago to end four weeks that lie ahead
     paths[3, 5] = np.nan
-    alone = 100.5 / 400
+    alone, settled = 100.5 / 400, np.zeros(4, bool)
     learned = LearnedOdds(np.array([2, np.nan, -2, 2]), 0.75)
     expected = [expit(0.75 * 2 + 0.25 * logit(alone)), alone, expit(0.75 * -2 + 0.25 * logit(alone)), np.nan]
-    np.testing.assert_allclose(epidemic_probability(paths, np.full(4, 300), learned), expected)
-    np.testing.assert_allclose(epidemic_probability(paths, np.full(4, 300), None), [alone] * 3 + [np.nan])
-    late = epidemic_probability(paths, np.full(4, 300), learned, np.array([True, False] * 2))
+    np.testing.assert_allclose(
+        epidemic_probability(paths, np.full(4, 300), learned, settled, WEEKLY), expected
+    )
+    np.testing.assert_allclose(
+        epidemic_probability(paths, np.full(4, 300), None, settled, WEEKLY), [alone] * 3 + [np.nan]
+    )
+    late = epidemic_probability(paths, np.full(4, 300), learned, np.array([True, False] * 2), WEEKLY)
     assert 0.5 < late[0] < expected[0]
     assert late[1] == pytest.approx(alone)
