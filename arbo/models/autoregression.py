@@ -1,102 +1,72 @@
-"""A linear model pooled over places. Its few coefficients make it the safe choice on little data."""
+"""The weekly linear model, pooled over places. Its few coefficients make it safe on little data."""
 
 import numpy as np
 
 from arbo.data.panel import Panel
+from arbo.models.base import Parameters, State
 from arbo.models.learned.autoregression_inputs import CENTRE, SCALE
 from arbo.models.learned.examples import Examples
 from arbo.models.learned.model import LearnedModel, trained_uncertainty
 from arbo.models.learned.sampling import for_training
+from arbo.models.regression import Regression
 from arbo.numerics.arrays import Array
-from arbo.numerics.quantiles import HORIZON, LEVELS, MEDIAN, NORMAL_SCORES
-from arbo.numerics.regression import median_regression
+from arbo.numerics.quantiles import HORIZON
 
 _MOST_EXAMPLES, _FEWEST_EXAMPLES = 20_000, 26
-_PENALTY, _SCALE_PENALTY = 4.0, 3.0
+_REGRESSION = Regression(
+    penalty=4.0,
+    scale_penalty=3.0,
+    prior_scale=0.25,
+    prior_growth=0.5,
+    least_scale=0.05,
+    prior_width=1.8,
+    prior_examples=30 * np.arange(1, HORIZON + 1),
+)
 _LOW_COUNT_DAMPING = 0.7
-# The mean absolute error in ln(1 + cases): what is assumed one week ahead, and the least ever forecast.
-_PRIOR_SCALE, _LEAST_SCALE = 0.25, 0.05
-# Errors measured on the training data flatter a short series, so their quantiles are drawn towards a wide
-# normal's, which weighs as much as this many examples for each week of the horizon.
-_PRIOR_SHAPE, _PRIOR_EXAMPLES = 1.8 * NORMAL_SCORES, 30
-# By the Poisson noise: a place is quiet with no case in a month, and active from about two cases on.
+# The `poisson_noise` of a quiet place, with no case in a month, and of an active one, with two or more.
 _QUIET_NOISE, _ACTIVE_NOISE = 1.0, 0.8
 _QUIET_FROM = 0.5  # of the way between the two
 
 
 class Autoregression(LearnedModel):
-    """For each horizon, a median regression for the change and a second one for the size of its error.
+    """A `Regression` on the weekly inputs, with two shapes.
 
-    In `state`, "centre" and "scale" are their coefficients, and "shape" holds the quantiles of the errors
-    divided by their size. Places with next to no cases have their own "quiet_shape": they mostly stay at zero
-    and sometimes jump, and those tails would be far too narrow or too wide for the others.
+    Places with almost no cases get their own, "quiet_shape". They mostly stay at zero and sometimes jump, so
+    the tails of their errors are unlike those of other places.
     """
 
     def fit(self, panel: Panel) -> None:
         examples = for_training(panel, _MOST_EXAMPLES, _FEWEST_EXAMPLES, seed=0)
-        centre_names, scale_names = CENTRE.defaults(), SCALE.defaults()
-        scale_inputs = SCALE.build(scale_names, examples)
+        names = {"centre_inputs": CENTRE.defaults(), "scale_inputs": SCALE.defaults()}
         is_quiet = _quietness(examples) >= _QUIET_FROM
-        centres, scales, shapes, quiet_shapes = [], [], [], []
-        for horizon, target in enumerate(examples.target.T, start=1):
-            known = np.isfinite(target)
-            inputs = _centre_inputs(centre_names, examples, horizon)[known]
-            centre = median_regression(inputs, target[known], _PENALTY)
-            errors = target[known] - inputs @ centre
-            scale = _fit_scale(scale_inputs[known], scale_names, errors, horizon)
-            sizes = (scale_inputs[known] @ scale).clip(min=_LEAST_SCALE)
-            centres.append(centre)
-            scales.append(scale)
-            shapes.append(_fit_shape((errors / sizes)[~is_quiet[known]], horizon))
-            quiet_shapes.append(_fit_shape((errors / sizes)[is_quiet[known]], horizon))
-        self.state = {
-            "centre_inputs": centre_names,
-            "centre": np.array(centres),
-            "scale_inputs": scale_names,
-            "scale": np.array(scales),
-            "shape": np.array(shapes),
-            "quiet_shape": np.array(quiet_shapes),
-            "trained_uncertainty": trained_uncertainty(examples),
-        }
+        fitted = _REGRESSION.fit(
+            *_inputs(names, examples),
+            intercept=list(names["scale_inputs"]).index("intercept"),
+            changes=examples.target.T,
+            importance=np.ones(len(is_quiet)),
+            groups={"shape": ~is_quiet, "quiet_shape": is_quiet},
+        )
+        self.state = names | fitted | {"trained_uncertainty": trained_uncertainty(examples)}
 
     def log_quantiles(self, examples: Examples) -> Array:
         state = self.state
-        changes = [
-            _centre_inputs(state["centre_inputs"], examples, horizon) @ state["centre"][horizon - 1]
-            for horizon in range(1, HORIZON + 1)
-        ]
-        medians = examples.latest[:, None] + np.column_stack(changes)
-        sizes = (SCALE.build(state["scale_inputs"], examples) @ state["scale"].T).clip(min=_LEAST_SCALE)
+        changes, sizes = _REGRESSION.predict(state, *_inputs(state, examples))
         active, quiet = state["shape"], state.get("quiet_shape", state["shape"])  # format 1 has one for all
         shapes = active + _quietness(examples)[:, None, None] * (quiet - active)
-        return np.asarray(medians[..., None] + sizes[..., None] * shapes)
+        return np.asarray(examples.latest[:, None, None] + changes + sizes * shapes)
 
-    def parameters(self) -> dict[str, float | int | str]:
-        return {"penalty": _PENALTY, "coefficients": int(self.state["centre"].size)}
+    def parameters(self) -> Parameters:
+        return _REGRESSION.parameters(self.state)
 
 
-def _centre_inputs(names: Array, examples: Examples, horizon: int) -> Array:
+def _inputs(names: State, examples: Examples) -> tuple[Array, Array]:
+    """The inputs of the centre and of the scale, each [HORIZON, examples, inputs]."""
+    centre = CENTRE.build(names["centre_inputs"], examples)
+    scale = SCALE.build(names["scale_inputs"], examples)
     # Near zero a series cannot fall and seldom follows the season, so every input counts less there.
-    damping = 1 - _LOW_COUNT_DAMPING * examples.poisson_noise**2
-    return np.asarray(CENTRE.build(names, examples, horizon) * damping[:, None])
+    centre *= (1 - _LOW_COUNT_DAMPING * examples.poisson_noise**2)[:, None]
+    return centre, np.broadcast_to(scale, (HORIZON, *scale.shape))
 
 
 def _quietness(examples: Examples) -> Array:
     return np.asarray(np.interp(examples.poisson_noise, [_ACTIVE_NOISE, _QUIET_NOISE], [0, 1]))
-
-
-def _fit_scale(inputs: Array, names: Array, errors: Array, horizon: int) -> Array:
-    """A ridge regression for the absolute error, shrunk towards that of a random walk."""
-    prior = _PRIOR_SCALE * np.sqrt(horizon)
-    ridge = _SCALE_PENALTY * np.eye(len(names))
-    coefficients = np.linalg.solve(inputs.T @ inputs + ridge, inputs.T @ (np.abs(errors) - prior))
-    coefficients[list(names).index("intercept")] += prior
-    return coefficients
-
-
-def _fit_shape(scaled_errors: Array, horizon: int) -> Array:
-    if not len(scaled_errors):
-        return np.asarray(_PRIOR_SHAPE)
-    seen = np.quantile(scaled_errors, LEVELS)
-    weight = len(scaled_errors) / (len(scaled_errors) + _PRIOR_EXAMPLES * horizon)
-    return np.asarray(weight * (seen - seen[MEDIAN]) + (1 - weight) * _PRIOR_SHAPE)

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from arbo.data.periods import WEEKLY, Period
+from arbo.data.periods import Period
 from arbo.numerics.arrays import Array
 from arbo.numerics.quantiles import HORIZON, HORIZONS, at_scores
 
@@ -21,7 +21,7 @@ def normal_draws(rows: int, seed: int) -> Array:
     return np.concatenate([half, -half], axis=1)
 
 
-def draw(quantiles: Array, ceiling: Array, period: Period = WEEKLY) -> Array:
+def draw(quantiles: Array, ceiling: Array, period: Period) -> Array:
     """[places, weeks, DRAWS] in cases. The weeks are HORIZONS, and any after them that `quantiles` hold.
 
     More weeks leave the draws of the earlier ones as they were.
@@ -31,7 +31,7 @@ def draw(quantiles: Array, ceiling: Array, period: Period = WEEKLY) -> Array:
 
 
 @cache
-def scores(weeks: int, period: Period = WEEKLY) -> Array:
+def scores(weeks: int, period: Period) -> Array:
     """[weeks, DRAWS], standard normal, from the first of HORIZONS. Errors build up like a random walk's."""
     time = (HORIZONS[0] + np.arange(weeks)).clip(min=0) + 1.0
     steps = np.diff(np.log(time), prepend=0) / 2

@@ -46,6 +46,9 @@ def last_known(values: Array) -> Array:
 
 
 def carry_forward(values: Array) -> Array:
+    """Replace each NaN with the latest known value before it, if there is one."""
+    if not np.isnan(values).any():
+        return values.copy()
     return np.take_along_axis(values, last_known(values).clip(min=0), axis=-1)
 
 
@@ -121,5 +124,5 @@ def tail(values: Array, length: int) -> Array:
 def windows(values: Array, rows: Array, ends: Array, offsets: Array) -> Array:
     """`values[row, end + offset]` for each pair of row and end, and NaN outside the array."""
     columns = ends[:, None] + offsets
-    inside = (columns >= 0) & (columns < values.shape[1])
-    return np.where(inside, values[rows[:, None], columns.clip(0, values.shape[1] - 1)], np.nan)
+    inside = np.minimum(np.maximum(columns, 0), values.shape[1] - 1)
+    return np.where(inside == columns, values[rows[:, None], inside], np.nan)

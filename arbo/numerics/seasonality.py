@@ -12,16 +12,16 @@ def usual(values: Array, ahead: int = 0, first: int = 0, in_year: float = WEEKS_
     """The mean over earlier years, for each period from index `first` to `ahead` beyond the last."""
     end = values.shape[-1] + ahead
     shape = (*values.shape[:-1], end - first)
-    total, count = np.zeros(shape), np.zeros(shape, int)
+    total, count = np.zeros(shape), np.zeros(shape, np.int8)
     for year in range(1, _USUAL_YEARS + 1):
         lag = round(year * in_year)
         if lag >= end:
             break
         earlier = values[..., max(first - lag, 0) : end - lag]
         known = np.isfinite(earlier)
-        total[..., -earlier.shape[-1] :] += np.where(known, earlier, 0)
+        total[..., -earlier.shape[-1] :] += earlier if known.all() else np.where(known, earlier, 0)
         count[..., -earlier.shape[-1] :] += known
-    return np.where(count > 0, total / np.maximum(count, 1), np.nan)
+    return np.divide(total, count, out=np.full(shape, np.nan), where=count > 0)
 
 
 def usual_change(logged: Array, ahead: int = 0) -> Array:

@@ -70,7 +70,7 @@ def draw_weeks(panel: Panel, past: Climatology, forecast: Array | None, weeks: i
         if forecast is None
         else forecast[:, :NOWCAST_WEEKS]
     )
-    drawn = paths.draw(np.concatenate([latest, ahead[:, :weeks]], axis=1), panel.ceiling)
+    drawn = paths.draw(np.concatenate([latest, ahead[:, :weeks]], axis=1), panel.ceiling, panel.period)
     # Weeks before the nowcast's that are still filling in err as it does.
     error = np.pad(panel.uncertainty, ((0, 0), (LENGTH - RECENT, 0)))
     error = np.where(np.isnan(tail(panel.cases, LENGTH)), _BRIDGE_ERROR, error)[:, :-NOWCAST_WEEKS, None]
@@ -79,7 +79,7 @@ def draw_weeks(panel: Panel, past: Climatology, forecast: Array | None, weeks: i
         * (panel.uncertainty.sum(axis=1) > 0)[:, None, None]
         * paths.normal_draws(1, seed=1).clip(min=0)
     )
-    earlier = counted[:, :-NOWCAST_WEEKS] * np.exp(error * paths.scores(1) + revision)
+    earlier = counted[:, :-NOWCAST_WEEKS] * np.exp(error * paths.scores(1, panel.period) + revision)
     return np.concatenate([earlier, drawn], axis=1, dtype=np.float32).round()
 
 

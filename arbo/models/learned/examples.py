@@ -4,7 +4,6 @@ An example is one place at one week, its origin. A stored model depends on the e
 quantity here, so add a new one rather than change one.
 """
 
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +11,7 @@ import numpy as np
 from arbo.data.panel import RECENT, Panel
 from arbo.data.weeks import year_angle
 from arbo.models.learned.nowcast_errors import NowcastErrors
-from arbo.models.learned.surroundings import change_weights, holidays, peer_mean, regional_mean
+from arbo.models.learned.surroundings import Surroundings, holidays
 from arbo.numerics import seasonality
 from arbo.numerics.arrays import Array, fill_gaps, mean, trailing_max, trailing_mean, windows
 from arbo.numerics.quantiles import HORIZON
@@ -27,7 +26,9 @@ _POPULATION_UNIT = 100_000
 
 
 class Examples:
-    """Quantities are computed when first read, so a model pays only for its own inputs.
+    """Some places and weeks of a weekly panel, with the quantities from which models build their inputs.
+
+    Each quantity is computed when it is first read, so a model pays only for those that it uses.
 
     Axis 0 is the example, and counts are ln(1 + cases). A second axis is the RECENT weeks up to the
     origin, followed by the HORIZON weeks after it where the docstring says "and ahead".
@@ -41,7 +42,7 @@ class Examples:
         self.uncertainty = uncertainty  # the standard deviation of `recent`
         self._errors = errors or NowcastErrors.none(len(rows))
         self._burdens: dict[int, Array] = {}
-        # Weekly tables start at this column. For a forecast that leaves RECENT weeks of the whole history.
+        # Tables by week start at this column, so a forecast computes only the last RECENT weeks of each.
         self._first = max(int(ends.min(initial=len(panel.weeks))) + 1 - RECENT, 0)
 
     @cached_property
@@ -80,29 +81,26 @@ class Examples:
     @cached_property
     def region_changes(self) -> Array:
         """The mean weekly change in the place's region."""
-        changes, weights = self._weekly_changes[:, self._first :], self._change_weights[:, self._first :]
-        means = regional_mean(changes, self.panel.locations, weights)
+        changes, weights = self._others.changes[:, self._first :], self._others.weights[:, self._first :]
+        means = self._others.regional_mean(changes, weights)
         return np.asarray(np.nan_to_num(self._around(means, _PAST)) + self._region_change_errors)
 
     @cached_property
     def peer_changes(self) -> Array:
         """The mean weekly change in the places that have moved most like this one."""
-        changes = self._weekly_changes
-        means = peer_mean(changes, changes, self.panel.locations, self._change_weights, self._first)
+        means = self._others.peer_mean(self._others.changes[:, self._first :])
         return np.asarray(np.nan_to_num(self._around(means, _PAST)) + self._region_change_errors)
 
     @cached_property
     def peer_incidence(self) -> Array:
         """ln(1 + weekly cases per 100,000) in the places that have moved most like this one."""
-        means = peer_mean(
-            self._log_incidence, self._weekly_changes, self.panel.locations, self._change_weights, self._first
-        )
+        means = self._others.peer_mean(self._log_incidence)
         return np.asarray(np.nan_to_num(self._around(means, _PAST)) + self._errors.region)
 
     @cached_property
     def region_incidence(self) -> Array:
         """The mean of ln(1 + weekly cases per 100,000) over the places of the region."""
-        means = regional_mean(self._log_incidence[:, self._first :], self.panel.locations)
+        means = self._others.regional_mean(self._log_incidence)
         errors = self._errors.region * self._region_activity[:, None]
         return np.asarray(np.nan_to_num(self._around(means, _PAST)) + errors)
 
@@ -114,7 +112,7 @@ class Examples:
     @cached_property
     def region_usual_changes(self) -> Array:
         """The region's weekly change at this time of earlier years, recent and ahead."""
-        means = regional_mean(self._usual_changes, self.panel.locations)
+        means = self._others.regional_mean(self._usual_changes)
         return np.nan_to_num(self._around(means, _PAST_AND_AHEAD))
 
     @cached_property
@@ -129,25 +127,22 @@ class Examples:
 
     def region_above_last_year(self) -> Array:
         """The region's last month less its mean over the last year."""
-        return self._region_above(self._trailing(trailing_mean, self._logged, YEAR))
+        return self._region_above(self._trailing_mean(self._logged, YEAR))
 
     def highest(self, weeks: int | None = None) -> Array:
         """The highest level in the recent weeks and about `weeks` before them; by default, ever."""
-        if weeks is None:
-            earlier = np.maximum.accumulate(self._levels, axis=1)[:, self._first :]
-        else:
-            earlier = self._trailing(trailing_max, self._levels, weeks)
-        return np.asarray(np.maximum(self._before_recent(earlier), self._recent_levels.max(axis=1)))
+        earlier = self._earlier_high(self._levels, weeks or len(self.panel.weeks))
+        return np.asarray(np.maximum(earlier, self._recent_levels.max(axis=1)))
 
     def lowest(self, weeks: int) -> Array:
         """The lowest level in the recent weeks and about `weeks` before them."""
-        earlier = -self._trailing(trailing_max, -self._levels, weeks)
-        return np.asarray(np.minimum(self._before_recent(earlier), self._recent_levels.min(axis=1)))
+        earlier = -self._earlier_high(-self._levels, weeks)
+        return np.asarray(np.minimum(earlier, self._recent_levels.min(axis=1)))
 
     def burden(self, weeks: int) -> Array:
         """ln(1 + mean weekly cases) over the last `weeks`."""
         if weeks not in self._burdens:
-            means = self._at_origin(self._trailing(trailing_mean, self.panel.cases, weeks))
+            means = self._at_origin(self._trailing_mean(self.panel.cases, weeks))
             errors = self._case_errors[:, -weeks:].sum(axis=1) / np.minimum(weeks, self.ends + 1)
             self._burdens[weeks] = np.log1p((np.nan_to_num(means) + errors).clip(min=0))
         return self._burdens[weeks]
@@ -174,7 +169,7 @@ class Examples:
         """The origin's time of year, in radians."""
         return np.asarray(year_angle(self.panel.weeks)[self.ends])
 
-    def holiday(self, name: str, offset: int) -> Array:
+    def holiday(self, name: str, offset: int | Array) -> Array:
         """1 if the holiday falls in the week `offset` weeks after the origin, and otherwise 0."""
         weeks = self.ends + offset
         return np.where(weeks >= 0, self._holidays[name][weeks.clip(min=0)], 0.0)
@@ -186,17 +181,8 @@ class Examples:
         return np.asarray(np.log1p(self.panel.cases))
 
     @cached_property
-    def _log_incidence(self) -> Array:
-        population = np.nan_to_num(self.panel.population, nan=_POPULATION_UNIT)
-        return np.asarray(np.log1p(self.panel.cases / population * _POPULATION_UNIT))
-
-    @cached_property
-    def _weekly_changes(self) -> Array:
-        return np.diff(self._logged, axis=1, prepend=np.nan)
-
-    @cached_property
-    def _change_weights(self) -> Array:
-        return change_weights(self._logged)
+    def _others(self) -> Surroundings:
+        return Surroundings(self.panel.locations, self._logged)
 
     @cached_property
     def _levels(self) -> Array:
@@ -205,16 +191,21 @@ class Examples:
     # Tables that start at the column `_first`, and ways to read them.
 
     @cached_property
+    def _log_incidence(self) -> Array:
+        population = np.nan_to_num(self.panel.population[:, self._first :], nan=_POPULATION_UNIT)
+        return np.asarray(np.log1p(self.panel.cases[:, self._first :] / population * _POPULATION_UNIT))
+
+    @cached_property
     def _usual_counts(self) -> Array:
         return seasonality.usual(self._logged, first=self._first)
 
     @cached_property
     def _usual_changes(self) -> Array:
-        return np.nan_to_num(seasonality.usual(self._weekly_changes, HORIZON, self._first), copy=False)
+        return np.nan_to_num(seasonality.usual(self._others.changes, HORIZON, self._first), copy=False)
 
-    def _trailing(self, statistic: Callable[[Array, int], Array], history: Array, weeks: int) -> Array:
+    def _trailing_mean(self, history: Array, weeks: int) -> Array:
         start = max(self._first + 1 - weeks, 0)
-        return statistic(history[:, start:], weeks)[:, self._first - start :]
+        return trailing_mean(history[:, start:], weeks)[:, self._first - start :]
 
     def _around(self, table: Array, offsets: Array) -> Array:
         return windows(table, self.rows, self.ends - self._first, offsets)
@@ -222,20 +213,22 @@ class Examples:
     def _at_origin(self, table: Array) -> Array:
         return np.asarray(table[self.rows, self.ends - self._first])
 
-    def _before_recent(self, table: Array) -> Array:
-        """The value at the last level that `_recent_levels` leaves out, or in the panel's first week."""
-        columns = (self.ends - RECENT + _LEVEL_WEEKS - 1).clip(min=0)
-        return np.asarray(table[self.rows, columns - self._first])
+    def _earlier_high(self, levels: Array, weeks: int) -> Array:
+        """The highest of the `weeks` levels before `_recent_levels`, or else the level of the first week."""
+        ends = (self.ends - RECENT + _LEVEL_WEEKS - 1).clip(min=0)
+        if len(set(ends.tolist())) == 1:  # as in a forecast, which needs only this one window
+            return np.asarray(levels[:, max(ends[0] + 1 - weeks, 0) : ends[0] + 1].max(axis=1)[self.rows])
+        return np.asarray(trailing_max(levels, weeks)[self.rows, ends])
 
     def _region_above(self, reference: Array) -> Array:
-        month = self._trailing(trailing_mean, self._logged, MONTH)
-        return self._at_origin(regional_mean(month - reference, self.panel.locations))
+        month = self._trailing_mean(self._logged, MONTH)
+        return self._at_origin(self._others.regional_mean(month - reference))
 
     @cached_property
     def _region_activity(self) -> Array:
         """The share of the region's places with a case in the last month. Only those have errors."""
-        month = self._trailing(trailing_mean, self._logged, MONTH)
-        return self._at_origin(regional_mean(month > 0, self.panel.locations))
+        month = self._trailing_mean(self._logged, MONTH)
+        return self._at_origin(self._others.regional_mean(month > 0))
 
     @cached_property
     def _region_change_errors(self) -> Array:

@@ -37,7 +37,12 @@ class Inputs:
                 f"The stored model needs inputs that this version of arbo lacks: {', '.join(unknown)}. "
                 "Use the version that fitted it, or fit a new model."
             )
-        return np.stack([self.formulas[name](*arguments) for name in wanted], axis=-1, dtype=float)
+        columns = [self.formulas[name](*arguments) for name in wanted]
+        # Each input is written as one block of memory, which is several times faster than interleaving them.
+        table = np.empty((len(columns), *max((column.shape for column in columns), key=len)))
+        for row, column in zip(table, columns, strict=True):
+            row[...] = column
+        return np.moveaxis(table, 0, -1)
 
 
 def sum_of_last(weekly: Array, weeks: int) -> Array:
@@ -47,4 +52,4 @@ def sum_of_last(weekly: Array, weeks: int) -> Array:
 
 def sum_of_next(weekly: Array, weeks: int) -> Array:
     """The total of a weekly quantity of `Examples` over the `weeks` after the origin."""
-    return np.asarray(weekly[:, RECENT : RECENT + weeks].cumsum(axis=1)[:, -1])
+    return np.asarray(weekly[:, RECENT : RECENT + weeks].sum(axis=1))

@@ -1,4 +1,6 @@
-"""What other places, earlier years and the calendar say about a place's next weeks."""
+"""Inputs from outside a place's own series: its region, the places that move like it, and holidays."""
+
+from functools import cached_property
 
 import numpy as np
 from dateutil.easter import easter
@@ -11,15 +13,14 @@ _SMALLEST_REGION = 8
 _MOST_PEERS = 120
 _COMPARED_WEEKS, _SMOOTHING_WEEKS = 400, 4
 _LEAST_WEIGHT, _FULL_WEIGHT_LEVEL = 0.05, 4
-_LIKENESS_POWER = 4  # of the correlation, so that the closest peers count far more than the rest
 _TINY, _TINIER = 1e-9, 1e-12  # keep divisors above zero
 _CARNIVAL_DAYS, _GOOD_FRIDAY_DAYS = 47, 2  # before Easter
 
 
 def regions(locations: Array) -> list[tuple[Array, Array]]:
-    """Pairs of masks: a group of places, and the places that make up its region.
+    """Pairs of masks: a group of places, and the places that make up that group's region.
 
-    A municipality's region is its state. For a place whose state has few places here, it is the whole panel.
+    A municipality's region is its state. If the panel has few places of that state, it is the whole panel.
     """
     states = np.array(
         [name[:_STATE_DIGITS] if len(name) == _CODE_DIGITS and name.isdigit() else "" for name in locations]
@@ -36,48 +37,65 @@ def regions(locations: Array) -> list[tuple[Array, Array]]:
 
 
 def change_weights(logged: Array) -> Array:
-    """[places, weeks]: a change says more where counts are large enough not to be mostly chance."""
+    """[places, weeks]: the weight of each weekly change in a mean. Those of small counts are mostly noise."""
     level = shift(trailing_mean(logged, _SMOOTHING_WEEKS), 1)
     return np.asarray(_LEAST_WEIGHT + np.fmax(level, 0).clip(max=_FULL_WEIGHT_LEVEL))
 
 
-def regional_mean(values: Array, locations: Array, weights: Array | float = 1.0) -> Array:
-    """[places, weeks]: the weighted mean of the known values in each place's region; 0 if there are none."""
-    known = np.isfinite(values)
-    weights = np.where(known, weights, 0)
-    weighted, means = np.where(known, values, 0) * weights, np.zeros(values.shape)
-    for members, region in regions(locations):
-        means[members] = weighted[region].sum(0) / np.maximum(weights[region].sum(0), _TINY)
-    return means
+class Surroundings:
+    """Takes means over each place's region, and over its peers.
 
-
-def peer_mean(values: Array, changes: Array, locations: Array, weights: Array, first: int = 0) -> Array:
-    """[places, weeks from `first`]: the mean of `values` in the places that have moved most like each one.
-
-    Peers are other places of the same region, weighted by the correlation of past changes. It needs no map.
+    A place's peers are the other places of its region, weighted by how closely their past changes followed
+    its own. That needs no map.
     """
-    means = np.zeros(changes[:, first:].shape)
-    for members, region in regions(locations):
-        own, history = members[region], changes[region]
-        shapes = np.nan_to_num(trailing_mean(history[:, -_COMPARED_WEEKS:], _SMOOTHING_WEEKS), copy=False)
+
+    def __init__(self, locations: Array, logged: Array) -> None:
+        """`logged` [places, weeks] is ln(1 + cases)."""
+        self.changes = np.diff(logged, axis=1, prepend=np.nan)
+        self.weights = np.where(np.isfinite(self.changes), change_weights(logged), 0)
+        self._regions = regions(locations)
+
+    def regional_mean(self, values: Array, weights: Array | float = 1.0) -> Array:
+        """[places, weeks]: the weighted mean of the known values in each place's region; 0 without any."""
+        known = np.isfinite(values)
+        weights = np.where(known, weights, 0)
+        weighted, means = np.where(known, values, 0) * weights, np.zeros(values.shape)
+        for members, region in self._regions:
+            means[members] = weighted[region].sum(0) / np.maximum(weights[region].sum(0), _TINY)
+        return means
+
+    def peer_mean(self, values: Array) -> Array:
+        """[places, weeks]: the mean of `values` over each place's peers. Give all weeks, or the latest."""
+        means = np.zeros(values.shape)
+        for members, peers, likeness in self._peers:
+            weights = self.weights[peers, -values.shape[1] :]
+            totals = likeness @ (np.nan_to_num(values[peers]) * weights)
+            means[members] = totals / (likeness @ weights + _TINIER)
+        return means
+
+    @cached_property
+    def _peers(self) -> list[tuple[Array, Array, Array]]:
+        """For each group of places: its mask, the rows of its possible peers, and weights [places, peers]."""
+        shapes = trailing_mean(self.changes[:, -_COMPARED_WEEKS:], _SMOOTHING_WEEKS)
+        shapes[np.isnan(shapes)] = 0
         shapes -= shapes.mean(axis=1, keepdims=True)
         shapes /= np.linalg.norm(shapes, axis=1, keepdims=True) + _TINY
-        known_weights = np.where(np.isfinite(history), weights[region], 0)
-        # Only the busiest can be peers, so the work grows in step with the number of places.
-        peers = np.argsort(-known_weights.sum(axis=1), kind="stable")[:_MOST_PEERS]
-        likeness = (shapes[own] @ shapes[peers].T).clip(min=0) ** _LIKENESS_POWER + _TINY
-        likeness[np.flatnonzero(own)[:, None] == peers] = 0
-        peer_weights = known_weights[peers, first:]
-        totals = likeness @ (np.nan_to_num(values[region][peers, first:]) * peer_weights)
-        means[members] = totals / (likeness @ peer_weights + _TINIER)
-    return means
+        activity, groups = self.weights.sum(axis=1), []
+        for members, region in self._regions:
+            # Only the busiest places can be peers, so the work grows in step with the number of places.
+            peers = np.flatnonzero(region)[np.argsort(-activity[region], kind="stable")[:_MOST_PEERS]]
+            # The fourth power of the correlation lets the closest peers count far more than the rest.
+            likeness = np.square(np.square((shapes[members] @ shapes[peers].T).clip(min=0))) + _TINY
+            likeness[np.flatnonzero(members)[:, None] == peers] = 0
+            groups.append((members, peers, likeness))
+        return groups
 
 
 def holidays(weeks: Array, ahead: int) -> dict[str, Array]:
     """For each holiday on which records dip, [weeks + ahead] with 1 in its weeks and 0 in the others.
 
-    Carnival and Good Friday move from year to year, so the usual seasonal change cannot hold them. Where
-    they are not kept, the models learn no effect.
+    Carnival and Good Friday move from year to year, so the usual seasonal change cannot show them. Where
+    they are not observed, the models learn no effect.
     """
     calendar = weeks[0] + 7 * np.arange(len(weeks) + ahead)
     years = range(calendar[0].item().year, calendar[-1].item().year + 2)

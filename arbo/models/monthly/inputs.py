@@ -21,7 +21,7 @@ _MOST_EXAMPLES, _FEWEST_EXAMPLES = 12_000, 18  # places times months
 
 
 @dataclass(frozen=True)
-class Examples:
+class MonthlyExamples:
     """Some places and reference months. Changes are in ln(1 + cases), from the last known month."""
 
     latest: Array  # [examples]
@@ -38,7 +38,7 @@ class Examples:
         return np.stack([self.inputs[name] for name in names], axis=-1)
 
 
-def for_training(panel: Panel) -> Examples:
+def for_training(panel: Panel) -> MonthlyExamples:
     known = np.isfinite(panel.cases)
     rows, months = np.nonzero(
         known & np.isfinite(shift(panel.cases, -1)) & (known.cumsum(axis=1) >= _QUARTER)
@@ -49,12 +49,12 @@ def for_training(panel: Panel) -> Examples:
     return _examples(panel, rows[chosen], months[chosen])
 
 
-def for_forecast(panel: Panel) -> Examples:
+def for_prediction(panel: Panel) -> MonthlyExamples:
     rows = np.arange(len(panel.locations))
     return _examples(panel, rows, np.full(len(rows), len(panel.weeks) - 1))
 
 
-def _examples(panel: Panel, rows: Array, months: Array) -> Examples:
+def _examples(panel: Panel, rows: Array, months: Array) -> MonthlyExamples:
     """Nothing after an example's month enters its inputs."""
     horizons = np.arange(1, panel.period.horizon + 1)
     logged = _with_year_ahead(np.log1p(panel.cases))
@@ -110,7 +110,7 @@ def _examples(panel: Panel, rows: Array, months: Array) -> Examples:
         "rain_of_quarter": now(trailing_mean(rain, _QUARTER)),
     }
     shape = len(rows), len(horizons)
-    return Examples(
+    return MonthlyExamples(
         latest[rows, months],
         {name: np.broadcast_to(np.nan_to_num(values), shape) for name, values in inputs.items()},
         logged[ahead] - now(latest),

@@ -4,7 +4,7 @@ import numpy as np
 
 from arbo.data.panel import Panel
 from arbo.models.base import Parameters, State
-from arbo.models.monthly.inputs import for_forecast, for_training
+from arbo.models.monthly.inputs import for_prediction, for_training
 from arbo.numerics.arrays import Array
 from arbo.numerics.quantiles import HORIZON, to_cases
 
@@ -31,7 +31,7 @@ class MonthlyNetwork:
         """It has learned nothing of places whose latest month is unknown, and leaves them to other models."""
         from arbo.models.monthly import network
 
-        inputs = for_forecast(panel).matrix(self.state["inputs"])
+        inputs = for_prediction(panel).matrix(self.state["inputs"])
         weights = {name: values for name, values in self.state.items() if name != "inputs"}
         changes = network.predict(weights, inputs.reshape(-1, inputs.shape[-1])).reshape(
             *inputs.shape[:2], -1

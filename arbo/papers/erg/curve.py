@@ -32,7 +32,7 @@ _MOST_BELOW_SO_FAR, _MOST_ABOVE_USUAL = 0.3, 2  # bounds on a
 _LOG_B_RANGE, _GAMMA_RANGE = (-40, 10), (0.02, 1)
 _START_PEAKS = (8, -10)  # weeks from the present: a rising wave and a falling one
 _ROUNDS = 12
-_WAVES_AT_ONCE = 400
+_WAVES_AT_ONCE = 200
 
 
 def cumulative(parameters: Array, time: Array) -> Array:
@@ -90,10 +90,7 @@ class Wave:
         time = np.arange(self.periods + 1)
         fitted, slopes = jacobian(lambda point: cumulative(point, time), self.parameters[None])
         bands = []
-        for curve, slope in (
-            (fitted[0, 1:], slopes[0, 1:]),
-            (np.diff(fitted[0]), np.diff(slopes[0], axis=0)),
-        ):
+        for curve, slope in ((fitted[0, 1:], slopes[0, :, 1:].T), (np.diff(fitted[0]), np.diff(slopes[0]).T)):
             margin = _SCORE_95 * np.sqrt(((slope @ self.covariance) * slope).sum(axis=1).clip(min=0))
             bands.append(
                 np.stack([curve - margin, curve, curve + margin]).clip(min=0) * self.population / 1e6
@@ -122,7 +119,7 @@ def fit_wave(cases: Array, population: float) -> Wave:
     points, costs = solve(residuals, starts, _BOUNDS, rounds=120)
     best = points[costs.argmin()]
     slopes = jacobian(residuals, best[None])[1][0]
-    covariance = np.linalg.pinv(slopes.T @ slopes, rcond=1e-15) * costs.min() / (len(observed) - 3)
+    covariance = np.linalg.pinv(slopes @ slopes.T, rcond=1e-15) * costs.min() / (len(observed) - 3)
     return Wave(best, covariance, population, len(cases))
 
 
@@ -157,7 +154,7 @@ def _fit_block(cases: Array, population: Array, typical_a: Array, start: int) ->
     so_far = np.log(counts.sum(axis=1) / millions[:, 0] + np.e)
     usual_a = np.fmax(typical_a, so_far).clip(max=_MOST_USUAL_A)
 
-    def residuals(point: Array) -> Array:
+    def residuals(point: Array, millions: Array, logged: Array, weights: Array, usual_a: Array) -> Array:
         new = np.diff(cumulative(point, time[start:]), axis=-1) * millions
         # The weeks before `start` stay as zeros, so that rounding does not depend on the rest of the block.
         values = np.zeros((*point.shape[:-1], weeks + 2))
@@ -171,7 +168,10 @@ def _fit_block(cases: Array, population: Array, typical_a: Array, start: int) ->
         np.column_stack(np.broadcast_arrays(*limits))
         for limits in zip(a_range, _LOG_B_RANGE, _GAMMA_RANGE, strict=True)
     )
-    (rising, rising_cost), (falling, falling_cost) = (
-        solve(residuals, _through(usual_a, _USUAL_GAMMA, peak), (low, high), _ROUNDS) for peak in _START_PEAKS
+    # Each wave is solved twice in one call: from a rising start, and from a falling one.
+    starts = np.concatenate([_through(usual_a, _USUAL_GAMMA, peak) for peak in _START_PEAKS])
+    low, high, *data = (np.concatenate([one, one]) for one in (low, high, millions, logged, weights, usual_a))
+    (rising, falling), (rising_cost, falling_cost) = (
+        np.split(one, 2) for one in solve(residuals, starts, (low, high), _ROUNDS, *data)
     )
     return np.where((rising_cost < falling_cost)[:, None], rising, falling)

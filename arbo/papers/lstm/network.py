@@ -9,8 +9,8 @@ import torch
 from pytorch_lightning.callbacks import EarlyStopping
 from torch import Tensor, nn
 
+from arbo.numerics import training
 from arbo.numerics.arrays import Array, fill_gaps
-from arbo.papers.lstm import training
 
 HIDDEN_UNITS = 250
 LEARNING_RATE = 0.005
@@ -25,6 +25,9 @@ class _Network(lightning.LightningModule):
         super().__init__()
         self.lstm = nn.LSTM(1, HIDDEN_UNITS, batch_first=True)
         self.output = nn.Linear(HIDDEN_UNITS, 1)
+        random, bound = training.seeded(1), HIDDEN_UNITS**-0.5
+        for weights in self.parameters():  # PyTorch's own starting values, but not from its global generator
+            nn.init.uniform_(weights, -bound, bound, random)
         self.best: tuple[float, dict[str, Tensor]] = (np.inf, {})
 
     def forward(self, series: Tensor) -> Tensor:
@@ -63,17 +66,16 @@ def one_step_forecasts(cases: Array, split: int) -> tuple[Array, int]:
     """
     filled = fill_gaps(cases)
     centre, scale = filled[:split].mean(), filled[:split].std()
-    series = torch.tensor((filled - centre) / scale, dtype=torch.float32)
+    series = training.tensor((filled - centre) / scale)
     held = max(split // 10, _FEWEST_HELD_OUT)
     learned = series[: split - held]
     length = min(_SEQUENCE_LENGTH, len(learned))
     sequences = learned.flip(0).unfold(0, length, max(length // 2, 1)).flip(1)
 
-    training.prepare(seed=1)
     network = _Network()
     validation = _SingleBatch((series[None, max(split - held - _SEQUENCE_LENGTH, 0) : split], held))
     stopping = EarlyStopping("loss", patience=_PATIENCE)
-    training.train(
+    training.run(
         network,
         _SingleBatch(sequences),
         validation,

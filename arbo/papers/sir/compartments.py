@@ -4,9 +4,9 @@ beta = beta0 exp(k_beta (T - mean T)) and gamma = gamma0 exp(k_gamma (T - mean T
 S, I and R are shares of an effective population: those who are susceptible and would be reported.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -21,6 +21,7 @@ _FASTEST_PER_STEP = 2.0
 _FINE_STEPS, _COARSE_STEPS = 8, 2  # a week
 _STRONG_SENSITIVITY = 0.3  # per °C
 _FEWEST_CASES = 20
+_FEW_EPIDEMICS = 16  # up to this many are integrated faster one by one, in plain Python, than by NumPy
 
 # For a wave under way. Spreads are standard deviations, on the log scale but for that of k_beta.
 _WEEKLY_DISCOUNT = 0.92  # a week weighs this much of the next one
@@ -34,35 +35,42 @@ _ROUNDS = 12
 _WAVES_AT_ONCE = 700
 
 
-def integrate(beta: Array, gamma: Array, infected: Array, steps: int = 4) -> tuple[Array, Array, Array]:
-    """S, I and R [..., weeks + 1] by fourth-order Runge-Kutta. Rates [..., weeks] hold for a week each."""
-    path = _weekly_shares(beta, gamma, infected, steps)
-    susceptible, ill, recovered = (np.stack(values, axis=-1) for values in zip(*path, strict=True))
-    return susceptible, ill, recovered
+def integrate(beta: Array, gamma: Array, infected: Array, steps: int = 4) -> Iterator[Array]:
+    """Yield S, I and R, each [..., weeks + 1]. The rates [..., weeks] hold for a week each."""
+    beta, gamma = np.broadcast_arrays(beta / steps, gamma / steps)
+    *shape, weeks = beta.shape
+    betas, gammas = beta.reshape(-1, weeks), gamma.reshape(-1, weeks)
+    starts = np.broadcast_to(infected, shape).ravel()
+    if len(starts) <= _FEW_EPIDEMICS:
+        epidemics = zip(betas.tolist(), gammas.tolist(), starts.tolist(), strict=True)
+        paths = zip(*(_runge_kutta(*one, steps) for one in epidemics), strict=True)
+        return (np.array(path).reshape(*shape, -1) for path in paths)
+    together = _runge_kutta(betas.T.copy(), gammas.T.copy(), starts, steps)
+    return (np.array(path).T.reshape(*shape, -1) for path in together)
 
 
-def _weekly_shares(
-    beta: Array, gamma: Array, infected: Array, steps: int
-) -> Iterator[tuple[Array, Array, Array]]:
-    """S, I and R at the start, and then at the end of each week."""
-    betas, gammas = (
-        np.ascontiguousarray(np.moveaxis(rate / steps, -1, 0)) for rate in np.broadcast_arrays(beta, gamma)
-    )
-    i = np.broadcast_to(infected, betas.shape[1:]).astype(float)
-    s, r = 1 - i, np.zeros_like(i)
-    yield s, i, r
+def _runge_kutta(betas: Iterable[Any], gammas: Iterable[Any], i: Any, steps: int) -> tuple[list[Any], ...]:
+    """S, I and R at the start and after each week, by the fourth-order method. Rates are for one step.
+
+    The values may be floats or arrays, with the same result.
+    """
+    s, r = 1 - i, 0 * i
+    susceptible, infected, recovered = [s], [i], [r]
     for b, g in zip(betas, gammas, strict=True):
         for _ in range(steps):
             in1, out1 = b * s * i, g * i
-            i2 = i + (in1 - out1) / 2
-            in2, out2 = b * (s - in1 / 2) * i2, g * i2
-            i3 = i + (in2 - out2) / 2
-            in3, out3 = b * (s - in2 / 2) * i3, g * i3
+            i2 = i + (in1 - out1) * 0.5
+            in2, out2 = b * (s - in1 * 0.5) * i2, g * i2
+            i3 = i + (in2 - out2) * 0.5
+            in3, out3 = b * (s - in2 * 0.5) * i3, g * i3
             i4 = i + in3 - out3
-            infections = (in1 + 2 * (in2 + in3) + b * (s - in3) * i4) / 6
-            recoveries = (out1 + 2 * (out2 + out3) + g * i4) / 6
+            infections = (in1 + 2.0 * (in2 + in3) + b * (s - in3) * i4) / 6.0
+            recoveries = (out1 + 2.0 * (out2 + out3) + g * i4) / 6.0
             s, i, r = s - infections, i + infections - recoveries, r + recoveries
-        yield s, i, r
+        susceptible.append(s)
+        infected.append(i)
+        recovered.append(r)
+    return susceptible, infected, recovered
 
 
 def _rates(
@@ -86,17 +94,17 @@ def weekly_cases(
     steps: int = 4,
 ) -> Array:
     """New cases for parameters [..., 6]: ln beta0, k_beta, ln I0, ln N, ln gamma0, k_gamma."""
-    path = _weekly_shares(*_rates(point, anomaly, transmission, clock, steps), steps)
-    susceptible = np.stack([shares[0] for shares in path], axis=-1)
-    return np.asarray((-np.diff(susceptible, axis=-1) * np.exp(point[..., 3, None])).clip(min=0))
+    susceptible = next(integrate(*_rates(point, anomaly, transmission, clock, steps), steps))
+    infections = susceptible[..., :-1] - susceptible[..., 1:]
+    return np.asarray(np.maximum(infections * np.exp(point[..., 3, None]), 0))
 
 
 @dataclass(frozen=True)
-class Season:
-    """A fitted season. `anomaly` may run past the data, and the curve then runs on with it."""
+class SirCurve:
+    """The model as fitted to one season. If `anomaly` runs past the data, the curve continues that far."""
 
-    point: Array
-    anomaly: Array
+    point: Array  # the six parameters of `weekly_cases`
+    anomaly: Array  # each week's temperature less the season's mean
     r2: float
 
     @property
@@ -132,7 +140,7 @@ def fit_season(
     gamma0: float | None = RECOVERY_RATE,
     k_beta: float | None = None,
     k_gamma: float | None = 0.0,
-) -> Season:
+) -> SirCurve:
     """Least squares on square roots of weekly cases. A parameter given as None is fitted."""
     known = np.isfinite(cases)
     total = float(np.nansum(cases))
@@ -165,7 +173,7 @@ def fit_season(
     # Strong fixed sensitivities, as in the paper, make some weeks too fast for coarse steps.
     steps = _FINE_STEPS if max(abs(k_beta or 0), abs(k_gamma or 0)) > _STRONG_SENSITIVITY else _COARSE_STEPS
     points, costs = solve(residuals, starts, (low, high), rounds=60)
-    season = Season(points[costs.argmin()], anomaly, r2=np.nan)
+    season = SirCurve(points[costs.argmin()], anomaly, r2=np.nan)
     spread = np.nansum((cases - np.nanmean(cases)) ** 2)
     unexplained = np.nansum((cases - season.cases()[:weeks]) ** 2)
     return replace(season, r2=float(1 - unexplained / spread) if spread else 0.0)
@@ -207,20 +215,22 @@ def _project_block(
         np.broadcast_arrays(np.log(_USUAL_R0 * gamma0), _USUAL_K_BETA, np.log(first / gamma0) - size, size)
     )
 
-    def curve(point: Array, end: int) -> Array:
-        fixed = np.broadcast_to([np.log(gamma0), 0.0], (*point.shape[:-1], 2))
-        return weekly_cases(
-            np.concatenate([point, fixed], -1), anomaly[:, start:end], clock=clock[:, start:end], steps=1
-        )
+    fixed = np.array([0, 0, 0, 0, np.log(gamma0), 0])
 
-    def residuals(point: Array) -> Array:
+    def curve(point: Array, anomaly: Array, clock: Array) -> Array:
+        whole = np.full((*point.shape[:-1], len(fixed)), fixed)
+        whole[..., : point.shape[-1]] = point
+        return weekly_cases(whole, anomaly[:, start:], clock=clock[:, start:], steps=1)
+
+    def residuals(point: Array, prior: Array, logged: Array, weights: Array, *drivers: Array) -> Array:
         # The weeks before `start` stay as zeros, so that rounding does not depend on the rest of the block.
         values = np.zeros((*point.shape[:-1], weeks + len(_PRIOR_SPREADS)))
-        values[..., start:weeks] = (np.log1p(curve(point, weeks)) - logged[:, start:]) * weights[:, start:]
+        values[..., start:weeks] = (np.log1p(curve(point, *drivers)) - logged[:, start:]) * weights[:, start:]
         values[..., weeks:] = (point - prior) / _PRIOR_SPREADS
         return values
 
     low, high = prior - _MOST_SPREADS * _PRIOR_SPREADS, prior + _MOST_SPREADS * _PRIOR_SPREADS
     high[:, 2] = high[:, 2].clip(max=_MOST_LOG_INFECTED)
-    point, _ = solve(residuals, prior, (low, high), _ROUNDS)
-    return curve(point, anomaly.shape[1]), point
+    data = prior, logged, weights, anomaly[:, :weeks], clock[:, :weeks]
+    point, _ = solve(residuals, prior, (low, high), _ROUNDS, *data)
+    return curve(point, anomaly, clock), point

@@ -29,18 +29,16 @@ def seasonal_panel(weeks):
 
 
 @pytest.mark.parametrize("weeks", [1, 10, 17, 60, 330])
-@pytest.mark.parametrize(
-    ("table", "arguments"), [(SEQUENCE, ()), (FEATURES, ()), (CENTRE, (8,)), (SCALE, ())]
-)
-def test_inputs_for_a_forecast_equal_those_computed_over_the_whole_history(table, arguments, weeks):
+@pytest.mark.parametrize("table", [SEQUENCE, FEATURES, CENTRE, SCALE])
+def test_inputs_for_a_forecast_equal_those_computed_over_the_whole_history(table, weeks):
     panel = seasonal_panel(weeks)
     present = for_prediction(panel)
     # One more example, in the first week, makes every table start there.
     whole = Examples(panel, np.append(present.rows, 0), np.append(present.ends, 0), np.zeros((10, RECENT)))
-    short, long = (table.build(table.defaults(), examples, *arguments) for examples in (present, whole))
+    short, long = (table.build(table.defaults(), examples) for examples in (present, whole))
     assert short.shape[-1] == len(table.defaults())
     assert np.isfinite(short).all()
-    np.testing.assert_allclose(short, long[:-1], atol=1e-9)
+    np.testing.assert_allclose(short, long[:, :-1] if table is CENTRE else long[:-1], atol=1e-9)
 
 
 def test_inputs_hold_what_their_names_say():
@@ -75,19 +73,20 @@ def test_trailing_statistics_match_a_plain_loop(trailing, plain, width):
 
 def test_the_gradient_is_that_of_the_pinball_loss():
     torch.manual_seed(0)
-    module = network.QuantileNetwork(channels=2, features=3).eval()
+    weights = network.initial_weights(channels=2, features=3, random=torch.default_generator)
+    learned = [values.requires_grad_() for values in weights.values()]
     batch = network.Batch(
         torch.randn(20, RECENT, 2), torch.randn(20, 3), torch.rand(20), torch.randn(20, 8), torch.rand(20, 8)
     )
+    batch.target.clamp_(min=-batch.latest[:, None])  # no count is below zero
+    quantiles = network.forward(weights, batch.sequence, batch.features) @ network.SHAPES
     latest, levels = batch.latest[:, None, None], torch.tensor(LEVELS, dtype=torch.float32)
-    change = torch.nn.functional.leaky_relu(module(batch.sequence, batch.features) + latest, 0.05) - latest
+    change = torch.nn.functional.leaky_relu(quantiles + latest, 0.05) - latest
     error = batch.target[..., None] - change
     loss = (torch.maximum(levels * error, (levels - 1) * error).mean(-1) * batch.weight).mean()
-    expected = torch.autograd.grad(loss, list(module.parameters()))
-    module.backpropagate(batch)
-    torch.testing.assert_close(
-        [weights.grad for weights in module.parameters()], expected, atol=1e-8, rtol=1e-4
-    )
+    expected = torch.autograd.grad(loss, learned)
+    network.backpropagate(weights, batch)
+    torch.testing.assert_close([values.grad for values in learned], expected, atol=1e-8, rtol=1e-4)
 
 
 @pytest.mark.parametrize(("model", "module"), [(Erg, "erg.curve"), (Sir, "sir.compartments")])

@@ -125,7 +125,8 @@ def test_sir_keeps_its_population_and_susceptibles_only_fall(beta, gamma, infect
 def test_equal_sensitivities_only_change_the_clock(r0, k):
     clock = np.exp(k * 3 * np.sin(np.arange(200) / 8))
     forced, plain = (
-        sir.integrate(0.6 * r0 * pace, 0.6 * pace, np.array(1e-3))[2][-1] for pace in (clock, np.ones(200))
+        list(sir.integrate(0.6 * r0 * pace, 0.6 * pace, np.array(1e-3)))[2][-1]
+        for pace in (clock, np.ones(200))
     )
     assert forced == pytest.approx(plain, abs=1e-4)
 
@@ -133,7 +134,8 @@ def test_equal_sensitivities_only_change_the_clock(r0, k):
 @given(st.floats(1, 2))
 def test_halving_the_step_cuts_the_error_about_sixteenfold(beta):
     coarse, fine, exact = (
-        sir.integrate(np.full(12, beta), np.full(12, 0.6), np.array(0.01), steps)[1] for steps in (4, 8, 128)
+        list(sir.integrate(np.full(12, beta), np.full(12, 0.6), np.array(0.01), steps))[1]
+        for steps in (4, 8, 128)
     )
     assert 12 < np.abs(coarse - exact).max() / np.abs(fine - exact).max() < 20
 

@@ -81,7 +81,7 @@ def test_weekly_quantiles_are_those_of_the_drawn_seasons_and_begin_with_the_fore
     weekly = weekly_quantiles(past, panel.ceiling, forecast[:, 4:])[0]
     drawn = draw_weeks(panel, past, forecast, 104)[0]
     assert np.array_equal(weekly[:8], forecast[0, 4:])
-    assert np.allclose(drawn[48:60], paths.draw(forecast, panel.ceiling)[0], atol=0.501)
+    assert np.allclose(drawn[48:60], paths.draw(forecast, panel.ceiling, panel.period)[0], atol=0.501)
     assert np.abs((drawn[52:, :, None] <= weekly[:, None]).mean(axis=1) - LEVELS).max() < 0.05
     assert np.abs(np.log(weekly[8] / weekly[7])).max() < 0.2  # no step where the forecast ends
 
