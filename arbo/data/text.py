@@ -6,9 +6,9 @@ import unicodedata
 
 def fold(text: object) -> str:
     """Reduce text for comparison: lower case, no accents, and one space for each run of other characters."""
-    plain = "".join(
-        char for char in unicodedata.normalize("NFKD", str(text)) if not unicodedata.combining(char)
-    )
+    plain = unicodedata.normalize("NFKD", str(text))
+    if not plain.isascii():
+        plain = "".join(char for char in plain if not unicodedata.combining(char))
     return re.sub(r"[\W_]+", " ", plain.casefold()).strip()
 
 

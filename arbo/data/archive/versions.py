@@ -6,12 +6,14 @@ A version has three dates. `known_on` decides which runs may see it, and is assu
 last day whose reports the source held, where it says so.
 """
 
+from collections.abc import Mapping
 from datetime import date
+from typing import Any
 
 import pandas as pd
 
 from arbo.data.archive.unfinished import UNFINISHED, is_unfinished
-from arbo.data.observations import INFODENGUE, LABELS, NUMBERS, PROFILE, optional_in
+from arbo.data.observations import INFODENGUE, LABELS, NUMBERS, PROFILE, group_numbers, optional_in
 from arbo.data.periods import period_of
 
 _AFTER_KEY = ["known_on", "dated", "seen_on", "loaded_on", "extracted_on", *NUMBERS, UNFINISHED, *LABELS]
@@ -50,7 +52,7 @@ def new_versions(
         _from_dated(stored, dated.sort_values("as_of", kind="stable")),
         _from_undated(stored, undated, day, previous_run),
     ]
-    return pd.concat(parts, ignore_index=True).assign(loaded_on=pd.Timestamp(today)).astype(TYPES)
+    return _joined(parts).reset_index(drop=True).assign(loaded_on=pd.Timestamp(today)).astype(TYPES)
 
 
 def appended(*parts: pd.DataFrame | None) -> pd.DataFrame | None:
@@ -61,12 +63,26 @@ def appended(*parts: pd.DataFrame | None) -> pd.DataFrame | None:
 
 def complete(table: pd.DataFrame) -> pd.DataFrame:
     """The observation columns, all of them, in the types that the archive stores."""
-    details = optional_in(table)
-    rows = table.reindex(columns=[*_key(table), "as_of", *NUMBERS, *LABELS, *details]).reset_index(drop=True)
-    types = dict.fromkeys(NUMBERS, "float64") | dict.fromkeys(["location", "disease", *LABELS], "str")
-    types |= {name: "str" if name == PROFILE else "float64" for name in details}
-    rows = rows.astype(types | {period_of(table).column: _DATE, "as_of": _DATE})
-    return rows.assign(disease=rows["disease"].fillna(WEATHER))
+    types = {"location": "str", "disease": "str", period_of(table).column: _DATE, "as_of": _DATE}
+    types |= dict.fromkeys(NUMBERS, "float64") | dict.fromkeys(LABELS, "str")
+    types |= {name: "str" if name == PROFILE else "float64" for name in optional_in(table)}
+    rows = _in_columns(table.reset_index(drop=True), types)
+    return rows.assign(disease=rows["disease"].fillna(WEATHER)) if rows["disease"].hasnans else rows
+
+
+def _in_columns(table: pd.DataFrame, types: Mapping[str, Any]) -> pd.DataFrame:
+    """The table in these columns and types. Those that it lacks are blank, and share memory to save it."""
+    lacking = {kind for name, kind in types.items() if name not in table}
+    blank = {kind: pd.Series(index=table.index, dtype=kind) for kind in lacking}
+    columns = {
+        name: table[name].astype(kind) if name in table else blank[kind] for name, kind in types.items()
+    }
+    return pd.DataFrame(columns, copy=False)
+
+
+def _joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
+    """Tables of the same columns as one. Most often only one has rows, and then nothing is copied."""
+    return pd.concat([part for part in parts if len(part)] or parts)
 
 
 def _key(rows: pd.DataFrame) -> list[str]:
@@ -95,8 +111,9 @@ def _remember(stored: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
     rows = rows[
         rows["cases"] != rows[_key(rows)].merge(before, on=_key(rows), how="left")[UNFINISHED].to_numpy()
     ]
-    notes = rows.drop(columns=optional_in(rows)).assign(
-        **{UNFINISHED: rows["cases"]} | dict.fromkeys(NUMBERS, float("nan"))
+    values = [*NUMBERS, *optional_in(rows)]
+    notes = _in_columns(rows.drop(columns=values), rows.dtypes.to_dict()).assign(
+        **{UNFINISHED: rows["cases"]}
     )
     return _stamp(notes, _day_after(notes), dated=False)
 
@@ -105,14 +122,9 @@ def _standing(stored: pd.DataFrame, rows: pd.DataFrame, days: pd.Series) -> pd.D
     """For each row, the stored version of its week that stood on the given day."""
     compared = [*NUMBERS, "case_definition", "known_on", *optional_in(stored)]
     if stored.empty or rows.empty:
-        return stored[compared].iloc[:0].reindex(rows.index)
+        return _in_columns(rows[[]], stored.dtypes[compared].to_dict())
     # Matching on one integer, and fetching the values after, takes a fraction of the memory.
-    series = (
-        pd.concat([stored[_key(rows)], rows[_key(rows)]], ignore_index=True)
-        .groupby(_key(rows), sort=False)
-        .ngroup()
-        .to_numpy()
-    )
+    series = group_numbers(pd.concat([stored[_key(rows)], rows[_key(rows)]]), _key(rows)).to_numpy()
     held = pd.DataFrame(
         {"series": series[: len(stored)], "day": stored["known_on"].to_numpy(), "at": range(len(stored))}
     )
@@ -143,7 +155,7 @@ def _from_undated(
     known = week_end.mask(
         _was_missed(stored, rows[first], previous_run).reindex(rows.index, fill_value=False), seen
     )
-    return pd.concat([
+    return _joined([
         _stamp(rows[first], known[first], dated=False).assign(seen_on=seen[first].astype(_DATE)),
         _stamp(rows[revised], seen[revised], dated=True),
     ])  # fmt: skip
@@ -179,4 +191,4 @@ def _from_dated(stored: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
     last_day = rows.groupby(["disease", "source"], dropna=False)["as_of"].transform("max")[final.index]
     standing = _standing(pd.concat([stored, versions]), final, last_day)
     restated = _differs(final, standing) & (standing["known_on"] < last_day)
-    return pd.concat([versions, _stamp(final[restated], last_day[restated], dated=True)])
+    return _joined([versions, _stamp(final[restated], last_day[restated], dated=True)])

@@ -46,11 +46,13 @@ def settle_running_totals(reading: Reading, kind: str, options: Options, sheet: 
         raise InputError(f"it says that the counts are cumulative. {_ADVICE}")
     elif "as_of" not in table or not counted.duplicated([*series[:-1], kind]).any():
         series = [column for column in series if column != "as_of"]
-        if _look_cumulative(counted.sort_values([*series, kind]), series, kind):
+        counted = counted.sort_values([*series, kind])
+        if _look_cumulative(counted, series, kind):
             raise InputError(
                 f"its counts look cumulative: they hardly ever fall, except to begin again. {_ADVICE}"
             )
-        _drop_running_outcomes(reading, counted.sort_values([*series, kind]), series, kind)
+        if table.columns.isin(OUTCOMES).any():
+            _drop_running_outcomes(reading, counted, series, kind)
 
 
 def _drop_running_outcomes(reading: Reading, counted: pd.DataFrame, series: list[str], kind: str) -> None:

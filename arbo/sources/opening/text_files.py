@@ -103,7 +103,7 @@ def _delimited(text: str) -> pd.DataFrame:
         if joined:
             row = cells[column].isin(joined).idxmax()
             raise InputError(f"row {row}: a stray quotation mark joins it to the rows below.")
-    return cells.apply(_tidy)
+    return pd.DataFrame({column: _tidy(cells[column]) for column in cells})
 
 
 def _tidy(column: pd.Series) -> pd.Series:

@@ -28,7 +28,7 @@ def by_value(column: pd.Series, convert: Callable[[Any], Any], dtype: Any = None
     """Convert each distinct value once: columns have millions of cells but few values."""
     codes, values = pd.factorize(column, use_na_sentinel=False)
     converted = pd.Series([convert(value) for value in values], dtype=dtype)
-    return converted.take(codes).set_axis(column.index)
+    return pd.Series(converted.array.take(codes), column.index, converted.dtype, copy=False)
 
 
 def distinct(column: pd.Series) -> list[str]:
@@ -73,6 +73,8 @@ def numbers(column: pd.Series, large: bool = False, dash: float = np.nan) -> tup
     }
 
     def convert(cell: str) -> float:
+        if cell.isascii() and cell.isdigit():  # as most are
+            return float(cell)
         if is_blank(cell) or is_withheld(cell):
             return dash if cell in _DASHES else np.nan
         if cell.lower() == "nil":
