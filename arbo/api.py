@@ -25,6 +25,7 @@ from arbo.data.known import Known, known_on
 from arbo.data.panel import Panel
 from arbo.data.periods import period_of
 from arbo.data.places import Gazetteer
+from arbo.data.tables import without_categories
 from arbo.errors import ArboError, InputError
 from arbo.evaluation.one_step import weekly_network_forecasts
 from arbo.indicators.rt_fit import fit_rt
@@ -215,15 +216,17 @@ def forecast(
     """
     from arbo import week
     from arbo.bulletin.downloads import published_tables
+    from arbo.engine.setup import Setup
     from arbo.models.catalogue import choose_lineup
 
     chosen, gazetteer = _settings(settings)
     lineup = choose_lineup(_names(models), chosen.models.extra)
     known = _known(table, as_of, chosen, gazetteer, _oni(None, chosen, settings))
     with threadpool_limits(1):  # the sums, and so the forecasts, are then the same on any machine
-        report, notes = week.conclude(known, chosen, lineup)
-    _warn(notes)
-    return ForecastTables(**{name: _plain(table) for name, table in published_tables(report).items()})
+        conclusions = week.conclude(known, Setup(chosen, lineup.by(known.period)))
+        report = week.report(known, conclusions, chosen)
+    _warn([note for conclusion in conclusions.values() for note in conclusion.failure_notes()])
+    return ForecastTables(**{name: _joined([table]) for name, table in published_tables(report).items()})
 
 
 def season(
@@ -252,6 +255,7 @@ def season(
     Example:
         >>> ahead = api.season(table, as_of="2025-03-09", models=["baseline"])
     """
+    from arbo.engine.setup import Setup
     from arbo.models.catalogue import choose_lineup
     from arbo.season_ahead import forecast_tables, seasons_ahead
 
@@ -259,10 +263,10 @@ def season(
     lineup = choose_lineup(_names(models), chosen.models.extra)
     known = _known(table, as_of, chosen, gazetteer, _oni(enso, chosen, settings))
     with threadpool_limits(1):
-        results = seasons_ahead(known, chosen, lineup)
+        results = seasons_ahead(known, Setup(chosen, lineup.by(known.period)))
     _warn([note for result in results for note in result.notes])
     return SeasonTables(
-        forecasts=_plain(pd.concat(forecast_tables(results))),
+        forecasts=_joined(forecast_tables(results)),
         seasons=pd.concat([result.seasons for result in results], ignore_index=True),
     )
 
@@ -301,25 +305,23 @@ def backtest(
         >>> past = api.backtest(table, "2024-10-06", "2024-12-29", every=4, models=["baseline"])
     """
     from arbo import backtest as replays
+    from arbo.engine.setup import Setup
     from arbo.models.catalogue import choose_lineup
 
     if every < 1 or (refit is not None and refit < 1):
         raise InputError("`every` and `refit` are numbers of weeks or months, from 1 up.")
     chosen, gazetteer = _settings(settings)
-    span, lineup = (
-        (_day(first, "first"), _day(last, "last")),
-        choose_lineup(_names(models), chosen.models.extra),
-    )
+    asked = replays.Backtest(_day(first, "first"), _day(last, "last"), every, refit)
+    lineup = choose_lineup(_names(models), chosen.models.extra)
     versions = _versions(table, chosen, gazetteer, date.today())
-    plan = replace(
-        replays.Plan.of(period_of(versions), *span, every, refit, lineup), oni=_oni(None, chosen, settings)
-    )
     outcomes = None if truth is None else _versions(truth, chosen, gazetteer, date.today())
     with threadpool_limits(1):
-        results = replays.backtest(versions, outcomes, chosen, gazetteer, plan)
+        results = replays.backtest(
+            versions, outcomes, gazetteer, asked, Setup(chosen, lineup.by(period_of(versions)))
+        )
     _warn([note for result in results for note in result.notes])
     return BacktestTables(
-        forecasts=_plain(pd.concat(part for result in results for part in result.forecast_tables())),
+        forecasts=_joined(part for result in results for part in result.forecast_tables()),
         levels=pd.concat([result.levels for result in results], ignore_index=True),
         scores=pd.concat([result.score_table() for result in results], ignore_index=True),
     )
@@ -405,9 +407,8 @@ def _names(models: Iterable[str]) -> Iterable[str]:
     return [models] if isinstance(models, str) else models
 
 
-def _plain(table: pd.DataFrame) -> pd.DataFrame:
-    """The table with text in place of categories, which surprise users in comparisons and in `groupby`."""
-    return table.astype(dict.fromkeys(table.select_dtypes("category"), "str")).reset_index(drop=True)
+def _joined(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(map(without_categories, tables), ignore_index=True)
 
 
 def _warn(notes: Iterable[str], depth: int = 0) -> None:

@@ -9,15 +9,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from arbo import week as steps
+from arbo import week
 from arbo.data.archive.versions import new_versions
 from arbo.data.known import Known, known_on
 from arbo.data.panel import Panel
-from arbo.data.periods import MONTHLY, period_of
+from arbo.data.periods import period_of
 from arbo.data.places import Gazetteer
 from arbo.data.storage import replacing, write_bytes
+from arbo.engine.forecasts import forecast_with
+from arbo.engine.replay import RunDay, correct
+from arbo.engine.setup import Setup
 from arbo.errors import InputError, require_format
-from arbo.evaluation.contest import forecast_with
+from arbo.indicators.table import alert_figures
 from arbo.models import paths
 from arbo.models.baseline import Baseline
 from arbo.models.catalogue import ENSEMBLE, Lineup
@@ -34,18 +37,14 @@ FORMAT = 1
 
 def train(data: Path, model: Path) -> list[str]:
     """Fit and blend the models as a first weekly run would. Returns notes on any that were left out."""
-    known, settings = _known(read_history(data)), Settings()
-    contest = steps.compete(
-        known,
-        steps.correct_all(known, settings),
-        {DISEASE: steps.Past()},
-        settings,
-        Lineup(has_classifier=False),
+    known = _known(read_history(data))
+    conclusion = week.conclude(
+        known, Setup(Settings(), Lineup(has_classifier=False).by(known.period)), alert_figures
     )[DISEASE]
-    arrays: dict[str, Any] = contest.candidates.models[ENSEMBLE].state
+    arrays: dict[str, Any] = conclusion.models.forecasters[ENSEMBLE].state
     with replacing(model) as draft, draft.open("wb") as file:
         np.savez_compressed(file, allow_pickle=False, format=FORMAT, period=known.period.name, **arrays)
-    return contest.failure_notes()
+    return conclusion.failure_notes()
 
 
 def predict(model: Path, history: Path, future: Path, out: Path) -> list[str]:
@@ -56,12 +55,12 @@ def predict(model: Path, history: Path, future: Path, out: Path) -> list[str]:
         raise InputError("The model, the history and the future must all be by week, or all by month.")
     known, reference = _known(counts), counts[period.column].max().date()
     horizons = period.index(targets[period.column]) - period.index(reference)
-    furthest = period.horizon if period == MONTHLY else WEEKS_AHEAD
+    furthest = WEEKS_AHEAD if period.has_seasons else period.horizon
     if horizons.min() < 1 or horizons.max() > furthest:
         raise InputError(
             f"arbo forecasts from 1 to {furthest} {period.name}s after {period.label(reference)}."
         )
-    now = steps.correct(known.histories[DISEASE], Settings(), known.day, reference)
+    now = correct(known.histories[DISEASE], Settings(), RunDay(reference, known.day))
     assert now
     # CHAP needs a forecast even for a place that fell silent years ago.
     quantiles = forecast_with(ensemble, replace(now, silent_weeks=np.zeros_like(now.silent_weeks))).quantiles
@@ -87,8 +86,8 @@ def _known(counts: pd.DataFrame) -> Known:
 
 
 def _continued(panel: Panel, forecast: Array, weeks: int) -> Array:
-    """Beyond eight weeks by the season model, or without two years of counts by the baseline."""
-    ahead = weekly_quantiles(climatology(panel), panel.ceiling, forecast[:, NOWCAST_WEEKS:])[:, :weeks]
+    """Extend a forecast to `weeks` by the season model, or by the baseline where history is short."""
+    ahead = weekly_quantiles(climatology(panel), panel.ceiling, forecast[:, NOWCAST_WEEKS:], weeks)
     later = np.where(np.isnan(ahead), Baseline().predict(panel, weeks), ahead)[:, panel.period.horizon :]
     return np.concatenate([forecast, later], axis=1)
 

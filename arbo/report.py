@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from arbo.data.nesting import Nesting
-from arbo.data.periods import WEEKLY, Period
+from arbo.data.periods import Period
 from arbo.data.profiles import Profile
 from arbo.evaluation.seasons import SeasonRecord
 from arbo.nowcast.correction import Nowcast
@@ -66,6 +66,7 @@ class DiseaseReport:
 class Report:
     week: date  # the reference week's Sunday, or the month's first day
     day: date  # the data are as known on this day
+    period: Period
     language: str
     title: str | None
     diseases: Mapping[str, DiseaseReport]
@@ -77,7 +78,6 @@ class Report:
     in_brazil: frozenset[str] = frozenset()  # the locations for which Brazil's contingency stages hold
     bulletin: Bulletin = field(default_factory=Bulletin)  # the department's name and its own words
     channel_rule: ChannelRule = field(default_factory=ChannelRule)
-    period: Period = WEEKLY
 
     @property
     def label(self) -> str:
@@ -92,7 +92,7 @@ class Report:
         return self.period.year_of(self.week)
 
     def only(self, locations: Collection[str]) -> Self:
-        """Without the other places, and without a disease that has none of these."""
+        """The report for these places alone. A disease that none of them has is left out."""
         rows = {
             disease: np.flatnonzero(part.places["location"].isin(list(locations)))
             for disease, part in self.diseases.items()
@@ -110,7 +110,7 @@ class Report:
 
     @cached_property
     def holders(self) -> dict[str, frozenset[str]]:
-        """For each location, those that it lies within."""
+        """For each location, the larger places that contain it."""
         return {place: frozenset(self.nesting.holders(place)) for place in self.places["location"].unique()}
 
     def within(self, tops: Collection[str]) -> frozenset[str]:

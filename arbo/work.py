@@ -1,4 +1,4 @@
-"""How a caller lends the library its processors, and hears how long work is going."""
+"""The two things that a caller can give long work: an executor to run it, and a way to report progress."""
 
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Protocol, TypeVar
@@ -7,8 +7,8 @@ Result = TypeVar("Result")
 Progress = Callable[[str], None]
 
 
-class Spread(Protocol):
-    """Like the built-in `map`, which is the default. The calls may be made in other processes."""
+class Executor(Protocol):
+    """Calls a function on each item, like the built-in `map`, but perhaps in other processes."""
 
     def __call__(self, function: Callable[[Any], Result], items: Iterable[Any], /) -> Iterator[Result]: ...
 

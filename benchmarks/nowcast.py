@@ -4,10 +4,11 @@ from datetime import date
 
 import numpy as np
 
-from arbo.backtest import reference_weeks
+from arbo.backtest import Backtest
 from arbo.data.archive.versions import new_versions
 from arbo.data.history import History
 from arbo.data.panel import RECENT
+from arbo.data.periods import WEEKLY
 from arbo.data.weeks import WEEK
 from arbo.evaluation.scores import covered
 from arbo.nowcast.correction import nowcast
@@ -33,7 +34,7 @@ def main() -> None:
     final = history.as_of(date.today())
     assert final
     exports, truths, quantiles, ladders = [], [], [], []
-    for week in reference_weeks(date(2010, 9, 5), date(2014, 6, 29)):
+    for week in Backtest(date(2010, 9, 5), date(2014, 6, 29)).weeks(WEEKLY):
         snapshot = history.as_of(week + WEEK, week)
         assert snapshot
         exports.append(snapshot.panel.cases[0, -RECENT:])

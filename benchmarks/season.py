@@ -17,7 +17,7 @@ from arbo.evaluation.scores import covered, log_wis
 from arbo.evaluation.seasons import FEWEST_CASES, judge_outlook, outlook_coverage, plain_climatology
 from arbo.numerics.arrays import windows
 from arbo.season.climatology import climatology
-from arbo.season.outlook import outcome, outlook, planned_start
+from arbo.season.outlook import outcome, outlooks, planned_start
 from arbo.season.weekly import weekly_quantiles
 from arbo.sources.formats.oni import read_oni
 from benchmarks.challenge import HORIZONS, challenge_scores
@@ -87,7 +87,7 @@ def towns(truth: Panel) -> dict[str, Any]:
         known = np.isfinite(cases + alone[..., 0] + plain[..., 0])
         losses.append([log_wis(one, cases)[known].sum() for one in (plain, alone, told)])
         inside.append(covered(alone, cases, 0.9)[known])
-        season = outlook(then, past, None, planned_start(past), np.full(len(rows), np.nan))
+        [season] = outlooks(then, past, None, [planned_start(past)], np.full(len(rows), np.nan))
         judged.append(judge_outlook(season, then, truth))
     of_plain, of_alone, of_told = np.sum(losses, axis=0)
     return {

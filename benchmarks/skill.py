@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from arbo.backtest import REFIT_WEEKS, reference_weeks
+from arbo.backtest import REFIT_WEEKS, Backtest
 from arbo.data.observations import TEMPERATURES
 from arbo.data.panel import RECENT, Panel
 from arbo.data.periods import WEEKLY, Period
 from arbo.data.weeks import WEEK
-from arbo.evaluation.record import Entry, Record
+from arbo.evaluation.record import Record, RecordedWeek
 from arbo.models.baseline import Baseline
 from arbo.numerics.arrays import Array, shift, tail, trailing_sum
 from arbo.numerics.quantiles import LEVELS, MEDIAN
@@ -81,7 +81,7 @@ def read_record(out: Path, period: Period = WEEKLY) -> Record:
             .reshape(len(locations), len(horizons), -1)
             for model, own in rows.groupby("model_id", sort=False)
         }
-        entries.append(Entry(period.shift(date.fromisoformat(last_day), 0), locations, quantiles))
+        entries.append(RecordedWeek(period.shift(date.fromisoformat(last_day), 0), locations, quantiles))
     return Record(tuple(entries))
 
 
@@ -104,7 +104,7 @@ def forecast_scores(record: Record, truth: Panel) -> dict[str, float]:
 
 def peers(case: Case, out: Path, reuse: bool) -> Record:
     """Forecast with statsforecast from the data as they stood, using the source's own nowcast if any."""
-    history, weeks = history_of(data(case.file)), reference_weeks(case.first, case.last, case.every)
+    history, weeks = history_of(data(case.file)), Backtest(case.first, case.last, case.every).weeks(WEEKLY)
     panels = []
     for week in weeks:
         snapshot = history.as_of(week + WEEK, week)
@@ -122,7 +122,7 @@ def peers(case: Case, out: Path, reuse: bool) -> Record:
     answers: dict[str, Array] = dict(np.load(out))
     return Record(
         tuple(
-            Entry(
+            RecordedWeek(
                 panel.reference,
                 panel.locations,
                 {

@@ -8,13 +8,13 @@ from mlflow.entities.model_registry import ModelVersion
 from mlflow.exceptions import MlflowException
 
 from arbo.errors import InputError
+from arbo.evaluation.champion import PINNED
 from arbo.models.catalogue import CHAMPION
 from registry import packaging
 from registry.pins import Pin, pin_key
 from registry.store import Store
 
 AUTO = "auto"
-PINNED = "pinned by hand"
 
 
 @dataclass(frozen=True)
@@ -81,24 +81,11 @@ class Champions:
             ).version
         )
 
-    def choose_version(
-        self, model: str, reason: str, fresh: Mapping[str, int], moves_alias: bool
-    ) -> tuple[int, str]:
-        """The version to publish, and why: this week's version of `model`, unless a person pinned another."""
-        pinned = self.pinned()
-        if pinned and pinned.isdigit():
-            return int(pinned), PINNED
-        if pinned and pinned in fresh:
-            model, reason = pinned, PINNED
-        if moves_alias:
-            self._move_alias(fresh[model], reason)
-        return fresh[model], reason
-
     def load(self, version: int) -> Any:
         """A `PackagedModel`, or a `PackagedClassifier`."""
         return packaging.load_model(f"models:/{self.name}/{version}")
 
-    def _move_alias(self, version: int, reason: str, remember: bool = True) -> None:
+    def move_alias(self, version: int, reason: str, remember: bool = True) -> None:
         client, current = self.store.client, self.current()
         if remember and current and int(current.version) != version:
             client.set_model_version_tag(self.name, str(version), "previous_champion", str(current.version))
@@ -127,7 +114,7 @@ class Champions:
             raise InputError(
                 f"Version {found} of {self.name} cannot be loaded, so nothing was changed: {error}"
             ) from error
-        self._move_alias(found, reason, remember)
+        self.move_alias(found, reason, remember)
         self.store.client.set_registered_model_tag(self.name, "pinned", target)
         return found
 

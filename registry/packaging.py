@@ -17,8 +17,8 @@ from arbo import __version__
 from arbo.data.archive.versions import new_versions
 from arbo.data.history import History
 from arbo.data.tables import forecast_table
+from arbo.engine.forecasts import forecast_with
 from arbo.errors import require_format
-from arbo.evaluation.contest import forecast_with
 from arbo.models.base import State, StorableModel
 from arbo.models.catalogue import ENSEMBLE, MEMBERS, Lineup
 from arbo.models.ensemble import Ensemble, member_state
@@ -26,6 +26,7 @@ from arbo.models.own import OwnModel
 from arbo.models.upgrade import upgrade_from_format_1
 from arbo.nowcast.correction import Nowcast, nowcast
 from arbo.outbreak.classifier import OutbreakClassifier
+from arbo.outbreak.threshold import epidemic_threshold
 from arbo.settings import OutbreakRule
 
 FORMAT = 2
@@ -50,7 +51,7 @@ class PackagedModel(PythonModel):
         Lineup(asked_for=tuple(members)).by(now.panel.period)
         quantiles = forecast_with(self.forecaster, now).quantiles
         return forecast_table(
-            self.name, self.disease, now.panel.reference, now.panel.locations, quantiles, now.panel.period
+            {self.name: quantiles}, self.disease, now.panel.reference, now.panel.locations, now.panel.period
         )
 
 
@@ -66,7 +67,7 @@ class PackagedClassifier(PythonModel):
     def predict(self, context: Any, model_input: pd.DataFrame, params: Any = None) -> pd.DataFrame:
         """Observations to the classifier's own probability, for the default thresholds, and its weight."""
         panel = _nowcast(model_input, self.disease).panel
-        odds = self.classifier.predict(panel, OutbreakRule())
+        odds = self.classifier.predict(panel, epidemic_threshold(panel, OutbreakRule()).cases)
         return pd.DataFrame(
             {"location": panel.locations, "probability": expit(odds.log_odds), "weight": odds.weight}
         )

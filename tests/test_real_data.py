@@ -10,9 +10,10 @@ import pytest
 
 from arbo import api
 from arbo.alerts.rules import no_data
-from arbo.backtest import Plan, backtest, reference_weeks
+from arbo.backtest import Backtest, backtest
 from arbo.data.archive.versions import new_versions
 from arbo.data.places import Gazetteer, complete_code
+from arbo.engine.setup import Setup
 from arbo.indicators.situation import Situation
 from arbo.models.catalogue import choose_lineup
 from arbo.nowcast.correction import nowcast
@@ -112,8 +113,11 @@ def test_alarm_scores_agree_with_an_independent_scorer(real_data, tmp_path):
     towns["population"] = towns.groupby("location")["population"].transform("last")
     towns.to_csv(cases := tmp_path / "cases.csv", index=False)
     settings = Settings(alerts={"outbreak": {"incidence": 300}})
-    plan = Plan(reference_weeks(date(2023, 11, 5), date(2024, 6, 30)), choose_lineup(["baseline"]))
-    [past] = backtest(new_versions(None, towns, date.today()), None, settings, Gazetteer(), plan)
+    asked, setup = (
+        Backtest(date(2023, 11, 5), date(2024, 6, 30)),
+        Setup(settings, choose_lineup(["baseline"])),
+    )
+    [past] = backtest(new_versions(None, towns, date.today()), None, Gazetteer(), asked, setup)
     past.levels.to_csv(levels := tmp_path / "levels.csv", index=False)
     scorer = real_data.parent / "tools/score_alerts.py"
     theirs = json.loads(subprocess.check_output([sys.executable, scorer, cases, levels, "--json"]))

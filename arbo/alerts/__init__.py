@@ -1,1 +1,1 @@
-"""Rules, the level that they add up to, and the mail that tells teams."""
+"""The alert rules, the level that they add up to, and the changes that a team is told of."""

@@ -1,12 +1,11 @@
 """One level for each place and disease. It rises at once, and falls only after staying lower."""
 
+from collections.abc import Iterable, Mapping
 from datetime import date
 
-import numpy as np
 import pandas as pd
 
-from arbo.data.weeks import WEEK
-from arbo.numerics.arrays import Array
+from arbo.data.periods import Period
 
 CALM, WATCH, WARNING, SEVERE, NO_DATA = "calm", "watch", "warning", "severe", "no_data"
 NO_REFERENCE = "no_reference"  # the reason for `no_data` where there are counts, but no threshold to trust
@@ -14,59 +13,58 @@ NO_REFERENCE = "no_reference"  # the reason for `no_data` where there are counts
 RANK = {CALM: 0, WATCH: 1, NO_DATA: 1.9, WARNING: 2, SEVERE: 3}
 # A silent feed may hide anything, so for mail it is as urgent as a warning.
 URGENCY = RANK | {NO_DATA: RANK[WARNING]}
+# By earlier week and then by location: the level that the rules gave, and the level that was published.
+PastLevels = Mapping[date, Mapping[str, tuple[str, str]]]
 
 
-def lower_of(first: Array, second: Array) -> Array:
-    return np.where(pd.Index(first).map(RANK) <= pd.Index(second).map(RANK), first, second)
+def highest(levels: Iterable[tuple[str, str]]) -> dict[str, str]:
+    """The highest level of each location, from pairs of a location and a level."""
+    return dict(sorted(levels, key=lambda pair: RANK[pair[1]]))
 
 
-def highest(levels: pd.DataFrame) -> pd.Series:
-    """The highest `level` of each `location` in the table."""
-    return (
-        levels.loc[levels["level"].map(RANK).sort_values(kind="stable").index]
-        .groupby("location")["level"]
-        .last()
-    )
-
-
-def raw_levels(alerts: pd.DataFrame, locations: pd.Index) -> pd.Series:
+def raw_levels(alerts: pd.DataFrame, locations: Iterable[str]) -> dict[str, str]:
     """Each place's level from this week's alerts alone. A silent feed overrides the other rules."""
-    levels = highest(alerts).reindex(locations, fill_value=CALM)
-    unknown = alerts[alerts["rule"] == NO_DATA]
+    rows = list(
+        zip(*(alerts[name].tolist() for name in ("location", "level", "rule", "reason")), strict=True)
+    )
+    levels = highest((location, level) for location, level, _, _ in rows)
     # Counts that are known but have nothing to be measured against may still grow enough for a warning.
-    overriding = unknown.loc[unknown["reason"] != NO_REFERENCE, "location"]
-    return levels.mask(locations.isin(overriding), NO_DATA)
+    levels |= {
+        place: NO_DATA for place, _, rule, reason in rows if rule == NO_DATA and reason != NO_REFERENCE
+    }
+    return {location: levels.get(location, CALM) for location in locations}
 
 
-def held_levels(raw: pd.Series, earlier: pd.DataFrame, week: date, hold_weeks: int) -> pd.Series:
-    """The highest level of the last `hold_weeks`. `earlier` has past weeks' raw levels."""
-    recent = earlier[
-        (earlier["week"] > week - hold_weeks * WEEK)
-        & (earlier["week"] < week)
-        & (earlier["level"] != NO_DATA)
-    ]
-    held = highest(recent).reindex(raw.index, fill_value=CALM)
-    return raw.mask((held.map(RANK) > raw.map(RANK)) & (raw != NO_DATA), held)
-
-
-def no_earlier_levels() -> pd.DataFrame:
-    """The table of earlier weeks' levels: `level` is what the rules said, and `held` what was published."""
-    return pd.DataFrame(columns=["week", "location", "level", "held"])
+def held_since(week: date, period: Period, hold_weeks: int) -> date:
+    """The earliest week or month whose level is still held in `week`."""
+    return period.shift(week, 1 - period.count(hold_weeks))
 
 
 def decide_levels(
-    alerts: pd.DataFrame, locations: Array, earlier: pd.DataFrame, week: date, hold_weeks: int
+    alerts: pd.DataFrame, locations: Iterable[str], earlier: PastLevels, since: date
 ) -> pd.DataFrame:
-    """By location: the `level` to publish, the `raw_level` of this week alone, and the `previous_level`."""
-    raw = raw_levels(alerts, pd.Index(locations))
-    previous = earlier.sort_values("week").groupby("location")["held"].last().reindex(raw.index)
-    level = held_levels(raw, earlier, week, hold_weeks)
-    return pd.DataFrame({"level": level, "raw_level": raw, "previous_level": previous})
+    """By location: the `level` to publish, the `raw_level` of this week alone, and the `previous_level`.
+
+    The level to publish is the highest raw level from the week `since` on, unless the feed is silent.
+    """
+    raw = raw_levels(alerts, locations)
+    recent = [
+        (place, level)
+        for week, levels in earlier.items()
+        for place, (level, _) in levels.items()
+        if week >= since and level != NO_DATA
+    ]
+    held = highest([*recent, *raw.items()])
+    previous = {place: level for week in sorted(earlier) for place, (_, level) in earlier[week].items()}
+    rows = [
+        (NO_DATA if level == NO_DATA else held[place], level, previous.get(place))
+        for place, level in raw.items()
+    ]
+    return pd.DataFrame(rows, list(raw), ["level", "raw_level", "previous_level"], dtype="str")
 
 
-def with_week(earlier: pd.DataFrame, levels: pd.DataFrame, week: date, hold_weeks: int) -> pd.DataFrame:
-    """The table of earlier levels once `levels` are published, without the weeks that no longer count."""
-    latest = pd.DataFrame(
-        {"week": week, "location": levels.index, "level": levels["raw_level"], "held": levels["level"]}
-    )
-    return pd.concat([earlier[earlier["week"] > week - hold_weeks * WEEK], latest], ignore_index=True)
+def with_week(earlier: PastLevels, levels: pd.DataFrame, week: date, since: date) -> PastLevels:
+    """The past levels once this week's `levels` are published, without the weeks that no longer count."""
+    pairs = zip(levels["raw_level"].tolist(), levels["level"].tolist(), strict=True)
+    latest = dict(zip(levels.index.tolist(), pairs, strict=True))
+    return {past: kept for past, kept in earlier.items() if past >= since} | {week: latest}

@@ -1,9 +1,8 @@
-"""What a team has not been told yet."""
+"""Decides which changes of level a team still has to be told of."""
 
 from datetime import date
 
 from arbo.alerts.levels import CALM, NO_DATA, URGENCY, WARNING
-from arbo.data.weeks import WEEK
 
 ROSE, CLEARED, REMINDER, RESUMED = "rose", "cleared", "reminder", "resumed"
 DEATH = "death"  # a new one, whatever the level
@@ -14,11 +13,12 @@ Told = dict[tuple[str, str], tuple[str, date]]
 
 
 def news(
-    levels: dict[tuple[str, str], str], told: Told, week: date, lowest: str, reminder_weeks: int
+    levels: dict[tuple[str, str], str], told: Told, week: date, lowest: str, remind_until: date
 ) -> tuple[dict[tuple[str, str], str], Told]:
     """The kind of notice that is due for each series, and the entries of `told` that change with it.
 
-    `lowest` is the lowest level that the team wants to hear of.
+    `lowest` is the lowest level that the team wants to hear of. A warning that was last told of in the week
+    `remind_until` or earlier is due a reminder.
     """
     notices, updated = {}, {}
     for key, level in levels.items():
@@ -34,7 +34,7 @@ def news(
             notices[key] = ROSE
         elif was_on and not now_on:
             notices[key] = CLEARED
-        elif now_on and URGENCY[level] >= URGENCY[WARNING] and week - when >= reminder_weeks * WEEK:
+        elif now_on and URGENCY[level] >= URGENCY[WARNING] and when <= remind_until:
             notices[key] = REMINDER
         if key in notices or level != before:
             updated[key] = (level, week if key in notices else when)

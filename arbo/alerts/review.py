@@ -7,16 +7,14 @@ import numpy as np
 import pandas as pd
 
 from arbo.alerts import rules
-from arbo.alerts.levels import NO_DATA, WATCH, held_levels, raw_levels
+from arbo.alerts.levels import NO_DATA, WATCH, PastLevels, decide_levels, held_since, with_week
 from arbo.alerts.notices import Told, news
 from arbo.data.panel import Panel
-from arbo.data.periods import WEEKLY
-from arbo.data.weeks import WEEK
 from arbo.indicators.situation import Situation
 from arbo.nowcast.correction import Nowcast
 from arbo.numerics.arrays import Array, windows
 from arbo.numerics.quantiles import HORIZON, LEVELS, NOWCAST_WEEKS
-from arbo.outbreak.events import month_totals
+from arbo.outbreak.events import window_totals
 
 _ALL_RULES = "all"
 # A true stall: the last weeks showed under a hundredth of an eventual count of at least this many cases.
@@ -32,13 +30,12 @@ class Review:
 
     truth: Panel
     _judged: list[pd.DataFrame] = field(default_factory=list)
-    _levels: list[pd.DataFrame] = field(default_factory=list)
+    _levels: dict[str, PastLevels] = field(default_factory=dict)  # by rule
     _told: Told = field(default_factory=dict)
     _messages: dict[str, int] = field(default_factory=dict)
 
-    def add(self, situation: Situation) -> None:
-        """Run the rules on one past week. Add weeks in order, since levels and messages carry over."""
-        alerts = rules.evaluate(situation)
+    def add(self, situation: Situation, alerts: pd.DataFrame) -> None:
+        """Judge one past week's alerts. Add weeks in order, since levels and messages carry over."""
         self._count_messages(alerts, situation)
         rows = self.truth.rows_of(situation.panel.locations)
         week = situation.panel.reference
@@ -64,29 +61,22 @@ class Review:
 
     def _count_messages(self, alerts: pd.DataFrame, situation: Situation) -> None:
         """Count the messages that this week would send: for each rule on its own, and for all together."""
-        week, settings = situation.panel.reference, situation.settings.alerts
-        locations = pd.Index(situation.panel.locations)
-        self._levels = [
-            past for past in self._levels if past["week"].iloc[0] > week - settings.hold_weeks * WEEK
-        ]
-        earlier = pd.concat(
-            [pd.DataFrame(columns=["rule", "week", "location", "level"]), *self._levels], ignore_index=True
+        week, settings, period = situation.panel.reference, situation.settings.alerts, situation.period
+        since, remind_until = (
+            held_since(week, period, settings.hold_weeks),
+            period.before(week, settings.reminder_weeks),
         )
         for rule in [*rules.RULES, _ALL_RULES]:
-            raw = raw_levels(alerts if rule == _ALL_RULES else alerts[alerts["rule"] == rule], locations)
-            held = held_levels(raw, earlier[earlier["rule"] == rule], week, settings.hold_weeks)
-            notices, told = news(
-                {(rule, place): level for place, level in held.items()},
-                self._told,
-                week,
-                WATCH,
-                settings.reminder_weeks,
+            own, earlier = (
+                alerts if rule == _ALL_RULES else alerts[alerts["rule"] == rule],
+                self._levels.get(rule, {}),
             )
+            levels = decide_levels(own, situation.panel.locations, earlier, since)
+            self._levels[rule] = with_week(earlier, levels, week, since)
+            published = {(rule, place): level for place, level in levels["level"].items()}
+            notices, told = news(published, self._told, week, WATCH, remind_until)
             self._told |= told
             self._messages[rule] = self._messages.get(rule, 0) + len(notices)
-            self._levels.append(
-                pd.DataFrame({"rule": rule, "week": week, "location": locations, "level": raw.to_numpy()})
-            )
 
     def summary(self, first: date, last: date, places: int) -> pd.DataFrame:
         """A row for each rule, over the reference weeks `first` to `last`. Counts are of place-weeks."""
@@ -119,7 +109,7 @@ def _events(hindsight: Situation, around: Array, reported: Array) -> dict[str, A
     # Rt above 1 is a warning that cases will go on rising, so it is judged by whether they did.
     floor = hindsight.least_cases(hindsight.settings.alerts.transmission.least_incidence)
     rose = hindsight.coming_cases[:, 0] > hindsight.recent_cases
-    events["transmission"] = rose & (hindsight.recent_cases >= floor) & (hindsight.period == WEEKLY)
+    events["transmission"] = rose & (hindsight.recent_cases >= floor) & hindsight.period.has_transmission
 
     stall = hindsight.period.count(_STALL_WEEKS)
     shown = np.nansum(reported[:, -stall:], axis=1)
@@ -133,7 +123,7 @@ def _weeks_until(rule: str, hindsight: Situation, around: Array) -> Array:
     alerts, ahead, period = hindsight.settings.alerts, around[:, NOWCAST_WEEKS:], hindsight.period
     steps = period.count(HORIZON)
     if rule in ("surge", "outbreak"):
-        totals = month_totals(around, period)[:, NOWCAST_WEEKS : NOWCAST_WEEKS + steps]
+        totals = window_totals(around, period)[:, NOWCAST_WEEKS : NOWCAST_WEEKS + steps]
         limit = hindsight.cases_at(alerts.surge.incidence) if rule == "surge" else hindsight.threshold.cases
         crossed = totals >= limit[:, None]
     elif rule == "incidence":

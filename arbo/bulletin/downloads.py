@@ -1,7 +1,6 @@
 """The week's figures as tables, and as CSV files with a dictionary of their columns."""
 
 import math
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +8,7 @@ import pandas as pd
 
 from arbo.bulletin import published, sentences
 from arbo.bulletin.words import Words
-from arbo.data.tables import forecast_lines, forecast_table, quoted, to_csv
+from arbo.data.tables import forecast_csv, forecast_table, to_csv
 from arbo.numerics.arrays import Array
 from arbo.report import Report
 
@@ -54,9 +53,14 @@ def write_csv_files(report: Report, folder: Path, chunk_places: int) -> dict[str
     hubverse = f"hubverse/{report.last_day}-arbo-champion.csv"
     (folder / hubverse).parent.mkdir(exist_ok=True)
     with (folder / "forecasts.csv").open("wb") as own_file, (folder / hubverse).open("wb") as hub_file:
-        for model, lines in _forecast_csv(report, chunk_places):
-            own_file.write("".join([f"{model},{line}\n" for line in lines]).encode())
-            hub_file.write("\n".join([*lines, ""]).encode())
+        header = ",".join(_forecast_columns(report)).encode() + b"\n"
+        own_file.write(header)
+        hub_file.write(header.partition(b",")[2])
+        for disease, part in report.diseases.items():
+            for rows in chunks(len(part.places), chunk_places):
+                table = _forecasts(report, disease, rows)
+                own_file.write(forecast_csv(table))
+                hub_file.write(forecast_csv(table.drop(columns=_MODEL_COLUMN)))
     tables = place_tables(report)
     tables["dictionary"] = dictionary(report, tables)
     published.write_files(folder, {f"{name}.csv": to_csv(table) for name, table in tables.items()})
@@ -68,15 +72,6 @@ def chunks(count: int, most: int) -> list[Array]:
     return np.array_split(np.arange(count), max(math.ceil(count / most), 1))
 
 
-def _forecast_csv(report: Report, chunk_places: int) -> Iterator[tuple[str, list[str]]]:
-    """The header, then some places at a time: the cell of the model's column, and the lines without it."""
-    yield _MODEL_COLUMN, [",".join(_forecast_columns(report).drop(_MODEL_COLUMN))]
-    for disease, part in report.diseases.items():
-        for rows in chunks(len(part.places), chunk_places):
-            table = _forecasts(report, disease, rows).drop(columns=_MODEL_COLUMN)
-            yield quoted(report.provenance[disease].model), forecast_lines(table)
-
-
 def _forecast_columns(report: Report) -> pd.Index:
     return _forecasts(report, next(iter(report.diseases)), slice(1)).columns
 
@@ -84,5 +79,5 @@ def _forecast_columns(report: Report) -> pd.Index:
 def _forecasts(report: Report, disease: str, rows: Array | slice) -> pd.DataFrame:
     part, model = report.diseases[disease], report.provenance[disease].model
     return forecast_table(
-        model, disease, report.week, part.now.panel.locations[rows], part.quantiles[rows], report.period
+        {model: part.quantiles[rows]}, disease, report.week, part.now.panel.locations[rows], report.period
     )

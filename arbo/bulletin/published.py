@@ -20,8 +20,8 @@ from arbo import __version__
 from arbo.data.periods import PERIODS, WEEKLY, Period
 from arbo.data.storage import flush, flush_tree
 from arbo.data.tables import read_csv
-from arbo.evaluation.contest import forecast_with
-from arbo.evaluation.record import Entry, Record
+from arbo.engine.forecasts import forecast_with
+from arbo.evaluation.record import Record, RecordedWeek
 from arbo.models.baseline import Baseline
 from arbo.models.catalogue import BASELINE, CHAMPION
 from arbo.report import Report
@@ -117,7 +117,7 @@ class PublishedWeeks:
                     if disease in stored and since <= stored["week"].item() < before:
                         locations = stored[f"{disease}.locations"].astype(object)
                         entries.append(
-                            Entry(
+                            RecordedWeek(
                                 stored["week"].item(),
                                 locations,
                                 {CHAMPION: stored[disease], BASELINE: stored[f"{disease}.baseline"]},

@@ -14,7 +14,7 @@ from arbo.bulletin.region import Region
 from arbo.bulletin.words import Words
 from arbo.report import Report
 from arbo.sources.formats.place_files import boundaries_of
-from arbo.work import Progress, Spread, silent
+from arbo.work import Executor, Progress, silent
 
 Files = Mapping[str, str | bytes]  # contents by file name
 Job = Callable[[], Files]
@@ -26,7 +26,7 @@ def write_site(
     artwork: Artwork,
     validation: Sequence[Any],
     chunk_places: int,
-    spread: Spread = map,
+    spread: Executor = map,
     progress: Progress = silent,
     archive_state: Mapping[str, int | None] | None = None,
     with_documents: Collection[str] = (),

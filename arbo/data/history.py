@@ -1,8 +1,9 @@
-"""All versions of one disease's data, and the only door through which a run looks at them.
+"""All versions of one disease's data. A run sees them only through `History.as_of`.
 
 Everything downstream receives a `Snapshot`, which holds nothing that came after its day.
 """
 
+from collections.abc import Collection
 from copy import copy
 from dataclasses import dataclass
 from datetime import date
@@ -26,7 +27,7 @@ _STALEST_EXPORT = 5  # weeks between an export and its newest week
 
 @dataclass(frozen=True)
 class Vintage:
-    """The latest weeks as a source really showed them on an earlier day."""
+    """The counts of the latest weeks, as the source showed them on an earlier day."""
 
     end: int  # its newest week, as a column of the snapshot's panel
     cases: Array  # [places, RECENT]
@@ -35,6 +36,8 @@ class Vintage:
 
 @dataclass(frozen=True)
 class Snapshot:
+    """One disease's data as known on one day, with the earlier vintages that the nowcast learns from."""
+
     day: date
     panel: Panel  # counts as reported
     estimate: Array  # [places, RECENT], the source's own nowcast
@@ -47,7 +50,7 @@ class Snapshot:
 
 
 def _extraction_day(counts: pd.DataFrame) -> pd.Series:
-    """When each count left its source: by the source's own word, and failing that by the day of loading."""
+    """The day on which each count was exported, where the source says so, or else the day of its load."""
     is_redated = (counts["seen_on"] < counts["loaded_on"]) & counts["cases_est"].notna()
     day = counts["seen_on"].where(counts["dated"] | is_redated, counts["loaded_on"])
     # `extracted_on` is the last day whose reports are in, so the export was made on the next.
@@ -55,6 +58,8 @@ def _extraction_day(counts: pd.DataFrame) -> pd.Series:
 
 
 class History:
+    """Every version of one disease's counts, weather and population."""
+
     def __init__(self, versions: pd.DataFrame, disease: str, grouping: Grouping | None = None) -> None:
         self.disease, self._grouping = disease, grouping or Grouping()
         self.period = period_of(versions)
@@ -74,6 +79,7 @@ class History:
         self._rain = self._index(context[context[RAIN].notna()], [RAIN]) if RAIN in context else None
 
     def only(self, locations: Array) -> "History":
+        """The history of these places alone."""
         part, wanted = copy(self), np.isin(self._locations, locations)
         part._locations = self._locations[wanted]
         part._grouping = self._grouping.without(self._locations[~wanted])
@@ -118,6 +124,29 @@ class History:
         """The newest complete week with a count known on `day`."""
         columns = self._counts["column"][self._visible(day)]
         return self.period.starts(self._first + columns.max()).item() if len(columns) else None
+
+    def has_counts(self, day: date, reference: date) -> bool:
+        """Whether any count up to the `reference` week was known on `day`."""
+        return bool((self._counts["column"][self._visible(day)] <= self._column(reference)).any())
+
+    def arrivals(self, without: Collection[str] = ()) -> dict[date, date]:
+        """For each week that was once the newest, the day on which its counts arrived.
+
+        Where places send a week on different days, it is the last of those before a later week came.
+        The places `without` are not waited for.
+        """
+        counts = self._counts
+        wanted = ~np.isin(self._locations, list(without))[counts["row"]]
+        row, column, known, seen = (counts[name][wanted] for name in ("row", "column", "known_on", "seen_on"))
+        # An undated count is assumed known from its week's end, but a run may have been seen to load it.
+        was_loaded = self.period.index(seen) - self._first == column + 1
+        day = np.maximum(np.where(was_loaded, seen, known), self.period.starts(self._first + column + 1))
+        firsts = pd.Series(day).groupby([column, row]).min()
+        begun = firsts.groupby(level=0).min()
+        superseded = begun[::-1].cummin().shift()[::-1].reindex(firsts.index, level=0)
+        arrived = firsts[~(firsts >= superseded)].groupby(level=0).max()
+        weeks = self.period.starts(self._first + arrived.index.to_numpy(int))
+        return dict(zip(weeks.tolist(), as_days(arrived).tolist(), strict=True))
 
     def as_of(self, day: date, reference: date | None = None) -> Snapshot | None:
         """What was known on `day`, up to `reference` (by default the newest week). None if nothing was."""
@@ -165,7 +194,7 @@ class History:
         )
 
     def _exports(self, day: date, visible: Array, rows: Array, first: int, last: int) -> list[Vintage]:
-        """Weekly looks back from the latest real version, on the same weekday so that ages compare."""
+        """The vintages of earlier weeks, all taken on the same weekday so that their counts' ages compare."""
         real = np.unique(self._counts["known_on"][visible & self._counts["dated"]])
         if not len(real) or not self.period.has_nowcast:
             return []

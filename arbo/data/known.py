@@ -6,7 +6,7 @@ from datetime import date, timedelta
 
 import pandas as pd
 
-from arbo.data.enso import Oni
+from arbo.data.enso import Enso, Oni, enso_on
 from arbo.data.grouping import Grouping
 from arbo.data.history import History
 from arbo.data.nesting import Nesting
@@ -49,17 +49,22 @@ class Known:
 
     @property
     def weeks_behind(self) -> int:
-        """Like `weeks_late`, but since the reference week, and none in a study of the past."""
+        """How many weeks overdue the period after the reference period is; 0 in a study of the past."""
         return 0 if self.historical else self.period.weeks_late(self.week, self.day)
 
     @property
     def is_silent(self) -> bool:
-        """The reference week has no data of its own."""
+        """Whether the source has fallen silent, so that the reference week has no counts."""
         return self.week > self.data_week
 
     @property
     def historical(self) -> bool:
         return not self.is_live and self.weeks_late > _HISTORICAL_WEEKS
+
+    @property
+    def enso(self) -> Enso | None:
+        """El Niño as published by the run's day or, in a study of the past, by the end of its data."""
+        return enso_on(self.period.shift(self.week, 1) if self.historical else self.day, self.oni)
 
     @property
     def simulated(self) -> bool:
@@ -112,7 +117,7 @@ def known_on(
 def with_sums(
     versions: pd.DataFrame, settings: Settings, gazetteer: Gazetteer
 ) -> tuple[pd.DataFrame, Grouping]:
-    """`versions` with the sums of parents, and how the places group."""
+    """Add the sums of parent places to `versions`, and say how the places are grouped."""
     parts = (
         versions[~versions["location"].isin(settings.watch.companions)]
         if settings.watch.companions

@@ -99,6 +99,10 @@ class Period(ABC):
         start: date = self.shifted(day, periods).item()
         return start
 
+    def before(self, day: date, weeks: float) -> date:
+        """The first day of the period that lies about `weeks` before the one holding `day`."""
+        return self.shift(day, -self.count(weeks))
+
     def start_of(self, day: date) -> date:
         return self.shift(day, 0)
 

@@ -3,14 +3,14 @@
 import numpy as np
 
 from arbo.data.panel import Panel
-from arbo.data.periods import WEEKLY, Period
+from arbo.data.periods import Period
 from arbo.numerics.arrays import Array, centred_mean, mean
 
 LENGTH = 52
 _SMOOTHING_REACH = 4  # weeks on either side
 
 
-def first_number(cases: Array, starts: Array, period: Period = WEEKLY) -> Array:
+def first_number(cases: Array, starts: Array, period: Period) -> Array:
     """[places]: the week or month in which counts are usually lowest; 1 with under a year of data."""
     length, logged = period.per_year, np.log1p(cases)
     numbers = period.years_and_numbers(starts)[1].clip(max=length)

@@ -2,15 +2,17 @@
 
 import csv
 import io
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from datetime import date
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from arbo.data.periods import WEEKLY, Period
+from arbo.data.periods import Period
 from arbo.data.storage import replacing
 from arbo.errors import InputError
 from arbo.numerics.arrays import Array
@@ -21,33 +23,46 @@ _LARGEST_EXACT_COUNT = 1e15
 
 
 def forecast_table(
-    model: str,
+    forecasts: Mapping[str, Array],
     disease: str,
     week: date,
     locations: Array,
-    quantiles: Array,
-    period: Period = WEEKLY,
+    period: Period,
     first: int = 1 - NOWCAST_WEEKS,
 ) -> pd.DataFrame:
-    """A row for each value of `quantiles` [places, horizons from `first`, levels] that is published."""
-    horizons = first + np.arange(quantiles.shape[1])
-    place, step, level = np.nonzero(np.isfinite(quantiles) & (horizons >= period.first_published)[:, None])
+    """A row for each published value of each model's quantiles [places, horizons from `first`, levels]."""
+    quantiles = np.stack(list(forecasts.values()))
+    horizons = first + np.arange(quantiles.shape[2])
+    is_published = np.isfinite(quantiles).all(axis=-1) & (horizons >= period.first_published)
+    model, place, step = np.nonzero(is_published)
 
-    def constant(text: str) -> pd.Categorical:
-        return pd.Categorical.from_codes(np.zeros(len(place), np.int8), [text])
+    def text(codes: Array, values: Iterable[str]) -> pd.Categorical:
+        return pd.Categorical.from_codes(codes, list(values)).repeat(len(LEVELS))
 
-    return pd.DataFrame({
-        "model_id": constant(model),
-        "disease": constant(disease),
-        "location": pd.Categorical.from_codes(place, list(locations)),
-        "reference_date": constant(str(period.end_of(week))),
-        "target": constant(f"{period.name}ly cases"),
-        "horizon": horizons[step],
-        "target_end_date": pd.Categorical.from_codes(step, list(map(str, period.ends(week, horizons)))),
-        "output_type": constant("quantile"),
-        "output_type_id": LEVELS[level],
-        "value": quantiles[place, step, level].astype(np.int64),
-    })  # fmt: skip
+    same = np.zeros(len(place), np.int8)
+    columns = {
+        "model_id": text(model, forecasts),
+        "disease": text(same, [disease]),
+        "location": text(place, locations),
+        "reference_date": text(same, [str(period.end_of(week))]),
+        "target": text(same, [f"{period.name}ly cases"]),
+        "horizon": horizons[step].repeat(len(LEVELS)),
+        "target_end_date": text(step, map(str, period.ends(week, horizons))),
+        "output_type": text(same, ["quantile"]),
+        "output_type_id": np.tile(LEVELS, len(place)),
+        "value": quantiles[is_published].ravel().astype(np.int64),
+    }
+    return pd.DataFrame(columns, copy=False)
+
+
+def without_categories(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with plain text in place of categories, which surprise in comparisons and in `groupby`."""
+    return table.assign(
+        **{
+            name: column.cat.categories.astype("str").array.take(column.cat.codes, allow_fill=True)
+            for name, column in table.select_dtypes("category").items()
+        }
+    )
 
 
 def _as_text(cell: object) -> object:
@@ -72,7 +87,7 @@ def to_csv(table: pd.DataFrame) -> str:
 
 
 def read_csv(path: Path) -> pd.DataFrame:
-    """A table that `to_csv` wrote."""
+    """Read a table that `to_csv` wrote."""
     table = pd.read_csv(
         path,
         dtype=dict.fromkeys([*_USER_TEXT_COLUMNS, "notes"], "str"),
@@ -83,7 +98,7 @@ def read_csv(path: Path) -> pd.DataFrame:
     return table.assign(**{name: table[name].str.replace(r"^'([=+@-])", r"\1", regex=True) for name in texts})
 
 
-def quoted(cell: object) -> str:
+def _quoted(cell: object) -> str:
     """One cell of a CSV line, in quotation marks if it needs them."""
     if not isinstance(cell, str):
         return str(cell)
@@ -92,34 +107,56 @@ def quoted(cell: object) -> str:
     return buffer.getvalue().removesuffix("\n")
 
 
-def forecast_lines(table: pd.DataFrame) -> list[str]:
-    """The lines that `to_csv` gives for the rows of a `forecast_table`, without their line ends.
+def forecast_csv(table: pd.DataFrame) -> memoryview:
+    """What `to_csv` gives for the rows of a `forecast_table`, in UTF-8 and without the header.
 
-    Each distinct value is formatted once, which is several times faster on millions of rows.
+    Each distinct value is formatted once, which is many times faster on millions of rows.
     """
     columns = []
     for name, column in table.items():
         codes, values = pd.factorize(column)
         cells = map(_as_text, values.tolist()) if name in _USER_TEXT_COLUMNS else values.tolist()
-        columns.append(np.array([quoted(cell) for cell in cells], dtype=object)[codes].tolist())
-    return list(map(",".join, zip(*columns, strict=True)))
+        end = "\n" if name == table.columns[-1] else ","
+        columns.append(pa.array([_quoted(cell) + end for cell in cells], pa.large_string()).take(codes))
+    lines = pc.binary_join_element_wise(*columns, pa.scalar("", pa.large_string()))
+    return memoryview(lines.buffers()[-1])[: pc.sum(pc.binary_length(lines), min_count=0).as_py()]
 
 
 def write_tables(tables: Iterable[pd.DataFrame], path: Path) -> None:
     """Write the tables into one file, Parquet or CSV by its suffix, holding only one at a time."""
+    with replacing(path) as draft:
+        (_write_parquet if path.suffix.lower() == ".parquet" else _write_csv)(tables, draft)
+
+
+def _write_csv(tables: Iterable[pd.DataFrame], path: Path) -> None:
+    with path.open("wb") as file:
+        for index, table in enumerate(tables):
+            if index == 0:
+                file.write(to_csv(table.iloc[:0]).encode())
+            is_forecast = "output_type_id" in table
+            file.write(forecast_csv(table) if is_forecast else to_csv(table).partition("\n")[2].encode())
+
+
+def _write_parquet(tables: Iterable[pd.DataFrame], path: Path) -> None:
+    """Categories are handed over as they are. Without Arrow's schema in the file, they are read as text."""
     import pyarrow.parquet
 
-    with replacing(path) as draft, ExitStack() as stack:
+    with ExitStack() as stack:
         writer = None
-        for index, table in enumerate(tables):
-            if path.suffix.lower() == ".parquet":
-                plain = table.astype(dict.fromkeys(table.select_dtypes(["category", "object"]), "str"))
-                part = pyarrow.Table.from_pandas(plain, preserve_index=False)
-                writer = writer or stack.enter_context(pyarrow.parquet.ParquetWriter(draft, part.schema))
-                writer.write_table(part)
-            else:
-                with draft.open("a" if index else "w", encoding="utf-8") as file:
-                    file.write(to_csv(table).partition("\n")[2] if index else to_csv(table))
+        for table in tables:
+            part = pa.table(
+                table.astype(dict.fromkeys(table.select_dtypes("object", "str"), "str")).reset_index(
+                    drop=True
+                )
+            )
+            text = pa.dictionary(pa.int32(), pa.string())
+            schema = pa.schema(
+                [(one.name, text if pa.types.is_dictionary(one.type) else one.type) for one in part.schema]
+            )
+            writer = writer or stack.enter_context(
+                pyarrow.parquet.ParquetWriter(path, schema, store_schema=False, write_statistics=False)
+            )
+            writer.write_table(part.cast(writer.schema))
 
 
 def check_output(path: Path) -> None:

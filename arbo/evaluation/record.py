@@ -1,17 +1,16 @@
 """The track record: forecasts made for earlier weeks, and how they turned out as far as a panel shows."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 
 import numpy as np
 
 from arbo.data.panel import Panel
-from arbo.data.periods import Period
-from arbo.evaluation.scores import Scored
+from arbo.evaluation.scores import Loss, Scored
 from arbo.models.baseline import flat
 from arbo.models.blending import PastErrors
-from arbo.numerics.arrays import Array, windows
+from arbo.numerics.arrays import Array
 from arbo.numerics.quantiles import LEVELS
 
 _MOST_EXAMPLES = 1200  # that the ensemble learns from
@@ -21,51 +20,84 @@ _OTHER_KIND_OF_START = 0.1
 
 
 @dataclass(frozen=True)
-class Entry:
-    """The forecasts of one reference week."""
+class RecordedWeek:
+    """The forecasts that were made from one reference week."""
 
     week: date
     locations: Array
     quantiles: Mapping[str, Array]  # by model, [places, horizons, levels]; the last horizon is the period's
-    members: Array | None = None  # [members, places, HORIZON, levels] in logs, before any fallback
-    provisional: bool = False  # whether it started from a nowcast
+    members: Array | None = None  # [members, places, horizons ahead, levels] in logs, before any fallback
+    provisional: bool = False  # whether the forecasts started from a nowcast
     # [places] each: `p_epidemic`, the `threshold` in cases, and 1 or 0 for each alert, as "rule:reason"
     warnings: Mapping[str, Array] = field(default_factory=dict)
+    # The losses as last worked out, under the outcomes that gave them. Most stay the same from week to week.
+    _losses: dict[bytes, dict[str, Loss]] = field(default_factory=dict, init=False, compare=False, repr=False)
 
-    def outcomes(self, panel: Panel, cases: Array, horizons: Array) -> Array:
-        """[places, horizons] from `cases`, which has the shape of the panel's. NaN where it has none."""
-        rows = panel.rows_of(self.locations)
-        column = panel.column_of(self.week)
-        return np.where(
-            rows[:, None] >= 0, windows(cases, rows, np.full(len(rows), column), horizons), np.nan
-        )
+    def losses(self, observed: Array, horizon: int) -> dict[str, Loss]:
+        """Each model's loss on `observed` [places, horizons from 1]. Forecasts reach `horizon` ahead."""
+        if (key := observed.tobytes()) not in self._losses:
+            near = {name: all_[:, -horizon:][:, : observed.shape[1]] for name, all_ in self.quantiles.items()}
+            known = np.isfinite(observed) & np.isfinite(next(iter(near.values()))[..., 0])
+            self._losses.clear()
+            self._losses[key] = {name: Loss.of(one[known], observed[known]) for name, one in near.items()}
+        return self._losses[key]
 
 
 @dataclass(frozen=True)
 class Record:
-    entries: tuple[Entry, ...] = ()  # oldest first
+    """The forecasts of earlier reference weeks."""
 
-    def latest(self, periods: Mapping[Period, int], panel: Panel) -> "Record":
-        """The entries of so many periods before the panel's last."""
-        first = panel.period.shift(panel.reference, -periods[panel.period])
+    entries: tuple[RecordedWeek, ...] = ()  # oldest first
+
+    def latest(self, periods: int, panel: Panel) -> "Record":
+        """The entries that are at most `periods` older than the panel's reference period."""
+        first = panel.period.shift(panel.reference, -periods)
         return Record(tuple(entry for entry in self.entries if entry.week >= first))
 
-    def scored(self, panel: Panel, leave_out: tuple[str, ...] = ()) -> dict[str, Scored]:
-        """Every model on the same targets, against the settled weeks of `panel`."""
-        settled, ahead = panel.settled(), panel.period.horizon
+    def outcomes(
+        self, panel: Panel, cases: Array, horizons: Array, leave_out: Collection[str] = ()
+    ) -> Iterator[tuple[RecordedWeek, Array]]:
+        """Each entry with what `cases` shows at these horizons, as [the entry's places, horizons].
+
+        `cases` has the shape of the panel's. A week or place that it lacks, or that is left out, is NaN.
+        """
+        weeks = panel.period.index([entry.week for entry in self.entries]) - panel.period.index(
+            panel.weeks[0]
+        )
+        columns = weeks[:, None] + horizons
+        # Missing places and weeks get the index -1, which points at this padding.
+        padded = np.pad(cases, ((0, 1), (0, 1)), constant_values=np.nan)
+        columns[(columns < 0) | (columns >= cases.shape[1])] = -1
+        row_of = {location: row for row, location in enumerate(panel.locations)}
+        row_of |= dict.fromkeys(leave_out, -1)
+        for entry, own_columns in zip(self.entries, columns, strict=True):
+            rows = np.array([row_of.get(location, -1) for location in entry.locations], dtype=int)
+            yield entry, padded[rows[:, None], own_columns]
+
+    def losses(self, panel: Panel, leave_out: Collection[str] = ()) -> dict[str, list[Loss]]:
+        """For each model, its loss over the headline horizons in each week that has settled outcomes."""
+        by_model: dict[str, list[Loss]] = {}
+        horizons = np.arange(panel.period.headline_horizon) + 1
+        for entry, observed in self.outcomes(panel, panel.settled(), horizons, leave_out):
+            for name, loss in entry.losses(observed, panel.period.horizon).items():
+                if loss.targets:
+                    by_model.setdefault(name, []).append(loss)
+        return by_model
+
+    def scored(self, panel: Panel, leave_out: Collection[str] = ()) -> dict[str, Scored]:
+        """Every model's forecasts of the same targets, with their outcomes in the panel's settled weeks."""
+        period = panel.period
         targets: list[tuple[Array, ...]] = []
         forecasts: dict[str, list[Array]] = {}
-        for entry in self.entries:
+        for entry, observed in self.outcomes(panel, panel.settled(), period.horizons, leave_out):
             first = next(iter(entry.quantiles.values()))
-            horizons = np.arange(ahead + 1 - first.shape[1], ahead + 1)
-            observed = entry.outcomes(panel, settled, horizons)
+            horizons, observed = period.horizons[-first.shape[1] :], observed[:, -first.shape[1] :]
             known = np.isfinite(observed) & np.isfinite(first[..., 0])
-            known &= ~np.isin(entry.locations, leave_out)[:, None]
             if not known.any() or entry.week < panel.weeks[0]:
                 continue
             flat_forecast = np.full((*observed.shape, len(LEVELS)), np.nan)
             then = panel.select(panel.rows_of(entry.locations)).until(entry.week)
-            flat_forecast[:, -ahead:] = np.expm1(flat(then, ahead).clip(min=0))
+            flat_forecast[:, -period.horizon :] = np.expm1(flat(then, period.horizon).clip(min=0))
             rows, steps = np.nonzero(known)
             week = np.full(len(rows), np.datetime64(entry.week))
             targets.append(
@@ -77,38 +109,39 @@ class Record:
             return {}
         location, week, horizon, observed, flat_forecast = map(np.concatenate, zip(*targets, strict=True))
         return {
-            name: Scored(
-                location, week, horizon, np.concatenate(parts), observed, flat_forecast, panel.period
-            )
+            name: Scored(location, week, horizon, np.concatenate(parts), observed, flat_forecast, period)
             for name, parts in forecasts.items()
         }
 
     def past_errors(self, panel: Panel) -> PastErrors | None:
-        """What the ensemble can learn from, as of the panel's reference week."""
-        settled = panel.settled()
-        forecasts, outcomes, relevance, evidence = [], [], [], 0.0
-        for entry in self.entries:
-            observed = entry.outcomes(panel, settled, np.arange(panel.period.horizon) + 1)
-            known = np.isfinite(observed).any(axis=1)
-            if entry.members is None or not known.any():
-                continue
-            weight = 0.5 ** (panel.period.between(entry.week, panel.reference) / _HALF_LIFE)
-            weight *= 1 if entry.provisional == panel.is_provisional else _OTHER_KIND_OF_START
-            forecasts.append(entry.members[:, known])
-            outcomes.append(np.log1p(observed[known]))
-            relevance.append(np.full(known.sum(), weight))
-            evidence += weight * np.sqrt(known.sum())  # places move together
-        if not forecasts:
+        """The members' forecasts whose outcomes have settled, for the ensemble to learn from."""
+        ages = panel.period.index(panel.reference) - panel.period.index([one.week for one in self.entries])
+        judged = self.outcomes(panel, panel.settled(), np.arange(panel.period.horizon) + 1)
+        usable, relevance, evidence, is_provisional = [], [], 0.0, panel.is_provisional
+        for (entry, observed), age in zip(judged, ages, strict=True):
+            known = np.flatnonzero(np.isfinite(observed).any(axis=1))
+            if entry.members is not None and len(known):
+                weight = 0.5 ** (age / _HALF_LIFE)
+                weight *= 1 if entry.provisional == is_provisional else _OTHER_KIND_OF_START
+                usable.append((entry.members, observed, known))
+                relevance.append(np.full(len(known), weight))
+                evidence += weight * np.sqrt(len(known))  # the root, since places move together
+        if not usable:
             return None
         weights = np.concatenate(relevance)
-        chosen = np.arange(len(weights))
         if len(weights) > _MOST_EXAMPLES:
-            # Drawing by relevance bounds the work; the draws then count alike.
+            # Drawing examples by their relevance bounds the work. The draws then count alike.
             marks = (np.arange(_MOST_EXAMPLES) + 0.5) / _MOST_EXAMPLES * weights.sum()
-            chosen, weights = np.searchsorted(np.cumsum(weights), marks), np.ones(len(weights))
+            times = np.bincount(np.searchsorted(np.cumsum(weights), marks), minlength=len(weights))
+            by_entry = np.split(times, np.cumsum([len(part) for part in relevance[:-1]]))
+            usable = [
+                (members, observed, known.repeat(drawn))
+                for (members, observed, known), drawn in zip(usable, by_entry, strict=True)
+            ]
+            weights = np.ones(_MOST_EXAMPLES)
         return PastErrors(
-            np.concatenate(forecasts, axis=1)[:, chosen],
-            np.concatenate(outcomes)[chosen],
-            weights[chosen],
+            np.concatenate([members[:, rows] for members, _, rows in usable], axis=1),
+            np.log1p(np.concatenate([observed[rows] for _, observed, rows in usable])),
+            weights,
             evidence,
         )

@@ -8,7 +8,6 @@ import pandas as pd
 
 from arbo.data.enso import Oni, enso_on
 from arbo.data.panel import Panel
-from arbo.data.periods import WEEKLY
 from arbo.data.seasons import LENGTH
 from arbo.data.weeks import WEEK
 from arbo.evaluation.scores import log_wis
@@ -16,7 +15,7 @@ from arbo.numerics.arrays import Array, quantile, windows
 from arbo.numerics.quantiles import LEVELS
 from arbo.numerics.seasonality import WEEKS_IN_YEAR
 from arbo.season.climatology import FEWEST_WEEKS, by_year, climatology
-from arbo.season.outlook import OUTLOOK_LEVELS, Season, outcome, outlook, planned_start
+from arbo.season.outlook import OUTLOOK_LEVELS, Season, outcome, outlooks, planned_start
 from arbo.season.weekly import weekly_quantiles
 
 FEWEST_CASES = 30  # a season with fewer has no peak to speak of
@@ -71,14 +70,17 @@ class SeasonRecord:
     metrics: dict[str, float] = field(default_factory=dict)
 
     def columns(self) -> dict[str, float]:
-        """For the indicators table."""
+        """The record as the `plan_past_` columns of the indicators table."""
         names = {"seasons": "total_seasons", "within": "total_coverage_80", "above": "total_above_80"}
         return {f"plan_past_{name}": round(self.metrics.get(key, np.nan), 3) for name, key in names.items()}
 
 
 def replay_plans(panel: Panel, rows: Array, oni: Oni) -> SeasonRecord:
-    """For a sample of `rows`, from today's counts cut off in earlier years, with no 8-week forecast."""
-    if panel.period != WEEKLY:
+    """Make and judge the plans of earlier years for a sample of `rows`.
+
+    Each plan sees today's counts up to this week of its year, and has no eight-week forecast.
+    """
+    if not panel.period.has_seasons:
         return SeasonRecord()
     # A village without cases would be easy to get right, so places with cases are preferred.
     busy = rows[np.nansum(panel.cases[rows], axis=1) >= FEWEST_CASES * len(panel.weeks) / LENGTH]
@@ -92,9 +94,8 @@ def replay_plans(panel: Panel, rows: Array, oni: Oni) -> SeasonRecord:
         then = sample.until(panel.weeks[end].item())
         past = climatology(then, enso_on(then.reference + WEEK, oni))
         start = planned_start(past)
-        judged.append(
-            judge_outlook(outlook(then, past, None, start, np.full(len(start), np.nan)), then, sample)
-        )
+        [plan] = outlooks(then, past, None, [start], np.full(len(start), np.nan))
+        judged.append(judge_outlook(plan, then, sample))
         ours = weekly_quantiles(past, then.ceiling).round()
         horizons = np.arange(ours.shape[1]) + 1
         cases = windows(settled, np.arange(len(start)), np.full(len(start), end), horizons)

@@ -5,36 +5,34 @@ import pandas as pd
 
 from arbo.data.panel import Panel
 from arbo.evaluation.record import Record
-from arbo.numerics.arrays import Array
 from arbo.numerics.quantiles import NOWCAST_WEEKS
-from arbo.outbreak.events import highest_ahead, month_totals
+from arbo.outbreak.events import highest_ahead, window_totals
 
 _OUTCOME_COLUMNS = ["p_epidemic", "threshold", "is_epidemic", "followed"]
 _FEWEST_TO_QUOTE = 20  # weeks with an alert
 _BINS = 10
 
 
-def warnings_of(
-    locations: Array, p_epidemic: Array, thresholds: Array, alerts: pd.DataFrame
-) -> dict[str, Array]:
-    """A week's probabilities and alerts, as an entry of the record holds them."""
-    raised = alerts.groupby(alerts["rule"] + ":" + alerts["reason"])["location"]
-    flags = {str(name): np.isin(locations, places).astype(float) for name, places in raised}
-    return {"p_epidemic": p_epidemic, "threshold": thresholds} | flags
+def alert_names(alerts: pd.DataFrame) -> list[str]:
+    """Each alert as "rule:reason", which is how the track record names it."""
+    return [
+        f"{rule}:{why}" for rule, why in zip(alerts["rule"].tolist(), alerts["reason"].tolist(), strict=True)
+    ]
 
 
 def outcomes(record: Record, panel: Panel) -> pd.DataFrame:
-    """A row for each place and week whose outcome has settled: the entry's warnings, whether the week itself
-    `is_epidemic`, and whether an epidemic week `followed` within eight."""
-    settled, period, tables = panel.settled(), panel.period, []
-    for entry in record.entries:
+    """A row for each recorded place and week whose outcome has settled.
+
+    It holds the week's warnings, whether the week `is_epidemic`, and whether an epidemic week `followed`.
+    """
+    period, tables = panel.period, []
+    for entry, cases in record.outcomes(panel, panel.settled().round(), period.horizons):
         if entry.warnings:
-            cases, threshold = (
-                entry.outcomes(panel, settled, period.horizons).round(),
+            now, ahead = window_totals(cases, period)[:, NOWCAST_WEEKS - 1], highest_ahead(cases, period)
+            known, threshold = (
+                np.isfinite(now + ahead + entry.warnings["p_epidemic"]),
                 entry.warnings["threshold"],
             )
-            now, ahead = month_totals(cases, period)[:, NOWCAST_WEEKS - 1], highest_ahead(cases, period)
-            known = np.isfinite(now + ahead + entry.warnings["p_epidemic"])
             judged = {"is_epidemic": now >= threshold, "followed": ahead >= threshold}
             tables.append(pd.DataFrame({**entry.warnings, **judged})[known])
     if not tables:
@@ -43,8 +41,10 @@ def outcomes(record: Record, panel: Panel) -> pd.DataFrame:
 
 
 def how_often_right(judged: pd.DataFrame) -> pd.DataFrame:
-    """By "rule:reason": the `past_weeks` with that alert, and the share that were `past_right`: epidemic, or
-    followed by an epidemic week. The share is NaN for a handful of weeks."""
+    """For each kind of alert: the `past_weeks` that had it, and the share of them that were `past_right`.
+
+    An alert was right if its week or one of the next eight was epidemic. Too few weeks give no share.
+    """
     flags, right = judged.drop(columns=_OUTCOME_COLUMNS), judged["is_epidemic"] | judged["followed"]
     weeks = flags.sum().astype(float)
     share = flags[right].sum() / weeks.where(weeks >= _FEWEST_TO_QUOTE)
@@ -52,7 +52,7 @@ def how_often_right(judged: pd.DataFrame) -> pd.DataFrame:
 
 
 def probability_scores(judged: pd.DataFrame, warn_from: float) -> dict[str, float]:
-    """Over the weeks that were not yet epidemic. A score that cannot be worked out is left out."""
+    """Score `p_epidemic` over the weeks that were not yet epidemic. An undefined score is left out."""
     before = judged[~judged["is_epidemic"]]
     chance, followed = before["p_epidemic"].astype(float), before["followed"]
     brier = ((chance - followed) ** 2).mean()

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from arbo.data.nesting import Nesting
-from arbo.data.places import STATES, Gazetteer, state_of
+from arbo.data.known import Known
+from arbo.data.places import STATES, state_of
 from arbo.evaluation.scores import Scored, covered
 from arbo.numerics.arrays import Array
 from arbo.numerics.quantiles import MEDIAN
@@ -12,19 +12,18 @@ from arbo.numerics.quantiles import MEDIAN
 _FEWEST_TARGETS = 12
 
 
-def labels(
-    versions: pd.DataFrame, gazetteer: Gazetteer, nesting: Nesting, disease: str, locations: Array
-) -> pd.DataFrame:
-    """Each location's name, region and sources. `versions` are the labels known on the run's day."""
+def labels(known: Known, disease: str, locations: Array) -> pd.DataFrame:
+    """Each location's name, region and sources, as known on the run's day."""
+    versions, nesting = known.labels, known.grouping.nesting
     own = versions.loc[
         versions["disease"] == disease, ["location", "source", "case_definition", "date_basis"]
     ]
     table = own.groupby("location").last().reindex(locations)
     names = versions.groupby("location")["name"].last().reindex(table.index)
-    known = gazetteer.table.reindex(table.index)
+    listed = known.gazetteer.table.reindex(table.index)
     codes = table.index.to_series()
     names = (
-        known["name"]
+        listed["name"]
         .astype("str")
         .fillna(names)
         .fillna(codes.map(lambda code: STATES[code][1] if code in STATES else code))
@@ -41,14 +40,14 @@ def labels(
     return table.assign(
         weather_source=weather.reindex(table.index),
         name=names,
-        region=known["health_region"],
-        region_code=known["health_region_code"],
+        region=listed["health_region"],
+        region_code=listed["health_region_code"],
         parent=parents,
     )
 
 
 def track_record(published: Scored | None, tested: Scored | None) -> pd.DataFrame:
-    """By location: how forecasts did, from published ones where there are enough, else from the test."""
+    """How each location's forecasts turned out: the published ones if there are enough, else the record's."""
     tables = []
     for basis, scored in (("published", published), ("test", tested)):
         if scored is not None:

@@ -1,7 +1,8 @@
 """All that is known of a set of places this week. Alert rules and pages read the same figures from here."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from arbo.outbreak.threshold import WEEKS, Threshold, epidemic_threshold
 from arbo.papers.r0 import growth
 from arbo.papers.r0.incidence import PER
 from arbo.season.climatology import Climatology, climatology
-from arbo.season.outlook import Season, outlook, planned_start
+from arbo.season.outlook import Season, outlooks, planned_start
 from arbo.settings import Settings
 
 SHOWN_WEEKS = 30
@@ -30,7 +31,7 @@ _LONGEST_BRIDGE, _BRIDGE_ERROR = 2, 0.3  # weeks; and the standard deviation of 
 
 @dataclass(frozen=True)
 class Situation:
-    """Each figure is worked out when first asked for. Axis 0 is the place."""
+    """Some places' nowcast and forecast, and the figures that follow from them. Axis 0 is the place."""
 
     now: Nowcast
     quantiles: Array  # the published forecast, [places, HORIZONS, levels]
@@ -38,6 +39,17 @@ class Situation:
     weeks_late: int = 0  # complete weeks since the reference week, for which nothing has come
     odds: LearnedOdds | None = None  # without them, `p_epidemic` comes from the forecast alone
     past_years: Climatology | None = None  # of a whole panel; by default, of these places alone
+    known_threshold: Threshold | None = None  # saves working it out again
+
+    def select(self, rows: Array) -> Self:
+        return replace(
+            self,
+            now=self.now.select(rows),
+            quantiles=self.quantiles[rows],
+            odds=self.odds and self.odds.select(rows),
+            past_years=self.past_years and self.past_years.select(rows),
+            known_threshold=self.known_threshold and self.known_threshold.select(rows),
+        )
 
     @property
     def panel(self) -> Panel:
@@ -64,7 +76,7 @@ class Situation:
         return np.asarray(self.now.stalled | is_behind | (self.weeks_late > rule.late_weeks))
 
     def cases_at(self, incidence: float) -> Array:
-        """An incidence as a count, but never so few that a handful in a village would reach it."""
+        """Convert an incidence to cases, with a minimum so that a handful in a village cannot reach it."""
         return np.asarray(np.maximum(incidence * self.population / PER, self.settings.alerts.fewest_cases))
 
     def least_cases(self, incidence: float) -> Array:
@@ -116,11 +128,11 @@ class Situation:
 
     @cached_property
     def threshold(self) -> Threshold:
-        return epidemic_threshold(self.panel, self.settings.alerts.outbreak)
+        return self.known_threshold or epidemic_threshold(self.panel, self.settings.alerts.outbreak)
 
     @cached_property
     def p_epidemic(self) -> Array:
-        """[places], as published: to three decimals, and unknown where the feed is silent."""
+        """[places]: the chance of an epidemic within eight weeks. It is unknown where the feed is silent."""
         is_estimated = self.panel.uncertainty[:, -1] > 0
         probability = epidemic_probability(
             self.paths, self.threshold.cases, self.odds, is_estimated, self.period
@@ -145,7 +157,7 @@ class Situation:
 
     @cached_property
     def season_growth(self) -> tuple[growth.Growth, Array]:
-        """The season's surest fast growth, and how many weeks before the reference week it ended."""
+        """The season's steepest credible growth, and how many weeks before the reference week it ended."""
         span = seasons.LENGTH + growth.WINDOW
         allowed = np.arange(span)[::-1] < seasons.elapsed_weeks(self.panel)[:, None]
         found, ends = growth.steepest(tail(self.panel.cases, span), allowed, self._count_error(span))
@@ -163,12 +175,12 @@ class Situation:
     @cached_property
     def outlook(self) -> Season:
         """The season under way."""
-        return self._season(1 - self.climatology.elapsed)
+        return self._seasons(1 - self.climatology.elapsed)[0]
 
     @cached_property
-    def plan(self) -> Season:
-        """The season to plan for, which is the one under way or the next."""
-        return self._season(planned_start(self.climatology))
+    def outlook_and_plan(self) -> list[Season]:
+        """The season under way and the one to plan for, from the same draws. They may be the same season."""
+        return self._seasons(1 - self.climatology.elapsed, planned_start(self.climatology))
 
-    def _season(self, start: Array) -> Season:
-        return outlook(self.panel, self.climatology, self.quantiles, start, self.threshold.cases)
+    def _seasons(self, *starts: Array) -> list[Season]:
+        return outlooks(self.panel, self.climatology, self.quantiles, starts, self.threshold.cases)

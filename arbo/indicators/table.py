@@ -1,11 +1,12 @@
 """The figures of `indicators.csv`, place by place."""
 
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import product
 
 import numpy as np
-import pandas as pd
 
-from arbo.data.periods import MONTHLY, WEEKLY
+from arbo.data.periods import MONTHLY
 from arbo.indicators.situation import Situation
 from arbo.models import paths
 from arbo.models.curves import Erg, Sir
@@ -26,40 +27,80 @@ _WEEKS_PAST_PEAK = 2  # before a wave counts as having turned
 _TEMPERATURE_WEEKS = 4
 _MILLION = 1e6  # the eRG curve counts cases per million people
 _SEASON_LEVELS = {"": 0.5, "_low": 0.1, "_high": 0.9}  # by the suffix of the column's name
-_BLANK_BY_MONTH = [
-    *(f"r0{suffix}" for suffix in (*_SEASON_LEVELS, "_first_week", "_reason")),
-    *(f"rt{suffix}" for suffix in _SEASON_LEVELS),
-    "p_rt_above_1", "erg_a", "erg_gamma", "erg_final_size", "sir_beta0", "sir_k_beta", "temperature",
-    "season_first_week",
-    *map("".join, product(["season_total", "peak_week"], _SEASON_LEVELS)),
-    "plan_first_week",
-    *map("".join, product(["plan_total", "plan_peak_week", "plan_peak_cases"], _SEASON_LEVELS)),
-    *map("".join, product(["plan_admissions", "plan_beds"], _SEASON_LEVELS)),
-    "plan_admitted", "plan_stay_days", "p_epidemic_season",
-]  # fmt: skip
+# The columns that this module makes, in their published order. One that a period does not have is blank.
+_COLUMNS = """
+    location disease reference_date population cases_reported cases_now cases_now_low cases_now_high
+    cases_in_4_weeks cases_in_4_weeks_low cases_in_4_weeks_high trend p_rising incidence_4_weeks
+    last_data_week nowcast p_epidemic epidemic_threshold epidemic_threshold_cases epidemic_threshold_basis
+    year year_cases incidence class index r0 r0_low r0_high r0_first_week r0_reason rt rt_low rt_high
+    p_rt_above_1 erg_a erg_gamma erg_final_size sir_beta0 sir_k_beta temperature season_first_week
+    season_total season_total_low season_total_high peak_week peak_week_low peak_week_high plan_first_week
+    plan_total plan_total_low plan_total_high plan_peak_week plan_peak_week_low plan_peak_week_high
+    plan_peak_cases plan_peak_cases_low plan_peak_cases_high plan_admissions plan_admissions_low
+    plan_admissions_high plan_beds plan_beds_low plan_beds_high plan_admitted plan_stay_days
+    p_epidemic_season notes
+""".split()  # noqa: SIM905
 
 
-def tabulate(situation: Situation) -> tuple[pd.DataFrame, dict[str, Array]]:
-    """A row of indicators for each place, and the curves for its charts.
+@dataclass(frozen=True)
+class Figures:
+    """What was worked out for each place. Axis 0 of every array is the place."""
 
-    No place's result depends on which others come with it.
-    """
-    panel, period = situation.panel, situation.period
-    columns, curves = _by_week_only(situation)
-    places = pd.DataFrame(
-        {
-            "location": panel.locations,
-            "disease": panel.disease,
-            "reference_date": str(period.end_of(panel.reference)),
-        }
-        | _cases(situation)
-        | _threshold(situation)
-        | _year(situation)
-        | columns
+    columns: Mapping[str, Array]
+    curves: Mapping[str, Array] = field(default_factory=dict)  # for charts
+
+    @classmethod
+    def joined(cls, parts: Sequence["Figures"]) -> "Figures":
+        return cls(
+            {name: np.concatenate([part.columns[name] for part in parts]) for name in parts[0].columns},
+            {name: np.concatenate([part.curves[name] for part in parts]) for name in parts[0].curves},
+        )
+
+
+def alert_figures(situation: Situation) -> Figures:
+    """Only the few figures by which a replay's alarms are scored."""
+    threshold = situation.threshold.cases
+    return Figures(
+        _keys(situation)
+        | {"p_epidemic": situation.p_epidemic, "trend": _trend(situation)[0], "threshold": threshold}
+        | {"under_way": situation.recent_cases >= threshold, "is_silent": situation.is_silent}
     )
+
+
+def season_figures(situation: Situation) -> Figures:
+    """The figures of `alert_figures`, and the columns on seasons."""
+    return Figures({**alert_figures(situation).columns, **_seasons(situation)})
+
+
+def all_figures(situation: Situation) -> Figures:
+    """Every indicator and curve. No place's result depends on which others come with it."""
+    panel, period = situation.panel, situation.period
+    temperature = mean(tail(panel.temperature, period.count(_TEMPERATURE_WEEKS))).round(1)
+    columns = _keys(situation) | _cases(situation) | _threshold(situation) | _year(situation)
+    columns |= {"temperature": temperature, "notes": _notes(situation)}
+    curves: dict[str, Array] = {}
+    if period.has_transmission:
+        (wave_columns, curves), rt = _waves(situation), situation.rt
+        columns |= _transmission(situation) | wave_columns
+        curves["rt"] = np.stack([rt.low, rt.mean, rt.high], axis=2)
+    if period.has_seasons:
+        columns |= _seasons(situation)
+    blank = dict.fromkeys(_COLUMNS, np.full(len(panel.locations), np.nan))
+    return Figures(blank | columns, curves | {"channel": situation.channel})
+
+
+def _keys(situation: Situation) -> dict[str, Array]:
+    panel = situation.panel
+    same = {"disease": panel.disease, "reference_date": str(panel.period.end_of(panel.reference))}
+    return {"location": panel.locations} | {name: np.full(len(panel.locations), same[name]) for name in same}
+
+
+def _notes(situation: Situation) -> Array:
+    """For each place, the names of whatever its data lack."""
+    panel, period = situation.panel, situation.period
     _, usual_now, _ = situation.channel[:, -period.horizon - 1].T
     lacking = {
-        "monthly": np.full(len(places), period == MONTHLY),
+        "monthly": np.full(len(panel.locations), period == MONTHLY),
         "no_population": np.isnan(situation.population),
         "no_temperature": np.isnan(panel.temperature[:, -period.per_year :]).all(axis=1),
         "short_history": np.isfinite(panel.cases).sum(axis=1) < period.per_year,
@@ -70,22 +111,8 @@ def tabulate(situation: Situation) -> tuple[pd.DataFrame, dict[str, Array]]:
         "year_has_gaps": np.isnan(panel.cases[:, situation.years == situation.years[-1]]).any(axis=1)
         | (situation.years[0] == situation.years[-1]),
     }
-    places["notes"] = [
-        " ".join(name for name, flags in lacking.items() if flags[row]) for row in range(len(places))
-    ]
-    return places, curves | {"channel": situation.channel}
-
-
-def _by_week_only(situation: Situation) -> tuple[dict[str, Array], dict[str, Array]]:
-    """Columns and curves of transmission, waves and seasons. By month the columns are there, and blank."""
-    if situation.period != WEEKLY:
-        blank = np.full(len(situation.population), np.nan)
-        return dict.fromkeys(_BLANK_BY_MONTH, blank) | {
-            "temperature": situation.panel.temperature[:, -1].round(1)
-        }, {}
-    (columns, curves), rt = _waves(situation), situation.rt
-    curves["rt"] = np.stack([rt.low, rt.mean, rt.high], axis=2)
-    return _transmission(situation) | columns | season_columns(situation), curves
+    places = range(len(panel.locations))
+    return np.array([" ".join(name for name, flags in lacking.items() if flags[row]) for row in places])
 
 
 def _dates(situation: Situation, weeks_later: Array) -> Array:
@@ -94,7 +121,7 @@ def _dates(situation: Situation, weeks_later: Array) -> Array:
     return np.where(np.isfinite(weeks_later), days.astype(str).astype(object), np.array(None))
 
 
-def trend(situation: Situation) -> tuple[Array, Array]:
+def _trend(situation: Situation) -> tuple[Array, Array]:
     """Where each place's cases are heading in four weeks, and the probability that they rise."""
     ahead, present = situation.paths[:, _NOW + situation.window], situation.paths[:, _NOW]
     rising = paths.chance(ahead > _CLEAR_CHANGE * present + 1, ahead + present)
@@ -110,7 +137,7 @@ def _cases(situation: Situation) -> dict[str, Array]:
         quantiles = situation.quantiles[:, step]
         low, high = interval(quantiles, _INTERVAL)
         columns |= {name: quantiles[:, MEDIAN], f"{name}_low": low, f"{name}_high": high}
-    direction, rising = trend(situation)
+    direction, rising = _trend(situation)
     return {
         "population": situation.population.round(),
         "cases_reported": now.reported[:, -1],
@@ -206,18 +233,14 @@ def _waves(situation: Situation) -> tuple[dict[str, Array], dict[str, Array]]:
         "erg_final_size": np.where(turned, size, np.nan).round(),
         "sir_beta0": np.exp(log_beta0).round(3),
         "sir_k_beta": np.where(np.isfinite(panel.temperature).any(axis=1), k_beta, np.nan).round(3),
-        "temperature": mean(tail(panel.temperature, _TEMPERATURE_WEEKS)).round(1),
     }
     return columns, curves
 
 
-def season_columns(situation: Situation) -> dict[str, Array]:
-    """Of the season under way and of the one to plan for. Unknown where the feed is silent."""
-    under_way, plan, rates = (
-        situation.outlook,
-        situation.plan,
-        situation.settings.rates_of(situation.panel.disease),
-    )
+def _seasons(situation: Situation) -> dict[str, Array]:
+    """The columns on the season under way and the one to plan for. A silent place's figures are unknown."""
+    under_way, plan = situation.outlook_and_plan
+    rates = situation.settings.rates_of(situation.panel.disease)
 
     def ranges(figures: dict[str, Array]) -> dict[str, Array]:
         columns = {}

@@ -51,7 +51,8 @@ def _draft(
     key, places = team.key, subscribed(team, report)
     series = list(zip(places["disease"], places["location"], strict=True))
     levels, told = dict(zip(series, places["level"], strict=True)), ledger.told(key)
-    notices, updated = news(levels, told, report.week, team.lowest_level, settings.alerts.reminder_weeks)
+    remind_until = report.period.before(report.week, settings.alerts.reminder_weeks)
+    notices, updated = news(levels, told, report.week, team.lowest_level, remind_until)
     gone = []
     if since := ledger.correction_owed(key):
         corrected = corrections(levels, told, since, team.lowest_level, digest=team.digest)

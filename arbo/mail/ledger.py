@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from arbo.alerts.levels import PastLevels
 from arbo.alerts.notices import Told
 from arbo.errors import ArboError, require_format
 from arbo.mail.deaths import Deaths
@@ -98,18 +99,18 @@ class Ledger:
             week = db.execute("SELECT max(week) FROM levels").fetchone()[0]
         return date.fromisoformat(week) if week else None
 
-    def levels_before(self, disease: str, week: date, weeks: int) -> pd.DataFrame:
-        """`week`, `location`, raw `level` and `held` level, for the last `weeks` recorded before `week`."""
+    def levels_before(self, disease: str, week: date, weeks: int) -> PastLevels:
+        """The levels of the last `weeks` weeks that were recorded before `week`."""
         query = """
             SELECT week, location, raw, held FROM levels WHERE disease = :disease AND week IN (
                 SELECT DISTINCT week FROM levels WHERE disease = :disease AND week < :week
                 ORDER BY week DESC LIMIT :weeks)"""
         with self._open() as db:
             rows = db.execute(query, {"disease": disease, "week": str(week), "weeks": weeks}).fetchall()
-        return pd.DataFrame(
-            [(date.fromisoformat(row[0]), *row[1:]) for row in rows],
-            columns=["week", "location", "level", "held"],
-        )
+        levels: dict[date, dict[str, tuple[str, str]]] = {}
+        for earlier, location, raw, held in rows:
+            levels.setdefault(date.fromisoformat(earlier), {})[location] = raw, held
+        return levels
 
     def record_levels(self, week: date, places: pd.DataFrame) -> None:
         rows = places[["disease", "location", "raw_level", "level"]].itertuples(index=False)

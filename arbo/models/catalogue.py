@@ -41,6 +41,7 @@ class Lineup:
     own: tuple[tuple[str, str], ...] = ()  # users' models, as name and "module:Class"; never blended
     asked_for: tuple[str, ...] = ()  # the names, where the user chose some models only
     has_classifier: bool = True  # whether the outbreak classifier is fitted too
+    period: Period = WEEKLY  # `by` gives the lineup for another
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -65,7 +66,9 @@ class Lineup:
                 f"{', '.join(unable)} cannot forecast by {period.name}. These can: {', '.join(able)}."
             )
         has_classifier = self.has_classifier and period.has_classifier
-        return replace(self, members=_members(able, self.asked_for), has_classifier=has_classifier)
+        return replace(
+            self, members=_members(able, self.asked_for), has_classifier=has_classifier, period=period
+        )
 
     def create(self, recovery_rate: float) -> dict[str, StorableModel]:
         """Unfitted models by name, without the ensemble."""

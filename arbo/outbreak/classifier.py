@@ -12,7 +12,7 @@ from arbo.models.base import CannotFitError, Parameters, State
 from arbo.models.learned.examples import Examples
 from arbo.models.learned.sampling import FEWEST_WEEKS, for_prediction, for_training
 from arbo.numerics.arrays import Array
-from arbo.outbreak.events import COUNTED_OFFSETS, highest_month, outbreak_starts
+from arbo.outbreak.events import COUNTED_OFFSETS, highest_window, outbreak_starts
 from arbo.outbreak.inputs import HEADS, INPUTS
 from arbo.outbreak.threshold import FEWEST_CASES, WEEKS, epidemic_threshold
 from arbo.settings import OutbreakRule
@@ -54,7 +54,7 @@ class OutbreakClassifier:
         except CannotFitError:
             return
         # NaN until all the weeks that decide the label have settled.
-        reached = highest_month(np.expm1(examples.outcomes(COUNTED_OFFSETS)).round())
+        reached = highest_window(np.expm1(examples.outcomes(COUNTED_OFFSETS)).round(), panel.period)
         labelled = np.isfinite(reached)
         if labelled.sum() < _FEWEST_EXAMPLES:
             return
@@ -81,7 +81,7 @@ class OutbreakClassifier:
             "inputs": names,
             "centre": centre,
             "scale": scale,
-            "outbreaks": np.array(outbreak_starts(panel.settled(), thresholds[:, None]).sum()),
+            "outbreaks": np.array(outbreak_starts(panel.settled(), thresholds[:, None], panel.period).sum()),
             "examples": np.array(len(inputs)),
         }
 
@@ -90,13 +90,13 @@ class OutbreakClassifier:
         outbreaks = int(self.state["outbreaks"])
         return _FULL_WEIGHT * outbreaks / (outbreaks + _OUTBREAKS_FOR_HALF)
 
-    def predict(self, panel: Panel, rule: OutbreakRule) -> LearnedOdds:
+    def predict(self, panel: Panel, thresholds: Array) -> LearnedOdds:
         state = self.state
         if not self.weight:
             return LearnedOdds(np.full(len(panel.locations), np.nan), 0)
         from arbo.outbreak import network
 
-        inputs = _inputs(state["inputs"], for_prediction(panel), epidemic_threshold(panel, rule).cases)
+        inputs = _inputs(state["inputs"], for_prediction(panel), thresholds)
         standard = ((inputs - state["centre"]) / state["scale"]).clip(-_MOST_DEVIATIONS, _MOST_DEVIATIONS)
         weights = {key.removeprefix(_NETWORK): state[key] for key in state if key.startswith(_NETWORK)}
         usable = np.isfinite(panel.cases[:, -RECENT:]).sum(axis=1) >= FEWEST_WEEKS

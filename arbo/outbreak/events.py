@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from arbo.data.periods import WEEKLY, Period
+from arbo.data.periods import Period
 from arbo.numerics.arrays import Array, shift
 from arbo.numerics.quantiles import HORIZON
 from arbo.outbreak.threshold import WEEKS
@@ -12,25 +12,25 @@ QUIET_WEEKS = 13  # without an epidemic week, before the one that starts an outb
 COUNTED_OFFSETS = np.arange(2 - WEEKS, HORIZON + 1)
 
 
-def month_totals(cases: Array, period: Period = WEEKLY) -> Array:
+def window_totals(cases: Array, period: Period) -> Array:
     """The cases of the four weeks that end with each week. A month stands for four weeks."""
     return np.asarray(sum(shift(cases, back) for back in range(period.count(WEEKS))))
 
 
-def highest_month(cases: Array, period: Period = WEEKLY) -> Array:
+def highest_window(cases: Array, period: Period) -> Array:
     """The most cases in any four weeks in a row; NaN if any week is unknown."""
-    return np.asarray(month_totals(cases, period)[..., period.count(WEEKS) - 1 :].max(axis=-1))
+    return np.asarray(window_totals(cases, period)[..., period.count(WEEKS) - 1 :].max(axis=-1))
 
 
 def highest_ahead(cases: Array, period: Period) -> Array:
     """The highest such total that ends in the next eight weeks, from `cases` [..., the period's horizons]."""
     counted = (period.horizons >= 2 - period.count(WEEKS)) & (period.horizons <= period.count(HORIZON))
-    return highest_month(cases[..., counted], period)
+    return highest_window(cases[..., counted], period)
 
 
-def epidemic_weeks(cases: Array, thresholds: Array, period: Period = WEEKLY) -> Array:
+def epidemic_weeks(cases: Array, thresholds: Array, period: Period) -> Array:
     """1 for an epidemic week, 0 for another, and NaN where it cannot be told."""
-    totals = month_totals(cases, period)
+    totals = window_totals(cases, period)
     return np.where(np.isnan(totals + thresholds), np.nan, totals >= thresholds)
 
 
@@ -40,7 +40,7 @@ def any_within(flags: Array, first: int, last: int) -> Array:
     return np.where((span == 1).any(axis=0), 1, span.max(axis=0))
 
 
-def outbreak_starts(cases: Array, thresholds: Array, period: Period = WEEKLY) -> Array:
+def outbreak_starts(cases: Array, thresholds: Array, period: Period) -> Array:
     epidemic = epidemic_weeks(cases, thresholds, period)
     # Counting as it goes takes a fraction of the memory that `any_within` would on a national panel.
     disturbed = np.cumsum(epidemic != 0, axis=-1).astype(float)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtri
 
-from arbo.data.periods import WEEKLY, Period
+from arbo.data.periods import Period
 from arbo.numerics.arrays import Array, mean, missing_is_expected
 
 SEASONS = 10  # the latest are used
@@ -13,7 +13,7 @@ _VALUES = 30  # the highest weeks before the epidemic periods, shared evenly amo
 _LIMIT = ndtri(0.95)
 
 
-def weekly_threshold(by_season: Array, period: Period = WEEKLY) -> Array:
+def weekly_threshold(by_season: Array, period: Period) -> Array:
     """[places]: the count above which a season is in its epidemic period. NaN with too few seasons.
 
     `by_season` is [places, seasons, weeks], and wholly NaN for a season that is not to be used.
@@ -30,7 +30,7 @@ def weekly_threshold(by_season: Array, period: Period = WEEKLY) -> Array:
     return np.where(used >= _FEWEST_SEASONS, threshold, np.nan)
 
 
-def epidemic_start(by_season: Array, period: Period = WEEKLY) -> Array:
+def epidemic_start(by_season: Array, period: Period) -> Array:
     """For [..., weeks]: the first week of the shortest run that holds most of the season's cases."""
     total = np.cumsum(np.pad(by_season, [(0, 0)] * (by_season.ndim - 1) + [(1, 0)]), axis=-1)
     shape = by_season.shape[:-1]

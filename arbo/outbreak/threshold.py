@@ -22,15 +22,18 @@ FIXED, SEASONS, FALLBACK, USUAL = "fixed", "seasons", "fallback", "usual"
 
 @dataclass(frozen=True)
 class Threshold:
-    """Arrays are [places]."""
+    """The epidemic threshold of each place, and what it rests on."""
 
     cases: Array  # in four weeks, at today's population; never under FEWEST_CASES
     incidence: Array  # per 100,000 in four weeks; NaN without a population
     basis: Array  # FIXED by the settings, from its own SEASONS, the FALLBACK incidence, or its USUAL count
 
+    def select(self, rows: Array) -> "Threshold":
+        return Threshold(self.cases[rows], self.incidence[rows], self.basis[rows])
+
 
 def epidemic_threshold(panel: Panel, rule: OutbreakRule) -> Threshold:
-    """No place's threshold depends on which others come with it."""
+    """Work out each place's threshold from its own data and the settings, whatever the other places are."""
     window = panel.period.count(WEEKS)
     per_incidence = panel.population[:, -1] / PER
     fixed = (rule.incidence or np.nan) * per_incidence

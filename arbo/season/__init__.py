@@ -1,1 +1,1 @@
-"""The outlook to the end of the season."""
+"""Forecasts of whole seasons, and the plans that follow from them."""

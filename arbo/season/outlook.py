@@ -1,13 +1,14 @@
 """Whole seasons, drawn week by week. Totals, peaks and the chance of an epidemic share these draws."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from arbo.data.panel import RECENT, Panel
 from arbo.data.seasons import LENGTH
 from arbo.models import paths
-from arbo.numerics.arrays import Array, quantile, tail, trailing_sum, windows
+from arbo.numerics.arrays import Array, quantile, tail, windows
 from arbo.numerics.quantiles import HORIZON, NOWCAST_WEEKS
 from arbo.outbreak.threshold import WEEKS
 from arbo.season.climatology import Climatology
@@ -18,8 +19,9 @@ OUTLOOK_LEVELS = [0.025, 0.1, 0.5, 0.9, 0.975]
 _WEEKS_PAST_PEAK = 4  # after the usual peak, from which plans are for the next season
 # A source that reports late goes on adding to weeks that are months old. As a deviation in logs.
 _REVISION = 0.05
-_BRIDGE_ERROR = 0.3  # likewise, of a week that was filled in
-_PLACES_AT_ONCE = 32
+_BRIDGE_ERROR = 0.3  # the deviation in logs of a week that was filled in
+_PLACES_AT_ONCE = 16
+_SUMMARY_WIDTH = 3 * len(OUTLOOK_LEVELS) + 1
 
 
 @dataclass(frozen=True)
@@ -33,44 +35,49 @@ class Season:
     p_epidemic: Array  # [places]: that some four weeks of it reach the epidemic threshold
 
 
-def outlook(
-    panel: Panel, past: Climatology, forecast: Array | None, start: Array, thresholds: Array
-) -> Season:
-    """For the season that begins `start` weeks after the reference week.
+def outlooks(
+    panel: Panel, past: Climatology, forecast: Array | None, starts: Sequence[Array], thresholds: Array
+) -> list[Season]:
+    """For each of `starts`, the season that begins so many weeks after the reference week.
 
     `forecast` is the published one, [places, HORIZONS, levels]. `thresholds` are cases in four weeks.
     """
-    parts = []
-    for rows in np.array_split(np.arange(len(start)), -(-len(start) // _PLACES_AT_ONCE)):
-        weeks, own = (
-            max(start[rows].max() + LENGTH - 1, HORIZON),
-            None if forecast is None else forecast[rows],
-        )
-        drawn = draw_weeks(panel.select(rows), past.select(rows), own, weeks)
-        parts.append(
-            _summarise(drawn, start[rows], thresholds[rows], np.isfinite(past.usual[rows].sum(axis=1)))
-        )
-    return Season(
-        *(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Season))
-    )
+    last_weeks = np.maximum(np.max(starts, axis=0) + LENGTH - 1, HORIZON)
+    # Places whose seasons end together are drawn together, so that none is drawn further than it needs.
+    order = np.argsort(last_weeks, kind="stable")
+    figures = np.empty((len(starts), len(order), _SUMMARY_WIDTH))
+    for rows in np.array_split(order, -(-len(order) // _PLACES_AT_ONCE)):
+        own = None if forecast is None else forecast[rows]
+        drawn = draw_weeks(panel.select(rows), past.select(rows), own, last_weeks[rows].max())
+        figures[:, rows] = _summarise(drawn, starts[0][rows], thresholds[rows])
+        for index, start in enumerate(starts[1:], 1):
+            other = start[rows] != starts[0][rows]
+            figures[index, rows[other]] = _summarise(
+                drawn[other], start[rows[other]], thresholds[rows[other]]
+            )
+    figures[:, np.isnan(past.usual).any(axis=1)] = np.nan
+    totals, peaks, peak_cases = np.split(figures[..., :-1], 3, axis=-1)
+    return list(map(Season, starts, totals, peaks, peak_cases, figures[..., -1]))
 
 
 def planned_start(past: Climatology) -> Array:
-    """[places]: of the season under way until its usual peak is a month past, and then of the next."""
+    """[places]: the start of the season to plan for. That is the next once the usual peak is a month past."""
     usual_peak = (np.nan_to_num(past.usual).argmax(axis=1) + past.elapsed) % LENGTH + 1  # within the season
     return np.asarray(1 - past.elapsed + LENGTH * (past.elapsed >= usual_peak + _WEEKS_PAST_PEAK))
 
 
 def draw_weeks(panel: Panel, past: Climatology, forecast: Array | None, weeks: int) -> Array:
     """[places, LENGTH + weeks, DRAWS]: whole cases in the last 52 weeks, and in `weeks` more."""
-    ahead = weekly_quantiles(past, panel.ceiling, None if forecast is None else forecast[:, NOWCAST_WEEKS:])
+    ahead = weekly_quantiles(
+        past, panel.ceiling, None if forecast is None else forecast[:, NOWCAST_WEEKS:], weeks
+    )
     counted = tail(bridged(tail(panel.cases, 2 * LENGTH)), LENGTH)[..., None]
     latest = (
         counted[:, -NOWCAST_WEEKS:].repeat(ahead.shape[2], 2)
         if forecast is None
         else forecast[:, :NOWCAST_WEEKS]
     )
-    drawn = paths.draw(np.concatenate([latest, ahead[:, :weeks]], axis=1), panel.ceiling, panel.period)
+    drawn = paths.draw(np.concatenate([latest, ahead], axis=1), panel.ceiling, panel.period)
     # Weeks before the nowcast's that are still filling in err as it does.
     error = np.pad(panel.uncertainty, ((0, 0), (LENGTH - RECENT, 0)))
     error = np.where(np.isnan(tail(panel.cases, LENGTH)), _BRIDGE_ERROR, error)[:, :-NOWCAST_WEEKS, None]
@@ -83,25 +90,17 @@ def draw_weeks(panel: Panel, past: Climatology, forecast: Array | None, weeks: i
     return np.concatenate([earlier, drawn], axis=1, dtype=np.float32).round()
 
 
-def _summarise(drawn: Array, start: Array, thresholds: Array, has_history: Array) -> Season:
+def _summarise(drawn: Array, start: Array, thresholds: Array) -> Array:
+    """[places, _SUMMARY_WIDTH]: the levels of the total, the peak's week and its cases, then `p_epidemic`."""
     columns = (LENGTH - 1 + start)[:, None] + np.arange(LENGTH)
-    season = drawn[np.arange(len(drawn))[:, None], columns].swapaxes(1, 2)
-    usable = np.isfinite(season[:, 0].sum(axis=1)) & has_history
-    season = np.nan_to_num(season)
-
-    def levels(draws: Array) -> Array:
-        rounded = quantile(draws.astype(float), OUTLOOK_LEVELS).round() + 0.0  # turns -0.0 into 0.0
-        return np.where(usable[:, None], rounded, np.nan)
-
-    return Season(
-        start=start,
-        total=levels(season.sum(axis=2, dtype=float)),
-        peak=levels(start[:, None] + season.argmax(axis=2)),
-        peak_cases=levels(season.max(axis=2)),
-        p_epidemic=np.where(
-            usable, (trailing_sum(season, WEEKS).max(axis=2) >= thresholds[:, None]).mean(axis=1), np.nan
-        ),
-    )
+    season = drawn[np.arange(len(drawn))[:, None], columns]
+    totals = season.sum(axis=1, dtype=float)
+    figures = np.stack([totals, start[:, None] + season.argmax(axis=1), season.max(axis=1)], axis=1)
+    levels = quantile(figures, OUTLOOK_LEVELS).round() + 0.0  # turns -0.0 into 0.0
+    four_weeks = sum(season[:, back : LENGTH - WEEKS + 1 + back] for back in range(WEEKS))
+    p_epidemic = (np.max(four_weeks, axis=1) >= thresholds[:, None]).mean(axis=1)
+    summary = np.column_stack([levels.reshape(len(drawn), _SUMMARY_WIDTH - 1), p_epidemic])
+    return np.where(np.isfinite(totals[:, :1]), summary, np.nan)
 
 
 def outcome(cases: Array, rows: Array, end: int, start: Array) -> dict[str, Array]:

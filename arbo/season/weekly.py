@@ -20,7 +20,7 @@ LAST_WEEK_NUMBER = 40  # where Brazil's dengue year ends
 
 @dataclass(frozen=True)
 class SeasonAhead:
-    """For one disease. Axis 0 of `quantiles` follows the rows of `seasons`."""
+    """One disease's season forecast. Axis 0 of `quantiles` follows the rows of `seasons`."""
 
     disease: str
     week: date  # the reference week
@@ -30,12 +30,14 @@ class SeasonAhead:
     notes: tuple[str, ...]
 
 
-def weekly_quantiles(past: Climatology, ceiling: Array, forecast: Array | None = None) -> Array:
-    """[places, WEEKS_AHEAD, levels] in cases; NaN without a climatology.
+def weekly_quantiles(
+    past: Climatology, ceiling: Array, forecast: Array | None = None, weeks: int = WEEKS_AHEAD
+) -> Array:
+    """Quantiles of cases for the next `weeks`, as [places, weeks, levels]; NaN without a climatology.
 
     Where `forecast` [places, HORIZON, levels] is given, it makes the first weeks.
     """
-    horizons = np.arange(1, WEEKS_AHEAD + 1)
+    horizons = np.arange(1, weeks + 1)
     logged = model.log_quantiles(model.inputs(past, horizons), horizons, model.fitted())
     if forecast is not None:
         has_forecast = np.isfinite(forecast + logged[:, :HORIZON]).all(axis=(1, 2))

@@ -1,6 +1,6 @@
 """`arbo backtest`."""
 
-from dataclasses import replace
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 from pathlib import Path
 from typing import Annotated
@@ -37,6 +37,9 @@ def backtest(
         Path | None,
         typer.Option(metavar="FILE", help="Write each place's level and p_epidemic, week by week."),
     ] = None,
+    seasons: Annotated[
+        bool, typer.Option("--seasons", help="Also judge each week's outlook for the season under way.")
+    ] = False,
     truth: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Score against these settled counts.")
     ] = None,
@@ -46,35 +49,55 @@ def backtest(
     given: Given,
 ) -> None:
     """Replay past weeks on the data as they stood, and score the forecasts."""
-    from arbo import backtest as replays
-    from arbo.data.observations import SIMULATED
-    from arbo.data.periods import period_of
-    from arbo.data.tables import check_output, write_tables
-    from arbo.sources.formats.place_files import read_places
-    from flows.request import Request, lineup, oni
+    from flows.request import Request
+    from flows.weekly.workers import local_processes
 
     folder = options.home_at(home)
     settings = Request(str(folder.root), given).settings()
-    replays.reference_weeks(first, last)  # refuses dates in the wrong order before any file is read
-    for path in filter(None, (out, alerts, levels)):
-        check_output(path)
-    chosen, index = lineup(folder, settings, options.split_names(models)), oni(folder, settings)
     folder.enter()
-    gazetteer = read_places(folder.root / settings.data.places if settings.data.places else None)
-    versions = file_versions(files + (weather or []), settings, gazetteer, last)
-    outcomes = file_versions([truth], settings, gazetteer, last) if truth else None
-    plan = replays.Plan.of(period_of(versions), first, last, every, refit, chosen)
-    plan = replace(plan, review_rules=alerts is not None, oni=index)
-    results = replays.backtest(versions, outcomes, settings, gazetteer, plan, console.progress)
-    if out:
-        write_tables((table for result in results for table in result.forecast_tables()), out)
-    if alerts:
-        write_tables((result.alerts for result in results), alerts)
-    if levels:
-        write_tables((result.levels for result in results), levels)
-    console.note("")
-    with fast_imports():
-        from flows.commands import backtest_output
-    for result in results:
-        backtest_output.show(result, plan)
-    backtest_output.log(folder, settings, results, plan, simulated=(versions["source"] == SIMULATED).any())
+    # The workers start first, so that they load their libraries while this process reads.
+    with local_processes(settings.compute.processes) as executor:
+        with fast_imports():
+            from threadpoolctl import threadpool_limits
+
+            from arbo import backtest as replays
+            from arbo.data.observations import SIMULATED
+            from arbo.data.periods import period_of
+            from arbo.data.tables import check_output, write_tables
+            from arbo.engine.setup import Setup
+            from arbo.sources.formats.place_files import read_places
+            from flows.request import lineup, oni
+            from registry import pins
+
+        pinned = {disease: pin.model for disease, pin in pins.noted(folder.root).items()}
+        asked = replays.Backtest(
+            first, last, every, refit, bool(alerts), seasons, oni(folder, settings), pinned
+        )
+        for path in filter(None, (out, alerts, levels)):
+            check_output(path)
+        chosen = lineup(folder, settings, options.split_names(models))
+        gazetteer = read_places(folder.root / settings.data.places if settings.data.places else None)
+        versions = file_versions(files + (weather or []), settings, gazetteer, last)
+        outcomes = file_versions([truth], settings, gazetteer, last) if truth else None
+        setup = Setup(settings, chosen.by(period_of(versions)), console.progress, executor)
+        with threadpool_limits(1):
+            results = replays.backtest(versions, outcomes, gazetteer, asked, setup)
+
+    def write() -> None:
+        if out:
+            write_tables((table for result in results for table in result.forecast_tables()), out)
+        if alerts:
+            write_tables((result.alerts for result in results), alerts)
+        if levels:
+            write_tables((result.levels for result in results), levels)
+
+    # Arrow writes without Python's lock, so the files are written while the scores are plotted and logged.
+    with ThreadPoolExecutor(1) as writer:
+        written = writer.submit(write)
+        console.note("")
+        with fast_imports():
+            from flows.commands import backtest_output
+        for result in results:
+            backtest_output.show(result, asked)
+        backtest_output.log(folder, settings, results, asked, (versions["source"] == SIMULATED).any())
+        written.result()

@@ -3,7 +3,7 @@
 from collections import Counter
 from pathlib import Path
 
-from arbo.backtest import Backtest, Plan
+from arbo.backtest import Backtest, BacktestResult
 from arbo.data.periods import MONTHLY
 from arbo.data.storage import write_bytes
 from arbo.evaluation import figures
@@ -26,15 +26,17 @@ _RULE_COLUMNS = [
 ]  # fmt: skip
 
 
-def show(result: Backtest, plan: Plan) -> None:
+def show(result: BacktestResult, asked: Backtest) -> None:
     for note in result.notes:
         console.note(note)
     period = result.truth.period
     held = ", ".join(f"{name} {count}" for name, count in Counter(result.champions).most_common())
     print(
-        f"\n{result.disease}: {len(result.champions)} reference {period.name}s, refitted every {plan.refit} "
-        f"{period.name}s. Champion by {period.name}s: {held}."
+        f"\n{result.disease}: {len(result.champions)} reference {period.name}s, refitted every "
+        f"{asked.refit_periods(period)} {period.name}s. Champion by {period.name}s: {held}."
     )
+    if pinned := asked.pins.get(result.disease):
+        print(f"{pinned} is pinned in this home, so it is the champion wherever it could be fitted.")
     if not result.scores:
         print("No outcome is known yet for these forecasts.")
         return
@@ -50,7 +52,7 @@ def show(result: Backtest, plan: Plan) -> None:
             f"\nNowcast, horizons -3 to 0: log error {nowcast['log_error']:.3f}; the 95% interval "
             f"held {nowcast['coverage_95']:.1%}."
         )
-    if len(result.outlook_coverage):
+    if result.outlook_coverage is not None:
         print("\nSeason outlook: share of outcomes within each interval.")
         columns = ["target", "outlooks", "coverage_80", "coverage_95"]
         console.show_table(result.outlook_coverage.to_dict("records"), columns)
@@ -70,35 +72,40 @@ def show(result: Backtest, plan: Plan) -> None:
         console.show_table(result.rule_review.reset_index(names="rule").to_dict("records"), _RULE_COLUMNS)
 
 
-def log(home: Home, settings: Settings, results: list[Backtest], plan: Plan, simulated: bool) -> None:
+def log(
+    home: Home, settings: Settings, results: list[BacktestResult], asked: Backtest, simulated: bool
+) -> None:
     """Log the scores and plots to MLflow. The plots that compare models are also left in the home folder."""
     mark, tags = " (simulated)" if simulated else "", {"simulated": str(simulated)}
+    period = results[0].truth.period
+    weeks = asked.weeks(period)
     images: dict[Path, bytes] = {}
     for result in results:
         if result.scores:
-            path = home.root / "backtests" / f"{result.disease}-{plan.weeks[0]}-{plan.weeks[-1]}.png"
+            path = home.root / "backtests" / f"{result.disease}-{weeks[0]}-{weeks[-1]}.png"
             images[path] = figures.comparison(result.scores, result.disease + mark)
             write_bytes(path, images[path])
             console.note(f"Skill and calibration: {path}")
         if result.trade["outbreaks"].any():
-            path = home.root / "backtests" / f"{result.disease}-{plan.weeks[0]}-{plan.weeks[-1]}-warnings.png"
+            path = home.root / "backtests" / f"{result.disease}-{weeks[0]}-{weeks[-1]}-warnings.png"
             images[path] = figures.warning_trade(
-                result.trade, result.warning_outcomes, result.disease + mark, result.truth.period
+                result.trade, result.warning_outcomes, result.disease + mark, period
             )
             write_bytes(path, images[path])
             console.note(f"Warnings: {path}")
     with tolerated(home, "Plotting and logging the scores", console.note):
         store = connect(home.root, settings.models.tracking_uri)
-        with tracking.parent_run(
-            store, BACKTESTS, f"{plan.weeks[0]} to {plan.weeks[-1]}{mark}", tags
-        ) as parent:
+        with tracking.parent_run(store, BACKTESTS, f"{weeks[0]} to {weeks[-1]}{mark}", tags) as parent:
             for result in results:
-                disease, unit = result.disease, f"{result.truth.period.name}s"
+                disease, unit = result.disease, f"{period.name}s"
                 dataset = tracking.dataset_of(result.truth, f"{disease}, to {result.truth.reference}{mark}")
-                parameters = {f"refit_{unit}": plan.refit, f"reference_{unit}": len(result.champions)}
+                parameters = {
+                    f"refit_{unit}": asked.refit_periods(period),
+                    f"reference_{unit}": len(result.champions),
+                }
                 for model, scored in result.scores.items():
                     run_id, _ = tracking.log_child(
-                        store, model, disease, dataset, scored.all_metrics(), parameters, tags
+                        store, model, disease, dataset, scored.all_metrics, parameters, tags
                     )
                     image = figures.one_model(scored, tracking.child_name(disease, model, tags))
                     tracking.log_file(store, run_id, "forecasts.png", image)

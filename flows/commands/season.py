@@ -62,6 +62,7 @@ def season(
     from arbo.data.known import known_on
     from arbo.data.storage import write_bytes
     from arbo.data.tables import check_output, write_tables
+    from arbo.engine.setup import Setup
     from arbo.season_ahead import forecast_tables, seasons_ahead
     from arbo.sources.formats.place_files import read_places
     from flows.request import Request, lineup, oni
@@ -76,10 +77,12 @@ def season(
     chosen, index = lineup(folder, settings, options.split_names(models)), oni(folder, settings)
     gazetteer = read_places(folder.root / settings.data.places if settings.data.places else None)
     # The workers start first, so that they load their libraries while this process reads.
-    with local_processes(settings.compute.processes) as spread, threadpool_limits(1):
+    with local_processes(settings.compute.processes) as executor, threadpool_limits(1):
         versions = file_versions(files + (weather or []), settings, gazetteer, date.today())
         known = known_on(day, versions, settings, gazetteer, is_live=bool(as_of), oni=index)
-        results = seasons_ahead(known, settings, chosen, spread, console.progress)
+        results = seasons_ahead(
+            known, Setup(settings, chosen.by(known.period), console.progress, executor, executor)
+        )
     if out:
         write_tables(forecast_tables(results), out)
     if seasons:

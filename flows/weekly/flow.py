@@ -1,7 +1,7 @@
 """The weekly run, as a Prefect flow.
 
-sources -> validate -> archive -> panel as of a day -> nowcast -> models -> evaluate
-        -> registry (champion) -> indicators -> alerts -> publish -> mail
+sources -> validate -> archive -> panel as of a day -> nowcast -> fit the models
+        -> step (champion, indicators, alerts) -> registry -> publish -> mail
 """
 
 from collections.abc import Mapping, Sequence
@@ -10,13 +10,14 @@ from dataclasses import dataclass, replace
 from prefect import flow
 
 from arbo.data.known import Known
-from arbo.data.periods import WEEKLY
+from arbo.engine.setup import Setup
 from arbo.errors import ServiceError
 from arbo.evaluation.champion import lags_baseline
 from arbo.mail import dispatch
 from arbo.report import Gap
 from arbo.sources.formats.place_files import Rings
-from arbo.work import Spread
+from arbo.work import Executor
+from flows import console
 from flows.request import Job
 from flows.weekly import cluster, tasks
 from flows.weekly.home_state import HomeState
@@ -48,7 +49,7 @@ class Ingested:
         return gaps
 
 
-def run_week(job: Job, plan: RunPlan, local: Spread, already_read: list[Intake]) -> RunResult:
+def run_week(job: Job, plan: RunPlan, local: Executor, already_read: list[Intake]) -> RunResult:
     """`local` spreads work over this machine. With a Dask cluster, the work on places goes there."""
     runner, problems = None, []
     if job.settings.compute.dask_address:
@@ -79,7 +80,7 @@ def _ingest(job: Job, plan: RunPlan, already_read: list[Intake]) -> Ingested:
     return Ingested(known, loaded.added, shapes, outcomes, failures, loaded.warnings)
 
 
-def _week(job: Job, ingested: Ingested, local: Spread, by_place: Spread) -> RunResult:
+def _week(job: Job, ingested: Ingested, local: Executor, by_place: Executor) -> RunResult:
     known = ingested.known
     found = Findings(
         has_new_counts=ingested.added > 0, week=known.week, period=known.period, is_silent=known.is_silent
@@ -89,25 +90,27 @@ def _week(job: Job, ingested: Ingested, local: Spread, by_place: Spread) -> RunR
 
     nowcasts = tasks.nowcast(job, known)
     registry = tasks.open_registry(job, list(nowcasts))
-    pasts = tasks.read_past(job, nowcasts, registry)
-    contests = tasks.fit_and_evaluate(job, known, nowcasts, pasts, local)
-    registered = tasks.register(job, plan, registry, known, contests, pasts, local)
+    setup = Setup(job.settings, job.lineup.by(known.period), console.progress, local, by_place)
+    states = tasks.read_states(job, setup, nowcasts, registry)
+    conclusions = tasks.conclude(known, tasks.fit_models(known, nowcasts, states, setup), setup)
+    published = tasks.score_bulletins(job, nowcasts)
+    registered = tasks.register(job, plan, registry, known, conclusions, published, local)
     gaps = [*ingested.gaps, *registered.gaps]
-    report = tasks.assess(job, known, contests, registered.chosen, pasts, gaps, by_place)
-    season_problems = tasks.log_season(job, registry, known, report) if known.period == WEEKLY else ()
+    report = tasks.make_report(job, known, conclusions, registered.provenance, published, gaps)
+    season_problems = tasks.log_season(job, registry, known, report)
     folder = tasks.publish(job, plan, report, ingested.shapes, ingested.outcomes, by_place)
     letters = 0
     pruning_problems: tuple[str, ...] = ()
     if not plan.is_past:
-        tasks.keep_record(job, contests)
+        tasks.keep_record(job, conclusions, states)
         letters = tasks.alert(job, report, ingested.shapes)
         pruning_problems = tasks.prune(job, report, registry)
 
-    model_faults = [note for contest in contests.values() for note in contest.failure_notes(faults_only=True)]
+    model_faults = [note for one in conclusions.values() for note in one.failure_notes(faults_only=True)]
     weak_forecasts = [
         f"published forecasts of {disease} have done worse than the baseline (WIS ratio {ratio:.2f})"
-        for disease, past in pasts.items()
-        if (ratio := lags_baseline(past.published_scores))
+        for disease, scores in published.items()
+        if (ratio := lags_baseline(scores))
     ]
     return RunResult(
         report=report,

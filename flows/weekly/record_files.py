@@ -12,10 +12,9 @@ from typing import Any
 import numpy as np
 
 from arbo.data.panel import RECENT, Panel
-from arbo.data.periods import WEEKLY, Period
+from arbo.data.periods import Period
 from arbo.data.storage import replacing
-from arbo.evaluation.contest import REMEMBERED
-from arbo.evaluation.record import Entry, Record
+from arbo.evaluation.record import Record, RecordedWeek
 from arbo.numerics.arrays import Array
 
 # Raise this when a release changes what the models would have forecast. Other files are passed over.
@@ -26,8 +25,8 @@ _FEW_CASES = 50  # added to both totals, so that a handful of cases is no rewrit
 
 
 def load(folder: Path, panel: Panel) -> Record:
-    """The entries of the runs before the panel's week, back to the latest one that started anew."""
-    entries: list[Entry] = []
+    """Read the entries of the runs before the panel's week, back to the latest hindcast."""
+    entries: list[RecordedWeek] = []
     for path in reversed(_files(folder, panel, before=panel.reference)):
         try:
             with np.load(path) as arrays:
@@ -44,7 +43,7 @@ def load(folder: Path, panel: Panel) -> Record:
     return Record(tuple(entries))
 
 
-def save(folder: Path, panel: Panel, entries: tuple[Entry, ...]) -> None:
+def save(folder: Path, panel: Panel, entries: tuple[RecordedWeek, ...]) -> None:
     """Store what this week's run added, and delete what is too old to be used again."""
     arrays: dict[str, Any] = {
         "format": FORMAT,
@@ -65,11 +64,11 @@ def save(folder: Path, panel: Panel, entries: tuple[Entry, ...]) -> None:
     path = folder / panel.disease / f"{panel.period.label(panel.reference)}.npz"
     with replacing(path) as draft, draft.open("wb") as file:
         np.savez(file, allow_pickle=False, **arrays)
-    for old in _files(folder, panel, before=panel.period.shift(panel.reference, -REMEMBERED[panel.period])):
+    for old in _files(folder, panel, before=panel.period.shift(panel.reference, -panel.period.remembered)):
         old.unlink()
 
 
-def forget(folder: Path, since: date, period: Period = WEEKLY) -> None:
+def forget(folder: Path, since: date, period: Period) -> None:
     """Delete what the runs of week `since` and later added, for every disease."""
     for path in folder.glob("*/[0-9]*.npz"):
         if path.stem >= period.label(since):
@@ -77,15 +76,15 @@ def forget(folder: Path, since: date, period: Period = WEEKLY) -> None:
 
 
 def _files(folder: Path, panel: Panel, before: date) -> list[Path]:
-    """Of the panel's disease and period. The labels of weeks and of months differ in length."""
+    """The earlier files of the panel's disease and period. Labels of weeks and months differ in length."""
     label = panel.period.label(before)
     return sorted(
         path for path in (folder / panel.disease).glob(f"{'?' * len(label)}.npz") if path.stem < label
     )
 
 
-def _entry(arrays: Any, index: int) -> Entry:
-    return Entry(
+def _entry(arrays: Any, index: int) -> RecordedWeek:
+    return RecordedWeek(
         week=arrays[f"{index}.week"].item(),
         locations=arrays[f"{index}.locations"].astype(object),
         quantiles=dict(zip(arrays[f"{index}.models"].tolist(), arrays[f"{index}.quantiles"], strict=True)),
@@ -97,7 +96,8 @@ def _entry(arrays: Any, index: int) -> Entry:
     )
 
 
-def _settled_cases(panel: Panel, entry: Entry) -> Array:
+def _settled_cases(panel: Panel, entry: RecordedWeek) -> Array:
     """The cases of the entry's places over a year that had already settled when it was made."""
     year = -panel.period.count(RECENT) - np.arange(panel.period.per_year)
-    return np.asarray(np.nansum(entry.outcomes(panel, panel.cases, year)))
+    [(_, cases)] = Record((entry,)).outcomes(panel, panel.cases, year)
+    return np.asarray(np.nansum(cases))

@@ -1,8 +1,8 @@
-"""Logs a week's models to MLflow, and takes each disease's champion from the registry."""
+"""Logs a week's models to MLflow, and keeps the registry's champions and pins in step with it."""
 
 import json
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from operator import call
 from typing import Any
@@ -11,24 +11,23 @@ import numpy as np
 from mlflow.entities import Dataset
 
 from arbo.data.known import Known
-from arbo.data.periods import WEEKLY
 from arbo.data.tables import to_csv
 from arbo.data.text import one_line
+from arbo.engine.step import Conclusion, Pins
 from arbo.errors import ArboError, InputError
 from arbo.evaluation import figures, warnings
-from arbo.evaluation.contest import Contest, forecast_with
 from arbo.models.base import State
-from arbo.models.catalogue import OUTBREAK, Lineup
-from arbo.outbreak.classifier import LearnedOdds, OutbreakClassifier
+from arbo.models.catalogue import OUTBREAK
+from arbo.outbreak.classifier import OutbreakClassifier
 from arbo.papers.latest_wave import busiest_place, paper_fits
 from arbo.report import Provenance, Report
 from arbo.season import model as season
 from arbo.settings import Settings
-from arbo.week import Chosen, champion_of, enso_of, unregistered_champion
-from arbo.work import Spread
+from arbo.week import provenance_of
+from arbo.work import Executor
 from flows import console
 from registry import packaging, tracking
-from registry.champions import PINNED, Champions
+from registry.champions import Champions, registered_for
 from registry.location import WEEKLY_RUNS
 from registry.pins import Pin
 from registry.store import Store
@@ -44,15 +43,15 @@ class LoggedWeek:
 
 
 def log_week(
-    store: Store, known: Known, contests: Mapping[str, Contest], settings: Settings, spread: Spread
+    store: Store, known: Known, conclusions: Mapping[str, Conclusion], settings: Settings, executor: Executor
 ) -> LoggedWeek:
     name, tags = _name_and_tags(known)
     with tracking.parent_run(
         store, WEEKLY_RUNS, name, tags | {"pruned": "no", "as_of": str(known.day)}
     ) as parent:
         versions = {
-            disease: _log_disease(store, parent, name, tags, contest, settings, spread)
-            for disease, contest in contests.items()
+            disease: _log_disease(store, parent, name, tags, conclusion, settings, executor)
+            for disease, conclusion in conclusions.items()
         }
     return LoggedWeek(parent, versions)
 
@@ -69,7 +68,7 @@ def _name_and_tags(known: Known) -> tuple[str, dict[str, str]]:
 def log_season(store: Store, known: Known, report: Report) -> None:
     """For each disease, a child of the week's run with the plans, their record and the coefficients."""
     name, tags = _name_and_tags(known)
-    enso = enso_of(known)
+    enso = known.enso
     parameters = {
         "reference_week": str(known.week),
         "oni": enso and enso.index,
@@ -92,33 +91,33 @@ def _log_disease(
     parent: str,
     week_name: str,
     tags: dict[str, str],
-    contest: Contest,
+    conclusion: Conclusion,
     settings: Settings,
-    spread: Spread,
+    executor: Executor,
 ) -> dict[str, int]:
-    panel, candidates, scores = contest.now.panel, contest.candidates, contest.scores
+    panel, models, scores = conclusion.now.panel, conclusion.models, conclusion.scores
     disease, dataset = panel.disease, tracking.dataset_of(panel, f"{panel.disease}, {week_name}")
-    plotted = [model for model in candidates.models if model in scores]
+    plotted = [model for model in models.forecasters if model in scores]
     # Started first, so that other processes work on them while this one waits for the database.
-    extras = spread(call, _extra_jobs(contest, plotted, week_name, tags, settings))
+    extras = executor(call, _extra_jobs(conclusion, plotted, week_name, tags, settings))
 
     data = {"reference_week": str(panel.reference), "places": len(panel.locations)}
     runs, versions = {}, {}
-    for model, forecast in candidates.forecasts.items():
+    for model, forecast in conclusion.forecasts.items():
         console.progress(f"{disease}: logging {model}")
-        if failure := candidates.failures.get(model):
+        if failure := models.failures.get(model):
             tracking.log_child(
                 store, model, disease, dataset, {}, data, tags | {"not_fitted": failure.reason}
             )
             continue
-        forecaster, scored = candidates.models[model], scores.get(model)
+        forecaster, scored = models.forecasters[model], scores.get(model)
         parameters = data | {"places_left_to_baseline": int(forecast.from_baseline.sum())}
         runs[model], uri = tracking.log_child(
             store,
             model,
             disease,
             dataset,
-            scored.all_metrics() if scored else {},
+            scored.all_metrics if scored else {},
             parameters | forecaster.parameters(),
             tags,
             forecaster,
@@ -128,9 +127,9 @@ def _log_disease(
         facts |= {"model": model, "data_digest": dataset.digest, "format": str(packaging.FORMAT)}
         versions[model] = Champions(store, disease).register(uri or "", runs[model], tags | facts)
 
-    if candidates.classifier:
+    if models.classifier:
         versions[OUTBREAK] = _log_classifier(
-            store, contest, candidates.classifier, dataset, data, tags, settings
+            store, conclusion, models.classifier, dataset, data, tags, settings
         )
 
     for model, fit in next(extras).items():
@@ -145,7 +144,7 @@ def _log_disease(
 
 def _log_classifier(
     store: Store,
-    contest: Contest,
+    conclusion: Conclusion,
     classifier: OutbreakClassifier,
     dataset: Dataset,
     data: Mapping[str, object],
@@ -153,26 +152,28 @@ def _log_classifier(
     settings: Settings,
 ) -> int:
     """Its scores are those of `p_epidemic` in the track record. Returns its version."""
-    disease, rule = contest.now.panel.disease, settings.alerts.outbreak
-    scores = warnings.probability_scores(contest.warning_outcomes, rule.probability)
+    disease, rule = conclusion.now.panel.disease, settings.alerts.outbreak
+    scores = warnings.probability_scores(conclusion.warning_outcomes, rule.probability)
     parameters = {**data, **classifier.parameters(), **rule.model_dump()}
     run, uri = tracking.log_child(store, OUTBREAK, disease, dataset, scores, parameters, tags, classifier)
     if "brier_skill" in scores:
         title = tracking.child_name(disease, OUTBREAK, tags)
-        tracking.log_file(store, run, "reliability.png", figures.reliability(contest.warning_outcomes, title))
+        tracking.log_file(
+            store, run, "reliability.png", figures.reliability(conclusion.warning_outcomes, title)
+        )
     facts = {name: f"{scores[name]:.3f}" for name in _CLASSIFIER_SCORES if name in scores}
     facts |= {"model": OUTBREAK, "data_digest": dataset.digest, "format": str(packaging.FORMAT)}
     return Champions(store, disease, of_outbreaks=True).register(uri or "", run, tags | facts)
 
 
 def _extra_jobs(
-    contest: Contest, plotted: list[str], week_name: str, tags: dict[str, str], settings: Settings
+    conclusion: Conclusion, plotted: list[str], week_name: str, tags: dict[str, str], settings: Settings
 ) -> Iterator[Callable[[], Any]]:
     """The papers' fits, a plot for each model, and the plot that compares them all."""
-    panel, scores = contest.now.panel, contest.scores
+    panel, scores = conclusion.now.panel, conclusion.scores
     yield (
         partial(paper_fits, busiest_place(panel), settings.rates_of(panel.disease))
-        if panel.period == WEEKLY
+        if panel.period.has_transmission
         else dict
     )
     for model in plotted:
@@ -181,67 +182,64 @@ def _extra_jobs(
         yield partial(figures.comparison, scores, f"{panel.disease}, {week_name}")
 
 
-def registered_champion(
-    store: Store, logged: LoggedWeek, contest: Contest, lineup: Lineup, settings: Settings, moves_alias: bool
-) -> Chosen:
-    """The forecast of the registry's champion, which may be an earlier version that a person has pinned."""
-    now, champions = contest.now, Champions(store, contest.now.panel.disease)
-    fresh = logged.versions[now.panel.disease]
-    odds, classifier_version = _registered_odds(store, fresh, contest, settings, moves_alias)
-    version, reason = champions.choose_version(*champion_of(contest, lineup), fresh, moves_alias)
+def pins_of(store: Store, disease: str) -> Pins:
+    """The disease's pins, with the versions that they name loaded from the registry."""
+    forecaster, classifier = registered_for(store, disease)
+    pin, classifier_pin = forecaster.pin(), classifier.pin()
+    return Pins(
+        pin.model if pin else None,
+        _load(forecaster, pin.version).forecaster if pin and pin.version else None,
+        _load(classifier, classifier_pin.version).classifier
+        if classifier_pin and classifier_pin.version
+        else None,
+    )
+
+
+def name_champions(store: Store, logged: LoggedWeek, conclusion: Conclusion, moves_alias: bool) -> Provenance:
+    """Point the `champion` aliases at the versions that were published, and return their provenance."""
+    disease, champion, pins = conclusion.now.panel.disease, conclusion.champion, conclusion.pins
+    forecaster, classifier = registered_for(store, disease)
+
+    def version_of(registered: Champions, is_pinned: bool, model: str, reason: str) -> int | None:
+        if is_pinned:
+            return int(registered.pinned() or 0)
+        if (version := logged.versions[disease].get(model)) is None:
+            return None
+        stored = _load(registered, version)
+        in_memory = (
+            conclusion.models.classifier if model == OUTBREAK else conclusion.models.forecasters[model]
+        )
+        loaded = stored.classifier if model == OUTBREAK else stored.forecaster
+        # So the forecast that is published is exactly that of the registry's champion.
+        if in_memory is None or not _same(loaded.state, in_memory.state):
+            raise ArboError(f"version {version} of {registered.name} differs from the model that was logged")
+        # The alias stays on a pinned version that could not be used, since the pin is known by it.
+        if moves_alias and not (registered.pinned() or "").isdigit():
+            registered.move_alias(version, reason)
+        return version
+
+    return replace(
+        provenance_of(conclusion),
+        run_id=logged.run_id,
+        version=version_of(forecaster, bool(pins.version), champion.model, champion.reason),
+        outbreak_version=version_of(classifier, bool(pins.classifier), OUTBREAK, "this week's fit"),
+    )
+
+
+def is_followed(pin: Pin, followed: Pins) -> bool:
+    """Whether the step could publish from this pin."""
+    if pin.model == OUTBREAK:
+        return pin.version is None or followed.classifier is not None
+    return followed.model == pin.model and (pin.version is None or followed.version is not None)
+
+
+def _load(registered: Champions, version: int) -> Any:
     try:
-        stored = champions.load(version)
-        in_memory = contest.candidates.models.get(stored.name)
-        if (
-            fresh.get(stored.name) == version
-            and in_memory
-            and _same(stored.forecaster.state, in_memory.state)
-        ):
-            forecast = contest.candidates.forecasts[stored.name]  # predicting again would give just this
-        else:
-            forecast = forecast_with(stored.forecaster, now)
+        return registered.load(version)
     except InputError:
         raise
     except Exception as error:
-        raise ArboError(f"version {version} of {champions.name} is damaged: {one_line(error)}") from error
-    origin = Provenance(stored.name, version, reason, now.panel.digest(), logged.run_id, classifier_version)
-    return Chosen(forecast, origin, odds)
-
-
-def _registered_odds(
-    store: Store, fresh: Mapping[str, int], contest: Contest, settings: Settings, moves_alias: bool
-) -> tuple[LearnedOdds | None, int | None]:
-    """From this week's classifier, or from a version that a person has pinned; and that version."""
-    panel, candidates = contest.now.panel, contest.candidates
-    champions = Champions(store, panel.disease, of_outbreaks=True)
-    if OUTBREAK not in fresh and not (champions.pinned() or "").isdigit():
-        return None, None
-    version, _ = champions.choose_version(OUTBREAK, "this week's fit", fresh, moves_alias)
-    classifier: OutbreakClassifier = champions.load(version).classifier
-    if candidates.classifier and _same(classifier.state, candidates.classifier.state):
-        return candidates.odds, version
-    return classifier.predict(panel, settings.alerts.outbreak), version
-
-
-def without_registry(contest: Contest, lineup: Lineup, pin: Pin | None) -> Chosen:
-    """This week's fit of the model that is pinned by name, or else of the policy's champion."""
-    candidates = contest.candidates
-    if (
-        pin
-        and pin.version is None
-        and pin.model in candidates.models
-        and pin.model not in candidates.failures
-    ):
-        provenance = Provenance(pin.model, None, PINNED, contest.now.panel.digest())
-        return Chosen(candidates.forecasts[pin.model], provenance, candidates.odds)
-    return unregistered_champion(contest, lineup)
-
-
-def honours(chosen: Chosen, pin: Pin) -> bool:
-    origin = chosen.provenance
-    if pin.model == OUTBREAK:
-        return pin.version in (None, origin.outbreak_version)
-    return origin.model == pin.model if pin.version is None else origin.version == pin.version
+        raise ArboError(f"version {version} of {registered.name} is damaged: {one_line(error)}") from error
 
 
 def _same(first: State, second: State) -> bool:

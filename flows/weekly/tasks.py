@@ -1,4 +1,4 @@
-"""The tasks of the weekly flow. Each takes what it needs and returns a frozen value."""
+"""The tasks of the weekly flow. Each is one stage that Prefect shows and times."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -14,15 +14,18 @@ from arbo.data.known import Known, known_on
 from arbo.data.observations import mixed_definitions
 from arbo.data.periods import Period
 from arbo.data.places import Gazetteer
+from arbo.engine.fitting import Predictions
+from arbo.engine.replay import reusable
+from arbo.engine.setup import Setup
+from arbo.engine.step import Conclusion, Pins, RunState
 from arbo.errors import InputError, ServiceError
-from arbo.evaluation.contest import Contest
 from arbo.mail import dispatch, subscriptions
 from arbo.mail.ledger import Ledger
 from arbo.models.catalogue import CHAMPION
 from arbo.nowcast.correction import Nowcast
-from arbo.report import Gap, Report
+from arbo.report import Gap, Provenance, Report
 from arbo.sources.formats.place_files import Rings
-from arbo.work import Spread
+from arbo.work import Executor
 from flows import console
 from flows.faults import tolerated
 from flows.request import Job
@@ -45,12 +48,15 @@ class Registry:
     store: Store | None = None
     experiment_id: str | None = None
     champions: Mapping[str, str | None] = field(default_factory=dict)  # the model's name, by disease
+    pins: Mapping[str, Pins] = field(default_factory=dict)  # by disease, where they could be loaded
     problems: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
 class Registered:
-    chosen: Mapping[str, week.Chosen]
+    """What the registry added to the week, and what went wrong with it."""
+
+    provenance: Mapping[str, Provenance]
     problems: tuple[str, ...]
     gaps: tuple[Gap, ...]
 
@@ -125,109 +131,130 @@ def nowcast(job: Job, known: Known) -> dict[str, Nowcast]:
 def open_registry(job: Job, diseases: Sequence[str]) -> Registry:
     problems: list[str] = []
     with tolerated(job.home, "Opening the registry", problems.append):
-        store = connect(job.home.root, job.settings.models.tracking_uri)
+        store, loaded = connect(job.home.root, job.settings.models.tracking_uri), {}
         champions = {disease: Champions(store, disease).champion_model() for disease in diseases}
         for disease in diseases:
             for registered in registered_for(store, disease):
                 pins.note(job.home.root, registered.key, registered.pin())
-        return Registry(store, store.experiment(WEEKLY_RUNS), champions)
+            with tolerated(job.home, f"Loading the pinned version for {disease}", problems.append):
+                loaded[disease] = registration.pins_of(store, disease)
+        return Registry(store, store.experiment(WEEKLY_RUNS), champions, loaded, tuple(problems))
     return Registry(problems=tuple(problems))
 
 
 @step("Reading earlier weeks' forecasts and levels")
-def read_past(job: Job, nowcasts: Mapping[str, Nowcast], registry: Registry) -> dict[str, week.Past]:
-    ledger, pasts = Ledger(job.home.ledger), {}
-    for disease, now in nowcasts.items():
-        reference, period = now.panel.reference, now.panel.period
-        published = PublishedWeeks(job.home.published)
-        bulletins = published.record(disease, period.shift(reference, -_BULLETINS_SCORED), reference)
-        pasts[disease] = week.Past(
-            record=record_files.load(job.home.record, now.panel),
+def read_states(
+    job: Job, setup: Setup, nowcasts: Mapping[str, Nowcast], registry: Registry
+) -> dict[str, RunState]:
+    ledger, hold_weeks = Ledger(job.home.ledger), job.settings.alerts.hold_weeks
+    # Without the registry a pinned version is out of reach, but a model that is pinned by name is not.
+    by_name = {key: Pins(pin.model) for key, pin in pins.noted(job.home.root).items() if not pin.version}
+    return {
+        disease: RunState(
+            record=reusable(record_files.load(job.home.record, now.panel), now, setup),
             champion=registry.champions.get(disease),
-            levels=ledger.levels_before(disease, reference, job.settings.alerts.hold_weeks),
-            published_scores=bulletins.scored(now.panel),
+            levels=ledger.levels_before(disease, now.panel.reference, hold_weeks),
+            pins=registry.pins.get(disease) or by_name.get(disease, Pins()),
         )
-    return pasts
+        for disease, now in nowcasts.items()
+    }
+
+
+@step("Scoring earlier bulletins")
+def score_bulletins(job: Job, nowcasts: Mapping[str, Nowcast]) -> week.PublishedScores:
+    scores = {}
+    for disease, now in nowcasts.items():
+        panel, published = now.panel, PublishedWeeks(job.home.published)
+        since = panel.period.shift(panel.reference, -_BULLETINS_SCORED)
+        scores[disease] = published.record(disease, since, panel.reference).scored(panel)
+    return scores
 
 
 @step("Fitting and testing the models")
-def fit_and_evaluate(
-    job: Job, known: Known, nowcasts: Mapping[str, Nowcast], pasts: Mapping[str, week.Past], spread: Spread
-) -> dict[str, Contest]:
-    contests = week.compete(known, nowcasts, pasts, job.settings, job.lineup, spread, console.progress)
-    for contest in contests.values():
-        for note in contest.failure_notes():
+def fit_models(
+    known: Known, nowcasts: Mapping[str, Nowcast], states: Mapping[str, RunState], setup: Setup
+) -> dict[str, tuple[Predictions, RunState]]:
+    return week.prepare(known, nowcasts, states, setup)
+
+
+@step("Choosing the champions, and working out indicators and alerts")
+def conclude(
+    known: Known, prepared: Mapping[str, tuple[Predictions, RunState]], setup: Setup
+) -> dict[str, Conclusion]:
+    conclusions = week.take_steps(known, prepared, setup)
+    for conclusion in conclusions.values():
+        for note in conclusion.failure_notes():
             console.note(note)
-    return contests
+    return conclusions
 
 
-@step("Logging to MLflow and loading the champions")
+@step("Logging to MLflow and registering the champions")
 def register(
     job: Job,
     plan: RunPlan,
     registry: Registry,
     known: Known,
-    contests: Mapping[str, Contest],
-    pasts: Mapping[str, week.Past],
-    spread: Spread,
+    conclusions: Mapping[str, Conclusion],
+    published: week.PublishedScores,
+    executor: Executor,
 ) -> Registered:
-    """If logging or loading fails, this week's fit is published unregistered: a bulletin matters more."""
-    store, logged, chosen, gaps = registry.store, None, {}, []
+    """Log and register the models. If that fails, the forecasts are still published, without a version."""
+    store, logged, provenance, gaps = registry.store, None, {}, []
     problems: list[str] = []
     with tolerated(job.home, "Plotting and logging this week's models", problems.append):
         if store:
-            logged = registration.log_week(store, known, contests, job.settings, spread)
-            for disease, past in pasts.items():
-                if CHAMPION in past.published_scores:
-                    tracking.log_published(store, logged.run_id, disease, past.published_scores[CHAMPION])
+            logged = registration.log_week(store, known, conclusions, job.settings, executor)
+            for disease, scores in published.items():
+                if CHAMPION in scores:
+                    tracking.log_published(store, logged.run_id, disease, scores[CHAMPION])
     pinned = pins.noted(job.home.root)
-    for disease, contest in contests.items():
-        pin = pinned.get(disease)
+    for disease, conclusion in conclusions.items():
+        model = conclusion.champion.model
         with tolerated(job.home, f"Loading the champion for {disease}", problems.append):
             if store and logged:
-                chosen[disease] = registration.registered_champion(
-                    store, logged, contest, job.lineup, job.settings, moves_alias=not plan.is_past
-                )
-        if disease not in chosen:
-            chosen[disease] = registration.without_registry(contest, job.lineup, pin)
-            gaps.append(("registry", f"{disease}, {chosen[disease].provenance.model}"))
-        for one in (pin, pinned.get(pins.pin_key(disease, of_outbreaks=True))):
-            if one and not registration.honours(chosen[disease], one):
+                provenance[disease] = registration.name_champions(store, logged, conclusion, not plan.is_past)
+        if disease not in provenance:
+            provenance[disease] = week.provenance_of(conclusion)
+            gaps.append(("registry", f"{disease}, {model}"))
+        for pin in (pinned.get(disease), pinned.get(pins.pin_key(disease, of_outbreaks=True))):
+            if pin and not registration.is_followed(pin, conclusion.pins):
                 problems.append(
-                    f"{one} is pinned for {disease} and could not be used, so the forecast is "
-                    f"{chosen[disease].provenance.model}'s from this week's fit"
+                    f"{pin} is pinned for {disease} and could not be used, so the forecast is "
+                    f"{model}'s from this week's fit"
                 )
-                gaps.append(("pin", f"{disease}, {one}"))
-    return Registered(chosen, tuple(problems), tuple(gaps))
+                gaps.append(("pin", f"{disease}, {pin}"))
+    return Registered(provenance, tuple(problems), tuple(gaps))
 
 
-@step("Working out indicators and alerts")
-def assess(
+@step("Putting the report together")
+def make_report(
     job: Job,
     known: Known,
-    contests: Mapping[str, Contest],
-    chosen: Mapping[str, week.Chosen],
-    pasts: Mapping[str, week.Past],
+    conclusions: Mapping[str, Conclusion],
+    provenance: Mapping[str, Provenance],
+    published: week.PublishedScores,
     gaps: Sequence[Gap],
-    spread: Spread,
 ) -> Report:
-    return week.assess(known, contests, chosen, pasts, job.settings, gaps, spread)
+    return week.report(known, conclusions, job.settings, provenance, published, gaps)
 
 
 @step("Logging the season outlook")
 def log_season(job: Job, registry: Registry, known: Known, report: Report) -> tuple[str, ...]:
-    """Returns the problems that it met."""
+    """Returns a message for each problem that it met."""
     problems: list[str] = []
     with tolerated(job.home, "Logging the season outlook", problems.append):
-        if registry.store:
+        if registry.store and known.period.has_seasons:
             registration.log_season(registry.store, known, report)
     return tuple(problems)
 
 
 @step("Keeping the models' track record")
-def keep_record(job: Job, contests: Mapping[str, Contest]) -> None:
-    for contest in contests.values():
-        record_files.save(job.home.record, contest.now.panel, contest.new_entries)
+def keep_record(job: Job, conclusions: Mapping[str, Conclusion], states: Mapping[str, RunState]) -> None:
+    """Store this week's forecasts, and those of the hindcast if the run had to make one."""
+    for disease, conclusion in conclusions.items():
+        entries = conclusion.record.entries
+        new = entries if states[disease].record is None else entries[-1:]
+        record_files.save(job.home.record, conclusion.now.panel, new)
 
 
 @step("Publishing")
@@ -237,7 +264,7 @@ def publish(
     report: Report,
     shapes: Mapping[str, Rings],
     outcomes: Sequence[Outcome],
-    spread: Spread,
+    executor: Executor,
 ) -> Path:
     """Write the bulletin and return its folder. Other weeks are withdrawn only once it is in place."""
     home = job.home
@@ -248,7 +275,7 @@ def publish(
         Artwork(shapes, job.logo),
         outcomes,
         job.settings.compute.chunk_places,
-        spread,
+        executor,
         console.progress,
         plan.manifest,
         subscriptions.with_documents(job.settings.teams, report),
@@ -278,7 +305,7 @@ def alert(job: Job, report: Report, shapes: Mapping[str, Rings]) -> int:
 
 @step("Clearing out old files")
 def prune(job: Job, report: Report, registry: Registry) -> tuple[str, ...]:
-    """Returns the problems that it met."""
+    """Returns a message for each problem that it met."""
     keep = job.settings.keep
     PublishedWeeks(job.home.published).prune(keep.bulletins)
     Ledger(job.home.ledger).forget_contents(report.period.shift(report.week, -keep.bulletins))

@@ -15,7 +15,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from arbo.errors import ArboError
-from arbo.work import Result, Spread
+from arbo.work import Executor, Result
 
 _MOST_PROCESSES = 4  # each holds PyTorch, and there are seldom more jobs
 _IN_FLIGHT = 8  # items handed out at a time, which bounds the memory that they take
@@ -37,7 +37,7 @@ def in_order(submit: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any
 
 
 @contextmanager
-def local_processes(count: int | None) -> Iterator[Spread]:
+def local_processes(count: int | None) -> Iterator[Executor]:
     """Enter this early: the workers' libraries load while the caller loads its own."""
     count = count or min(len(os.sched_getaffinity(0)), _MOST_PROCESSES)
     if count == 1:

@@ -4,15 +4,13 @@ import numpy as np
 
 from arbo.alerts.levels import CALM, WATCH
 from arbo.alerts.rules.verdict import Verdict
-from arbo.data.periods import WEEKLY
 from arbo.indicators.situation import Situation
 
 _SUSTAINED_WEEKS = 2  # with thousands of cases any uptick is "credible", so Rt must hold this long
 
 
 def judge(situation: Situation) -> Verdict:
-    # A month is longer than a generation of cases, so neither can be estimated.
-    if situation.period != WEEKLY:
+    if not situation.period.has_transmission:
         unknown = np.full(len(situation.population), np.nan)
         return Verdict(np.full(len(unknown), CALM), unknown, "", unknown, 1.0)
     rule = situation.settings.alerts.transmission

@@ -7,6 +7,8 @@ from arbo.numerics.arrays import Array
 
 @dataclass(frozen=True)
 class Verdict:
+    """Each field has a value for each place, or one for all."""
+
     level: Array  # calm where the rule is off
     probability: Array
     reason: Array | str  # with the rule's name, the key of its sentence in the catalogues

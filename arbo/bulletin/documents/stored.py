@@ -70,9 +70,9 @@ def load(folder: Path, settings: Settings) -> Report:
             )
     nesting = Nesting(*facts["nesting"])
     return Report(
-        week, date.fromisoformat(manifest["as_of"]), facts["language"], settings.bulletin.title, diseases, {},
-        manifest["simulated"], manifest["historical"], tuple(map(tuple, facts["gaps"])), nesting,
-        nesting.in_brazil(set(places["location"])), settings.bulletin, settings.alerts.channel, period,
+        week, date.fromisoformat(manifest["as_of"]), period, facts["language"], settings.bulletin.title,
+        diseases, {}, manifest["simulated"], manifest["historical"], tuple(map(tuple, facts["gaps"])),
+        nesting, nesting.in_brazil(set(places["location"])), settings.bulletin, settings.alerts.channel,
     )  # fmt: skip
 
 

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from arbo.data import periods
 from arbo.data import seasons as season
 from arbo.data.weeks import week_start, years_and_numbers
 from arbo.errors import InputError
@@ -56,7 +57,7 @@ def _season_peaks(series: Series) -> dict[int, np.datetime64]:
     """The busiest week of each season, under the year that holds most of the season."""
     if series.periods_per_year != WEEKLY:
         return {}
-    start = int(season.first_number(series.cases[None], series.starts)[0])
+    start = int(season.first_number(series.cases[None], series.starts, periods.WEEKLY)[0])
     years, numbers = years_and_numbers(series.starts)
     starting_years = np.where(numbers < start, years - 1, years)
     seasons = starting_years + 1 if start > season.LENGTH // 2 else starting_years

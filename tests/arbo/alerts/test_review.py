@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from arbo.alerts import rules
 from arbo.alerts.review import Review
 from arbo.data.weeks import WEEK
 from arbo.indicators.situation import Situation
@@ -20,7 +21,8 @@ def review(past, followed, forecast=None, shown=None, weeks_late=0):
     now = Nowcast.of_settled(made.panel(past if shown is None else shown))
     weekly = np.ones(len(cases)) if forecast is None else np.array(forecast)
     ahead = np.broadcast_to(weekly[:, None, None], (len(cases), HORIZON, len(LEVELS)))
-    judge.add(Situation(now, np.concatenate([now.quantiles, ahead], axis=1), Settings(), weeks_late))
+    situation = Situation(now, np.concatenate([now.quantiles, ahead], axis=1), Settings(), weeks_late)
+    judge.add(situation, rules.evaluate(situation))
     return judge.summary(made.LAST, made.LAST, len(cases))
 
 

@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 
 from arbo.alerts import rules
-from arbo.alerts.levels import held_levels, raw_levels
+from arbo.alerts.levels import decide_levels, held_since, raw_levels, with_week
 from arbo.alerts.notices import news
+from arbo.data.periods import MONTHLY, WEEKLY
 from arbo.data.weeks import WEEK
 from arbo.settings import Alerts, Settings
 from tests.support import made
@@ -69,7 +70,7 @@ def test_a_place_without_a_population_is_judged_by_its_own_past(cases, ahead, ex
 )
 def test_the_epidemic_leads_the_level_and_no_other_rule_holds_it_up(recent, ahead, expected):
     alerts = rules.evaluate(made.situation(QUIET + recent, ahead))
-    assert raw_levels(alerts, pd.Index(["P0"])).tolist() == [expected]
+    assert raw_levels(alerts, ["P0"]) == {"P0": expected}
 
 
 def test_one_probability_moves_both_warning_and_watch():
@@ -135,24 +136,31 @@ def test_a_silent_or_late_feed_is_never_calm():
     assert "no_data" in on(QUIET, weeks_late=4)
     alerts = rules.evaluate(made.situation([*QUIET, 150, np.nan, np.nan], 500))
     assert set(alerts["rule"]) == {"no_data", "incidence"}
-    assert raw_levels(alerts, pd.Index(["P0"])).tolist() == ["no_data"]
+    assert raw_levels(alerts, ["P0"]) == {"P0": "no_data"}
+
+
+def published_levels(raws, period, hold_weeks):
+    earlier, published = {}, []
+    for step, raw in enumerate(raws):
+        week = period.shift(made.LAST, step)
+        alerts = pd.DataFrame({"location": ["A"], "level": raw, "rule": raw, "reason": ""})
+        since = held_since(week, period, hold_weeks)
+        levels = decide_levels(alerts, ["A"], earlier, since)
+        earlier = with_week(earlier, levels, week, since)
+        published.append(levels.loc["A", "level"])
+    return published
 
 
 def test_levels_rise_at_once_and_fall_after_three_lower_weeks():
-    raws, earlier, held = (
-        ["calm", "warning", "calm", "watch", "calm", "calm", "calm", "no_data", "calm"],
-        [],
-        [],
+    held = published_levels(
+        ["calm", "warning", "calm", "watch", "calm", "calm", "calm", "no_data", "calm"], WEEKLY, 3
     )
-    for step, raw in enumerate(raws):
-        week = made.LAST + step * WEEK
-        held.append(
-            held_levels(
-                pd.Series({"A": raw}), pd.DataFrame(earlier, columns=["week", "location", "level"]), week, 3
-            )["A"]
-        )
-        earlier.append((week, "A", raw))
     assert held == ["calm", "warning", "warning", "warning", "watch", "watch", "calm", "no_data", "calm"]
+
+
+@pytest.mark.parametrize(("hold_weeks", "months"), [(1, 1), (2, 1), (5, 1), (6, 1), (7, 2), (9, 2), (13, 3)])
+def test_a_level_is_held_for_the_nearest_number_of_months(hold_weeks, months):
+    assert published_levels(["warning"] + ["calm"] * 4, MONTHLY, hold_weeks).count("warning") == months
 
 
 def test_a_team_hears_of_rises_reminders_clearing_and_stalls_only():
@@ -172,7 +180,9 @@ def test_a_team_hears_of_rises_reminders_clearing_and_stalls_only():
     ]
     told, heard = {}, []
     for step, level in enumerate(levels):
-        notices, updated = news({"A": level}, told, made.LAST + step * WEEK, "warning", 4)
+        notices, updated = news(
+            {"A": level}, told, made.LAST + step * WEEK, "warning", made.LAST + (step - 4) * WEEK
+        )
         told |= updated
         heard.append(notices.get("A"))
     assert heard == [

@@ -1,6 +1,5 @@
 """Small made-up reports."""
 
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -10,10 +9,12 @@ from arbo.data.archive.versions import new_versions
 from arbo.data.known import known_on
 from arbo.data.places import COLUMNS, Gazetteer
 from arbo.data.weeks import WEEK
-from arbo.evaluation.contest import Forecast
-from arbo.evaluation.record import Record
-from arbo.evaluation.warnings import outcomes
+from arbo.engine.fitting import FittedModels, Predictions
+from arbo.engine.setup import Setup
+from arbo.engine.step import RunState
+from arbo.models.catalogue import choose_lineup
 from arbo.numerics.quantiles import NOWCAST_WEEKS
+from arbo.outbreak.threshold import epidemic_threshold
 from arbo.report import Provenance
 from arbo.settings import Settings
 from tests.support import made
@@ -43,16 +44,12 @@ def of(observations, places=None, **settings):
 
 
 def _assessed(known, now, quantiles, settings):
-    contest = SimpleNamespace(
-        now=now,
-        scores={},
-        candidates=SimpleNamespace(failures={}),
-        warning_outcomes=outcomes(Record(), now.panel),
-    )
-    chosen = week.Chosen(
-        Forecast(quantiles, np.zeros(len(quantiles), bool)), Provenance("ensemble", 1, "", "")
-    )
-    return week.assess(known, {"dengue": contest}, {"dengue": chosen}, {"dengue": week.Past()}, settings)
+    """The report of a step whose only model gives these quantiles."""
+    ahead, threshold = quantiles[:, NOWCAST_WEEKS:], epidemic_threshold(now.panel, settings.alerts.outbreak)
+    predictions = Predictions(now, FittedModels({}, None, {}), {"baseline": ahead}, threshold, None)
+    setup = Setup(settings, choose_lineup(["baseline"]))
+    conclusions = week.take_steps(known, {"dengue": (predictions, RunState())}, setup)
+    return week.report(known, conclusions, settings, {"dengue": Provenance("ensemble", 1, "", "")})
 
 
 NESTED = [

@@ -22,7 +22,7 @@ def test_forgotten_levels_move_the_newest_week_back_and_keep_what_was_told(tmp_p
     ledger.record("team", told, None)
     ledger.forget_levels(after=SUNDAY)
     assert ledger.newest_week() == SUNDAY
-    assert list(ledger.levels_before("dengue", date.max, 9)["week"]) == [SUNDAY - WEEK, SUNDAY]
+    assert sorted(ledger.levels_before("dengue", date.max, 9)) == [SUNDAY - WEEK, SUNDAY]
     assert ledger.told("team") == told
 
 

@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 
 from arbo.data import simulate
-from arbo.evaluation.fitting import fit_models, predict_models
+from arbo.engine.fitting import fit_and_predict
+from arbo.engine.setup import Setup
 from arbo.models.blending import PastErrors, learn_weights, learn_width_factors, prior_weights
 from arbo.models.catalogue import MEMBERS, Lineup
 from arbo.models.ensemble import Ensemble
+from arbo.nowcast.correction import Nowcast
 from arbo.numerics.quantiles import MEDIAN, NORMAL_SCORES, interval
 from arbo.settings import Settings
 from tests.support import made
@@ -21,10 +23,9 @@ def panel():
 
 
 def fitted_ensemble(panel):
-    fitted = fit_models(panel, Lineup(), Settings())
-    failures = predict_models(fitted, panel, Settings()).fitted.failures
-    assert not any(failure.is_fault for failure in failures.values())
-    model = Ensemble({name: fitted.models.get(name) for name in BY_WEEK})
+    fitted = fit_and_predict(Nowcast.of_settled(panel), Setup(Settings(), Lineup())).models
+    assert not any(failure.is_fault for failure in fitted.failures.values())
+    model = Ensemble({name: fitted.forecasters.get(name) for name in BY_WEEK})
     model.fit(panel)
     return model
 

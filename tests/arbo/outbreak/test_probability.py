@@ -7,10 +7,16 @@ from arbo.numerics.quantiles import HORIZONS
 from arbo.outbreak.classifier import LearnedOdds, OutbreakClassifier
 from arbo.outbreak.events import any_within, epidemic_weeks, outbreak_starts
 from arbo.outbreak.probability import epidemic_probability
+from arbo.outbreak.threshold import epidemic_threshold
 from arbo.settings import OutbreakRule
 from tests.support import made
 
 RULE = OutbreakRule(incidence=300)
+
+
+def predict(classifier, cases):
+    panel = made.panel(cases)
+    return classifier.predict(panel, epidemic_threshold(panel, RULE).cases)
 
 
 def towns(seed, places=60, weeks=260):
@@ -24,21 +30,27 @@ def towns(seed, places=60, weeks=260):
 def test_an_outbreak_starts_with_the_first_epidemic_week_after_13_without():
     cases = np.zeros((1, 80))
     cases[0, [20, 30, 60]] = 300
-    assert np.flatnonzero(epidemic_weeks(cases, np.array(300)) == 1)[:5].tolist() == [20, 21, 22, 23, 30]
-    assert np.flatnonzero(outbreak_starts(cases, np.array(300))).tolist() == [20, 60]
+    assert np.flatnonzero(epidemic_weeks(cases, np.array(300), WEEKLY) == 1)[:5].tolist() == [
+        20,
+        21,
+        22,
+        23,
+        30,
+    ]
+    assert np.flatnonzero(outbreak_starts(cases, np.array(300), WEEKLY)).tolist() == [20, 60]
     cases[0, 50] = np.nan
-    assert np.flatnonzero(outbreak_starts(cases, np.array(300))).tolist() == [20]
+    assert np.flatnonzero(outbreak_starts(cases, np.array(300), WEEKLY)).tolist() == [20]
 
 
 @pytest.mark.slow
 def test_the_classifier_foresees_epidemics_in_other_towns():
     classifier, cases = OutbreakClassifier(), towns(1, places=200)
     classifier.fit(made.panel(towns(0)), RULE)
-    epidemic = epidemic_weeks(cases, np.array(300))
+    epidemic = epidemic_weeks(cases, np.array(300), WEEKLY)
     chances, followed = [], []
     for end in range(150, 250, 10):
         before = epidemic[:, end] == 0
-        chances.append(expit(classifier.predict(made.panel(cases[:, : end + 1]), RULE).log_odds)[before])
+        chances.append(expit(predict(classifier, cases[:, : end + 1]).log_odds)[before])
         followed.append(any_within(epidemic, 1, 8)[before, end])
     chances, followed = np.concatenate(chances), np.concatenate(followed)
     assert 1 - np.mean((chances - followed) ** 2) / followed.var() > 0.6
@@ -51,7 +63,7 @@ def test_the_classifier_foresees_epidemics_in_other_towns():
 def test_with_nothing_to_learn_from_the_classifier_has_no_say(cases):
     classifier = OutbreakClassifier()
     classifier.fit(made.panel(cases), RULE)
-    assert classifier.predict(made.panel(cases), RULE).weight == 0
+    assert predict(classifier, cases).weight == 0
 
 
 def test_paths_and_classifier_are_weighed_on_the_log_odds_scale():

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from arbo.data.periods import WEEKLY
 from arbo.outbreak import mem
 from arbo.outbreak.threshold import epidemic_threshold
 from arbo.settings import OutbreakRule
@@ -13,15 +14,18 @@ def season(before):
 
 
 def test_the_epidemic_period_starts_where_most_cases_do():
-    assert mem.epidemic_start(np.array([season(5), np.roll(season(5), 7)], float)).tolist() == [20, 27]
+    assert mem.epidemic_start(np.array([season(5), np.roll(season(5), 7)], float), WEEKLY).tolist() == [
+        20,
+        27,
+    ]
 
 
 def test_the_weekly_threshold_is_the_upper_limit_of_the_highest_weeks_before_it():
     values = np.repeat([4, 6, 8], 10)
     expected = values.mean() + 1.645 * values.std(ddof=1)
     seasons = np.array([[season(4), season(6), season(8)]], float)
-    assert mem.weekly_threshold(seasons)[0] == pytest.approx(expected, abs=0.01)
-    assert np.isnan(mem.weekly_threshold(seasons[:, :2])[0])
+    assert mem.weekly_threshold(seasons, WEEKLY)[0] == pytest.approx(expected, abs=0.01)
+    assert np.isnan(mem.weekly_threshold(seasons[:, :2], WEEKLY)[0])
 
 
 @pytest.mark.parametrize(

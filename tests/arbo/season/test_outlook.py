@@ -12,7 +12,7 @@ from arbo.models import paths
 from arbo.numerics.quantiles import LEVELS, MEDIAN, NORMAL_SCORES
 from arbo.season import plan
 from arbo.season.climatology import climatology
-from arbo.season.outlook import draw_weeks, outcome, outlook, planned_start
+from arbo.season.outlook import draw_weeks, outcome, outlooks, planned_start
 from arbo.season.weekly import weekly_quantiles
 from arbo.settings import Rates
 from tests.support import made
@@ -31,6 +31,10 @@ def known_until(week, years=4, factor=1):
     end = 52 * years + week
     panel = made.panel(cases[:end], population=1e7, last=START + (end - 1) * WEEK)
     return panel, np.repeat(cases[None, end - 4 : end + 8, None], len(LEVELS), axis=2)
+
+
+def outlook(panel, past, forecast, start, thresholds):
+    return outlooks(panel, past, forecast, [start], thresholds)[0]
 
 
 def under_way(panel, forecast, threshold=1e4):
@@ -175,3 +179,13 @@ def test_the_record_shows_when_seasons_outgrew_their_plans():
     assert record(1) == {"plan_past_seasons": 4, "plan_past_within": 1, "plan_past_above": 0}
     assert record(6)["plan_past_above"] > 0.5
     assert np.isnan(replay_plans(known_until(40, years=2)[0], np.arange(1), {}).columns()["plan_past_within"])
+
+
+def test_two_seasons_from_one_set_of_draws_are_those_of_separate_draws():
+    cases = np.stack([np.tile(np.roll(SEASON, turn), 5) for turn in (0, 13, 30, 45)])
+    panel, thresholds = made.panel(cases, population=1e7), np.full(4, 1e4)
+    past = climatology(panel)
+    starts = [1 - past.elapsed, planned_start(past)]
+    assert 0 < (starts[0] == starts[1]).sum() < 4
+    for start, together in zip(starts, outlooks(panel, past, None, starts, thresholds), strict=True):
+        np.testing.assert_equal(vars(together), vars(outlook(panel, past, None, start, thresholds)))

@@ -3,13 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from arbo import week
 from arbo.data.weeks import WEEK
-from arbo.evaluation.hindcast import reusable
+from arbo.engine.replay import hindcast_job, reusable
+from arbo.engine.setup import Setup
+from arbo.engine.step import Pins
 from arbo.models.catalogue import choose_lineup
 from arbo.nowcast.correction import Nowcast
 from arbo.settings import Settings
-from arbo.work import silent
 from flows.weekly import record_files
 from tests.support import made
 
@@ -24,22 +24,22 @@ def panel_after(weeks, cases=CASES):
 @pytest.fixture
 def stored(tmp_path):
     panel, history = panel_after(0), made.history(made.table(CASES, "P0"))
-    record = week.hindcast_job(
-        history, Nowcast.of_settled(panel), made.LAST + WEEK, Settings(), LINEUP, silent
+    record = hindcast_job(
+        history, Nowcast.of_settled(panel), made.LAST + WEEK, Pins(), Setup(Settings(), LINEUP)
     )()
     record_files.save(tmp_path, panel, record.entries)
     return record
 
 
 def usable(folder, panel, lineup=LINEUP):
-    return reusable(record_files.load(folder, panel), Nowcast.of_settled(panel), lineup, Settings())
+    return reusable(record_files.load(folder, panel), Nowcast.of_settled(panel), Setup(Settings(), lineup))
 
 
 @pytest.mark.slow
 def test_a_later_week_gets_the_record_as_it_was_and_the_same_week_starts_anew(stored, tmp_path):
     loaded = usable(tmp_path, panel_after(1))
     for after, before in zip(loaded.entries, stored.entries, strict=True):
-        np.testing.assert_equal(vars(after), vars(before) | {"warnings": after.warnings})
+        np.testing.assert_equal(vars(after), vars(replace(before, warnings=after.warnings)))
         assert list(after.warnings) == list(before.warnings) != []
         np.testing.assert_allclose(list(after.warnings.values()), list(before.warnings.values()), rtol=1e-6)
     assert len(loaded.entries) == 26
