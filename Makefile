@@ -7,7 +7,7 @@ demo: install
 	$(BIN)/arbo demo
 
 quick: install
-	$(BIN)/pytest -n 2 -m "not slow" $(ARGS)
+	$(BIN)/pytest -n 2 --dist worksteal -m "not slow" $(ARGS)
 
 test: install
 	$(BIN)/pytest -n 2 --dist loadgroup $(ARGS)

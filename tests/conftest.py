@@ -7,6 +7,7 @@ from hypothesis import settings
 
 import flows  # noqa: F401  (turns telemetry off before any library is imported)
 from flows.home import Home
+from flows.quiet import fast_imports
 from flows.service import servers
 from tests.support import dhis2, quick, runs, services, smtp
 
@@ -16,6 +17,11 @@ for name in [name for name in os.environ if name.startswith(("ARBO_HOME", "PREFE
     del os.environ[name]
 # The tests already fill the cores, and their patches would not reach other processes.
 os.environ["ARBO_COMPUTE__PROCESSES"] = "1"
+# They work in the background, on every event or every few seconds. The tests of `arbo serve` keep them all.
+UNUSED_PREFECT_SERVICES = [
+    "CANCELLATION_CLEANUP", "CLEANUP_RECONCILER", "EVENT_PERSISTER", "FOREMAN", "LATE_RUNS",
+    "PAUSE_EXPIRATIONS", "REPOSSESSOR", "TRIGGERS",
+]  # fmt: skip
 
 
 def pytest_addoption(parser):
@@ -24,8 +30,19 @@ def pytest_addoption(parser):
     )
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    with fast_imports():
+        return (yield)
+
+
 def pytest_itemcollected(item):
     quick.mark_if_slow(item)
+
+
+def pytest_collection_modifyitems(items):
+    """The slow tests go first, so that no worker is left idle while the other finishes a long one."""
+    items.sort(key=lambda item: not item.get_closest_marker("slow"))
 
 
 @pytest.hookimpl(wrapper=True)
@@ -58,7 +75,10 @@ def _prefect_home(tmp_path_factory):
 @pytest.fixture(scope="session")
 def prefect(_prefect_home):
     """A real server, shared by the runs of one test process and the commands that it starts."""
-    servers.start_prefect(_prefect_home, servers.claim_port(), pages=False)[1]()
+    with pytest.MonkeyPatch.context() as patch:
+        for name in UNUSED_PREFECT_SERVICES:
+            patch.setenv(f"PREFECT_SERVER_SERVICES_{name}_ENABLED", "false")
+        servers.start_prefect(_prefect_home, servers.claim_port(), pages=False)[1]()
     from prefect.settings import PREFECT_API_URL, temporary_settings
 
     with temporary_settings({PREFECT_API_URL: os.environ["PREFECT_API_URL"]}):
@@ -69,7 +89,7 @@ def prefect(_prefect_home):
 def first_home(prefect, tmp_path_factory):
     """A home after one run on a small simulated region. Tests that change it use `home`."""
     root = tmp_path_factory.mktemp("first")
-    runs.run(runs.prepare(root), runs.FIRST_DAY)
+    runs.run(runs.prepare(root), runs.FIRST_DAY, in_full=True)
     return root
 
 

@@ -1,6 +1,7 @@
 """Published figures and independent answers. These need ARBO_REAL_DATA."""
 
 import json
+import os
 import subprocess
 import sys
 from datetime import date
@@ -128,8 +129,14 @@ def test_alarm_scores_agree_with_an_independent_scorer(real_data, tmp_path):
     assert [past.warning_scores[name] for name in names] == expected
 
 
-def test_a_weekly_run_on_the_states(real_data, prefect, tmp_path):
-    result = runs.command(
+def test_a_weekly_run_on_the_states(real_data, tmp_path):
+    """As a user starts it: in a new interpreter, with its own Prefect server and every default."""
+    environment = {
+        name: value
+        for name, value in os.environ.items()
+        if not name.startswith(("ARBO", "PREFECT", "MLFLOW"))
+    }
+    result = runs.fresh_command(
         "run",
         "--home",
         tmp_path,
@@ -139,6 +146,7 @@ def test_a_weekly_run_on_the_states(real_data, prefect, tmp_path):
         "2024-03-10",
         "--to",
         "team@example.org",
+        env=environment,
     )
     assert "forecast by ensemble, version" in result.stdout, result.stderr
     forecasts = runs.published(tmp_path, "forecasts.csv")

@@ -6,10 +6,12 @@ Usage: killed_runs.py HOME. Runs are forked, so that the libraries load once.
 import os
 import signal
 import sys
+from importlib import import_module
 from pathlib import Path
 from pkgutil import resolve_name
 
 from flows.home import Home
+from flows.quiet import fast_imports
 from tests.support import runs
 
 # The process dies when this call returns, or for a name that starts with "<", as it begins.
@@ -25,6 +27,14 @@ POINTS = [
     "flows.weekly.record_files:save",
     "<arbo.mail.ledger:Ledger.record",
     "<arbo.mail.post:send",
+]
+# A run imports these only when it needs them, which each fork would do again.
+LOADED = [
+    "flows.weekly.flow",
+    "flows.weekly.preload",
+    "mlflow.store.tracking.sqlalchemy_store",
+    "mlflow.store.model_registry.sqlalchemy_store",
+    "torch._dynamo",
 ]
 
 
@@ -43,8 +53,9 @@ def die_at(point):
 
 
 if __name__ == "__main__":
-    import flows.weekly.flow
-    import flows.weekly.preload  # noqa: F401
+    with fast_imports():
+        for name in LOADED:
+            import_module(name)
 
     root = Path(sys.argv[1])
     for point in POINTS:

@@ -9,6 +9,7 @@ import socket
 import pytest
 
 SLOW_FIXTURES = {"prefect", "service", "dhis", "mail_server", "browser", "real_data"}
+FLAG = "ARBO_TEST_IS_QUICK"  # carries the rule into the commands that a test runs
 
 
 def mark_if_slow(item):
@@ -20,6 +21,7 @@ def forbid_slow_work(patch):
     """`patch` is a MonkeyPatch. arbo listens on a port to see that it is free before it starts any server."""
     import torch
 
+    patch.setenv(FLAG, "1")
     patch.setattr(socket.socket, "listen", _refusal("starts a server, or claims a port for one"))
     patch.setattr(torch.optim.Optimizer, "__init__", _refusal("fits a network"))
 

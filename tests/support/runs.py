@@ -8,12 +8,14 @@ import shutil
 import subprocess
 import sys
 import time
+from contextlib import nullcontext
 
 import pandas as pd
 
 from arbo.data import simulate
 from arbo.data.weeks import WEEK
 from flows.request import Request
+from tests.support import command_server, shortcuts
 
 FIRST_DAY, NEXT_DAY = simulate.DAY - WEEK, simulate.DAY
 HOSTILE = "=cmd|<script>alert(1)</script> $x$ ../\"'"
@@ -48,13 +50,21 @@ def add_settings(root, text):
     (root / "arbo.toml").write_text((root / "arbo.toml").read_text() + text)
 
 
-def run(root, day=NEXT_DAY, **options):
+def run(root, day=NEXT_DAY, *, in_full=False, **options):
+    """One run in this process. Unless it is `in_full`, it takes the shortcuts in `shortcuts.py`."""
     from flows.service import supervise
 
-    return supervise.execute(Request(str(root), as_of=day, **options))[0]
+    with nullcontext() if in_full else shortcuts.taken():
+        return supervise.execute(Request(str(root), as_of=day, **options))[0]
 
 
-def command(*arguments, **options):
+def command(*arguments, cwd=None):
+    """Runs `arbo` in a process of its own, which starts with its libraries loaded."""
+    return command_server.run(list(map(str, arguments)), cwd)
+
+
+def fresh_command(*arguments, **options):
+    """Runs `arbo` in a new interpreter, as a user does. The options are those of `subprocess.run`."""
     return subprocess.run(
         [sys.executable, "-m", "flows", *map(str, arguments)], capture_output=True, text=True, **options
     )
@@ -62,7 +72,8 @@ def command(*arguments, **options):
 
 def command_with_imports(*arguments, **options):
     """What the command printed, and the modules that it loaded."""
-    result = command(*arguments, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}, check=True, **options)
+    environment = os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}
+    result = fresh_command(*arguments, env=environment, check=True, **options)
     return result.stdout, {line.split("|")[-1].strip() for line in result.stderr.splitlines()}
 
 

@@ -119,7 +119,7 @@ def test_a_dask_cluster_gives_the_local_results_though_a_worker_is_killed(first_
         monkeypatch.setattr(Task, "submit", submit_and_kill)
         root = runs.prepare(tmp_path / "home")
         runs.add_settings(root, f'[compute]\ndask_address = "{address}"\nchunk_places = 1\n')
-        assert not runs.run(root, runs.FIRST_DAY).problems
+        assert not runs.run(root, runs.FIRST_DAY, in_full=True).problems
         assert cluster[1].poll() == -9
     finally:
         for process in cluster:
@@ -145,6 +145,6 @@ def test_worker_processes_give_the_same_files_and_die_with_a_killed_run(first_ho
     alive = psutil.wait_procs(children, timeout=60)[1]
     assert not [child for child in alive if child.status() != psutil.STATUS_ZOMBIE]
 
-    assert runs.command(*arguments).returncode == 0
+    assert runs.fresh_command(*arguments).returncode == 0
     for local in [*first_home.glob("published/latest/*.csv"), *first_home.glob("published/latest/places/*")]:
         assert (root / local.relative_to(first_home)).read_bytes() == local.read_bytes()

@@ -42,7 +42,7 @@ def test_from_dhis2_to_a_bulletin_and_mail_and_back_through_an_outage(prefect, d
     settings = (tmp_path / "arbo.toml").read_text().replace("# write = false", "write = true")
     (tmp_path / "arbo.toml").write_text(settings.replace("# operator =", "operator ="))
 
-    run = runs.run(tmp_path, None)
+    run = runs.run(tmp_path, None, in_full=True)
     assert run.folder.name == MONTHLY.label(last)
     assert run.report.provenance["dengue"].version
     assert run.report.diseases["dengue"].now.panel.rain is not None

@@ -255,7 +255,7 @@ def test_poor_places_get_what_can_be_computed_and_old_data_stay_in_the_outbox(
         made.table([9] * 5, "new", last=date(2020, 1, 5)).assign(disease="chikungunya"),
     ]  # fmt: skip
     pd.concat(tables).to_csv(tmp_path / "cases.csv", index=False)
-    run = runs.run(tmp_path, None, data={"cases": ["cases.csv"]}, to=["team@example.org"])
+    run = runs.run(tmp_path, None, in_full=True, data={"cases": ["cases.csv"]}, to=["team@example.org"])
     assert not run.problems
     places = runs.published(tmp_path, "indicators.csv").set_index(["location", "disease"])
     assert {"no_population", "no_temperature"} <= set(places["notes"]["no population", "dengue"].split())
