@@ -59,7 +59,7 @@ def without_categories(table: pd.DataFrame) -> pd.DataFrame:
     """The table with plain text in place of categories, which surprise in comparisons and in `groupby`."""
     return table.assign(
         **{
-            name: column.cat.categories.astype("str").array.take(column.cat.codes, allow_fill=True)
+            name: column.cat.categories.astype("str").array.take(column.array.codes, allow_fill=True)
             for name, column in table.select_dtypes("category").items()
         }
     )

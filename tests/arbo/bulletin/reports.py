@@ -1,6 +1,5 @@
 """Small made-up reports."""
 
-
 import numpy as np
 import pandas as pd
 
