@@ -19,9 +19,9 @@ from arbo.data.history import History
 from arbo.data.tables import forecast_table
 from arbo.engine.forecasts import forecast_with
 from arbo.errors import require_format
-from arbo.models.base import State, StorableModel
+from arbo.models.base import State, StorableModel, state_under
 from arbo.models.catalogue import ENSEMBLE, MEMBERS, Lineup
-from arbo.models.ensemble import Ensemble, member_state
+from arbo.models.ensemble import Ensemble
 from arbo.models.own import OwnModel
 from arbo.models.upgrade import upgrade_from_format_1
 from arbo.nowcast.correction import Nowcast, nowcast
@@ -100,7 +100,7 @@ def _from_format_1(name: str, state: State) -> State:
         "width_factors": state["stretch"]
     }
     for member in map(str, state["names"][~state["failed"]]):
-        own_state = upgrade_from_format_1(member, member_state(state, member))
+        own_state = upgrade_from_format_1(member, state_under(member, state))
         upgraded |= {f"{member}.{key}": value for key, value in own_state.items()}
     return upgraded
 

@@ -15,18 +15,38 @@ class CannotFitError(Exception):
 
 
 class Forecaster(Protocol):
-    """All that a model of one's own needs. arbo creates it without arguments."""
+    """What a model of your own must have. arbo creates it without arguments, and it need inherit nothing.
+
+    Attributes:
+        name: The model's `model_id` in tables, and its name in MLflow.
+
+    Example:
+        >>> import numpy as np
+        >>> class LastCount:
+        ...     name = "last-count"
+        ...
+        ...     def fit(self, panel):
+        ...         pass
+        ...
+        ...     def predict(self, panel, horizon):
+        ...         factors = np.tile(0.5 + api.LEVELS, (horizon, 1))
+        ...         return panel.cases[:, -1, None, None] * factors
+    """
 
     name: str
 
     def fit(self, panel: Panel) -> None:
-        """Learn from all places at once. Missing counts are NaN."""
+        """Learn from `panel`, which holds the history of all places. Missing counts are NaN."""
 
     def predict(self, panel: Panel, horizon: int) -> Array:
-        """Cases as [places, horizon, len(LEVELS)], for the weeks or months after the panel's last.
+        """Forecast the weeks or months after the panel's last.
 
-        The panel may be later than the one given to `fit`, and may hold other places.
-        NaN marks a place that the model cannot forecast.
+        Args:
+            panel: The data so far. It may end later than the one given to `fit`, and hold other places.
+            horizon: How many weeks or months to forecast.
+
+        Returns:
+            Quantiles of cases, as [places, horizon, len(LEVELS)]. NaN marks a place without a forecast.
         """
 
 
@@ -40,4 +60,10 @@ class StorableModel(Protocol):
     def predict(self, panel: Panel, horizon: int = HORIZON) -> Array: ...
 
     def parameters(self) -> Parameters:
-        """What an analyst comparing runs would want to know."""
+        """The model's settings and sizes, which are logged to MLflow."""
+
+
+def state_under(name: str, state: State) -> State:
+    """Pick the entries whose keys start with `name` and a dot, and remove that prefix from the keys."""
+    prefix = f"{name}."
+    return {key.removeprefix(prefix): value for key, value in state.items() if key.startswith(prefix)}

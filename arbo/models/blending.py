@@ -90,12 +90,17 @@ def learn_weights(past: PastErrors, prior: Array) -> Array:
     forecasts, levels = past.forecasts[..., _WEIGHED_LEVELS], LEVELS[_WEIGHED_LEVELS]
     # A member without an answer is given the others' mean, so it is neither credited nor blamed.
     forecasts = np.where(np.isnan(forecasts), blend(forecasts, prior), forecasts)
-    errors = np.nan_to_num(past.outcomes[..., None] - forecasts).reshape(len(prior), -1, len(levels))
+    errors = np.nan_to_num(past.outcomes[..., None] - forecasts)
     importance = np.isfinite(past.outcomes) * past.relevance[:, None] / past.horizons
+    weighted = errors * importance[..., None]
+    errors, weighted, by_level = (
+        one.reshape(len(prior), -1) for one in (errors, weighted, weighted @ levels)
+    )
+    # The loss's slope is the level, less 1 where the blend is too high. The first part never changes.
+    constant = by_level.sum(axis=1)
     weights = _PRIOR_SHARE * prior + _EQUAL_SHARE / len(prior)
     for step in range(_GRADIENT_STEPS):
-        slope = (levels - (np.tensordot(weights, errors, 1) < 0)) * importance.reshape(-1, 1)
-        gradient = np.tensordot(errors, slope, 2)
+        gradient = constant - weighted @ (weights @ errors < 0)
         gradient -= weights @ gradient
         direction = -gradient / (np.abs(gradient).max() + 1e-12)
         weights = weights * np.exp(direction / np.sqrt(1 + step / _STEP_DECAY))
@@ -124,10 +129,20 @@ def learn_width_factors(
 def _best_width(past: PastErrors, logged: Array, levels: list[int]) -> Array:
     """Return, for each horizon, the factor that would have given the least pinball loss at these levels."""
     centre = logged[..., MEDIAN, None]
-    candidates = centre + (logged[..., levels] - centre) * _CANDIDATE_WIDTHS[:, None, None, None]
-    errors = np.nan_to_num(past.outcomes)[..., None] - candidates.clip(min=0)
     importance = np.isfinite(past.outcomes) * past.relevance[:, None]
-    losses = ((errors * (LEVELS[levels] - (errors < 0))).sum(axis=-1) * importance).sum(axis=1)
+    # Each becomes [horizons, examples * levels], since NumPy is slow over a short last axis.
+    centre, distance, outcome, weight, level = (
+        one.swapaxes(0, 1).reshape(len(past.horizons), -1)
+        for one in np.broadcast_arrays(
+            centre,
+            logged[..., levels] - centre,
+            np.nan_to_num(past.outcomes)[..., None],
+            importance[..., None],
+            LEVELS[levels],
+        )
+    )
+    errors = outcome - np.maximum(centre + distance * _CANDIDATE_WIDTHS[:, None, None], 0)
+    losses = np.vecdot(errors, level * weight) - np.vecdot(np.minimum(errors, 0), weight)
     horizons = past.horizons
     pooling = _NEIGHBOURING_HORIZON ** np.abs(np.subtract.outer(horizons, horizons)) / horizons
     return np.asarray(_CANDIDATE_WIDTHS[(losses @ pooling.T).argmin(axis=0)])

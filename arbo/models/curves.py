@@ -1,7 +1,7 @@
 """The eRG and SIR forecasters: a curve fitted to the wave under way, with intervals from past errors.
 
 A curve's own covariance is far too confident, so `fit` replays the curve at earlier weeks and keeps
-the quantiles of its misses.
+the quantiles of its errors.
 """
 
 from abc import ABC, abstractmethod
@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from arbo.data.panel import Panel
-from arbo.models.base import CannotFitError, State
+from arbo.models.base import CannotFitError, Parameters, State
 from arbo.numerics.arrays import Array, mean, median, tail, trailing_mean, windows
 from arbo.numerics.quantiles import HORIZON, LEVELS, NORMAL_SCORES, to_cases, widen
 from arbo.numerics.seasonality import WEEKS_IN_YEAR
@@ -23,7 +23,7 @@ _FEWEST_WEEKS = 10
 _COUNT_CLASSES = np.log1p([1, 10, 100])  # errors on the log scale depend on how large counts are
 _FEWEST_KNOWN_WEEKS = 8  # of a wave, to forecast from it
 _LEVEL_WEEKS = 2
-# Error quantiles are drawn towards those of a random walk with this step, which weighs as this many errors.
+# The errors' quantiles are drawn towards a random walk's with this step, which counts as this many errors.
 _PRIOR_STEP, _PRIOR_MISSES = 0.5, 20
 _YEAR, _YEARS_BACK = 52, 5
 _FEWEST_WEEKS_OF_YEAR = 40
@@ -48,10 +48,13 @@ class _CurveModel(ABC):
 
     @abstractmethod
     def curve(self, panel: Panel, rows: Array, ends: Array, wave: Array) -> Array:
-        """[examples, LONGEST_WAVE + HORIZON] fitted and projected cases; NaN where it cannot be fitted."""
+        """Fit each `wave`, which ends at column `ends` of the panel's `rows`, and continue it.
+
+        Returns weekly cases as [examples, LONGEST_WAVE + HORIZON], with NaN where no curve can be fitted.
+        """
 
     def _medians(self, panel: Panel, rows: Array, ends: Array) -> tuple[Array, Array]:
-        """Point forecasts of ln(1 + cases), and the count class of each."""
+        """Return the point forecasts of ln(1 + cases), and which of `_COUNT_CLASSES` each place is in."""
         wave = current_wave(windows(panel.cases, rows, ends, np.arange(1 - LONGEST_WAVE, 1)), _FEWEST_WEEKS)
         curve = np.log1p(self.curve(panel, rows, ends, wave))
         # The curve gives the shape; the level is that of the last two weeks, where a fit may be off.
@@ -87,13 +90,13 @@ class _CurveModel(ABC):
         quantiles = widen(medians[..., None] + self.state["errors"][classes], panel.uncertainty[:, -1:])
         return to_cases(quantiles, panel.ceiling)[:, :horizon]
 
-    def parameters(self) -> dict[str, float | int | str]:
+    def parameters(self) -> Parameters:
         return {"longest_wave_weeks": LONGEST_WAVE, "replays": int(self.state["replays"])}
 
 
 class Erg(_CurveModel):
     def wave_parameters(self, panel: Panel, rows: Array, ends: Array, wave: Array) -> Array:
-        """[examples, 3]; NaN without a population, since the curve is defined per million people."""
+        """[examples, 3]: the eRG parameters of each wave. They are NaN without a population."""
         population = panel.population[rows, ends]
         stand_in = np.nan_to_num(population, nan=1e6)
         typical = np.log(typical_wave_size(panel.cases, rows, ends) / stand_in * 1e6 + np.e)
@@ -107,7 +110,7 @@ class Erg(_CurveModel):
 
 
 class Sir(_CurveModel):
-    """Without temperature it is the plain SIR model."""
+    """Forecasts with the temperature-driven SIR model, or with the plain one without temperature."""
 
     def __init__(self, recovery_rate: float = sir.RECOVERY_RATE) -> None:
         self.state = {"gamma0": np.array(recovery_rate)}
@@ -116,7 +119,7 @@ class Sir(_CurveModel):
         return self.project(panel, rows, ends, wave, HORIZON)[0]
 
     def project(self, panel: Panel, rows: Array, ends: Array, wave: Array, ahead: int) -> tuple[Array, Array]:
-        """The curve to `ahead` weeks past each end, and the fitted parameters."""
+        """Fit each wave. Return its weekly cases to `ahead` weeks on, and its parameters."""
         places, rows_here = np.unique(rows, return_inverse=True)
         readings = panel.temperature[places]
         forecast = tail(panel.temperature_ahead[places, ::-1], ahead)[:, ::-1]
@@ -130,5 +133,5 @@ class Sir(_CurveModel):
         typical = typical_wave_size(panel.cases, rows, ends)
         return sir.project_unfinished(wave, anomaly, typical, float(self.state["gamma0"]))
 
-    def parameters(self) -> dict[str, float | int | str]:
+    def parameters(self) -> Parameters:
         return super().parameters() | {"gamma0": float(self.state["gamma0"]), "k_gamma": 0.0}

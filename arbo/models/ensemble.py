@@ -6,7 +6,7 @@ import numpy as np
 
 from arbo.data.panel import Panel
 from arbo.models import blending
-from arbo.models.base import Parameters, State, StorableModel
+from arbo.models.base import Parameters, State, StorableModel, state_under
 from arbo.models.catalogue import MEMBERS
 from arbo.numerics.arrays import Array
 from arbo.numerics.quantiles import HORIZON, LEVELS, interval, to_cases
@@ -15,7 +15,7 @@ _REPORTED_HORIZONS = 4
 
 
 class Ensemble:
-    """Built from members that are already fitted. None stands for a member that could not be."""
+    """Blends the forecasts of members that are already fitted. A member that failed is given as None."""
 
     def __init__(self, members: Mapping[str, StorableModel | None] | None = None) -> None:
         self.members = dict(members or {})
@@ -41,7 +41,7 @@ class Ensemble:
         self.members = dict.fromkeys(map(str, state["names"]))
         for name in map(str, state["names"][~state["failed"]]):
             member = self.members[name] = MEMBERS[name]()
-            member.state = member_state(state, name)
+            member.state = state_under(name, state)
 
     def fit(self, panel: Panel, errors: blending.PastErrors | None = None) -> None:
         """Set the weights and widths, from the members' past errors where there are any."""
@@ -53,13 +53,13 @@ class Ensemble:
         )
 
     def combine(self, forecasts: Mapping[str, Array], panel: Panel) -> Array:
-        """From each member's forecast. A member counts only in the places where it gave one."""
+        """Blend the members' `forecasts` into one. A member counts only in the places that it forecast."""
         logged = np.log1p(np.stack([forecasts[name] for name in self.members]))
         blended = blending.blend(logged, self.weights)
         return to_cases(blending.scale_width(blended, self.width_factors), panel.ceiling)
 
     def predict(self, panel: Panel, horizon: int = HORIZON) -> Array:
-        """A member's error is not caught: a stored ensemble without one of them is another model."""
+        """Run every member and blend them. A member's error is raised: without it this is another model."""
         forecasts = {
             name: no_forecast(panel)
             if member is None
@@ -74,16 +74,10 @@ class Ensemble:
         return {name: round(float(value), 3) for name, value in values.items()}
 
 
-def member_state(state: State, name: str) -> State:
-    """One member's part of an ensemble's state."""
-    prefix = f"{name}."
-    return {key.removeprefix(prefix): value for key, value in state.items() if key.startswith(prefix)}
-
-
 def no_forecast(panel: Panel) -> Array:
     return np.full((len(panel.locations), panel.period.horizon, len(LEVELS)), np.nan)
 
 
 def whole_places(forecast: Array) -> Array:
-    """A forecast with all of a place blanked where any of its values is not a number."""
+    """Set a place's whole forecast to NaN if any of its values is not a finite number."""
     return np.where(np.isfinite(forecast).all(axis=(1, 2), keepdims=True), forecast, np.nan)

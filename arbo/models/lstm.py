@@ -6,7 +6,7 @@ PyTorch takes seconds to load, so `learned.network` is imported only to fit or t
 import numpy as np
 
 from arbo.data.panel import Panel
-from arbo.models.base import State
+from arbo.models.base import Parameters, State, state_under
 from arbo.models.learned.examples import Examples
 from arbo.models.learned.hyperparameters import BATCH_SIZE, HEADS, HIDDEN_UNITS, LEARNING_RATE
 from arbo.models.learned.lstm_inputs import FEATURES, FOR_LONG_HISTORIES, SEQUENCE, UNCERTAINTY_FEATURES
@@ -19,6 +19,9 @@ _MOST_EXAMPLES, _FEWEST_EXAMPLES = 100_000, 52
 _EPOCHS = 8
 _FEWEST_STEPS, _MOST_STEPS = 40, 1500  # for one network
 _STEP_BUDGET, _MOST_COPIES = 3000, 3  # for all networks together
+# With under ten years of one place, the ensemble is as good with one copy and small batches, for a fifth of
+# the work. docs/methods.md has the comparison.
+_FEW_EXAMPLES, _SMALL_BATCH_SIZE = 520, 64
 _HALF_LIFE = 400  # weeks: surveillance changes, so old examples are drawn less often
 _MOST_TRAINING_UNCERTAINTY = 1.0
 _LEAST_FEATURE_SCALE = 0.05  # keeps a nearly constant feature from being magnified
@@ -28,7 +31,7 @@ _SEED = 1
 
 
 class Lstm(LearnedModel):
-    """The mean of a few copies of one network. Copies from different seeds err differently.
+    """Averages up to three copies of one network, each from its own seed, so that their errors offset.
 
     In `state`, "weights0." and so on prefix each copy's weights; "centre" and "scale" standardise features.
     """
@@ -54,12 +57,14 @@ class Lstm(LearnedModel):
         )
         distinct = len(np.unique(examples.rows * len(panel.weeks) + examples.ends))
         steps = int(np.clip(_EPOCHS * distinct / BATCH_SIZE, _FEWEST_STEPS, _MOST_STEPS))
-        copies = min(_STEP_BUDGET // steps, _MOST_COPIES)
+        copies, batch_size = min(_STEP_BUDGET // steps, _MOST_COPIES), BATCH_SIZE
+        if distinct < _FEW_EXAMPLES:
+            copies, batch_size = 1, _SMALL_BATCH_SIZE
         recency = 0.5 ** ((len(panel.weeks) - examples.ends) / _HALF_LIFE)
         weights: State = {}
         for copy in range(copies):
             random = np.random.default_rng(_SEED + copy)
-            draws = random.choice(len(recency), (steps, BATCH_SIZE), p=recency / recency.sum())
+            draws = random.choice(len(recency), (steps, batch_size), p=recency / recency.sum())
             fitted = network.fit(data, draws, _SEED + copy)
             weights |= {f"weights{copy}.{name}": values for name, values in fitted.items()}
         self.state = weights | {
@@ -80,10 +85,10 @@ class Lstm(LearnedModel):
         sequence = SEQUENCE.build(state["sequence_inputs"], examples)
         features = _features(state["feature_inputs"], examples, float(state["trained_uncertainty"]))
         features = ((features - state["centre"]) / state["scale"]).clip(-_MOST_DEVIATIONS, _MOST_DEVIATIONS)
-        copies = [self._weights(copy) for copy in range(int(state["copies"]))]
+        copies = [state_under(f"weights{copy}", state) for copy in range(int(state["copies"]))]
         return np.asarray(examples.latest[:, None, None] + network.predict(copies, sequence, features))
 
-    def parameters(self) -> dict[str, float | int | str]:
+    def parameters(self) -> Parameters:
         return {
             "hidden_units": HIDDEN_UNITS,
             "copies": int(self.state["copies"]),
@@ -92,10 +97,6 @@ class Lstm(LearnedModel):
             "steps": int(self.state["steps"]),
             "examples": int(self.state["examples"]),
         }
-
-    def _weights(self, copy: int) -> State:
-        prefix = f"weights{copy}."
-        return {key.removeprefix(prefix): self.state[key] for key in self.state if key.startswith(prefix)}
 
 
 def _features(names: Array, examples: Examples, most_uncertainty: float) -> Array:

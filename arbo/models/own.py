@@ -26,7 +26,7 @@ def is_class_path(text: object) -> bool:
 
 
 class OwnModel:
-    """Its state is the panel that it was fitted on: a stored one is fitted again when it is first used.
+    """Wraps a user's model. It is stored as the panel that it was fitted on, and is fitted again when used.
 
     That asks nothing of the user's class, and needs no pickle, which a library's upgrade can break.
     """
@@ -73,7 +73,7 @@ class OwnModel:
         return Panel(**values)
 
     def __getstate__(self) -> dict[str, Any]:
-        """Between processes only the state travels: the user's object may not survive pickling."""
+        """Leave the user's object out when this is sent to another process, since it may not pickle."""
         return vars(self) | {"_fitted": None}
 
 

@@ -15,16 +15,16 @@ _MEMORY_WEEKS, _LEAST_OWN_NOISE = 30, 0.03
 
 
 def normal_draws(rows: int, seed: int) -> Array:
-    """[rows, DRAWS], standard normal, in mirrored pairs. Every place gets the same draws."""
+    """[rows, DRAWS]: standard normal draws, of which the second half are the negatives of the first."""
     half = np.random.default_rng(seed).standard_normal((rows, DRAWS // 2))
     half /= np.sqrt((half**2).mean(axis=1, keepdims=True))
     return np.concatenate([half, -half], axis=1)
 
 
 def draw(quantiles: Array, ceiling: Array, period: Period) -> Array:
-    """[places, weeks, DRAWS] in cases. The weeks are HORIZONS, and any after them that `quantiles` hold.
+    """Draw possible courses of cases, [places, periods, DRAWS], from a forecast's `quantiles`.
 
-    More weeks leave the draws of the earlier ones as they were.
+    The first period is the first of HORIZONS. Adding later periods does not change the earlier ones' draws.
     """
     logged = at_scores(np.log1p(quantiles), scores(quantiles.shape[1], period))
     return np.asarray(np.expm1(logged.clip(0, np.log1p(ceiling)[:, None, None])))
@@ -32,7 +32,7 @@ def draw(quantiles: Array, ceiling: Array, period: Period) -> Array:
 
 @cache
 def scores(weeks: int, period: Period) -> Array:
-    """[weeks, DRAWS], standard normal, from the first of HORIZONS. Errors build up like a random walk's."""
+    """[weeks, DRAWS]: standard normal draws, correlated over time as the errors of a random walk are."""
     time = (HORIZONS[0] + np.arange(weeks)).clip(min=0) + 1.0
     steps = np.diff(np.log(time), prepend=0) / 2
     distance = np.cumsum(np.where(steps > 0, steps.clip(min=period.weeks / _MEMORY_WEEKS), 0))

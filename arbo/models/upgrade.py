@@ -52,7 +52,7 @@ _RENAMED_KEYS = {"blur": "trained_uncertainty"}
 
 
 def upgrade_from_format_1(model_name: str, state: State) -> State:
-    """The state of one model, not of the ensemble. That of a model which was never fitted stays empty."""
+    """Add the input names to one member's stored state, and rename its old keys. An empty one stays empty."""
     if not state or model_name not in _FORMAT_1_INPUTS:
         return dict(state)
     names = {key: np.array(inputs) for key, inputs in _FORMAT_1_INPUTS[model_name].items()}

@@ -1,1 +1,1 @@
-"""Arrays, quantiles, regression and least squares. Nothing here knows about epidemics."""
+"""Arrays, quantiles, regression, least squares and networks. Nothing here knows about epidemics."""

@@ -26,7 +26,7 @@ def mean(values: Array, axis: int = -1) -> Array:
 
 
 def quantile(values: Array, levels: Any) -> Array:
-    """[..., n] -> [..., levels]. `np.nanquantile` loops over rows in Python; this does not."""
+    """Take the quantiles of the known values on the last axis. It is a much faster `np.nanquantile`."""
     ordered = np.sort(values, axis=-1)
     last = np.maximum(np.isfinite(values).sum(-1, keepdims=True) - 1, 0)
     position = last * np.atleast_1d(levels)
@@ -53,12 +53,12 @@ def carry_forward(values: Array) -> Array:
 
 
 def fill_gaps(values: Array) -> Array:
-    """Carry values forward, and the first one back to the start."""
+    """Fill each gap with the value before it, and a gap at the start with the first known value."""
     return carry_forward(carry_forward(values)[..., ::-1])[..., ::-1]
 
 
 def interpolate(values: Array, longest: int) -> Array:
-    """With straight lines across the gaps of up to `longest` positions. Those at either end stay."""
+    """Fill gaps of up to `longest` positions with straight lines. Gaps at either end stay unknown."""
     positions = np.arange(values.shape[-1])
     before, after = last_known(values), positions[-1] - last_known(values[..., ::-1])[..., ::-1]
     first, last = carry_forward(values), carry_forward(values[..., ::-1])[..., ::-1]
@@ -67,7 +67,7 @@ def interpolate(values: Array, longest: int) -> Array:
 
 
 def shift(values: Array, steps: int) -> Array:
-    """Position t of the result holds position t - steps of `values`."""
+    """Move the values `steps` positions later, or earlier if it is negative, and fill in with NaN."""
     out = np.full(values.shape, np.nan)
     length = values.shape[-1]
     if 0 <= steps < length:

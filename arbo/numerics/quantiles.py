@@ -28,7 +28,7 @@ def widen(logged: Array, deviation: Array) -> Array:
 
 
 def to_cases(logged: Array, ceiling: Array) -> Array:
-    """Quantiles of ln(1 + cases), [places, horizons, levels], as ordered and possible counts."""
+    """Turn quantiles of ln(1 + cases), [places, horizons, levels], into sorted counts up to `ceiling`."""
     return np.asarray(np.expm1(np.sort(logged, axis=-1).clip(0, np.log1p(ceiling)[:, None, None])))
 
 

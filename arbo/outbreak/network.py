@@ -7,7 +7,7 @@ from torch.nn.functional import silu
 
 from arbo.models.base import State
 from arbo.numerics.arrays import Array
-from arbo.numerics.training import Weights, dropout, seeded, tensor, tensors, train
+from arbo.numerics.networks import Weights, dropout, seeded, tensor, tensors, train
 
 _HIDDEN_UNITS = 32
 _LEARNING_RATE, _WEIGHT_DECAY, _DROPOUT = 6e-3, 0.05, 0.15

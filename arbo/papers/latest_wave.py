@@ -38,7 +38,7 @@ def busiest_place(panel: Panel) -> pd.DataFrame:
 
 
 def paper_fits(table: pd.DataFrame, rates: Rates) -> dict[str, dict[str, object]]:
-    """By model, for one series. A model is absent where the data do not allow its fit."""
+    """Fit both papers' models to one series. Return the parameters of each one that the data allow."""
     fits = {}
     with suppress(InputError):
         fits["erg"] = fit_erg(table).rows[-1]

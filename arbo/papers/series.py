@@ -31,7 +31,7 @@ _FIGURE_WIDTH, _HEIGHT_PER_SERIES = 11, 3.6  # inches
 
 @dataclass(frozen=True)
 class Series:
-    """One place and disease, on an unbroken calendar."""
+    """The counts of one place and disease. It has an entry for every period, with NaN for unknown ones."""
 
     location: str
     disease: str
@@ -52,7 +52,7 @@ class Series:
         return np.asarray(self.starts.astype("datetime64[Y]").astype(int) + 1970)
 
     def span(self, first: date | None, last: date | None) -> slice:
-        """From the period that holds `first` to the one that holds `last`."""
+        """Return the slice from the period that holds the day `first` to the one that holds `last`."""
         if first:
             starts = {WEEKLY: sunday_of(first), MONTHLY: first.replace(day=1), YEARLY: date(first.year, 1, 1)}
             first = starts[self.periods_per_year]
@@ -93,7 +93,19 @@ class Series:
 
 @dataclass
 class Fit:
-    """`rows` are flat dictionaries, as `arbo fit --json` prints them. `notes` are for the reader."""
+    """The result of `fit_erg`, `fit_sir` or another of the `fit_` functions.
+
+    Attributes:
+        method: The name of the method, such as "erg".
+        rows: A dictionary for each result, as `arbo fit --json` prints it. Each has `location` and `disease`.
+            Dates are ISO text, and an unknown number is None.
+        notes: Sentences for the reader, such as why a series could not be fitted.
+
+    Example:
+        >>> fit = api.fit_incidence(table)
+        >>> years = [row["year"] for row in fit.rows]
+        >>> fit.plot("incidence.png")
+    """
 
     method: str
     rows: list[Row] = field(default_factory=list)
@@ -119,7 +131,7 @@ class Fit:
 
 
 def column(rows: list[Row], name: str) -> Array:
-    """One number from each row, with NaN for null."""
+    """Collect the number called `name` from each row. None becomes NaN."""
     return np.array([row[name] for row in rows], dtype=float)
 
 
@@ -193,7 +205,7 @@ def fit_each(
 
 
 def plain(value: Any) -> Any:
-    """As JSON would hold it: no NumPy types, dates as text, and null for what is not a number."""
+    """Convert a value for JSON: NumPy types become Python's, dates become text, and NaN becomes None."""
     if isinstance(value, np.ndarray):
         return plain(value[()]) if value.ndim == 0 else [plain(item) for item in value]
     if isinstance(value, np.datetime64):

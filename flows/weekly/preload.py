@@ -5,4 +5,5 @@ from flows.quiet import fast_imports
 with fast_imports():
     import arbo.bulletin.site
     import arbo.models.learned.network
+    import arbo.numerics.trainer
     import arbo.week  # noqa: F401

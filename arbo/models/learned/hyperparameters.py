@@ -1,4 +1,4 @@
-"""The network's size and how it is trained. They stand apart so that reading them does not load PyTorch."""
+"""The network's size and how it is trained. They have their own module, which needs no PyTorch."""
 
 HIDDEN_UNITS = 24
 HEADS = 3

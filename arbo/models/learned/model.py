@@ -20,20 +20,20 @@ def trained_uncertainty(examples: Examples) -> Array:
 
 
 class LearnedModel(ABC):
-    """A subclass's `fit` must put "trained_uncertainty" in `state`."""
+    """A weekly model that forecasts from `Examples`. Its `fit` must put "trained_uncertainty" in `state`."""
 
     def __init__(self) -> None:
         self.state: State = {}
 
     @abstractmethod
     def log_quantiles(self, examples: Examples) -> Array:
-        """[examples, HORIZON, levels] of ln(1 + cases)."""
+        """Forecast the quantiles of ln(1 + cases), as [examples, HORIZON, levels]."""
 
     def predict(self, panel: Panel, horizon: int = HORIZON) -> Array:
         return self.predict_from(for_prediction(panel), horizon)
 
     def predict_from(self, examples: Examples, horizon: int = HORIZON) -> Array:
-        """`predict`, given `for_prediction(panel)`. Models given the same one compute its contents once."""
+        """Forecast from `for_prediction(panel)`. Models that are given the same examples share the work."""
         panel = examples.panel
         # The model allows for as much uncertainty as it trained on. The rest is added here.
         excess_variance = examples.uncertainty[:, -1:] ** 2 - self.state["trained_uncertainty"] ** 2

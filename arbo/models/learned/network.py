@@ -20,8 +20,8 @@ from arbo.models.learned.hyperparameters import (
 )
 from arbo.numerics.arrays import Array
 from arbo.numerics.lstm_layer import last_output
+from arbo.numerics.networks import Weights, dropout, seeded, tensor, tensors, train
 from arbo.numerics.quantiles import HORIZON, LEVELS, NORMAL_SCORES
-from arbo.numerics.training import Weights, dropout, seeded, tensor, tensors, train
 
 # For each horizon a head gives five coefficients: the median, the spread of a normal below and above it, and
 # a heavier tail below and above it. The quantiles are a sum of these shapes. They cannot cross, and five

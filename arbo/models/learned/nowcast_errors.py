@@ -1,4 +1,4 @@
-"""Past weeks as they would have looked at the time.
+"""Simulates the nowcast's errors in past weeks, for training.
 
 A model trains on settled weeks but forecasts from estimated ones. So the reports of each training example
 are delayed at random, as the panel's are now, and the nowcast's smoother estimates the counts again. The
@@ -41,7 +41,7 @@ class NowcastErrors:
 def replay_delays(
     panel: Panel, delays: Delays, rows: Array, ends: Array, copies: Array, random: np.random.Generator
 ) -> tuple[NowcastErrors, Array]:
-    """The errors of each example's nowcast, and the standard deviation [examples, RECENT] that it states.
+    """Simulate a nowcast for each example. Return its errors and its stated deviation [examples, RECENT].
 
     `copies` numbers the repeats of an example. Each repeat is another draw of the whole region's reports.
     """
@@ -80,7 +80,7 @@ def replay_delays(
 
 
 def _draw(count: int, random: np.random.Generator) -> Array:
-    """[count, RECENT] with a variance of 1, correlated from week to week."""
+    """[count, RECENT]: random errors with a variance of 1, correlated from week to week."""
     errors = random.standard_normal((count, RECENT))
     fresh_share = np.sqrt(1 - ERROR_PERSISTENCE**2)
     for week in range(1, RECENT):

@@ -15,13 +15,16 @@ _MOST_REPEATS = 6  # of one example, each with other delays
 
 
 def for_prediction(panel: Panel) -> Examples:
-    """An example for each place, with the reference week as its origin."""
+    """Make one example for each place, at the panel's last week."""
     rows = np.arange(len(panel.locations))
     return Examples(panel, rows, np.full(len(rows), len(panel.weeks) - 1), panel.uncertainty)
 
 
 def for_training(panel: Panel, most: int, fewest: int, seed: int) -> Examples:
-    """Up to `most` past examples. If the latest weeks are a nowcast, so are the examples'."""
+    """Draw up to `most` examples from past weeks. Raise CannotFitError if there are under `fewest`.
+
+    If the panel's latest counts are nowcast estimates, the examples get simulated errors of the same kind.
+    """
     random = np.random.default_rng(seed)
     rows, ends = _usable_origins(panel)
     if len(rows) < fewest:
@@ -52,10 +55,10 @@ def _usable_origins(panel: Panel) -> tuple[Array, Array]:
 def _favour_busy_weeks(
     panel: Panel, rows: Array, ends: Array, count: int, random: np.random.Generator
 ) -> tuple[Array, Array]:
-    """A weighted sample without replacement.
+    """Draw `count` of the weeks, without replacement, preferring those that follow many cases.
 
-    Most weeks of most small towns are zero. Favouring busy ones spends the budget where there is something
-    to learn, and choosing by the past alone leaves the forecast distribution unbiased.
+    Most weeks of most small towns are zero, and teach little. The choice depends only on earlier counts, so
+    it does not bias the forecasts.
     """
     level = trailing_mean(np.log1p(panel.cases), _ACTIVITY_WEEKS)[rows, ends]
     activity = _LEAST_ACTIVITY + np.nan_to_num(level).clip(max=_FULL_ACTIVITY_LEVEL)

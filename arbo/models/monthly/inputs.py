@@ -1,4 +1,4 @@
-"""What the monthly models read: for each place and month, its recent course against its usual year."""
+"""The monthly models' inputs. They compare a place's latest months with the same months of earlier years."""
 
 from dataclasses import dataclass
 
@@ -11,9 +11,8 @@ from arbo.numerics.arrays import Array, carry_forward, last_known, mean, shift, 
 _QUARTER, _YEAR, _YEARS_BACK = 3, 12, 10
 _RECENT_MEMORY = 0.6  # the weight of a year against the next one's, in the recent level
 _SPREAD_MONTHS, _TYPICAL_SPREAD, _SPREAD_PRIOR_MONTHS = 60, 0.7, 6
-_DRY_SHARE = (
-    0.3  # of the mean month's rain; added to each month, so that a shower in the dry season is no flood
-)
+# Each month gets this share of a mean month's rain, so that a dry-season shower counts little.
+_DRY_SHARE = 0.3
 _LONGEST_GAP, _LARGEST_ANOMALY = 6, 3.0
 _LEVEL_IN_UNIT, _DEGREES_IN_UNIT = 3, 4  # which bring these inputs to about the size of the others
 _LEAST_IMPORTANCE = 0.5
@@ -30,11 +29,11 @@ class MonthlyExamples:
 
     @property
     def importance(self) -> Array:
-        """[examples]. Most months have few cases or none, but those with many decide the need for beds."""
+        """[examples]: the weight in training. Months with many cases count more, as they fill the beds."""
         return np.asarray(_LEAST_IMPORTANCE + self.latest / _LEVEL_IN_UNIT)
 
     def matrix(self, names: Array) -> Array:
-        """[examples, horizons, names]. A stored model builds the inputs that it names, so none may change."""
+        """[examples, horizons, names]: these inputs. Stored models name theirs, so none may change."""
         return np.stack([self.inputs[name] for name in names], axis=-1)
 
 
@@ -55,7 +54,7 @@ def for_prediction(panel: Panel) -> MonthlyExamples:
 
 
 def _examples(panel: Panel, rows: Array, months: Array) -> MonthlyExamples:
-    """Nothing after an example's month enters its inputs."""
+    """Build the examples at these rows and months of the panel. No input uses a later month's data."""
     horizons = np.arange(1, panel.period.horizon + 1)
     logged = _with_year_ahead(np.log1p(panel.cases))
     latest, usual = carry_forward(logged), _usual(logged)
@@ -133,9 +132,10 @@ def _spread(steps: Array) -> Array:
 
 
 def _weather(panel: Panel) -> tuple[Array, Array, Array, Array]:
-    """How far temperature and rain are from the usual; and that usual, a month before, as cases lag.
+    """Return the anomalies of temperature and of rain, and then the usual values of both a month earlier.
 
-    Rain is in logs and relative to the place's mean, so its unit does not matter.
+    Cases follow the weather by about a month. Rain is in logs and relative to the place's mean, so its unit
+    does not matter.
     """
     temperature = _with_year_ahead(panel.temperature)
     rain = np.full(temperature.shape, np.nan) if panel.rain is None else _with_year_ahead(panel.rain)

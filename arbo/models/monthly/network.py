@@ -7,8 +7,8 @@ from torch.nn.functional import silu, softplus
 
 from arbo.models.base import State
 from arbo.numerics.arrays import Array
+from arbo.numerics.networks import Weights, seeded, tensor, tensors, train
 from arbo.numerics.quantiles import LEVELS, NORMAL_SCORES
-from arbo.numerics.training import Weights, seeded, tensor, tensors, train
 
 _NETWORKS, _HIDDEN_UNITS = 6, 64
 _LEARNING_RATE, _WEIGHT_DECAY, _DROPOUT = 1e-2, 0.3, 0.2

@@ -17,10 +17,8 @@ class MonthlyNetwork:
         from arbo.models.monthly import network
 
         examples = for_training(panel)
-        names, known = (
-            np.array([name for name in examples.inputs if name != "gap"]),
-            np.isfinite(examples.change),
-        )
+        names = np.array([name for name in examples.inputs if name != "gap"])
+        known = np.isfinite(examples.change)
         rows = np.nonzero(known)[0]
         inputs, change = examples.matrix(names)[known], examples.change[known]
         self.state = {"inputs": names} | network.fit(
@@ -28,7 +26,7 @@ class MonthlyNetwork:
         )
 
     def predict(self, panel: Panel, horizon: int = HORIZON) -> Array:
-        """It has learned nothing of places whose latest month is unknown, and leaves them to other models."""
+        """Forecast each place. One whose latest month is unknown gets NaN, as training has no such case."""
         from arbo.models.monthly import network
 
         inputs = for_prediction(panel).matrix(self.state["inputs"])

@@ -59,7 +59,24 @@ def next_season(
     rho: float = PAPER_RHO,
     rho_err: float = PAPER_RHO_ERROR,
 ) -> NextSeason:
-    """a' = a (1 + rho * rise), where `rise` is the relative change of mean temperature in °C."""
+    """Give the eRG paper's scenario for the size of the next wave, if there is one: a' = a (1 + rho * rise).
+
+    Args:
+        a: The last wave's parameter `a`, from `fit_erg`. Its size was exp(a) cases per million people.
+        rise: The relative change of the mean temperature in °C, such as 0.01 for 1% warmer.
+        population: The number of people in the place.
+        a_err: The standard error of `a`.
+        rho: The correlation between `a` and temperature, by default the paper's.
+        rho_err: Its standard error.
+
+    Returns:
+        The next wave's `a` and `a_err`, and its `cases`. `cases_low` and `cases_high` lie one standard error
+        to either side. Real seasons differ far more than that.
+
+    Example:
+        >>> round(api.next_season(a=8.2, rise=0.0126, population=60_000).cases)
+        232
+    """
     projected = a * (1 + rho * rise)
     error = float(np.hypot(a_err * (1 + rho * rise), a * rise * rho_err))
     cases, low, high = (

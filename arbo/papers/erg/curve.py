@@ -36,7 +36,7 @@ _WAVES_AT_ONCE = 200
 
 
 def cumulative(parameters: Array, time: Array) -> Array:
-    """[..., 3] and times -> [..., times]."""
+    """[..., times]: the cumulative cases per million at `time`, for `parameters` [..., 3]."""
     a, log_b, gamma = (parameters[..., index, None] for index in range(3))
     return np.asarray(np.exp(a / (1 + np.exp((log_b - gamma * time).clip(max=_MOST_EXPONENT)))))
 
@@ -82,7 +82,7 @@ class Wave:
 
     @property
     def is_determined(self) -> bool:
-        """Before the peak, or with a vague plateau, the curve says nothing about the final size."""
+        """Whether the final size can be told: the wave is past its peak, and its plateau is well fitted."""
         return self.peak[0] < self.periods - 1 and self.errors[0] < _MOST_A_ERROR and self.a < _A_AT_BOUND
 
     def curves(self) -> tuple[Array, Array]:

@@ -26,10 +26,30 @@ def fit_erg(
     waves: Sequence[tuple[date, date]] = (),
     warming_percent: float | None = None,
 ) -> Fit:
-    """One row for each wave. Waves are found, unless `waves`, or `first` and `last` together, give them.
+    """Fit the epidemic renormalisation group (eRG) curve to each wave of each series.
 
-    The last finished wave also carries the next-season scenario, for a rise in mean temperature of
-    `warming_percent`, by default that of the series' own trend.
+    Within a wave, the cumulative cases per million are exp(a / (1 + b exp(-gamma t))).
+
+    Args:
+        table: Observations, as `arbo.api.read` gives them. Each place and disease is a series.
+        first: The first day to use, by default the table's first.
+        last: The last day to use, by default the table's last. With both, the period is fitted as one wave.
+        population: Replaces the table's population, for every series.
+        waves: The first and last day of each wave. By default the waves are found in the data.
+        warming_percent: The rise in mean temperature for the next season's scenario. By default it follows
+            the trend of the series.
+
+    Returns:
+        A `Fit` with a row for each wave. It gives `a`, `b` and `gamma` with their errors, the fitted curves,
+        and the `final_size` and `peak` if the wave has clearly turned. The last finished wave also has the
+        scenario of `next_season`, if the warming is known.
+
+    Raises:
+        InputError: No series can be fitted. If only some cannot, `notes` says why.
+
+    Example:
+        >>> town = table[table["location"] == "simulated-01"]
+        >>> sizes = {row["first"]: row["final_size"] for row in api.fit_erg(town).rows}
     """
     given = list(waves) or ([(first, last)] if first and last else [])
 

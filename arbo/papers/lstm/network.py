@@ -9,8 +9,9 @@ import torch
 from pytorch_lightning.callbacks import EarlyStopping
 from torch import Tensor, nn
 
-from arbo.numerics import training
+from arbo.numerics import trainer
 from arbo.numerics.arrays import Array, fill_gaps
+from arbo.numerics.networks import seeded, tensor
 
 HIDDEN_UNITS = 250
 LEARNING_RATE = 0.005
@@ -25,7 +26,7 @@ class _Network(lightning.LightningModule):
         super().__init__()
         self.lstm = nn.LSTM(1, HIDDEN_UNITS, batch_first=True)
         self.output = nn.Linear(HIDDEN_UNITS, 1)
-        random, bound = training.seeded(1), HIDDEN_UNITS**-0.5
+        random, bound = seeded(1), HIDDEN_UNITS**-0.5
         for weights in self.parameters():  # PyTorch's own starting values, but not from its global generator
             nn.init.uniform_(weights, -bound, bound, random)
         self.best: tuple[float, dict[str, Tensor]] = (np.inf, {})
@@ -66,7 +67,7 @@ def one_step_forecasts(cases: Array, split: int) -> tuple[Array, int]:
     """
     filled = fill_gaps(cases)
     centre, scale = filled[:split].mean(), filled[:split].std()
-    series = training.tensor((filled - centre) / scale)
+    series = tensor((filled - centre) / scale)
     held = max(split // 10, _FEWEST_HELD_OUT)
     learned = series[: split - held]
     length = min(_SEQUENCE_LENGTH, len(learned))
@@ -75,7 +76,7 @@ def one_step_forecasts(cases: Array, split: int) -> tuple[Array, int]:
     network = _Network()
     validation = _SingleBatch((series[None, max(split - held - _SEQUENCE_LENGTH, 0) : split], held))
     stopping = EarlyStopping("loss", patience=_PATIENCE)
-    training.run(
+    trainer.run(
         network,
         _SingleBatch(sequences),
         validation,

@@ -23,7 +23,25 @@ def fit_incidence(
     last: date | None = None,
     population: float | None = None,
 ) -> Fit:
-    """Cases, incidence per 100,000, class and index for each year, with its season's peak week."""
+    """Work out the yearly incidence of each series, and class it as Faria et al. (2025) do.
+
+    Args:
+        table: Observations, as `arbo.api.read` gives them. Each place and disease is a series.
+        first: The first day to use, by default the table's first.
+        last: The last day to use, by default the table's last.
+        population: Replaces the table's population, for every series.
+
+    Returns:
+        A `Fit` with a row for each series and year. It gives `cases`, `incidence` per 100,000, the `class`
+        (low, moderate or high), the `index` from 0 to 3, and the `peak_week` of that year's season.
+
+    Raises:
+        InputError: No series can be fitted. If only some cannot, `notes` says why.
+
+    Example:
+        >>> town = table[table["location"] == "simulated-01"]
+        >>> classes = {row["year"]: row["class"] for row in api.fit_incidence(town).rows}
+    """
 
     def fit_one(series: Series, notes: list[str]) -> list[Row]:
         series = series.cut(series.span(first, last))
@@ -69,7 +87,26 @@ def fit_r0(
     table: pd.DataFrame, *, first: date | None = None, last: date | None = None,
     window: Literal["paper", "found"] = "paper", rates: dict[str, Rates] | None = None,
 ) -> Fit:  # fmt: skip
-    """R0 for each year, from weeks 1 to 7 as in the paper or from a window found in the data."""
+    """Estimate each year's basic reproduction number, R0, from seven weeks of exponential growth.
+
+    Args:
+        table: Observations, as `arbo.api.read` gives them. Each place and disease is a series.
+        first: The first day to use, by default the table's first.
+        last: The last day to use, by default the table's last.
+        window: "paper" takes weeks 1 to 7 of each year. "found" takes the seven weeks of surest fast growth.
+        rates: By disease, the weekly rates of recovery and of mosquito mortality. The defaults are dengue's.
+
+    Returns:
+        A `Fit` with a row for each series and year. It gives `r0` with its 95% interval, and the weekly
+        `growth_rate`. Where growth is not well defined, `r0` is None and `reason` says why.
+
+    Raises:
+        InputError: No series can be fitted. If only some cannot, `notes` says why.
+
+    Example:
+        >>> town = table[table["location"] == "simulated-01"]
+        >>> r0 = {row["year"]: row["r0"] for row in api.fit_r0(town, window="found").rows}
+    """
 
     def fit_one(series: Series, notes: list[str]) -> list[Row]:
         series.need_periods("R0", WEEKLY)

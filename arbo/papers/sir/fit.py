@@ -37,13 +37,32 @@ def fit_sir(
     warmer: float | None = None,
     rates: dict[str, Rates] | None = None,
 ) -> Fit:
-    """Fit the SIR model to the period given, or else to the latest wave, one row a series.
+    """Fit a temperature-driven SIR model to one season of each series.
 
-    `k_beta` and `k_gamma` are the sensitivities of transmission and recovery to temperature. A number
-    fixes one, and None has it fitted.
+    Args:
+        table: Observations, as `arbo.api.read` gives them. Each place and disease is a series.
+        first: The first day to fit. Without it, the latest wave is fitted.
+        last: The last day to use, by default the table's last.
+        population: Replaces the table's population, for every series.
+        preset: "paper" multiplies both rates by exp(temperature), as the paper does, and fits gamma0.
+        k_beta: The sensitivity of transmission to temperature, per °C. None has it fitted.
+        k_gamma: The same for recovery.
+        weeks_ahead: How many weeks the curve and the scenarios continue after the fitted ones.
+        cut_percent: Adds the scenario of a campaign that cuts transmission by this percentage.
+        cut_from: A day in the campaign's first week.
+        warmer: Adds the scenario of a season that is warmer by this many °C.
+        rates: By disease, the weekly rates of recovery and of mosquito mortality. The defaults are dengue's.
 
-    Scenarios cover the fitted weeks and `weeks_ahead` more: a campaign that cuts transmission by
-    `cut_percent` from the week of `cut_from`, and a season `warmer` by so many degrees.
+    Returns:
+        A `Fit` with a row for each series. It gives the parameters, `r2`, and the weekly cases as `observed`,
+        `fitted` and `projected`. A scenario adds its curve, and `cases_averted` or `cases_added`.
+
+    Raises:
+        InputError: No series can be fitted. If only some cannot, `notes` says why.
+
+    Example:
+        >>> town = table[table["location"] == "simulated-01"]
+        >>> projected = api.fit_sir(town, weeks_ahead=4).rows[0]["projected"]
     """
     if (cut_percent is None) != (cut_from is None) or not 0 <= (cut_percent or 0) <= 100:
         raise InputError("A campaign needs both --cut, a percentage from 0 to 100, and --cut-from, a date.")
@@ -117,10 +136,10 @@ def fit_sir(
 
 
 def _temperatures(series: Series, span: slice, ahead: int, paper: bool) -> dict[str, Array]:
-    """Candidate temperature curves for the fitted weeks and those ahead, from readings up to the fit's end.
+    """Return the temperature curves to try, for the fitted weeks and those ahead. Later readings are unused.
 
-    The paper's sinusoids ignore a cold spell that the epidemic felt, and readings carry ones that it did
-    not. Neither wins in every season, so both are tried.
+    The smooth sinusoids miss cold spells that slowed the epidemic, and the readings hold swings that did not
+    affect it. Neither fits best in every season, so both are tried.
     """
     readings, weeks = series.temperature[None, : span.stop], series.starts[: span.stop]
     smooth = temperature.sinusoids(readings, weeks, ahead)
@@ -132,7 +151,7 @@ def _temperatures(series: Series, span: slice, ahead: int, paper: bool) -> dict[
 
 
 def _weekly(series: Series, span: slice, notes: list[str]) -> tuple[Series, slice]:
-    """The model's rates are weekly, so each month's cases are spread evenly over its days."""
+    """Turn a monthly series and its `span` into weeks, by spreading each month's cases evenly over them."""
     if series.periods_per_year == WEEKLY:
         return series, span
     notes.append("monthly counts are spread evenly over their weeks")

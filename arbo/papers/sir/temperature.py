@@ -35,11 +35,11 @@ def sinusoids(temperature: Array, weeks: Array, ahead: int = 0) -> Array:
 
 
 def expected(temperature: Array, weeks: Array, forecast: Array) -> Array:
-    """Readings, then a weather `forecast` [places, weeks ahead], then the sinusoids wherever both lack."""
+    """Join the readings and a weather `forecast` [places, weeks ahead], and fill gaps with `sinusoids`."""
     given = np.concatenate([temperature, forecast], axis=1)
     return np.where(np.isfinite(given), given, sinusoids(temperature, weeks, forecast.shape[1]))
 
 
 def felt(temperature: Array) -> Array:
-    """The four-week mean: mosquitoes and incubation answer to the weeks before, not to the present one."""
+    """Average the last four weeks, since mosquitoes and incubation respond to earlier temperatures too."""
     return trailing_mean(temperature, _RESPONSE_WEEKS)
