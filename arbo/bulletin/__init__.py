@@ -1,1 +1,1 @@
-"""What is published each week: pages, charts, translations and downloads."""
+"""Turns a report into what is published: pages, charts, documents and downloads, in three languages."""

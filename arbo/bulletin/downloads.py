@@ -1,4 +1,4 @@
-"""The week's figures as tables, and as CSV files with a dictionary of their columns."""
+"""Builds the published tables, and writes them as CSV files with a dictionary of their columns."""
 
 import math
 from pathlib import Path
@@ -12,17 +12,18 @@ from arbo.data.tables import forecast_csv, forecast_table, to_csv
 from arbo.numerics.arrays import Array
 from arbo.report import Report
 
+Tables = dict[str, pd.DataFrame]  # by the stem of each one's file name
 _MODEL_COLUMN = "model_id"  # first in forecasts.csv; a hubverse file names its model in the file name
 
 
-def published_tables(report: Report) -> dict[str, pd.DataFrame]:
-    """The tables of forecasts.csv, indicators.csv and alerts.csv, each under its file's stem."""
+def published_tables(report: Report) -> Tables:
+    """Build the tables of forecasts.csv, indicators.csv and alerts.csv."""
     forecasts = [_forecasts(report, disease, slice(None)) for disease in report.diseases]
     return {"forecasts": pd.concat(forecasts, ignore_index=True), **place_tables(report)}
 
 
-def place_tables(report: Report) -> dict[str, pd.DataFrame]:
-    """The published tables of indicators and alerts."""
+def place_tables(report: Report) -> Tables:
+    """Build the tables of indicators and of alerts, with each alert's reason put into words."""
     words = Words(report.language, report.period)
     marks = {"simulated": report.simulated, "historical": report.historical}
     names = dict(zip(report.places["location"], report.places["name"], strict=True))
@@ -37,8 +38,8 @@ def place_tables(report: Report) -> dict[str, pd.DataFrame]:
     return {"indicators": report.places.assign(**marks), "alerts": alerts.assign(**marks)}
 
 
-def dictionary(report: Report, tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    """The meaning of each column of the forecasts, and of `tables` as `place_tables` returns them."""
+def dictionary(report: Report, tables: Tables) -> pd.DataFrame:
+    """Build the table that explains each column of the forecasts and of `tables`."""
     words = Words(report.language, report.period)
     rows = []
     for name, columns in {"forecasts": _forecast_columns(report), **tables}.items():
@@ -48,8 +49,8 @@ def dictionary(report: Report, tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["file", "column", "meaning"])
 
 
-def write_csv_files(report: Report, folder: Path, chunk_places: int) -> dict[str, str]:
-    """Returns the name of each file written, with its key under [download] in the catalogues."""
+def write_csv_files(report: Report, tables: Tables, folder: Path, chunk_places: int) -> dict[str, str]:
+    """Write the forecasts and `tables`. Returns each file's name with the `download.` key of its label."""
     hubverse = f"hubverse/{report.last_day}-arbo-champion.csv"
     (folder / hubverse).parent.mkdir(exist_ok=True)
     with (folder / "forecasts.csv").open("wb") as own_file, (folder / hubverse).open("wb") as hub_file:
@@ -61,14 +62,12 @@ def write_csv_files(report: Report, folder: Path, chunk_places: int) -> dict[str
                 table = _forecasts(report, disease, rows)
                 own_file.write(forecast_csv(table))
                 hub_file.write(forecast_csv(table.drop(columns=_MODEL_COLUMN)))
-    tables = place_tables(report)
-    tables["dictionary"] = dictionary(report, tables)
     published.write_files(folder, {f"{name}.csv": to_csv(table) for name, table in tables.items()})
     return {f"{name}.csv": name for name in ("forecasts", *tables)} | {hubverse: "hubverse"}
 
 
 def chunks(count: int, most: int) -> list[Array]:
-    """The row numbers below `count`, in runs of nearly equal length, none longer than `most`."""
+    """Split the row numbers below `count` into runs of nearly equal length, none longer than `most`."""
     return np.array_split(np.arange(count), max(math.ceil(count / most), 1))
 
 

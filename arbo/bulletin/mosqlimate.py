@@ -1,4 +1,4 @@
-"""The forecasts for Brazilian places, as request bodies for Mosqlimate's upload route."""
+"""Formats the forecasts for Brazilian places as request bodies for Mosqlimate's upload route."""
 
 import json
 from collections.abc import Iterable, Iterator
@@ -23,7 +23,7 @@ _INTERVAL_PERCENTS = (50, 80, 90, 95)
 
 
 def files(report: Report) -> dict[str, str]:
-    """The JSON under its file name, or nothing if no Brazilian place has a weekly forecast."""
+    """Return mosqlimate.json by its name, or nothing if no Brazilian place has a weekly forecast."""
     if not report.period.has_mosqlimate:
         return {}
     bodies: list[dict[str, Any]] = []
@@ -37,7 +37,7 @@ def files(report: Report) -> dict[str, str]:
 
 
 def challenge_entry(forecasts: Iterable[SeasonAhead]) -> str:
-    """The JSON of weeks 41 to 40, as the Infodengue-Mosqlimate challenge takes them."""
+    """Return season forecasts for weeks 41 to 40 as the JSON of the Infodengue-Mosqlimate challenge."""
     bodies: list[dict[str, Any]] = []
     for ahead in forecasts:
         first = week_start(year_of(ahead.week), LAST_WEEK_NUMBER + 1)
@@ -67,7 +67,7 @@ def _as_json(bodies: list[dict[str, Any]]) -> str:
 def _bodies(
     places: pd.DataFrame, quantiles: Array, first: date, description: str
 ) -> Iterator[dict[str, Any]]:
-    """One for each place, for the weeks from `first`. The sender fills in `repository` and `commit`."""
+    """Yield an upload body for each Brazilian place. The sender fills in `repository` and `commit`."""
     sundays = [str(first + step * WEEK) for step in range(quantiles.shape[1])]
     columns = {"pred": quantiles[..., MEDIAN]}
     for percent in _INTERVAL_PERCENTS:

@@ -1,10 +1,11 @@
-"""The overview and the place pages, as text by file name."""
+"""Renders the site's HTML: the overview, the validation report and a page for each place."""
 
 import hashlib
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
+from functools import partial
 from importlib.resources import files
 from typing import Any
 
@@ -19,19 +20,26 @@ from arbo.bulletin.planning import planning
 from arbo.bulletin.region import MapView, Region, curve_of, ranked, yearly_channel
 from arbo.bulletin.words import Words, render
 from arbo.data.text import fold
-from arbo.numerics.arrays import tail
+from arbo.numerics.arrays import Array, tail
 from arbo.numerics.quantiles import MEDIAN, NOWCAST_WEEKS, interval
 from arbo.numerics.seasonality import usual
 from arbo.report import DiseaseReport, Report
 from arbo.sources.formats.place_files import Rings
 
 _CHANGES_SHOWN = 3
+# The overview reads only these indicators. Turning all of them into records is slow for thousands of places.
+_OVERVIEW_COLUMNS = [
+    "location", "name", "disease", "region", "parent", "level", "previous_level", "trend", "p_epidemic",
+    "reference_date", "last_data_week", "cases_now", "cases_now_low", "cases_now_high", "cases_in_4_weeks",
+    "cases_in_4_weeks_low", "cases_in_4_weeks_high", "incidence_4_weeks", "year_cases",
+    "year_cases_last_year", "rank",
+]  # fmt: skip
 _READABLE_LENGTH, _DIGEST_LENGTH = 40, 8  # of the two parts of a page's name
 
 
 @dataclass(frozen=True)
 class Family:
-    """What a parent's page shows of the places within it."""
+    """The table, map and summary that a parent's page shows of the places within it."""
 
     parts: list[dict[Any, Any]]
     map_view: MapView | None
@@ -41,7 +49,7 @@ class Family:
 
 @dataclass(frozen=True)
 class Surroundings:
-    """What the pages of some places need to know of the rest of the site."""
+    """The facts about the rest of the site that a chunk of place pages needs for its links and parts."""
 
     series: pd.DataFrame  # the `location`, `disease` and `level` of these places and their parents
     families: Mapping[str, Family] = field(default_factory=dict)  # by the parent's location
@@ -50,7 +58,7 @@ class Surroundings:
 
 
 def file_stem(location: str) -> str:
-    """A safe file name. Anything but a plain code gets a digest, so that no two places share one."""
+    """Make a safe file name from a location. Any but a plain code gets a digest, to keep it unique."""
     if re.fullmatch(r"[A-Z0-9]{1,20}", location):
         return location
     readable = re.sub(r"[^a-z0-9]+", "-", fold(location)).strip("-")[:_READABLE_LENGTH] or "place"
@@ -65,9 +73,12 @@ def static_files() -> dict[str, str]:
     return {file.name: file.read_text("utf-8") for file in (files(__package__) / "static").iterdir()}
 
 
-def _render(template: str, report: Report, words: Words, **context: object) -> str:
-    shared = {"report": report, "say": sentences, "page_name": page_name, "dense": DENSE, "root": ""}
-    return render(__package__, template, words, **shared | context)
+def _renderer(template: str, report: Report, words: Words) -> Callable[..., str]:
+    """Bind a template to the values that all pages share. The result takes a page's own, and renders it."""
+    return partial(
+        render, __package__, template, words, report=report, say=sentences, page_name=page_name, dense=DENSE,
+        root="", week=sentences.week(report, words), footer=words("site.footer", date=words.date(report.day)),
+    )  # fmt: skip
 
 
 def family_of(region: Region, shapes: Mapping[str, Rings]) -> Family:
@@ -82,40 +93,43 @@ def overview(
     has_logo: bool = False,
     earlier: pd.DataFrame | None = None,
 ) -> str:
-    """The front page. `downloads` gives each file offered its key under `download` in the catalogues.
+    """Render the front page.
 
-    `earlier` are the indicators of the bulletin before.
+    `downloads` maps each file on offer to the `download.` key of its label. `earlier` holds the previous
+    bulletin's indicators, from which new deaths are worked out.
     """
-    words, regions = (
-        Words(report.language, report.period),
-        [Region.of(report, disease) for disease in report.diseases],
-    )
-    # A parent's level repeats its parts', so only they are counted.
+    words = Words(report.language, report.period)
+    regions = [Region.of(report, disease) for disease in report.diseases]
+    # Only the smallest places are counted, or an alert would count again in each parent.
     leaves = pd.concat([region.leaves for region in regions], ignore_index=True)
     leaves = leaves.sort_values(["rank", "cases_now"], ascending=False, kind="stable")
     before = leaves["previous_level"].fillna(CALM)
     worse = (leaves["rank"] > before.map(RANK)) | (leaves["level"] == NO_DATA)
-    rose, fell = (leaves[(leaves["level"] != before) & side].to_dict("records") for side in (worse, ~worse))
+    rose, fell = (_overview_rows(leaves[(leaves["level"] != before) & side]) for side in (worse, ~worse))
     sections = [
         {
             "region": region,
             "chart": Charts(region.part.now.panel.weeks, words).forecast(region.curve),
             "plan": region.planning(words),
             "map_view": region.map_view(shapes),
-            # Where nothing lies between the top and the smallest places, the table of all places ranks them.
+            # Without regions, a table of parts would only repeat the table of all places.
             "parts": region.parts.to_dict("records") if region.has_regions else [],
         }
         for region in regions
     ]
-    return _render(
-        "index.html", report, words, places=ranked(report.places).to_dict("records"), leaves=leaves,
+    return _renderer("index.html", report, words)(
+        places=_overview_rows(ranked(report.places)), leaves=leaves,
         first=bool(leaves["previous_level"].isna().all()), rose=rose, fell=fell, shown=_CHANGES_SHOWN,
         sections=sections, downloads=downloads, has_logo=has_logo, new_deaths=_new_deaths(leaves, earlier),
     )  # fmt: skip
 
 
+def _overview_rows(places: pd.DataFrame) -> list[dict[Any, Any]]:
+    return list(places[_OVERVIEW_COLUMNS].to_dict("records"))
+
+
 def _new_deaths(places: pd.DataFrame, earlier: pd.DataFrame | None) -> list[dict[Any, Any]]:
-    """The rows whose confirmed deaths have risen, with the rise as `new`."""
+    """Return the places whose confirmed deaths have risen since `earlier`, with the rise as `new`."""
     if earlier is None or "year_deaths" not in earlier:
         return []
     both = places.merge(
@@ -130,25 +144,22 @@ def _new_deaths(places: pd.DataFrame, earlier: pd.DataFrame | None) -> list[dict
 
 
 def validation_files(report: Report, outcomes: Sequence[Any]) -> dict[str, str]:
-    """What the checks found in each incoming table, as a page and as JSON. Outcomes are dataclasses."""
+    """Render the outcomes of validation, a dataclass for each table, as a page and as JSON."""
+    page = _renderer("validation.html", report, Words(report.language, report.period))
     return {
-        "validation.html": _render(
-            "validation.html", report, Words(report.language, report.period), tables=outcomes, has_logo=False
-        ),
+        "validation.html": page(tables=outcomes, has_logo=False),
         "validation.json": json.dumps([asdict(outcome) for outcome in outcomes], indent=1),
     }
 
 
-def place_pages(report: Report, part: DiseaseReport, around: Surroundings) -> dict[str, str]:
-    """A page for each place of `part`, by file name. The diseases of `report` are not read."""
+def place_pages(report: Report, part: DiseaseReport, around: Surroundings) -> dict[str, bytes]:
+    """Render a page for each place of `part`, by file name. `report` may come without its diseases."""
     words, panel, pages = Words(report.language, report.period), part.now.panel, {}
     alerts, tabs, charts = _by_location(part.alerts), _by_location(around.series), Charts(panel.weeks, words)
-    period = report.period
-    ends = period.ends(report.week, period.horizons).astype(str).tolist()
-    usual_temperature, limits = (
-        usual(panel.temperature, period.horizon, in_year=period.in_year),
-        yearly_channel(panel, report.channel_rule),
-    )
+    period, page = report.period, _renderer("place.html", report, words)
+    horizons, ends = period.horizons.tolist(), list(map(words.day, period.ends(report.week, period.horizons)))
+    usual_temperature = usual(panel.temperature, period.horizon, in_year=period.in_year)
+    limits, figures = yearly_channel(panel, report.channel_rule), _forecast_figures(part)
     for row, place in enumerate(part.places.to_dict("records")):
         location, disease, trusted = place["location"], place["disease"], place["trend"] != "unknown"
         curves = {name: values[row] for name, values in part.curves.items()}
@@ -163,20 +174,21 @@ def place_pages(report: Report, part: DiseaseReport, around: Surroundings) -> di
                 panel.temperature[row], panel.temperature_ahead[row], usual_temperature[row]
             ),
         }
+        numbers = [list(map(words.number, values)) for values in figures[row].tolist()]
         above = [
             one
             for one in report.nesting.ancestors(location)
             if any(tab["disease"] == disease for tab in tabs.get(one, []))
         ]
-        pages[f"places/{page_name(location, disease)}"] = _render(
-            "place.html", report, words, root="../", place=place, trusted=trusted, drawings=drawings,
+        pages[f"places/{page_name(location, disease)}"] = page(
+            root="../", place=place, trusted=trusted, drawings=drawings,
             reasons=sentences.reasons(place, alerts.get(location, []), report, words),
-            weeks=_weeks(part, row, ends), tabs=tabs[location], above=above[::-1],
+            weeks=zip(horizons, ends, numbers, strict=True), tabs=tabs[location], above=above[::-1],
             plan=planning(place, panel, row, words),
             family=around.families.get(location), has_logo=around.has_logo,
             profile=sentences.profile_lines(part.profiles.get(location, {}), words),
             documents=file_stem(location) if location in around.with_documents else None,
-        )  # fmt: skip
+        ).encode()  # fmt: skip
     return pages
 
 
@@ -187,10 +199,8 @@ def _by_location(table: pd.DataFrame) -> dict[str, list[dict[str, Any]]]:
     return groups
 
 
-def _weeks(part: DiseaseReport, row: int, ends: list[str]) -> list[tuple[Any, ...]]:
-    """The rows of a place's table: horizon, last day, reported, median, and the ends of the 95% interval."""
-    quantiles = part.quantiles[row]
-    reported = np.full(len(ends), np.nan)
-    reported[:NOWCAST_WEEKS] = tail(part.now.reported[row], NOWCAST_WEEKS)
-    figures = np.array([reported, quantiles[:, MEDIAN], *interval(quantiles, 0.95)])
-    return list(zip(part.now.panel.period.horizons.tolist(), ends, *figures.tolist(), strict=True))
+def _forecast_figures(part: DiseaseReport) -> Array:
+    """Return [places, horizons, 4]: the reported count, the median, and the ends of the 95% interval."""
+    reported = np.full(part.quantiles.shape[:2], np.nan)
+    reported[:, :NOWCAST_WEEKS] = tail(part.now.reported, NOWCAST_WEEKS)
+    return np.stack([reported, part.quantiles[..., MEDIAN], *interval(part.quantiles, 0.95)], axis=-1)

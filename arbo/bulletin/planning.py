@@ -1,4 +1,4 @@
-"""The planning section of pages and documents: a low, a middle and a high season, set against past ones."""
+"""Words the section on planning, which sets a low, a middle and a high season beside past ones."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -29,7 +29,7 @@ class Planning:
 
 
 def planning(place: Row, panel: Panel, row: int, words: Words) -> Planning | None:
-    """For a row of the indicators, and its row in the panel. None where there is no plan."""
+    """Build the section for one place, given its indicators and its `row` in the panel. None if no plan."""
     if pd.isna(place.get("plan_total")):  # a week that an earlier release published has no such column
         return None
     first = date.fromisoformat(place["plan_first_week"])

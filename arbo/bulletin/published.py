@@ -1,4 +1,4 @@
-"""The `published` folder. A week appears in it whole or not at all."""
+"""Manages the `published` folder, in which a week appears whole or not at all."""
 
 import csv
 import io
@@ -32,26 +32,26 @@ _KEPT_FOREVER = (MANIFEST, QUANTILES, "forecasts.csv", "alerts.csv", "indicators
 
 
 class PublishedWeeks:
-    """A folder for each week or month, named like 2024-W10 or 2024-03, and a link `latest` to the newest."""
+    """The published bulletins: a folder for each, named like 2024-W10 or 2024-03, and a link `latest`."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
 
     def weeks(self) -> list[Path]:
-        """The folders of the published weeks, oldest first."""
+        """List the folders of the published weeks, oldest first."""
         return sorted(path.parent for path in self.folder.glob(f"[0-9]*-*[0-9][0-9]/{MANIFEST}"))
 
     def manifest(self) -> dict[str, Any] | None:
-        """The newest week's manifest, or None if nothing is published."""
+        """Read the newest week's manifest. None if nothing is published."""
         weeks = self.weeks()
         return json.loads((weeks[-1] / MANIFEST).read_text()) if weeks else None
 
     def manifests(self) -> list[dict[str, Any]]:
-        """Every week's manifest, oldest first."""
+        """Read every week's manifest, oldest first."""
         return [json.loads((week / MANIFEST).read_text()) for week in self.weeks()]
 
     def levels(self) -> Counter[str] | None:
-        """How many of the newest week's places are at each level. A place counts once for each disease."""
+        """Count the newest week's places at each level. A place counts once for each disease."""
         weeks = self.weeks()
         if not weeks or not (path := weeks[-1] / "indicators.csv").exists():
             return None
@@ -59,12 +59,12 @@ class PublishedWeeks:
             return Counter(row["level"] for row in csv.DictReader(file))
 
     def indicators_before(self, label: str) -> pd.DataFrame | None:
-        """Those of the latest week that was published before this one."""
+        """Read the indicators of the latest week that was published before the one with this label."""
         paths = [folder / "indicators.csv" for folder in self.weeks() if folder.name < label]
         return read_csv(paths[-1]) if paths and paths[-1].exists() else None
 
     def withdraw(self, weeks: Iterable[date], destination: Path) -> None:
-        """Move weeks out of the published folder. One that was withdrawn before is not overwritten."""
+        """Move weeks to `destination`. If the name is taken there, a number is added, as in 2024-W10.2."""
         labels = {start_of(manifest): manifest["week"] for manifest in self.manifests()}
         for label in (labels[week] for week in weeks if week in labels):
             destination.mkdir(exist_ok=True)
@@ -75,7 +75,7 @@ class PublishedWeeks:
 
     @contextmanager
     def publishing(self, label: str) -> Iterator[Path]:
-        """Yields a hidden folder to fill, which then takes the week's name in one step."""
+        """Yield a hidden folder to fill, which is then renamed to the week's label in one step."""
         self.tidy()
         final = self.folder / label
         draft, old = final.with_name(f".draft-{final.name}"), final.with_name(f".old-{final.name}")
@@ -109,7 +109,7 @@ class PublishedWeeks:
             link.replace(latest)
 
     def record(self, disease: str, since: date, before: date) -> Record:
-        """The champion's and the baseline's published forecasts, from week `since` up to `before`."""
+        """Read the champion's and the baseline's published forecasts, from week `since` up to `before`."""
         entries = []
         for folder in self.weeks():
             if (folder / QUANTILES).exists():
@@ -140,7 +140,7 @@ def period_in(manifest: Mapping[str, Any]) -> Period:
 
 
 def start_of(manifest: Mapping[str, Any]) -> date:
-    """The first day of the week or month that was published."""
+    """Return the first day of the week or month that a manifest describes."""
     return period_in(manifest).start_of(date.fromisoformat(manifest["reference_date"]))
 
 
@@ -151,7 +151,7 @@ def write_files(folder: Path, contents: Mapping[str, str | bytes]) -> None:
 
 
 def provenance_files(report: Report, archive_state: Mapping[str, int | None]) -> dict[str, str | bytes]:
-    """The manifest, which names the week's models and data, and the quantiles that later weeks score."""
+    """Make the manifest, which names the week's models and data, and the quantiles for later scoring."""
     manifest = {
         "format": _FORMAT, "arbo": __version__, "week": report.label, "reference_date": str(report.last_day),
         "as_of": str(report.day), "simulated": report.simulated, "historical": report.historical,

@@ -1,4 +1,4 @@
-"""Some places of one disease taken together: their totals, their curve, their ranked parts and their map."""
+"""Summarises a set of places for one disease: their totals, their curve, their ranking and their map."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
@@ -25,11 +25,11 @@ from arbo.report import DiseaseReport, Report
 from arbo.settings import ChannelRule
 from arbo.sources.formats.place_files import Rings, boundaries_of
 
-_MOST_SILENT_SHARE = 0.05  # of last year's cases, in places without data, for the years to be compared
+_MOST_SILENT_SHARE = 0.05  # years are compared only if places without data had under this share of cases
 
 
 def ranked(places: pd.DataFrame) -> pd.DataFrame:
-    """By level, and then by recent incidence and cases."""
+    """Sort places by level, then by recent incidence, then by cases, all from the highest down."""
     order = places.assign(rank=places["level"].map(RANK).astype(float))
     return order.sort_values(["rank", "incidence_4_weeks", "cases_now"], ascending=False, kind="stable")
 
@@ -44,14 +44,14 @@ def curve_of(part: DiseaseReport, row: int, is_trusted: bool, limits: Array) -> 
 
 
 def yearly_channel(panel: Panel, rule: ChannelRule) -> Array:
-    """[places, weeks, 3]: the endemic channel from the first week of the present year to its last."""
+    """Return the endemic channel for every week of the present year, as [places, weeks, 3]."""
     reached = int(panel.years_and_numbers()[1][-1])
     return channel(panel, rule, reached, max(panel.period.per_year - reached, 0))
 
 
 @dataclass(frozen=True)
 class MapView:
-    """A map, with the rows of the indicators table that it shows, the most wanted names first."""
+    """A map with its places, those with most cases first, and the number of places that it cannot show."""
 
     map: Map
     places: list[dict[Any, Any]]
@@ -70,7 +70,7 @@ class Region:
 
     @classmethod
     def of(cls, report: Report, disease: str, tops: Collection[str] | None = None) -> "Region":
-        """These places with all that lie within them; by default, every place."""
+        """Gather the places `tops` and all within them, or by default every place."""
         every = frozenset(report.diseases[disease].places["location"])
         return cls(report, disease, every if tops is None else every & report.within(tops))
 
@@ -86,35 +86,35 @@ class Region:
 
     @cached_property
     def tops(self) -> pd.DataFrame:
-        """The places that no other holds, so that their counts can be added up."""
+        """The places that lie within no other of the region, whose counts can therefore be added up."""
         return self._rows(self._outermost(self.locations))
 
     @cached_property
     def head(self) -> dict[Any, Any] | None:
-        """The one place that holds all the others, if there is one."""
+        """The indicators of the one place that contains all the others, or None if there is no such place."""
         return self.tops.to_dict("records")[0] if len(self.tops) == 1 else None
 
     @cached_property
     def parts(self) -> pd.DataFrame:
-        """The largest places under the head."""
+        """The places directly under the head, or the outermost ones if there is no head, ranked."""
         within = self.locations - {self.head["location"]} if self.head else self.locations
         return ranked(self._rows(self._outermost(within)))
 
     @cached_property
     def leaves(self) -> pd.DataFrame:
-        """The places that hold no other."""
+        """The smallest places, which contain no other, ranked."""
         return ranked(
             self._rows(self.locations.difference(*(self.report.holders[one] for one in self.locations)))
         )
 
     @property
     def has_regions(self) -> bool:
-        """Whether anything lies between the head and the smallest places."""
+        """Whether there is a level of places between the head and the smallest ones."""
         return set(self.parts["location"]) != set(self.leaves["location"]) and not self.parts.empty
 
     @cached_property
     def totals(self) -> dict[Any, Any]:
-        """As in the indicators. A sum is unknown if a part is, except for this year's cases."""
+        """The year's totals, named as in the indicators. All but this year's cases need every part known."""
         if self.head:
             return self.head
         tops = self.tops
@@ -135,7 +135,7 @@ class Region:
 
     @property
     def silent(self) -> int:
-        """The places within, whose latest cases are missing from the totals."""
+        """The number of places in the region that have no data, and so are missing from its latest totals."""
         return int((self.leaves["level"] == NO_DATA).sum()) if len(self.parts) else 0
 
     @property
@@ -145,7 +145,7 @@ class Region:
 
     @cached_property
     def _added(self) -> tuple[DiseaseReport, Panel]:
-        """The tops, and one row of a panel that adds them up."""
+        """The report of the outermost places, and a panel of one row that holds their sum."""
         tops = self.part.select(self.part.now.panel.rows_of(self.tops["location"].to_numpy()))
         panel = tops.now.panel
         one = panel.select(np.zeros(1, int))
@@ -155,7 +155,7 @@ class Region:
 
     @cached_property
     def curve(self) -> Curve:
-        """Several places have no joint forecast, as quantiles do not add up."""
+        """The region's cases over time. It has a forecast only with a head, as quantiles do not add up."""
         (tops, panel), trusted = self._added, (self.tops["trend"] != "unknown").to_numpy()
         limits = channel(panel, self.report.channel_rule, SHOWN_WEEKS, panel.period.horizon)[0]
         if self.head:
@@ -172,11 +172,11 @@ class Region:
         return limits if np.isfinite(limits).any() else None
 
     def planning(self, words: Words) -> Planning | None:
-        """Of the head. Several places have no joint plan, as quantiles do not add up."""
+        """Return the head's season plan. Without a head there is none, as quantiles do not add up."""
         return planning(self.head, self._added[0].now.panel, 0, words) if self.head else None
 
     def map_view(self, shapes: Mapping[str, Rings]) -> MapView | None:
-        """Of the largest places under the head that have a boundary. None with fewer than two."""
+        """Map the largest places under the head that have a boundary. None if there are fewer than two."""
         within = self._rows(self.locations - {self.head["location"]} if self.head else self.locations)
         found = boundaries_of(shapes, dict(zip(within["location"], within["name"], strict=True)))
         shown = self._outermost(frozenset(found))

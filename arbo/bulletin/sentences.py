@@ -1,4 +1,4 @@
-"""The figures of one place, put into words. Pages and mail use the same sentences."""
+"""Puts a place's figures into words. Pages, documents and mail use the same sentences."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -45,7 +45,7 @@ def headline(place: Row, words: Words) -> str:
 
 def reason(alert: Row, place: Row, in_brazil: bool, words: Words, with_record: bool = True) -> str:
     key = f"{alert['rule']}_{alert['reason']}"
-    # The words must not say more than the chance does, nor the past contradict the forecast.
+    # Say "likely" only of a high chance, and put growth in the past tense unless the forecast still rises.
     if key == "outbreak_likely" and alert["probability"] < _LIKELY:
         key = "outbreak_risk"
     elif alert["rule"] == "transmission" and place["trend"] != "rising":
@@ -71,19 +71,19 @@ def reason(alert: Row, place: Row, in_brazil: bool, words: Words, with_record: b
 
 
 def epidemic_chance(place: Row, words: Words) -> str:
-    """Empty where it is unknown, or one is under way."""
+    """State the chance of an epidemic. The text is empty if that is unknown, or if one is under way."""
     if pd.isna(place["p_epidemic"]) or place["raw_level"] == SEVERE:
         return ""
     return words("mail.chance", chance=words.chance(place["p_epidemic"]))
 
 
 def reasons(place: Row, alerts: Sequence[Row], report: Report, words: Words) -> list[str]:
-    """Why the place is at its level: missing data first, then its alerts from the highest level down."""
+    """Explain the place's level, a line for each alert: missing data first, then from the highest down."""
     ordered = sorted(
         alerts,
         key=lambda alert: (alert["rule"] != NO_DATA, -RANK[alert["level"]], alert["rule"] != "outbreak"),
     )
-    # Beside the chance of an epidemic, the other rules' records would be a second and cruder answer.
+    # If the outbreak rule is on, only the first alert says how often it was right, to avoid rival figures.
     is_led = any(alert["rule"] == "outbreak" for alert in alerts)
     lines = [
         reason(alert, place, place["location"] in report.in_brazil, words, alert is ordered[0] or not is_led)
@@ -107,7 +107,7 @@ def week(report: Report, words: Words) -> str:
 
 
 def banners(report: Report, words: Words) -> list[str]:
-    """What a reader must know before any figure."""
+    """List the warnings that go above all figures: simulated or old data, and what the run lacked."""
     return [
         *[words("banner.simulated")] * report.simulated,
         *[words("banner.historical", date=words.date(report.last_day))] * report.historical,
@@ -116,13 +116,13 @@ def banners(report: Report, words: Words) -> list[str]:
 
 
 def action(level: str, report: Report, words: Words) -> str:
-    """What to do: the department's own words, or else the default."""
+    """Return the advice for a level: the department's own words, or else the default."""
     own = {str(name): text for name, text in report.bulletin.actions.items()}
     return own.get(level, words(f"action.{level}"))
 
 
 def tally(places: pd.DataFrame, words: Words) -> str:
-    """How many rows of the indicators are on alert. Those without data are neither that nor calm."""
+    """Say how many places are on alert and how many are calm. Those without data are counted apart."""
     levels = places["level"]
     raised, calm, unknown = (
         levels.isin(kind).sum() for kind in ([WATCH, WARNING, SEVERE], [CALM], [NO_DATA])
@@ -136,7 +136,7 @@ def tally(places: pd.DataFrame, words: Words) -> str:
 
 
 def year_so_far(totals: Row, words: Words) -> str:
-    """Every total that is known, each with that of the same weeks of last year."""
+    """State this year's known totals, each beside that of the same weeks of last year."""
     figures = [
         words(
             "totals.figure" if pd.notna(totals[key + LAST_YEAR]) else "totals.figure_alone",
@@ -152,7 +152,7 @@ def year_so_far(totals: Row, words: Words) -> str:
 
 
 def totals_table(totals: Row, words: Words) -> list[list[str]]:
-    """A header, and a row for the cases and for each outcome that is known in either year."""
+    """Build the table of the year's totals: a header, the cases, and each outcome known in either year."""
     year = int(totals["year"])
     rows = [
         [
@@ -172,7 +172,7 @@ def totals_table(totals: Row, words: Words) -> list[list[str]]:
 
 
 def totals_note(totals: Row, silent: int, words: Words) -> str:
-    """Why this year's totals may be too low. `silent` counts the places within that have no data."""
+    """Explain why this year's totals may be too low. `silent` counts the places within that lack data."""
     said = [words("totals.silent", count=words.number(silent))] if silent else []
     if totals["trend"] == "unknown":
         said.append(words("totals.incomplete"))
@@ -182,7 +182,7 @@ def totals_note(totals: Row, silent: int, words: Words) -> str:
 
 
 def profile_lines(profile: Profile, words: Words) -> list[str]:
-    """A line for each of sex, age and serotype that is known, with its small groups hidden."""
+    """Write a line each for cases by sex, by age and by serotype, where known, hiding small groups."""
     lines, shown = [], without_small_groups(profile)
     for dimension in (dimension for dimension in DIMENSIONS if dimension in shown):
         groups = [
@@ -210,5 +210,5 @@ def source(name: object, words: Words) -> str:
 
 
 def what_is_counted(kinds: Iterable[object], words: Words) -> list[str]:
-    """`kinds` are case definitions and bases of dates."""
+    """Explain each case definition ("probable") or date basis ("onset") among `kinds`, in a sentence."""
     return [words(f"counted.{kind}") for kind in kinds if kind in _COUNTED]

@@ -35,23 +35,18 @@ def write_site(
 
     `validation` holds one dataclass for each table that was checked. `spread` works like `map`, and may
     run its function in other processes or on other machines: only this process writes files.
-    `archive_state` goes into the manifest. The places `with_documents` get their own, beside the whole's.
+    `archive_state` goes into the manifest. The places `with_documents` get a PDF and .docx of their own.
     """
     weeks = published.PublishedWeeks(folder)
     with weeks.publishing(report.label) as draft:
-        drawn = 0
-        for files in spread(operator.call, _jobs(report, artwork, frozenset(with_documents), chunk_places)):
-            published.write_files(draft, files)
-            if all(name.startswith("places/") for name in files):
-                drawn += len(files)
-                progress(f"{drawn} of {len(report.places)} pages drawn")
+        tables = downloads.place_tables(report)
+        tables["dictionary"] = downloads.dictionary(report, tables)
+        # Workers start on the jobs at once, while this process writes the files that need the whole report.
+        results = spread(operator.call, _jobs(report, tables, artwork, with_documents, chunk_places))
         published.write_files(draft, documents(report, None, artwork, "bulletin"))
         published.write_files(draft, {"logo.png": artwork.logo} if artwork.logo else {})
-        offered = {
-            "bulletin.pdf": "pdf",
-            "bulletin.docx": "docx",
-            workbook.FILE: "workbook",
-        } | downloads.write_csv_files(report, draft, chunk_places)
+        offered = {"bulletin.pdf": "pdf", "bulletin.docx": "docx", workbook.FILE: "workbook"}
+        offered |= downloads.write_csv_files(report, tables, draft, chunk_places)
         if uploads := mosqlimate.files(report):
             published.write_files(draft, uploads)
             offered[mosqlimate.FILE] = "mosqlimate"
@@ -62,13 +57,19 @@ def write_site(
         published.write_files(draft, pages.static_files())
         published.write_files(draft, stored.files(report))
         published.write_files(draft, published.provenance_files(report, archive_state or {}))
+        drawn = 0
+        for files in results:
+            published.write_files(draft, files)
+            if all(name.startswith("places/") for name in files):
+                drawn += len(files)
+                progress(f"{drawn} of {len(report.places)} pages drawn")
 
 
 def _jobs(
-    report: Report, artwork: Artwork, with_documents: frozenset[str], chunk_places: int
+    report: Report, tables: downloads.Tables, artwork: Artwork, with_documents: Collection[str], chunk: int
 ) -> Iterator[Job]:
-    """The slow parts, each holding only the data that it needs. The longest, the workbook, starts first."""
-    yield partial(workbook.files, workbook.sheets(report), Words(report.language, report.period))
+    """Yield the slow parts as jobs that carry only their own data. The longest, the workbook, is first."""
+    yield partial(workbook.files, workbook.sheets(report, tables), Words(report.language, report.period))
     for location in sorted(with_documents):
         own = report.only(report.within([location]))
         names = dict(zip(own.places["location"], own.places["name"], strict=True))
@@ -77,7 +78,7 @@ def _jobs(
     heading, levels = replace(report, diseases={}), report.places[["location", "disease", "level"]]
     parents = set(report.nesting.parents.values())
     for disease, disease_report in report.diseases.items():
-        for rows in downloads.chunks(len(disease_report.places), chunk_places):
+        for rows in downloads.chunks(len(disease_report.places), chunk):
             part = disease_report.select(rows)
             locations = set(part.places["location"])
             regions = {place: Region.of(report, disease, [place]) for place in sorted(locations & parents)}
@@ -87,9 +88,5 @@ def _jobs(
                 if len(region.parts)
             }
             series = levels[levels["location"].isin(list(locations | parents))]
-            yield partial(
-                pages.place_pages,
-                heading,
-                part,
-                pages.Surroundings(series, families, with_documents, bool(artwork.logo)),
-            )
+            around = pages.Surroundings(series, families, frozenset(with_documents), bool(artwork.logo))
+            yield partial(pages.place_pages, heading, part, around)

@@ -1,4 +1,4 @@
-"""Message catalogues, local number and date formats, and the templates that use them."""
+"""Translates texts, formats numbers and dates for each language, and renders the templates."""
 
 from datetime import date, timedelta
 from functools import cache, lru_cache
@@ -22,7 +22,7 @@ _LOWEST_CHANCE_SHOWN, _HIGHEST_CHANCE_SHOWN = 0.01, 0.99
 
 @cache
 def catalogue(language: str) -> dict[str, str]:
-    """A language's texts, by their context. English is in the template, and stands in for any that lack."""
+    """Load a language's texts by key. English, from arbo.pot, stands in for any that is not translated."""
     name = _TEMPLATE if language == "en" else f"{language.replace('-', '_')}.po"
     with (files(__package__) / "locales" / name).open("rb") as file:
         messages = [message for message in read_po(file) if message.context]
@@ -34,6 +34,12 @@ def catalogue(language: str) -> dict[str, str]:
         if message.string and not message.fuzzy
     }
     return catalogue("en") | done
+
+
+@cache
+def _texts_for(language: str, period: str) -> dict[str, str]:
+    texts = catalogue(language)
+    return {key: texts.get(f"{period}.{key}") or text for key, text in texts.items()}
 
 
 @lru_cache(maxsize=2**16)
@@ -53,15 +59,15 @@ def _last_day(start: str, period: Period) -> date:
 
 
 class Words:
-    """The texts, numbers and dates of one language. Calling it fills in a text of the catalogue."""
+    """Writes texts, numbers and dates in one language, for weekly or for monthly data."""
 
     def __init__(self, language: str, period: Period) -> None:
-        self.language, self.period, self._texts = language, period, catalogue(language)
+        self.language, self.period, self._texts = language, period, _texts_for(language, period.name)
         self._locale = _LOCALES.get(language, language.replace("-", "_"))
 
     def __call__(self, key: str, /, **values: object) -> str:
-        """A text that differs by month is in the catalogue a second time, as `month.<key>`."""
-        return (self._texts.get(f"{self.period.name}.{key}") or self._texts[key]).format(**values)
+        """Fill in the text with this key. In monthly data, `month.<key>` is used if there is one."""
+        return self._texts[key].format_map(values)
 
     def number(self, value: Any, decimals: int = 0) -> str:
         return MISSING if pd.isna(value) else _number(float(value), decimals, self._locale)
@@ -70,33 +76,33 @@ class Words:
         return MISSING if pd.isna(share) else f"{share:.0%}"
 
     def change(self, now: Any, before: Any) -> str:
-        """In percent, with its sign."""
+        """Write the change from `before` to `now` as a signed percentage, such as +50%."""
         if pd.isna(now) or pd.isna(before) or not before:
             return MISSING
         percent = round(100 * (now / before - 1))
         return f"{'+' if percent > 0 else '−' if percent else ''}{self.number(abs(percent))}%"
 
     def chance(self, probability: float) -> str:
-        """A probability as a percentage, but never as 0% or 100%, since no forecast is certain."""
+        """Write a probability as a percentage, but never as 0% or 100%, since no forecast is certain."""
         if probability < _LOWEST_CHANCE_SHOWN:
             return self("word.under_1")
         return self("word.over_99") if probability > _HIGHEST_CHANCE_SHOWN else self.percent(probability)
 
     def day(self, day: Any, key: str = "format.day") -> str:
-        """Briefly, the period that ends on this day: its day and month, or its month and year."""
+        """Write a period's last day briefly: as its day and month, or in monthly data its month and year."""
         return _date(str(day), 0, self(key), self._locale)
 
     def date(self, day: Any, later: int = 0) -> str:
-        """The full date, `later` days after `day`."""
+        """Write in full the date `later` days after `day`."""
         return MISSING if pd.isna(day) else _date(str(day), later, self("format.date"), self._locale)
 
     def end(self, start: Any) -> str:
-        """In full, the period that starts on this day: a week's last day, or a month."""
+        """Name the period that starts on this day: a week by its last day, and a month by its name."""
         return MISSING if pd.isna(start) else self.day(_last_day(str(start), self.period), "format.period")
 
     def number_in_year(self, number: int) -> str:
-        """For an axis: W10, or Mar."""
-        month = _date(f"2000-{min(number, 12):02d}-01", 0, "MMM", self._locale)
+        """Label a numbered period of the year for a chart's axis, as W10 or Mar."""
+        month = _date(str(self.period.shift(date(2000, 1, 1), number - 1)), 0, "MMM", self._locale)
         return self("chart.week", number=number, month=month)
 
 

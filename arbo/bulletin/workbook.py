@@ -1,4 +1,4 @@
-"""The week's figures as an Excel workbook."""
+"""Writes the week's figures as an Excel workbook."""
 
 import io
 from datetime import date
@@ -8,26 +8,17 @@ import numpy as np
 import pandas as pd
 import xlsxwriter
 
-from arbo.bulletin import downloads
+from arbo.bulletin.downloads import Tables
 from arbo.bulletin.words import Words
 from arbo.numerics.quantiles import MEDIAN, interval
 from arbo.report import Report
 
 FILE = "bulletin.xlsx"
 _DATE_COLUMNS = (
-    "reference_date",
-    "target_end_date",
-    "last_data_week",
-    "r0_first_week",
-    "season_first_week",
-    "peak_week",
-    "peak_week_low",
-    "peak_week_high",
-    "plan_first_week",
-    "plan_peak_week",
-    "plan_peak_week_low",
-    "plan_peak_week_high",
-)
+    "reference_date", "target_end_date", "last_data_week", "r0_first_week", "season_first_week",
+    "peak_week", "peak_week_low", "peak_week_high",
+    "plan_first_week", "plan_peak_week", "plan_peak_week_low", "plan_peak_week_high",
+)  # fmt: skip
 _EXCEL_DAY_ZERO = date(1899, 12, 30)
 _INTERVAL_PERCENTS = (50, 95)
 # Column widths, in characters.
@@ -36,19 +27,13 @@ _LEAST_WIDTH = 12
 _FILTER_BUTTON_WIDTH = 3
 
 
-def sheets(report: Report) -> dict[str, pd.DataFrame]:
-    """The table of each sheet, by its key under [sheet] in the catalogues."""
-    tables = downloads.place_tables(report)
-    return {
-        "indicators": tables["indicators"],
-        "forecasts": _forecasts_by_week(report),
-        "alerts": tables["alerts"],
-        "dictionary": downloads.dictionary(report, tables),
-    }
+def sheets(report: Report, tables: Tables) -> Tables:
+    """Return the workbook's sheets in order: the published `tables`, with the forecasts in second place."""
+    return {"indicators": tables["indicators"], "forecasts": _forecasts_by_week(report)} | tables
 
 
-def files(tables: dict[str, pd.DataFrame], words: Words) -> dict[str, bytes]:
-    """The workbook of `sheets`, under its file name. Numbers and dates are typed; text is never a formula."""
+def files(tables: Tables, words: Words) -> dict[str, bytes]:
+    """Return the workbook by its file name. Numbers and dates are typed, and text is never a formula."""
     buffer = io.BytesIO()
     with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
         bold = book.add_format({"bold": True})
@@ -66,7 +51,7 @@ def files(tables: dict[str, pd.DataFrame], words: Words) -> dict[str, bytes]:
 
 
 def _write_column(sheet: Any, index: int, values: pd.Series, date_format: Any) -> None:
-    """Write `values`, indexed by position, below the header. XlsxWriter's own choice of type is slow."""
+    """Write a column below its header, choosing each cell's type here because XlsxWriter is slow at it."""
     cells = zip((values.index + 1).tolist(), values.tolist(), strict=True)
     if values.name in _DATE_COLUMNS:
         serials = {day: (date.fromisoformat(day) - _EXCEL_DAY_ZERO).days for day in values.unique()}
@@ -84,7 +69,7 @@ def _write_column(sheet: Any, index: int, values: pd.Series, date_format: Any) -
 
 
 def _forecasts_by_week(report: Report) -> pd.DataFrame:
-    """One row for each place and week, which is what people filter and chart in a spreadsheet."""
+    """Tabulate the forecasts with a row for each place and week, which suits filters and charts."""
     is_published = report.period.horizons >= report.period.first_published
     horizons = report.period.horizons[is_published]
     ends = report.period.ends(report.week, horizons).astype(str)

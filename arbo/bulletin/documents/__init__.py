@@ -1,1 +1,1 @@
-"""The bulletin as a few pages: one content, written as a PDF and as an editable document."""
+"""Composes the bulletin as a short document, and writes it as a PDF and as an editable .docx."""

@@ -1,4 +1,4 @@
-"""What a document says, as blocks of plain text, tables and pictures. The writers only lay them out."""
+"""Composes a document as blocks of text, tables and pictures, which the PDF and Word writers lay out."""
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -18,7 +18,7 @@ from arbo.report import Report
 from arbo.sources.formats.place_files import Rings
 
 WIDTH_INCHES = 6.7  # of A4, within its margins
-LOGO_INCHES = (2.5, 0.6)  # the most that it takes
+LOGO_INCHES = (2.5, 0.6)  # the greatest width and height
 LEVEL_TINTS = {
     "severe": "#e8a5a5",
     "warning": "#f6bd8c",
@@ -71,7 +71,7 @@ def compose(
     logo: bytes | None,
     language: str | None = None,
 ) -> Document:
-    """For these places and all within them; by default, for every place."""
+    """Compose the document for the places `tops` and all within them, or for every place if that is None."""
     words = Words(language or report.language, report.period)
     regions = [
         region for disease in report.diseases if (region := Region.of(report, disease, tops)).locations
@@ -93,7 +93,7 @@ def compose(
 
 
 def _without_controls(block: Block) -> Block:
-    """A document's XML cannot hold control characters."""
+    """Remove control characters, which a document's XML cannot hold, and shorten over-long cells."""
     if isinstance(block, Table):
         return replace(block, rows=[[one_line(cell)[:_LONGEST_CELL] for cell in row] for row in block.rows])
     return replace(block, text=one_line(block.text)) if isinstance(block, Text) else block
@@ -177,7 +177,7 @@ def _parts(parts: pd.DataFrame, words: Words, most: int) -> Iterator[Block]:
 
 
 def _places_at(level: str, places: pd.DataFrame, words: Words) -> str:
-    """The level, and its places with most cases."""
+    """Name a level, and list the places at that level that have the most cases."""
     own = places[places["level"] == level].sort_values("cases_now", ascending=False, kind="stable")
     names = list(own.drop_duplicates("location")["name"])
     more = len(names) - _MOST_NAMED
@@ -186,7 +186,7 @@ def _places_at(level: str, places: pd.DataFrame, words: Words) -> str:
 
 
 def _what_to_do(regions: list[Region], words: Words) -> Iterator[Block]:
-    """For each level that some place is at."""
+    """Yield the advice for each level that at least one place is at."""
     leaves = pd.concat([region.leaves for region in regions])
     yield Text(words("document.actions"), "heading")
     for level in sentences.LEVELS_SHOWN:

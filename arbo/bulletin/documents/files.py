@@ -1,4 +1,4 @@
-"""Documents as files, and the logo that heads them. The libraries load only when one is made."""
+"""Makes the PDF and Word files, and reads the logo. Their libraries are imported only when needed."""
 
 import io
 from collections.abc import Collection, Mapping
@@ -13,19 +13,19 @@ MEDIA_TYPES = {
     "pdf": "application/pdf",
     "docx": "application/vnd.openxmlformats-officedocument.wordprocessingml.document",
 }
-_LOGO_PIXELS = (900, 300)  # the most
+_LOGO_PIXELS = (900, 300)  # the greatest width and height
 
 
 @dataclass(frozen=True)
 class Artwork:
-    """What a bulletin shows beside the report."""
+    """The map's boundaries and the department's logo, which a bulletin shows beside the report."""
 
     shapes: Mapping[str, Rings] = field(default_factory=dict)
     logo: bytes | None = None  # a PNG
 
 
 def read_logo(path: Path) -> bytes:
-    """Drawn afresh as a small PNG, so that nothing else in the file is published."""
+    """Read a logo and save it anew as a small PNG, so that the file's metadata is not published."""
     from PIL import Image, ImageOps
 
     try:
@@ -41,10 +41,16 @@ def read_logo(path: Path) -> bytes:
 
 
 def documents(
-    report: Report, tops: Collection[str] | None, artwork: Artwork, stem: str, language: str | None = None
+    report: Report,
+    tops: Collection[str] | None,
+    artwork: Artwork,
+    stem: str,
+    language: str | None = None,
+    formats: Collection[str] = ("pdf", "docx"),
 ) -> dict[str, bytes]:
-    """The PDF and the .docx, by file name, of these places and all within them; or of every place."""
+    """Make the files, by name, for the places `tops` and all within them, or for every place if None."""
     from arbo.bulletin.documents import content, pdf, word
 
     document = content.compose(report, tops, artwork.shapes, artwork.logo, language)
-    return {f"{stem}.pdf": pdf.write(document), f"{stem}.docx": word.write(document)}
+    writers = {"pdf": pdf.write, "docx": word.write}
+    return {f"{stem}.{suffix}": write(document) for suffix, write in writers.items() if suffix in formats}

@@ -1,4 +1,4 @@
-"""A document as a PDF, by ReportLab."""
+"""Lays out a document as a PDF, with ReportLab."""
 
 import io
 from functools import cache
@@ -30,7 +30,7 @@ from arbo.figures import GREY, INK
 _WIDTH = WIDTH_INCHES * inch
 _MARGIN, _FOOTER_Y, _FRAME_PADDING = (A4[0] - _WIDTH) / 2, 0.45 * inch, 6
 _ROOM_FOR_SUBHEADING = inch
-# Matplotlib brings these, so the PDF needs no font of the system's and matches the pictures.
+# These fonts come with Matplotlib, so the PDF needs no system font and matches its charts.
 _REGULAR, _BOLD = "DejaVuSans", "DejaVuSans-Bold"
 
 

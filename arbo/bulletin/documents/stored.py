@@ -1,4 +1,4 @@
-"""What a published week keeps beside its tables, so that any place's document can be made later."""
+"""Stores a week's curves beside its published tables, so that any place's document can be made later."""
 
 import io
 import json
@@ -26,7 +26,7 @@ FILE = "series.npz"
 
 
 def files(report: Report) -> dict[str, bytes]:
-    """The folder is public, so small groups are hidden here too."""
+    """Return series.npz by its name. Small groups of cases are hidden in it, since the folder is public."""
     arrays: dict[str, Any] = {}
     for disease, part in report.diseases.items():
         series = {
@@ -51,7 +51,7 @@ def files(report: Report) -> dict[str, bytes]:
 
 
 def load(folder: Path, settings: Settings) -> Report:
-    """Enough of the week's report for its documents. The department's words are today's."""
+    """Rebuild enough of a published report to make its documents, with the wording of today's settings."""
     if not (folder / FILE).exists():
         raise InputError(f"{folder} holds no bulletin to make documents from. `arbo run` publishes one.")
     manifest = json.loads((folder / MANIFEST).read_text())

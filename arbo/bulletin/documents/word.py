@@ -1,4 +1,4 @@
-"""A document as an editable .docx, by python-docx. It uses Word's own styles, so that they can be changed."""
+"""Lays out a document as a .docx, with python-docx. It uses Word's own styles, so users can restyle it."""
 
 import io
 from datetime import UTC, datetime

@@ -1,1 +1,1 @@
-"""Charts and maps. Each is described once, and drawn as SVG or as a picture."""
+"""Draws charts and maps. Each is described once, and comes out as SVG for pages or PNG for documents."""

@@ -1,4 +1,4 @@
-"""The charts of one place, or of several added up. Axes count weeks, or months."""
+"""Lays out the charts of one place, or of several added up, on axes of weeks or months."""
 
 import math
 from collections.abc import Callable
@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from arbo.bulletin.drawing.svg import Chart
+from arbo.bulletin.drawing.svg import Chart, Labels
 from arbo.bulletin.words import Words
 from arbo.data.periods import Period
 from arbo.indicators.situation import SHOWN_WEEKS
@@ -31,10 +31,10 @@ _BEHIND = HORIZONS[:NOWCAST_WEEKS]
 
 @dataclass(frozen=True)
 class Curve:
-    """Weekly cases up to the reference week."""
+    """One series' cases up to the reference week, with its endemic channel, nowcast and forecast."""
 
     reported: Array
-    believed: Array  # without the weeks of a stall
+    believed: Array  # the same, with NaN in the weeks of a stall
     channel: Array  # [SHOWN_WEEKS + HORIZON, 3]
     estimate: Array | None = None  # [NOWCAST_WEEKS], if the latest weeks are still filling in
     quantiles: Array | None = None  # [HORIZONS, levels], if there is a forecast to trust
@@ -42,13 +42,13 @@ class Curve:
 
 @dataclass(frozen=True)
 class Drawing:
-    image: Any  # what the surface gave: markup, or a PNG
+    image: Any  # SVG markup, or the bytes of a PNG
     keys: list[tuple[str, str]]  # for the legend: each kind of mark, and its label
     note: str = ""
 
 
 class Charts:
-    """For curves that end with the last of `weeks`. `surface` makes a `Chart`, or something like one."""
+    """Draws curves whose dates are `weeks`, on an SVG `Chart` or on another `surface` such as `Picture`."""
 
     def __init__(
         self, weeks: Array, words: Words, surface: Callable[..., Any] = Chart, mark: str = ""
@@ -67,42 +67,34 @@ class Charts:
         return self._surface(self._words(f"chart.{key}") + self._mark, x, y, height, **style)
 
     def _recent(self, key: str, ahead: int, y: tuple[float, float], height: int, **style: Any) -> Any:
-        """Its x counts weeks from the reference week."""
+        """Start a chart of the recent past, whose x axis counts periods from the reference week."""
         chart = self._chart(key, (_LEFT_MARGIN - SHOWN_WEEKS, ahead + _RIGHT_MARGIN), y, height, **style)
-        for label in _recent_labels(self._last, ahead, self._words.language, self._period):
-            chart.below(*label)
+        chart.label_x(_recent_labels(self._last, ahead, self._words.language, self._period))
         return chart
 
     def _yearly(self, key: str, values: list[Array]) -> Any:
-        """Its x is the number of the week."""
-        last, apart = math.ceil(self._period.in_year), self._period.year_label_step
+        """Start a chart of one year, whose x axis is the number of the week or month."""
+        last = math.ceil(self._period.in_year)
         chart = self._chart(key, (_LEFT_MARGIN, last + _RIGHT_MARGIN), (0, _top(values)), _MEDIUM)
-        for step, number in enumerate(range(apart, last + 1, apart)):
-            chart.below(number, self._words.number_in_year(number), "", "" if step % 2 else "wide")
+        chart.label_x(_yearly_labels(last, self._words.language, self._period))
         return chart
 
     def _drawn(self, chart: Any, keys: dict[str, str], note: str = "") -> Drawing:
-        """`keys` give each kind of mark its text under `chart` in the catalogues, or a year."""
+        """Finish a chart. `keys` map each kind of mark in the legend to a `chart.` text, or to a year."""
         labels = [(kind, key if key.isdigit() else self._words(f"chart.{key}")) for kind, key in keys.items()]
         return Drawing(chart.draw(labels), labels, note)
 
     def forecast(self, curve: Curve) -> Drawing:
-        """Reported cases over the endemic channel, with the nowcast and the forecast."""
-        reported, quantiles, (low, median, high) = (
-            tail(curve.reported, SHOWN_WEEKS),
-            curve.quantiles,
-            curve.channel.T,
-        )
+        """Draw the reported cases over the endemic channel, with the nowcast and the forecast."""
+        reported, quantiles = tail(curve.reported, SHOWN_WEEKS), curve.quantiles
+        low, median, high = curve.channel.T
         shown = [reported, high, *([] if curve.estimate is None else [curve.estimate])]
         if quantiles is not None:
             widest, narrowest = (interval(quantiles, width)[1] for width in _FAN_WIDTHS)
             reach = widest[: NOWCAST_WEEKS + self._period.headline_horizon]
             shown += [narrowest, reach.clip(max=_MOST_BAND_OVER_REST * _top([*shown, narrowest]))]
-        chart, keys, notes = (
-            self._recent("weekly_cases", self._period.horizon, (0, _top(shown)), _TALL),
-            {"reported": "reported"},
-            [],
-        )
+        chart = self._recent("weekly_cases", self._period.horizon, (0, _top(shown)), _TALL)
+        keys, notes = {"reported": "reported"}, []
         chart.band(self._past_and_ahead, low, high, "channel")
         chart.bars(_PAST, reported, "reported")
         chart.line(self._past_and_ahead, median, "usual")
@@ -127,7 +119,7 @@ class Charts:
         return self._drawn(chart, keys, " ".join(notes))
 
     def seasons(self, curve: Curve) -> Drawing:
-        """This year and the last few, overlaid."""
+        """Draw this year's cases and those of the last few years, overlaid."""
         years = {
             back: at
             for back, at in enumerate(self._in_year)
@@ -140,7 +132,7 @@ class Charts:
         return self._drawn(chart, {f"year{back}": str(self.year - back) for back in years})
 
     def control(self, curve: Curve, channel: Array) -> Drawing:
-        """The control diagram: this year against the `channel` [weeks from its first, 3] of earlier ones."""
+        """Draw the control diagram: this year's cases against the endemic `channel` [weeks, 3]."""
         at, (low, median, high) = self._in_year[0], channel.T
         cases, numbers = _with_estimate(curve)[at], np.arange(len(channel)) + 1
         chart = self._yearly("control", [cases, high])
@@ -163,12 +155,9 @@ class Charts:
         return self._drawn(chart, {})
 
     def waves(self, curve: Curve, erg: Array, sir: Array) -> Drawing | None:
-        """The eRG and SIR curves over the cases that they were fitted to."""
-        erg, sir, cases = (
-            erg[-SHOWN_WEEKS - HORIZON :],
-            sir[-SHOWN_WEEKS - HORIZON :],
-            tail(_with_estimate(curve), SHOWN_WEEKS),
-        )
+        """Draw the eRG and SIR curves over the cases that they were fitted to. None if there is no fit."""
+        erg, sir = erg[-SHOWN_WEEKS - HORIZON :], sir[-SHOWN_WEEKS - HORIZON :]
+        cases = tail(_with_estimate(curve), SHOWN_WEEKS)
         if np.isnan(sir).all():
             return None
         reach = np.minimum(np.fmax(erg, sir), _MOST_CURVE_OVER_CASES * np.nanmax(cases))
@@ -183,7 +172,7 @@ class Charts:
         )
 
     def temperature(self, measured: Array, ahead: Array, usual: Array) -> Drawing | None:
-        """Measured and forecast temperature, beside what is usual for the time of year."""
+        """Draw the measured and forecast temperature, beside what is usual for the time of year."""
         readings = np.concatenate([tail(measured, SHOWN_WEEKS), ahead[: self._period.horizon]])
         if np.isnan(readings).all():
             return None
@@ -197,12 +186,12 @@ class Charts:
 
 
 def _top(values: list[Array]) -> float:
-    """The top of an axis of cases that holds all these values."""
+    """Return an upper limit for an axis of cases that leaves room for all these values."""
     return _TOP_MARGIN * float(np.fmax.reduce(np.concatenate([[_LOWEST_TOP_CASES], *values])))
 
 
 def _with_estimate(curve: Curve) -> Array:
-    """So that a line does not end in the false fall of weeks that are still filling in."""
+    """Put the nowcast in place of the latest counts, so that late reports do not look like a fall."""
     cases = curve.believed.copy()
     if curve.estimate is not None:
         latest = cases[-NOWCAST_WEEKS:]
@@ -211,16 +200,23 @@ def _with_estimate(curve: Curve) -> Array:
 
 
 @lru_cache
-def _recent_labels(
-    last: np.datetime64, ahead: int, language: str, period: Period
-) -> list[tuple[int, str, str, str]]:
-    """Each label's x, two lines and class. Every other one is shown only on a wide screen."""
+def _yearly_labels(last: int, language: str, period: Period) -> Labels:
+    words, apart = Words(language, period), period.year_label_step
+    return tuple(
+        (number, words.number_in_year(number), "", "" if step % 2 else "wide")
+        for step, number in enumerate(range(apart, last + 1, apart))
+    )
+
+
+@lru_cache
+def _recent_labels(last: np.datetime64, ahead: int, language: str, period: Period) -> Labels:
+    """Label the axis of recent periods with their numbers and dates. Narrow screens hide every other."""
     words, apart = Words(language, period), period.label_step
     first = -((SHOWN_WEEKS - 2) // apart) * apart  # clear of the left edge, and in step with period 0
     steps = np.arange(first, max(ahead, 1), apart)
     numbers = period.years_and_numbers(period.shifted(last, steps))[1]
     under = (words.day(end, "format.axis") for end in period.ends(last, steps))
-    return [
+    return tuple(
         (step, words.number_in_year(number), second, "wide" if step // apart % 2 else "")
         for step, number, second in zip(steps.tolist(), numbers.tolist(), under, strict=True)
-    ]
+    )

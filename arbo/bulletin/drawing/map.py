@@ -1,4 +1,4 @@
-"""Maps of levels: as SVG paths for pages, and as a picture for documents."""
+"""Draws maps of levels: as SVG paths for pages, and as a PNG for documents."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ _SMALLEST_EXTENT = 1e-9
 # The room that a name takes in the view box, where the style sheet sets it 30 high.
 _LETTER_WIDTH, _LINE_HEIGHT, _LONGEST_NAME, _MOST_NAMES = 19, 44, 22, 16
 DENSE = 600  # places, from which their borders are drawn thinner
-# As in the style sheet. A pattern tells the levels apart in print without colour.
+# These match static/style.css. A pattern tells the levels apart in print without colour.
 _FILLS = {
     "severe": ("#9c1c1c", ""), "warning": ("#f0964a", "---"), "watch": ("#fbe08a", ".."),
     "no_data": ("#dfe2e6", "xxx"), "calm": ("#f3f9f5", ""),
@@ -26,7 +26,7 @@ _FILLS = {
 
 @dataclass(frozen=True)
 class Map:
-    """In the whole units of a view box, whose y runs downwards."""
+    """Boundaries projected onto the integer grid of an SVG view box, whose y runs downwards."""
 
     rings: dict[str, list[Array]]  # by location
     width: float
@@ -68,7 +68,7 @@ class Map:
         )
 
     def names(self, names: Mapping[str, str]) -> list[tuple[int, int, str]]:
-        """The x, y and text of as many names, by location and the most wanted first, as have room."""
+        """Place the names that fit without overlapping, in the order given. Returns each x, y and text."""
         placed: list[tuple[int, int, str]] = []
         for location, name in names.items():
             ring = max(self.rings[location], key=len)
@@ -97,7 +97,7 @@ class Map:
         title: str,
         inches: tuple[float, float],
     ) -> bytes:
-        """`levels` are by location, and `keys` give each level its label."""
+        """Draw the map as a PNG. `levels` are by location, and `keys` pair each level with its label."""
         from matplotlib.collections import PolyCollection
         from matplotlib.patches import Patch
         from matplotlib.patheffects import withStroke
@@ -109,27 +109,12 @@ class Map:
                 ring for place, outline in self.rings.items() if levels[place] == level for ring in outline
             ]
             edge = "white" if level == "severe" else GREY
-            axes.add_collection(
-                PolyCollection(
-                    rings,
-                    facecolor=colour,
-                    edgecolor=edge,
-                    linewidth=0.05 if is_dense else 0.3,
-                    hatch="" if is_dense else hatch,
-                )
-            )
+            width, hatch = (0.05, "") if is_dense else (0.3, hatch)
+            areas = PolyCollection(rings, facecolor=colour, edgecolor=edge, linewidth=width, hatch=hatch)
+            axes.add_collection(areas)
+        halo = [withStroke(linewidth=2, foreground="white")]
         for x, y, text in self.names(names):
-            axes.text(
-                x,
-                y,
-                text,
-                ha="center",
-                va="center",
-                size=7,
-                weight="bold",
-                color=INK,
-                path_effects=[withStroke(linewidth=2, foreground="white")],
-            )
+            axes.text(x, y, text, ha="center", va="center", size=7, weight="bold", c=INK, path_effects=halo)
         axes.set(
             xlim=(-_MARGIN, self.width + _MARGIN), ylim=(self.height + _MARGIN, -_MARGIN), aspect="equal"
         )

@@ -1,11 +1,11 @@
-"""The same marks as `svg.Chart`, drawn by Matplotlib as a PNG, since mail programs do not show SVG."""
+"""Draws the same charts as `svg.Chart`, but as PNG by Matplotlib, for mail and documents."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from arbo.bulletin.drawing.svg import ticks
+from arbo.bulletin.drawing.svg import Labels, ticks
 from arbo.figures import BLUE, GREEN, GREY, INK, ORANGE, figure, png
 from arbo.numerics.arrays import Array
 
@@ -13,7 +13,7 @@ DOTS_PER_INCH = 160
 _PIXELS_PER_INCH = 112  # a chart's height is given in the pixels of a page
 _BAR_WIDTH = 0.7
 _NARROW_INCHES, _TITLE_GAP, _SHORT_LABEL = 5.5, 8, 6
-# As in the style sheet.
+# These match the classes of the same names in static/style.css.
 _STYLES: dict[str, dict[str, Any]] = {
     "reported": {"color": "#3b4754"},
     "channel": {"color": "#7fb08f", "alpha": 0.35, "linewidth": 0},
@@ -43,7 +43,6 @@ class Picture:
         self._axes.set_title(label, pad=_TITLE_GAP)
         self._axes.grid(False, axis="x")
         self._marks: dict[str, Any] = {}
-        self._labels: dict[float, str] = {}
 
     def line(self, x: Array, y: Array, kind: str) -> None:
         [self._marks[kind]] = self._axes.plot(x, y, **_STYLES[kind])
@@ -60,9 +59,9 @@ class Picture:
     def bars(self, x: Array, y: Array, kind: str) -> None:
         self._marks[kind] = self._axes.bar(x, np.nan_to_num(y), _BAR_WIDTH, **_STYLES[kind])
 
-    def below(self, x: float, text: str, second: str = "", kind: str = "") -> None:
-        if not (kind and self._is_narrow):
-            self._labels[x] = f"{text}\n{second}".strip()
+    def label_x(self, labels: Labels) -> None:
+        shown = {x: f"{one}\n{two}".strip() for x, one, two, kind in labels if not (kind and self._is_narrow)}
+        self._axes.set_xticks(list(shown), list(shown.values()), fontsize=8)
 
     def cut_off(self, x: Array) -> None:
         self._axes.plot(x, np.full(len(x), self.top), "^", color=BLUE, markersize=5, clip_on=False)
@@ -71,7 +70,6 @@ class Picture:
         self._axes.axvline(x, color=GREY, linewidth=0.8)
 
     def draw(self, keys: Sequence[tuple[str, str]]) -> bytes:
-        self._axes.set_xticks(list(self._labels), list(self._labels.values()), fontsize=8)
         marks, labels = [self._marks[kind] for kind, _ in keys], [label for _, label in keys]
         columns = len(keys) if max(map(len, labels)) <= _SHORT_LABEL else 2 if self._is_narrow else 3
         self._figure.legend(marks, labels, loc="outside lower center", ncols=columns, fontsize=8)

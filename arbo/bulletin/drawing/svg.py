@@ -1,4 +1,4 @@
-"""A small drawing surface. Matplotlib takes a tenth of a second a chart, too long for 5,571 pages.
+"""Draws charts as SVG. Matplotlib takes a tenth of a second a chart, too long for 5,571 pages.
 
 Marks are scaled to the page's width while text and strokes keep their size, so that one chart
 reads on a phone and on paper. A mark's `kind` is its class in the style sheet.
@@ -6,12 +6,15 @@ reads on a phone and on paper. A mark's `kind` is its class in the style sheet.
 
 import math
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 
 import numpy as np
 from markupsafe import Markup, escape
 
 from arbo.numerics.arrays import Array
 
+# Labels of the x axis: each one's position, first line, second line, and class in the style sheet.
+Labels = tuple[tuple[int, str, str, str], ...]
 _SIZE = 1000  # both sides of the view box, whose y runs downwards
 _HIGHEST, _LOWEST = -5 * _SIZE, 2 * _SIZE  # marks far outside the view box are cut off here
 _MOST_STEPS = 4
@@ -25,7 +28,7 @@ _AXIS_PADDING, _CHARACTER_WIDTH = 8, 7
 
 
 def ticks(low: float, high: float, whole: bool) -> list[float]:
-    """Round values that span the range in three to five steps."""
+    """Choose round values for an axis, which span the range in three to five steps."""
     rough = max((high - low) / _MOST_STEPS, 1 if whole else _SMALLEST_STEP)
     power = 10 ** math.floor(math.log10(rough))
     step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= rough)
@@ -33,7 +36,7 @@ def ticks(low: float, high: float, whole: bool) -> list[float]:
 
 
 class Chart:
-    """A chart over the ranges `x` and `y`. `write` words the y axis, which has whole steps if `whole`."""
+    """An SVG chart over the ranges `x` and `y`. `write` formats the y axis, in integers if `whole`."""
 
     def __init__(
         self,
@@ -89,7 +92,7 @@ class Chart:
         self._path(kind, "".join(f"{outline}Z" for outline in outlines))
 
     def spans(self, x: Array, low: Array, high: Array, kind: str) -> None:
-        """Vertical strokes. With round ends and no length, they are dots."""
+        """Draw a vertical stroke from `low` to `high` at each x. One of no length shows as a dot."""
         known = np.isfinite(low + high)
         across, start, end = self._across(x[known]), self._down(low[known]), self._down(high[known])
         self._path(kind, _format_rows("M%d %d %d %d", across, start, across, end))
@@ -101,37 +104,26 @@ class Chart:
         corners = left, foot, left, top, right, top, right, foot
         self._path(kind, _format_rows("M%d %d %d %d %d %d %d %dZ", *corners))
 
-    def _vertical(self, x: float, top: int, kind: str) -> None:
-        across = round(self._share(x) * _SIZE)
-        self._path(kind, f"M{across} {_SIZE} {across} {top}")
-
-    def grid_line(self, x: float) -> None:
-        self._vertical(x, _HIGHEST, "grid")
-
-    def below(self, x: float, text: str, second: str = "", kind: str = "") -> None:
-        """A label on the x axis, with a second line under it."""
-        for line, y in ((text, self._height - _LABEL_GAP - _LINE), (second, self._height - _LABEL_GAP)):
-            if line:
-                self._texts.append(
-                    f'<text class="mid {kind}" x="{self._share(x):.1%}" y="{y}">{escape(line)}</text>'
-                )
+    def label_x(self, labels: Labels) -> None:
+        self._texts.append(_x_axis(labels, self._left, self._right, self._height))
 
     def cut_off(self, x: Array) -> None:
-        """Marks where a band goes on above the chart."""
+        """Draw an arrowhead at each x where a band goes on above the chart."""
         self._texts += [
             f'<text class="mid cut" x="{self._share(at):.1%}" y="{_TOP + _LINE}">▲</text>'
             for at in x.tolist()
         ]
 
     def divide(self, x: float, text: str) -> None:
-        """A vertical line with a label at its top."""
-        self._vertical(x, 0, "divider")
+        """Draw a vertical line with a label at its top."""
+        across = round(self._share(x) * _SIZE)
+        self._path("divider", f"M{across} {_SIZE} {across} 0")
         self._texts.append(
             f'<text class="mid" x="{self._share(x):.1%}" y="{_DIVIDER_LABEL_Y}">{escape(text)}</text>'
         )
 
     def draw(self, keys: Sequence[tuple[str, str]]) -> Markup:
-        """`keys` are not drawn: the page sets a legend in its own type."""
+        """Return the chart's markup. The legend's `keys` are ignored, since the page writes its own."""
         inner = self._height - _TOP - _BOTTOM
         pixels = inner / (self._top - self._bottom)
         axis = "".join(
@@ -149,13 +141,24 @@ class Chart:
         )
 
 
+@lru_cache
+def _x_axis(labels: Labels, left: float, right: float, height: int) -> str:
+    """Return the markup of an x axis's labels. It is cached, since every place's page has the same axes."""
+    return "".join(
+        f'<text class="mid {kind}" x="{(x - left) / (right - left):.1%}" y="{y}">{escape(line)}</text>'
+        for x, first, second, kind in labels
+        for line, y in ((first, height - _LABEL_GAP - _LINE), (second, height - _LABEL_GAP))
+        if line
+    )
+
+
 def _format_rows(pattern: str, *columns: Array) -> str:
-    """`pattern` filled in for each row of the columns, in one call, which is far faster than one a row."""
+    """Fill in `pattern` for each row of the columns, all in one call, which is far faster than a loop."""
     return (pattern * len(columns[0])) % tuple(np.array(columns).T.ravel().tolist())
 
 
 def _runs(values: Array) -> list[slice]:
-    """The unbroken runs of known values, so that a gap is drawn as a gap."""
+    """Find the unbroken runs of known values, so that a line breaks where values are missing."""
     known = np.zeros(len(values) + 2, bool)
     known[1:-1] = np.isfinite(values)
     edges = (known[1:] != known[:-1]).nonzero()[0].tolist()

@@ -101,7 +101,7 @@ def test_a_portuguese_page_and_mosqlimates_format(portuguese):
     [html] = pages.place_pages(
         portuguese, portuguese.diseases["dengue"], pages.Surroundings(portuguese.places)
     ).values()
-    assert "1.234 casos na semana até 9 mar, com provável aumento" in html
+    assert "1.234 casos na semana até 9 mar, com provável aumento" in html.decode()
     [body] = json.loads(mosqlimate.files(portuguese)["mosqlimate.json"])
     assert [body[key] for key in ("disease", "case_definition", "adm_level", "adm_1", "adm_2")] == [
         "A90",

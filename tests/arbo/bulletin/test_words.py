@@ -6,7 +6,7 @@ from babel.messages.pofile import read_po
 
 from arbo.bulletin.pages import page_name
 from arbo.bulletin.words import Words
-from arbo.data.periods import WEEKLY
+from arbo.data.periods import MONTHLY, WEEKLY
 
 LOCALES = files("arbo.bulletin") / "locales"
 
@@ -38,6 +38,15 @@ def test_numbers_and_dates_are_local():
         (words.number(1234.5, 1), words.date("2024-02-03"))
         for words in (Words("pt-BR", WEEKLY), Words("en", WEEKLY))
     ] == [("1.234,5", "3 fev 2024"), ("1,234.5", "3 Feb 2024")]
+
+
+@pytest.mark.parametrize(
+    ("period", "start", "named"),
+    [(WEEKLY, "2024-03-03", ("9 mar 2024", "SE 3")), (MONTHLY, "2024-03-01", ("mar 2024", "mar"))],
+)
+def test_a_week_is_named_by_its_last_day_and_number_and_a_month_by_its_name(period, start, named):
+    words = Words("pt-BR", period)
+    assert (words.end(start), words.number_in_year(3)) == named
 
 
 def test_file_names_are_safe_and_distinct():
