@@ -1,1 +1,1 @@
-"""From a report to messages: who is told what, the ledger of it, and SMTP."""
+"""Turns a report into messages: decides who is told what, records it in the ledger, and sends it."""

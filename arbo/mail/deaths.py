@@ -1,4 +1,4 @@
-"""The deaths that a team has not been told of."""
+"""Works out which deaths a team has not yet been told of."""
 
 import pandas as pd
 
@@ -9,13 +9,13 @@ Deaths = dict[tuple[str, str, int], tuple[int, int]]
 
 
 def known(report: Report, places: pd.DataFrame, told: Deaths) -> Deaths:
-    """Of these rows of the indicators. A count that fell to none is kept, so a rise is news again."""
+    """Return the current deaths of these places. A count that fell to 0 is kept, so that a rise is news."""
     series = set(zip(places["disease"], places["location"], strict=True))
     found: Deaths = dict.fromkeys(
         (key for key in told if key[:2] in series and key[2] >= report.year - 1), (0, 0)
     )
     for disease, part in report.diseases.items():
-        # One entry shows that the team is up to date, even where nobody has died.
+        # Keep one entry even if nobody has died, so that the first death is not taken for a first count.
         recorded = places[(places["disease"] == disease) & places["year_deaths"].notna()]
         found |= {(disease, place, report.year): (0, 0) for place in recorded["location"].head(1)}
         for place, year, deaths, doubtful in (
@@ -27,7 +27,7 @@ def known(report: Report, places: pd.DataFrame, told: Deaths) -> Deaths:
 
 
 def new(now: Deaths, told: Deaths, first_year: int) -> dict[tuple[str, str], tuple[int, int]]:
-    """For each series with any: the newly confirmed deaths, and the new ones under investigation."""
+    """Return each series' rise in confirmed deaths and in those under investigation, from `first_year` on."""
     found: dict[tuple[str, str], tuple[int, int]] = {}
     for (disease, place, year), (deaths, doubtful) in now.items():
         deaths_before, doubtful_before = told.get((disease, place, year), (0, 0))

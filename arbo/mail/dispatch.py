@@ -1,4 +1,4 @@
-"""From a published report to recorded messages: at most one for each team."""
+"""Records the messages that a published report calls for, at most one for each team."""
 
 from dataclasses import replace
 from datetime import date
@@ -47,7 +47,7 @@ def queue(
 def _draft(
     team: Team, report: Report, ledger: Ledger, settings: Settings, link: str, artwork: Artwork
 ) -> tuple[Told, deaths.Deaths, Letter | None]:
-    """The changes to the levels that the team has been told, its deaths, and its message if one is due."""
+    """Return what to record as told to the team, of levels and of deaths, and its message if one is due."""
     key, places = team.key, subscribed(team, report)
     series = list(zip(places["disease"], places["location"], strict=True))
     levels, told = dict(zip(series, places["level"], strict=True)), ledger.told(key)
@@ -61,15 +61,15 @@ def _draft(
         updated |= {one: (levels.get(one, CALM), report.week) for one in [*corrected, *gone]}
     deaths_told = ledger.deaths_told(key)
     deaths_now = deaths.known(report, places, deaths_told)
-    # To a team that has heard of none, last year's deaths are history.
+    # A team's first message counts only this year's deaths. Later ones add late reports of last year's.
     new_deaths = deaths.new(deaths_now, deaths_told, report.year - bool(deaths_told))
-    # A death is news of its own place, not again of each that holds it.
+    # A death is announced for its own place, and not again for each place that contains it.
     holding = {(disease, holder) for disease, place in new_deaths for holder in report.holders[place]}
     notices = dict.fromkeys(new_deaths.keys() - holding, DEATH) | notices
     earlier = ledger.count_letters(key, report.week)
     if not (notices or gone or (team.digest and series and not earlier)):
         return updated, deaths_now, None
-    # With `earlier`, a level that corrections move back and forth in one week is told each time.
+    # `earlier` makes each id new, so a level that is corrected back and forth in a week is told each time.
     identifier = letter_id(
         ledger.identity, key, report.week, earlier, sorted(told.items()), sorted(updated.items())
     )
@@ -81,24 +81,21 @@ def _draft(
         new_doubtful=[new_deaths.get(one, (0, 0))[1] for one in series],
     )
     attached = _attachments(team, places, report, artwork)
-    return (
-        updated,
-        deaths_now,
-        team_letter(identifier, team, places, report, link, settings.mail, gone, attached),
-    )
+    letter = team_letter(identifier, team, places, report, link, settings.mail, gone, attached)
+    return updated, deaths_now, letter
 
 
 def _attachments(team: Team, places: pd.DataFrame, report: Report, artwork: Artwork) -> dict[str, bytes]:
-    """The team's own part of the bulletin, in its language."""
+    """Make the documents that the team asked to have attached, for its own places and in its language."""
     if not team.attach or places.empty:
         return {}
     own = replace(report, diseases={name: report.diseases[name] for name in places["disease"].unique()})
-    files = documents(own, set(places["location"]), artwork, f"bulletin-{report.label}", team.language)
-    return {name: content for name, content in files.items() if name.rpartition(".")[2] in team.attach}
+    stem = f"bulletin-{report.label}"
+    return documents(own, set(places["location"]), artwork, stem, team.language, team.attach)
 
 
 def _gone(team: Team, told: Told, since: date, report: Report) -> list[tuple[str, str]]:
-    """The series that the team was alerted to, and that only the withdrawn data had."""
+    """List the series that the team was alerted to, and that existed only in the withdrawn data."""
     present = set(zip(report.places["disease"], report.places["location"], strict=True))
     return sorted(
         one
@@ -108,7 +105,7 @@ def _gone(team: Team, told: Told, since: date, report: Report) -> list[tuple[str
 
 
 def unmatched(report: Report, settings: Settings) -> list[str]:
-    """A warning for each subscription that matches no place, and so would never bring an alert."""
+    """Return a warning for each subscription that matches no place, and so would never bring an alert."""
     problems = []
     for team in settings.teams:
         for kind in ("places", "regions"):

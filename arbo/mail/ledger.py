@@ -1,4 +1,4 @@
-"""Past levels, what each team was told, and every message. A message is recorded before it is sent."""
+"""Stores past levels, what each team was told, and every message, which is recorded before it is sent."""
 
 import sqlite3
 import uuid
@@ -20,7 +20,7 @@ FORMAT = 1
 OPERATOR = "(operator)"  # stands for a team in messages to the operator
 BULLETIN_HEADER = "X-Arbo-Bulletin"  # in a team's message: the week or month that it tells of
 _LOCK_SECONDS = 30
-_MOST_REFUSALS = 8  # of the address itself, before it is given up for a message that others have received
+_MOST_REFUSALS = 8  # after this many, an unknown address is given up, if others have received the message
 _SCHEMA = """
 CREATE TABLE identity (id TEXT NOT NULL);
 CREATE TABLE levels (
@@ -87,7 +87,7 @@ class Ledger:
 
     @contextmanager
     def _open(self) -> Iterator[sqlite3.Connection]:
-        """A connection for one transaction, committed unless the block raises."""
+        """Open a connection for one transaction, which is committed unless the block raises."""
         try:
             with closing(sqlite3.connect(self.path, timeout=_LOCK_SECONDS)) as db, db:
                 yield db
@@ -100,7 +100,7 @@ class Ledger:
         return date.fromisoformat(week) if week else None
 
     def levels_before(self, disease: str, week: date, weeks: int) -> PastLevels:
-        """The levels of the last `weeks` weeks that were recorded before `week`."""
+        """Read the levels of the last `weeks` weeks that were recorded before `week`."""
         query = """
             SELECT week, location, raw, held FROM levels WHERE disease = :disease AND week IN (
                 SELECT DISTINCT week FROM levels WHERE disease = :disease AND week < :week
@@ -129,7 +129,7 @@ class Ledger:
             db.execute("DELETE FROM levels WHERE week > ?", [str(after)])
 
     def owe_corrections(self, since: date) -> None:
-        """Note that the teams' messages from that week on rested on withdrawn data."""
+        """Record that each team mailed from that week on is owed a correction, as the data were withdrawn."""
         query = """
             INSERT INTO corrections SELECT DISTINCT team, :since FROM messages
             WHERE week >= :since AND team != :operator
@@ -139,7 +139,7 @@ class Ledger:
             db.execute(query, {"since": str(since), "operator": OPERATOR})
 
     def correction_owed(self, team: str) -> date | None:
-        """The first week whose messages to the team have still to be corrected."""
+        """Return the first week whose messages to the team still have to be corrected, or None."""
         with self._open() as db:
             if not _has_table(db, "corrections"):
                 return None
@@ -155,7 +155,7 @@ class Ledger:
             }
 
     def count_letters(self, team: str, week: date) -> int:
-        """How many messages to the team are recorded for that week."""
+        """Count the messages to the team that are recorded for that week."""
         query = "SELECT count(*) FROM messages WHERE team = ? AND week = ?"
         with self._open() as db:
             return int(db.execute(query, [team, str(week)]).fetchone()[0])
@@ -169,7 +169,7 @@ class Ledger:
     def record(self, team: str, told: Told, letter: Letter | None, deaths: Deaths | None = None) -> None:
         """Store what a team is told and its message in one transaction, so that neither exists alone.
 
-        That settles any correction that the team was owed.
+        Any correction that the team was owed counts as made.
         """
         with self._open() as db:
             if _has_table(db, "corrections"):
@@ -191,7 +191,7 @@ class Ledger:
             return {fault for (fault,) in db.execute("SELECT fault FROM faults WHERE week = ?", [str(week)])}
 
     def record_faults(self, week: date, faults: list[str], letter: Letter) -> None:
-        """Store a message to the operator with the faults that it tells of, and forget earlier weeks'."""
+        """Store a message to the operator with the faults that it reports, and forget older faults."""
         with self._open() as db:
             db.execute(_FAULTS_TABLE)
             db.execute("DELETE FROM faults WHERE week < ?", [str(week)])
@@ -199,7 +199,7 @@ class Ledger:
             _insert(db, letter)
 
     def waiting(self) -> list[Letter]:
-        """The undelivered messages, oldest first, each with the addresses that have not accepted it."""
+        """List the undelivered messages, oldest first, each with the addresses that have not accepted it."""
         query = f"""
             SELECT id, team, week, group_concat(address, ' '), content, outbox_only FROM deliveries
             JOIN messages ON id = message WHERE {_OWED} GROUP BY id ORDER BY messages.rowid"""
@@ -211,7 +211,7 @@ class Ledger:
         ]
 
     def owed(self) -> list[Owed]:
-        """The messages of `waiting`, with why they wait in place of their contents."""
+        """List the undelivered messages without their contents, but with each address's last error."""
         query = f"""
             SELECT id, team, week, {_REACHED_SOMEONE}, address, error FROM deliveries
             JOIN messages ON id = message WHERE {_OWED} ORDER BY messages.rowid, address"""
@@ -243,7 +243,7 @@ class Ledger:
                     _add_addresses(db, message.id, addresses)
 
     def drop(self, message: Owed) -> None:
-        """Stop trying. If nobody received it, its team no longer counts as told of that week's levels."""
+        """Give a message up. If nobody got it, its team no longer counts as told of that week's levels."""
         with self._open() as db:
             db.execute("DELETE FROM deliveries WHERE message = ? AND accepted IS NULL", [message.id])
             if not message.reached_someone:

@@ -36,7 +36,7 @@ _CHART_INCHES = 4.8
 
 
 def letter_id(*parts: object) -> str:
-    """An identifier that is the same for the same parts, so that a repeated run adds no second message."""
+    """Derive a message's id from these parts, so that a repeated run adds no second message."""
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:_ID_LENGTH]
 
 
@@ -53,14 +53,9 @@ def _envelope(identifier: str, mail: Mail, to: list[str], subject: str, text: st
 
 
 def plain_letter(identifier: str, mail: Mail, to: list[str], subject: str, text: str) -> Letter:
-    """A message of text alone, for the operator."""
-    return Letter(
-        identifier,
-        OPERATOR,
-        date.today(),
-        to,
-        _envelope(identifier, mail, to, f"[arbo] {subject}", text).as_bytes(policy=_WIRE),
-    )
+    """Compose a message of text alone, for the operator."""
+    message = _envelope(identifier, mail, to, f"[arbo] {subject}", text)
+    return Letter(identifier, OPERATOR, date.today(), to, message.as_bytes(policy=_WIRE))
 
 
 def team_letter(
@@ -73,10 +68,10 @@ def team_letter(
     gone: Sequence[tuple[str, str]] = (),
     attached: Mapping[str, bytes] | None = None,
 ) -> Letter:
-    """`places` are the team's rows of the indicators table, with `notice` set on those that are news,
-    the level that it was `told` before, and its `new_deaths` and `new_doubtful` ones. Those are the whole
-    year's where `is_first_count`.
+    """Compose a team's message, as text and as HTML with charts.
 
+    `places` are the team's rows of the indicators, with more columns: `notice` (set on those that are news),
+    the level `told` before, and `new_deaths` and `new_doubtful` (the whole year's if `is_first_count`).
     `gone` are the (disease, location) whose alerts are taken back, as no data remain for them.
     """
     words = Words(team.language or report.language, report.period)
@@ -127,28 +122,16 @@ def team_letter(
     message.add_alternative(render(__package__, "mail.html", words, **context), subtype="html")
     html = list(message.iter_parts())[-1]
     for name, image in charts.items():
-        html.add_related(
-            image,
-            "image",
-            "png",
-            cid=f"<{name}>",
-            filename=f"{name.partition('.')[0]}.png",
-            disposition="inline",
-        )
+        filename = f"{name.partition('.')[0]}.png"
+        html.add_related(image, "image", "png", cid=f"<{name}>", filename=filename, disposition="inline")
     for name, content in (attached or {}).items():
         message.add_attachment(content, *MEDIA_TYPES[name.rpartition(".")[2]].split("/"), filename=name)
-    return Letter(
-        identifier,
-        team.key,
-        report.week,
-        team.to,
-        message.as_bytes(policy=_WIRE),
-        outbox_only=report.historical,
-    )
+    content = message.as_bytes(policy=_WIRE)
+    return Letter(identifier, team.key, report.week, team.to, content, outbox_only=report.historical)
 
 
 def text_only(letter: Letter) -> Letter:
-    """The same message without its HTML, pictures and attachments, for a server that finds it too large."""
+    """Strip a message of its HTML, pictures and attachments, for a server that finds it too large."""
     message = message_from_bytes(letter.content, policy=_WIRE)
     body = message.get_body(("plain",))
     assert body is not None
@@ -159,7 +142,7 @@ def text_only(letter: Letter) -> Letter:
 
 
 def _news(row: sentences.Row, words: Words) -> str:
-    """What has changed since the team last heard."""
+    """Say in a few words what has changed in one place since the team was last told."""
     notice = row["notice"]
     if notice == ROSE:
         notice = "stopped" if row["level"] == NO_DATA else "new" if row["told"] == CALM else "higher"
@@ -176,7 +159,7 @@ def _deaths(row: sentences.Row, words: Words) -> list[str]:
 
 
 def _summary(items: list[dict[str, Any]], places: pd.DataFrame, report: Report, words: Words) -> list[str]:
-    """Three lines that are enough on a phone: the chief news, how things stand, and what to do."""
+    """Write the message's first three lines: the chief news, how things stand, and what to do."""
     if not items:
         return []
     first, followed = items[0], set(places["location"])
@@ -196,7 +179,7 @@ def _summary(items: list[dict[str, Any]], places: pd.DataFrame, report: Report, 
 
 
 def _chart(part: DiseaseReport, words: Words, simulated: bool) -> Drawing:
-    """Of the one place in `part`."""
+    """Draw the forecast chart of the one place in `part`, as a PNG."""
     mark = f" ({words('mark.simulated')})" if simulated else ""
     charts = Charts(part.now.panel.weeks, words, partial(Picture, inches=_CHART_INCHES), mark)
     return charts.forecast(

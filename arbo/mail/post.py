@@ -61,7 +61,7 @@ def deliver(ledger: Ledger, mail: Mail, outbox: Path) -> SendSummary:
 
 
 def _send_with_retries(letter: Letter, ledger: Ledger, mail: Mail) -> Failures:
-    """Send, and try again for the addresses whose failure may pass. Each attempt is recorded at once."""
+    """Send a message, and retry the addresses whose failure may be temporary. Each attempt is recorded."""
     failed: Failures = {}
 
     def send_and_record(version: Letter) -> None:
@@ -94,7 +94,7 @@ def file_name(letter: Letter) -> str:
 
 
 def send(letter: Letter, mail: Mail) -> Failures:
-    """One attempt. Returns each address that failed, with the reason."""
+    """Make one attempt to send a message. Returns each address that failed, with the reason."""
     try:
         server = _connect(mail)
     except (OSError, UnicodeError) as error:  # includes SMTP's and TLS's errors
@@ -115,7 +115,7 @@ def _refused_recipients(replies: dict[str, tuple[int, bytes]]) -> Failures:
 
 
 def _failure(error: Exception) -> SendFailure:
-    """A failure of the whole message, for which no address is to blame."""
+    """Describe an error that stopped the whole message, for which no single address is to blame."""
     if isinstance(error, smtplib.SMTPResponseException):
         return refusal(error.smtp_code, error.smtp_error, of_recipient=False)
     kind = type(error).__name__

@@ -1,4 +1,4 @@
-"""What a mail server's refusal means. Servers answer 5xx for relay, login, policy and quota too."""
+"""Interprets a mail server's refusals. A 5xx code may mean relay, login or quota, not just a bad address."""
 
 import re
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ _NO_SUCH_USER = re.compile(
 
 @dataclass(frozen=True)
 class SendFailure:
-    """Why one address did not get a message."""
+    """The reason why one address did not get a message, and what follows for further attempts."""
 
     error: str
     kind: str  # the same whenever the fault recurs, unlike `error`, which may quote a queue number
@@ -29,7 +29,7 @@ class SendFailure:
 
 
 def refusal(code: int, reply: bytes | str, *, of_recipient: bool) -> SendFailure:
-    """Read a reply. `of_recipient` says that it answered RCPT, the one command that names an address."""
+    """Classify a server's reply. `of_recipient` means that it answered RCPT, which names an address."""
     text = one_line(reply.decode(errors="replace") if isinstance(reply, bytes) else reply)
     status = found[0] if (found := _ENHANCED_CODE.match(text)) else ""
     permanent = code >= _FIRST_PERMANENT_CODE

@@ -1,4 +1,4 @@
-"""Which places and diseases a team follows."""
+"""Works out which places and diseases a team follows."""
 
 import pandas as pd
 
@@ -9,11 +9,11 @@ from arbo.settings import Team
 
 
 def named(names: list[str], report: Report) -> set[str]:
-    """The locations that these codes or names mean. A parent or a health region need not have a row."""
+    """Find the locations that these codes or names mean, including parents and health regions."""
     places = report.places.drop_duplicates("location")
     wanted, codes = set(map(fold, names)), {*names, *map(as_location, names)}
     labels = [*zip(places["location"], places["name"], strict=True), *report.nesting.names.items()]
-    labels += zip(places["region_code"], places["region"], strict=True)
+    labels += zip(_health_regions(places), places["region"], strict=True)
     return codes | {
         code
         for code, name in labels
@@ -21,27 +21,26 @@ def named(names: list[str], report: Report) -> set[str]:
     }
 
 
+def _health_regions(places: pd.DataFrame) -> pd.Series:
+    """Identify each place's health region by its code, or by its name if the places file gives no code."""
+    return places["region_code"].astype("str").fillna(places["region"].astype("str"))
+
+
 def subscribed(team: Team, report: Report) -> pd.DataFrame:
-    """The rows of the indicators table that the team follows: its places, and all within its regions."""
+    """Select the rows of the indicators that the team follows: its places, and all within its regions."""
     places = report.places
     wanted = pd.Series(not team.places and not team.regions, places.index)
     if team.places:
         wanted |= places["location"].isin(list(named(team.places, report)))
     if team.regions:
         regions = named(team.regions, report)
-        within = [
-            place
-            for place, holders in report.holders.items()
-            if place in regions or not regions.isdisjoint(holders)
-        ]
-        wanted |= places["location"].isin(within)
-        for labels in (places["region"], places["region_code"]):  # a health region need not be a parent
-            wanted |= labels.notna() & labels.map(fold).isin(list(map(fold, team.regions)))
+        wanted |= places["location"].isin(list(report.within(regions)))
+        wanted |= _health_regions(places).isin(list(regions))  # a health region need not be a parent
     return places[wanted & (places["disease"].isin(team.diseases) | (not team.diseases))]
 
 
 def with_documents(teams: list[Team], report: Report) -> set[str]:
-    """The places that some team names, and that therefore get documents of their own."""
+    """Return the reported places that some team names, which therefore get documents of their own."""
     return named([name for team in teams for name in (*team.places, *team.regions)], report) & set(
         report.holders
     )

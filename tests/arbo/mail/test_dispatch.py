@@ -58,6 +58,14 @@ def test_what_was_told_on_withdrawn_data_is_corrected_once(tmp_path, language, p
     assert all(text in message.get_body((kind,)).get_content() for kind in ("plain", "html"))
 
 
+def test_only_the_document_that_a_team_asks_for_is_made(tmp_path, monkeypatch):
+    monkeypatch.setattr("arbo.bulletin.documents.pdf.write", lambda document: pytest.fail("a PDF was made"))
+    ledger = Ledger(tmp_path / "ledger.db")
+    letters(ledger, reports.one_town(), digest=True, attach=["docx"])
+    message = message_from_bytes(ledger.waiting()[0].content, policy=policy.default)
+    assert [part.get_filename() for part in message.iter_attachments()] == ["bulletin-2024-W10.docx"]
+
+
 def letters(ledger, report, **team):
     """The text of each message that is now due to a team."""
     before = {letter.id for letter in ledger.waiting()}
