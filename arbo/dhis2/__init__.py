@@ -1,1 +1,1 @@
-"""DHIS2 as a destination: published forecasts and levels, as data values."""
+"""Writes published forecasts and levels back to DHIS2, as data values."""

@@ -1,4 +1,4 @@
-"""The data elements and the data set that arbo writes to. Their identifiers follow from their codes."""
+"""Defines the DHIS2 data elements and data set that arbo writes to. Their ids are hashes of their codes."""
 
 import hashlib
 from collections.abc import Iterable
@@ -34,7 +34,7 @@ def data_set_id(kind: PeriodType) -> str:
 
 
 def metadata(diseases: Iterable[str], units: Iterable[str], kind: PeriodType) -> dict[str, Any]:
-    """For DHIS2's metadata import. Importing it again updates the same objects."""
+    """Build the body of DHIS2's metadata import. Importing it again updates the same objects."""
     elements = [
         _named(disease, figure, kind)
         | {"valueType": value_type, "aggregationType": aggregation, "description": description}

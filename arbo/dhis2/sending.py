@@ -1,4 +1,4 @@
-"""Brings DHIS2 into line with what is published. A value is sent until DHIS2 has accepted it."""
+"""Sends DHIS2 the published values that it lacks. A value is sent at each run until DHIS2 accepts it."""
 
 import json
 from collections import Counter
@@ -26,13 +26,13 @@ class Sent:
     deleted: int = 0
     waiting: int = 0  # refused or not tried; the next sending has them again
     conflicts: Counter[str] = field(default_factory=Counter)  # DHIS2's reasons, and how often each came
-    failure: str | None = None  # why it could not be reached
+    failure: str | None = None  # why DHIS2 could not be reached
 
 
 def send(client: Client, wanted: Values, record: Path, dry_run: bool = False) -> Sent:
     """Write the values that differ from `record`, and delete those that no longer stand.
 
-    Each period goes alone, since from version 2.43 one that is closed would take all the others with it.
+    Each period is a request of its own, since from version 2.43 a closed period fails the whole request.
     """
     held, sent = _recall(record, client), Sent()
     try:
@@ -54,7 +54,7 @@ def send(client: Client, wanted: Values, record: Path, dry_run: bool = False) ->
 def _note(
     has: dict[str, str], batch: list[tuple[str, str]], refused: set[int] | None, is_deletion: bool, sent: Sent
 ) -> None:
-    """Enter what became of a batch in its period's part of the record, and count it."""
+    """Update `has`, the record of what DHIS2 holds for one period, with a batch's outcome, and count it."""
     for at, (key, value) in enumerate(batch):
         if refused is None:
             has[key] = _UNSURE + value
@@ -69,7 +69,7 @@ def _note(
 
 
 def _recall(record: Path, client: Client) -> Values:
-    """Without a sound record of this server, everything is sent again, which does no harm."""
+    """Read the record of accepted values. If it is damaged or another server's, everything is sent again."""
     with suppress(FileNotFoundError, ValueError, KeyError, TypeError):
         stored = json.loads(record.read_bytes())
         if stored["url"] == client.settings.url:
@@ -80,7 +80,7 @@ def _recall(record: Path, client: Client) -> Values:
 def _try_batch(
     client: Client, period: str, batch: list[tuple[str, str]], is_deletion: bool, dry_run: bool, sent: Sent
 ) -> set[int] | None:
-    """The positions of the values that were not saved, or None if that is unknown. Why goes into `sent`."""
+    """Send a batch. Returns the positions of the unsaved values (None if unknown); `sent` gets why."""
     if sent.failure:
         return set(range(len(batch)))
     rows = [
@@ -100,9 +100,9 @@ def _try_batch(
 
 
 def _refusals(answer: Any, count: int) -> tuple[set[int] | None, list[str]]:
-    """The positions of the values that were refused, or None if any may have been; and the reasons.
+    """Read an import summary into the positions of the refused values (None if unknown) and the reasons.
 
-    Neither the HTTP status nor the count of `ignored` tells: their meaning differs between versions.
+    The HTTP status and the count of `ignored` are no guide, as their meaning differs between versions.
     """
     summary = answer.get("response", answer)
     if "importCount" not in summary:

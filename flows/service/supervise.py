@@ -85,7 +85,7 @@ def execute(request: Request) -> tuple[RunResult, post.SendSummary]:
 
 
 def _written_back(job: Job, result: RunResult) -> RunResult:
-    sent, warnings = write_back(job.home, job.settings)
+    sent, warnings = write_back(job.home, job.settings, has_fetched_units=bool(job.settings.dhis2.cases))
     return replace(result, problems=(*result.problems, *outage(sent)), warnings=(*result.warnings, *warnings))
 
 

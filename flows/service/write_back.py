@@ -14,12 +14,15 @@ from flows.home import Home
 PREFIX = "Writing to DHIS2: "  # of every line for the operator
 
 
-def write_back(home: Home, settings: Settings, dry_run: bool = False) -> tuple[Sent, list[str]]:
+def write_back(
+    home: Home, settings: Settings, dry_run: bool = False, has_fetched_units: bool = False
+) -> tuple[Sent, list[str]]:
     """The caller holds the home's lock. Returns what was sent, and lines on what needs a person."""
     with Web(settings.services) as web:
         client = Client(web, settings.dhis2)
         try:
-            own = units.refresh(client, home.cache)
+            cached = units.at_level(home.cache, settings.dhis2.level) if has_fetched_units else []
+            own = cached or units.refresh(client, home.cache)
         except ServiceError as error:
             return Sent(failure=str(error)), []
         # A file may name a unit by its code. Only one level is written, or DHIS2 would add them up.

@@ -71,6 +71,16 @@ def test_a_missing_row_is_a_zero_only_if_the_settings_say_so(dhis, client_of, tm
     assert "Province 2" in reading.notes[-1]
 
 
+def test_the_population_is_fetched_once_for_all_diseases(dhis, client_of, tmp_path, monkeypatch):
+    dhis.analytics = {(CASES, "202502", A): 5, (PEOPLE, "2025", A): 900}
+    client, asked, answer = client_of(population=PEOPLE), [], dhis.answer
+    client.settings.cases["zika"] = CASES
+    monkeypatch.setattr(dhis, "answer", lambda *request: asked.append(str(request)) or answer(*request))
+    readings = fetched(client, tmp_path, date(2025, 9, 1)).readings
+    assert [reading.table["population"].max() for reading in readings] == [900, 900]
+    assert sum(PEOPLE in request for request in asked) == 1
+
+
 def test_a_period_is_read_only_once_the_units_have_had_time_to_report(dhis, client_of, tmp_path):
     dhis.analytics = {(CASES, period, A): 5 for period in ("202502", "202503", "2025W9", "2025W10")}
 

@@ -1,7 +1,8 @@
 """Fetches cases, population and weather from DHIS2's analytics, which add up lower units and categories."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import date, timedelta
+from functools import cache, partial
 from typing import Any
 
 import pandas as pd
@@ -10,7 +11,7 @@ from arbo.data.observations import DHIS2, RAIN
 from arbo.data.periods import MONTHLY
 from arbo.data.text import listed
 from arbo.errors import ServiceError
-from arbo.settings import Dhis2
+from arbo.settings import Dhis2, Disease
 from arbo.sources.parsing.period_ids import period_id, period_of_type
 from arbo.sources.reading import Reading
 from arbo.sources.services.dhis2.client import Client
@@ -25,10 +26,11 @@ _WAIT_DAYS_FOR_WEEKS = 3
 def fetch(client: Client, units: Sequence[Unit], today: date) -> Fetched:
     """Fetch a reading for each disease. All years are fetched, since any value or unit may have changed."""
     settings, readings, failures = client.settings, [], []
-    names = {unit.id: unit.name for unit in units}
-    for disease, element in settings.cases.items():
+    names, starts = {unit.id: unit.name for unit in units}, _periods(settings, today)
+    values = cache(partial(_values, client))  # all diseases share one request for population and for weather
+    for disease in settings.cases:
         try:
-            readings.append(_reading(client, disease, element, names, _periods(settings, today)))
+            readings.append(_reading(settings, values, disease, names, starts))
         except ServiceError as error:
             failures.append(f"DHIS2 gave no {disease}: {error}")
     return Fetched(readings, failures)
@@ -48,21 +50,21 @@ def _periods(settings: Dhis2, today: date) -> dict[str, date]:
 
 
 def _reading(
-    client: Client,
-    disease: str,
-    element: str,
+    settings: Dhis2,
+    values: Callable[[str, tuple[str, ...]], pd.Series],
+    disease: Disease,
     names: dict[str, str],
     starts: dict[str, date],
 ) -> Reading:
-    settings, period, notes = client.settings, period_of_type(client.settings.period), []
+    element, period, notes = settings.cases[disease], period_of_type(settings.period), []
     grid = pd.MultiIndex.from_product([list(names), list(starts)], names=["location", "pe"])
-    table = _values(client, element, list(starts)).reindex(grid).rename("cases").reset_index()
+    table = values(element, tuple(starts)).reindex(grid).rename("cases").reset_index()
     days = pd.to_datetime(table["pe"].map(starts))
     if not (reported := table["cases"].notna()).any():
         raise RefusedError(
             f"the element {element} has no value for these periods. Have its analytics been run?"
         )
-    # After the last period that anyone reported, no row may only mean that the analytics have not been run.
+    # After the last period that any unit reported, the analytics may simply not have been run yet.
     is_covered = days.between(days[reported].min(), days[reported].max())
     if settings.missing_is_zero:
         table["cases"] = table["cases"].fillna(0)
@@ -76,10 +78,10 @@ def _reading(
     weather = {"temp_mean": settings.temperature} | ({RAIN: settings.rain} if period == MONTHLY else {})
     for column, uid in weather.items():
         if uid:
-            table[column] = _values(client, uid, list(starts)).reindex(grid).to_numpy()
+            table[column] = values(uid, tuple(starts)).reindex(grid).to_numpy()
     if settings.population:
         years = days.dt.year.astype("str")
-        people = _values(client, settings.population, list(years.unique()))
+        people = values(settings.population, tuple(years.unique()))
         table["population"] = (
             people.reindex(pd.MultiIndex.from_arrays([table["location"], years])).round().to_numpy()
         )
@@ -94,7 +96,7 @@ def _reading(
     return Reading(f"DHIS2, {disease}", table[is_covered].reset_index(drop=True), notes)
 
 
-def _values(client: Client, element: str, periods: list[str]) -> pd.Series:
+def _values(client: Client, element: str, periods: Sequence[str]) -> pd.Series:
     """Fetch an element's values by unit and period. DHIS2 omits unreported values, and usually zeros too."""
     values: dict[tuple[str, str], float] = {}
     waiting = [periods[at : at + _PERIODS_AT_ONCE] for at in range(0, len(periods), _PERIODS_AT_ONCE)]

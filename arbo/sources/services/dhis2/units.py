@@ -38,7 +38,11 @@ def refresh(client: Client, cache: Path) -> list[Unit]:
             unit = Unit(one["id"], one["name"], level, one.get("code"), (one.get("parent") or {}).get("id"))
             features.append({"type": "Feature", "properties": vars(unit), "geometry": one.get("geometry")})
     write_bytes(cache / _FILE, json.dumps({"type": "FeatureCollection", "features": features}).encode())
-    return [unit for unit in remembered(cache) if unit.level == wanted]
+    return at_level(cache, wanted)
+
+
+def at_level(cache: Path, level: int) -> list[Unit]:
+    return [unit for unit in remembered(cache) if unit.level == level]
 
 
 def remembered(cache: Path) -> list[Unit]:
