@@ -61,6 +61,12 @@ def counts_in(table: pd.DataFrame) -> list[str]:
     return [column for column in ("cases", *OUTCOMES) if column in table]
 
 
+def zero_rows(places: pd.DataFrame, weeks: pd.DataFrame, like: pd.DataFrame) -> pd.DataFrame:
+    """Make a row for each place and week, with 0 in each column of counts that the table `like` fills in."""
+    zeros = dict.fromkeys(counts_in(like.dropna(axis=1, how="all")), 0.0)
+    return places.merge(weeks, how="cross").assign(**zeros)
+
+
 def details_in(table: pd.DataFrame) -> list[str]:
     return [column for column in (*OUTCOMES, PROFILE) if column in table]
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from arbo.data.archive.entries import Source
 from arbo.data.archive.versions import complete, new_versions
-from arbo.data.observations import KEY, LABELS, RAIN, TEMPERATURES, Coverage, counts_in
+from arbo.data.observations import KEY, LABELS, RAIN, TEMPERATURES, Coverage, zero_rows
 from arbo.data.periods import MONTHLY, WEEKLY, period_of
 from arbo.data.places import is_municipality, state_of
 from arbo.errors import InputError
@@ -91,9 +91,8 @@ class Delivery:
             if not coverage.absent_is_zero or part.table.empty:
                 continue
             places = _absent_places(part, coverage, tables)
-            zeros = places.merge(_covered_weeks(part, coverage), how="cross")
-            stated_counts = dict.fromkeys(counts_in(part.table.dropna(axis=1, how="all")), 0.0)
-            zeros = complete(zeros.assign(disease=coverage.disease, **stated_counts))
+            zeros = zero_rows(places, _covered_weeks(part, coverage), part.table)
+            zeros = complete(zeros.assign(disease=coverage.disease))
             for other in self.parts:
                 stated = other.table[other.table["location"].isin(places["location"])].dropna(subset="cases")
                 zeros = zeros[
