@@ -48,7 +48,7 @@ class Family:
 
 
 @dataclass(frozen=True)
-class Surroundings:
+class SiteFacts:
     """The facts about the rest of the site that a chunk of place pages needs for its links and parts."""
 
     series: pd.DataFrame  # the `location`, `disease` and `level` of these places and their parents
@@ -152,7 +152,7 @@ def validation_files(report: Report, outcomes: Sequence[Any]) -> dict[str, str]:
     }
 
 
-def place_pages(report: Report, part: DiseaseReport, around: Surroundings) -> dict[str, bytes]:
+def place_pages(report: Report, part: DiseaseReport, around: SiteFacts) -> dict[str, bytes]:
     """Render a page for each place of `part`, by file name. `report` may come without its diseases."""
     words, panel, pages = Words(report.language, report.period), part.now.panel, {}
     alerts, tabs, charts = _by_location(part.alerts), _by_location(around.series), Charts(panel.weeks, words)

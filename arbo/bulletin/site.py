@@ -26,14 +26,14 @@ def write_site(
     artwork: Artwork,
     validation: Sequence[Any],
     chunk_places: int,
-    spread: Executor = map,
+    executor: Executor = map,
     progress: Progress = silent,
     archive_state: Mapping[str, int | None] | None = None,
     with_documents: Collection[str] = (),
 ) -> None:
     """Publish the report's week under `folder`, whole or not at all.
 
-    `validation` holds one dataclass for each table that was checked. `spread` works like `map`, and may
+    `validation` holds one dataclass for each table that was checked. `executor` works like `map`, and may
     run its function in other processes or on other machines: only this process writes files.
     `archive_state` goes into the manifest. The places `with_documents` get a PDF and .docx of their own.
     """
@@ -42,7 +42,7 @@ def write_site(
         tables = downloads.place_tables(report)
         tables["dictionary"] = downloads.dictionary(report, tables)
         # Workers start on the jobs at once, while this process writes the files that need the whole report.
-        results = spread(operator.call, _jobs(report, tables, artwork, with_documents, chunk_places))
+        results = executor(operator.call, _jobs(report, tables, artwork, with_documents, chunk_places))
         published.write_files(draft, documents(report, None, artwork, "bulletin"))
         published.write_files(draft, {"logo.png": artwork.logo} if artwork.logo else {})
         offered = {"bulletin.pdf": "pdf", "bulletin.docx": "docx", workbook.FILE: "workbook"}
@@ -88,5 +88,5 @@ def _jobs(
                 if len(region.parts)
             }
             series = levels[levels["location"].isin(list(locations | parents))]
-            around = pages.Surroundings(series, families, frozenset(with_documents), bool(artwork.logo))
+            around = pages.SiteFacts(series, families, frozenset(with_documents), bool(artwork.logo))
             yield partial(pages.place_pages, heading, part, around)

@@ -63,7 +63,7 @@ class Letter:
 
 @dataclass(frozen=True)
 class Owed:
-    """A message that has still to reach some or all of its addresses."""
+    """A message that has not yet reached all of its addresses."""
 
     id: str
     team: str

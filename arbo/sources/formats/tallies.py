@@ -22,7 +22,7 @@ _SUNDAY_TO_FRIDAY, _SUNDAY_TO_SATURDAY = pd.Timedelta(days=5), pd.Timedelta(days
 
 @dataclass(frozen=True)
 class Tally:
-    """One line list's counts, with nothing left of its patients."""
+    """One line list's counts by place and week. It holds no details of any patient."""
 
     name: str
     counts: pd.DataFrame  # location, disease, week_start, as_of (blank without entry dates), cases, outcomes

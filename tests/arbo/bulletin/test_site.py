@@ -99,7 +99,7 @@ def test_search_and_sort_in_a_national_table(page, portuguese, tmp_path):
 
 def test_a_portuguese_page_and_mosqlimates_format(portuguese):
     [html] = pages.place_pages(
-        portuguese, portuguese.diseases["dengue"], pages.Surroundings(portuguese.places)
+        portuguese, portuguese.diseases["dengue"], pages.SiteFacts(portuguese.places)
     ).values()
     assert "1.234 casos na semana até 9 mar, com provável aumento" in html.decode()
     [body] = json.loads(mosqlimate.files(portuguese)["mosqlimate.json"])

@@ -8,7 +8,6 @@ from typing import Any
 import pandas as pd
 
 from arbo.data.observations import DHIS2, RAIN
-from arbo.data.periods import MONTHLY
 from arbo.data.text import listed
 from arbo.errors import ServiceError
 from arbo.settings import Dhis2, Disease
@@ -75,7 +74,7 @@ def _reading(
     if never := [names[place] for place in sorted(set(names) - set(table["location"][reported]))]:
         fate = "count as zero throughout" if settings.missing_is_zero else "are left out of the bulletin"
         notes.append(f"{len(never):,} unit(s) have no value at all, and {fate}: {listed(never)}")
-    weather = {"temp_mean": settings.temperature} | ({RAIN: settings.rain} if period == MONTHLY else {})
+    weather = {"temp_mean": settings.temperature} | ({RAIN: settings.rain} if period.has_rain else {})
     for column, uid in weather.items():
         if uid:
             table[column] = values(uid, tuple(starts)).reindex(grid).to_numpy()
