@@ -11,12 +11,14 @@ _BRAZIL = ("BR", "BRA")
 
 @dataclass(frozen=True)
 class Nesting:
+    """The parent of each place, and the parents' names."""
+
     parents: Mapping[str, str] = field(default_factory=dict)
     names: Mapping[str, str] = field(default_factory=dict)  # of the parents
 
     @classmethod
     def of(cls, gazetteer: Gazetteer, add_up: Collection[str], counted: Iterable[str]) -> "Nesting":
-        """The places file's parents. A municipality without one gets those that `add_up` asks for."""
+        """Take parents from the places file. A municipality without one gets those that `add_up` names."""
         parents, names = dict[str, str](), {state: name for state, (_, name, _) in STATES.items()}
         regions, labels = gazetteer.column("health_region_code"), gazetteer.column("health_region")
         for town in filter(is_municipality, {*gazetteer.table.index, *counted} if add_up else ()):
@@ -31,7 +33,7 @@ class Nesting:
         return cls(parents, {parent: names.get(parent, parent) for parent in parents.values()})
 
     def ancestors(self, location: str) -> list[str]:
-        """From the nearest."""
+        """The place's parent, that one's parent, and so on."""
         found: list[str] = []
         while (location := self.parents.get(location, "")) and location not in found:
             found.append(location)
@@ -48,6 +50,6 @@ class Nesting:
         ]
 
     def in_brazil(self, locations: Collection[str]) -> frozenset[str]:
-        """Those with a Brazilian code, and those within them or made up of them."""
+        """Each location, with its ancestors, where it or one of them has a Brazilian code."""
         lines = ([location, *self.ancestors(location)] for location in locations)
         return frozenset(place for line in lines if any(map(is_brazilian, line)) for place in line)

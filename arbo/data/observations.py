@@ -45,7 +45,7 @@ _PLACES_NAMED = 5  # in a warning
 
 @dataclass(frozen=True)
 class Coverage:
-    """The places and weeks that a delivery speaks for, with or without a row for each."""
+    """The places and weeks that a file or answer reports on, whether or not it has a row for each."""
 
     disease: str
     locations: frozenset[str]
@@ -68,6 +68,7 @@ def zero_rows(places: pd.DataFrame, weeks: pd.DataFrame, like: pd.DataFrame) -> 
 
 
 def details_in(table: pd.DataFrame) -> list[str]:
+    """The table's columns of outcomes, and of cases by sex, age and serotype."""
     return [column for column in (*OUTCOMES, PROFILE) if column in table]
 
 
@@ -90,7 +91,7 @@ def version_key(table: pd.DataFrame) -> list[str]:
 
 
 def group_numbers(table: pd.DataFrame, columns: list[str]) -> pd.Series:
-    """A number for each row, equal in rows that agree in these columns. Numbers compare faster than text."""
+    """A number for each row, equal in rows that agree in these few columns. It compares faster than text."""
     numbers = np.zeros(len(table), np.int64)
     for column in columns:
         codes, values = pd.factorize(table[column])

@@ -70,7 +70,7 @@ def is_municipality(location: str) -> bool:
 
 
 def could_be_ibge(code: str) -> bool:
-    """Whether six or seven digits lie among the codes of a state's municipalities, or are its unknown one."""
+    """Whether a code lies in the range of a state's municipalities. 0000, for an unknown town, counts."""
     return code[:2] in STATE_BY_NUMBER and int(code[2:6]) <= _LAST_NUMBERS[STATE_BY_NUMBER[code[:2]]]
 
 

@@ -1,4 +1,4 @@
-"""Adding places up to their parents."""
+"""Adds up the counts of places to those of their parents."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -52,7 +52,7 @@ def add_up(versions: pd.DataFrame, gazetteer: Gazetteer, nesting: Nesting) -> Su
 
 
 def _sum(parts: pd.DataFrame, whole: pd.Series, people: pd.Series, names: Mapping[str, str]) -> Sums:
-    """`whole` is the parent of each place, whether or not it has counts."""
+    """Add up the versions in `parts`. `whole` gives the parent of every place, even of one without counts."""
     weight = people.reindex(whole.index)
     weight = weight.fillna(weight.median()).fillna(1.0)
     parts = (

@@ -52,7 +52,7 @@ def read_files(paths: Iterable[Path], options: Options) -> list[Reading]:
 
 
 def _check_headers_named(readings: list[Reading], options: Options) -> None:
-    """A mistyped header must not leave rows in that the user meant to leave out."""
+    """Refuse a --column or --where whose header no table has: a typo would keep rows meant to be left out."""
     for name in headers_named(options) if not options.for_other_files else ():
         lacking = [one for one in readings if fold(name) not in map(fold, one.account.headers)]
         if lacking and len(lacking) == len(readings):
@@ -112,6 +112,7 @@ def _count_records(
 
 
 def read_content(name: str, content: bytes, options: Options) -> list[Part]:
+    """What each table in these bytes holds. They may be text, Parquet or a workbook."""
     if content.startswith(b"PAR1"):
         found = parquet.read(content, options)
         return [
@@ -161,7 +162,7 @@ def read_content(name: str, content: bytes, options: Options) -> list[Part]:
 
 
 def _with_own_places(sheets: dict[str, Sheet], options: Options, notes: list[str]) -> dict[str, Sheet]:
-    """Where several sheets name no place in their columns, their names do."""
+    """Where several sheets have no column of places, take each sheet's name as its place."""
     placeless = [title for title, sheet in sheets.items() if not sheet.positions(*PLACES)]
     places = {title: place for title in placeless if (place := workbook_sheets.place_in(title))}
     if len(places) < 2 and not (len(places) == 1 and not options.location and len(sheets) > 1):
@@ -190,7 +191,7 @@ def read_sheet(name: str, sheet: Sheet, options: Options) -> Reading:
 
 
 def _finish(name: str, reading: Reading, sheet: Sheet, options: Options) -> Reading:
-    """Name the reading, give it a disease if it has cases and names none, and date it if it shows its age."""
+    """Fill in the reading's name, its disease if it names none, and its day of extraction if that shows."""
     reading.name, reading.account.headers = name, sheet.header
     table = reading.table
     if table.empty:

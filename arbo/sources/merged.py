@@ -1,4 +1,4 @@
-"""Several files as one table of the latest values, for looking at and for fitting one method."""
+"""Joins several files into one table of the latest values, for `arbo read` and `arbo fit`."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -31,10 +31,11 @@ class Merged:
     versions: pd.DataFrame  # every version of the counts
     notes: list[str]  # what the user should know about how the files were read
     accounts: list[tuple[str, Account]]  # how each table was understood, by its name
-    parents: dict[str, str]  # as a Reading has them
+    parents: dict[str, str]  # each place's parents by name, nearest first
 
 
 def read_table(paths: Iterable[Path], options: Options, data: Data) -> Merged:
+    """Read the files, set impossible values aside, and join their cases and weather."""
     readings = read_files(paths, options)
     places = sorted(
         {
@@ -99,7 +100,7 @@ def overlaps(readings: list[Reading]) -> list[str]:
 
 
 def yearly_totals(table: pd.DataFrame) -> list[str]:
-    """Lines to hold against the user's own figures. A week belongs to its epidemiological year."""
+    """Lines of totals by disease and epidemiological year, for users to compare with their own figures."""
     if "cases" not in table:
         return []
     period = period_column(table)

@@ -90,12 +90,12 @@ class Reading:
     notes: list[str] = field(default_factory=list)
     set_aside: list[str] = field(default_factory=list)
     extracted: date | None = None  # the last day whose reports the source holds, where it shows
-    coverage: tuple[Coverage, ...] = ()  # empty where the source speaks only for the rows that it has
+    coverage: tuple[Coverage, ...] = ()  # empty if a missing row tells nothing
     account: Account = field(default_factory=Account)
-    parents: dict[str, str] = field(default_factory=dict)  # the names of each place's, from the nearest
+    parents: dict[str, str] = field(default_factory=dict)  # each place's parents by name, nearest first
 
     def copy(self) -> "Reading":
-        """One that can be screened without changing this one. The table's values are shared."""
+        """A copy that can be screened without changing this reading. The table's values are shared."""
         return replace(
             self, table=self.table.copy(deep=False), notes=list(self.notes), set_aside=list(self.set_aside)
         )
@@ -107,7 +107,7 @@ class Reading:
             self.table = self.table.assign(fault=known.mask(rows & known.isna(), cause))
 
     def drop_faults(self, leave_unknown: Sequence[str] = ()) -> None:
-        """Set aside a few bad rows or a bad place. More than that means the table cannot be trusted.
+        """Drop the flagged rows, and any place with many of them. Raises InputError if there are too many.
 
         Before rows are added up, give their key as `leave_unknown`: a bad row then stays, without a count.
         """

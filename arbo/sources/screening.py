@@ -15,13 +15,16 @@ _MOST_BLANKED, _MOST_BLANKED_SHARE = 2, 0.5
 
 
 def keep_sound_rows(reading: Reading, *, lenient: bool = False) -> None:
-    """Leave the rows that a weekly run would keep, without Great Expectations. `lenient` is `enforce`'s."""
+    """Leave only the rows that a weekly run would keep, without loading Great Expectations.
+
+    Raises InputError where a run would stop. With `lenient`, a mostly implausible column is blanked instead.
+    """
     keep_whole_periods(reading)
     _apply(reading, forecast_rules(reading.table), lenient)
 
 
 def keep_possible_values(reading: Reading) -> None:
-    """The lighter screening of a table that is only shown, or fitted by one method."""
+    """Drop only impossible values, from a table that is to be shown or fitted and not forecast."""
     _drop_repeats(reading)
     _apply(reading, value_rules(reading.table), lenient=True)
 

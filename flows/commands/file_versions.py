@@ -1,4 +1,4 @@
-"""Files as the commands that store nothing take them."""
+"""Reads and validates files for the commands that store nothing, such as `arbo backtest`."""
 
 from datetime import date
 from pathlib import Path

@@ -43,6 +43,7 @@ class Intake:
 
 
 def gather(home: Home, settings: Settings, day: date) -> Intake:
+    """Read the archive, the files and the services for a run on `day`. Nothing is validated or archived."""
     data, stored = settings.data, Archive(home.archive).versions()
     cases, weather = paths(home, data.cases), paths(home, data.weather)
     with Web(settings.services) as web:
@@ -99,7 +100,7 @@ def _ended_series(
     answered: frozenset[ended.Series],
     day: date,
 ) -> tuple[frozenset[ended.Series], list[str]]:
-    """The series that have ended by `day`. A change is announced once, and never by a look back."""
+    """The series that have ended by `day`, and notes on any change. A run for a past day makes no notes."""
     before = ended.recall(home.ended)
     if not before and not answered:
         return frozenset(), []
@@ -134,7 +135,7 @@ def _gazetteer(web: Web, home: Home, settings: Settings) -> Gazetteer:
 
 
 def watched(settings: Settings, gazetteer: Gazetteer) -> list[str]:
-    """The municipalities to fetch. A state stands for all of its own."""
+    """The codes of the municipalities to fetch. A watched state means all its municipalities."""
     codes: list[str] = []
     for place in map(as_location, settings.watch.places):
         members = (

@@ -16,13 +16,13 @@ from validations.gate import Outcome, admit
 @dataclass(frozen=True)
 class Validated:
     files: tuple[Part, ...]  # the rows that may be stored
-    answers: tuple[Part, ...]  # likewise, of services
+    answers: tuple[Part, ...]  # those of the services' answers
     outcomes: tuple[Outcome, ...]
     failures: tuple[str, ...]  # of services: those that did not answer, and those whose answer was refused
 
 
 def validate(intake: Intake, data: Data, day: date) -> Validated:
-    """A broken file raises InputError. A service's broken answer is only left out."""
+    """Validate every reading. A broken file raises InputError; a service's broken answer is only left out."""
     sound, failures = [reading.copy() for reading in intake.from_files], list(intake.failures)
     outcomes = [admit(reading, day) for reading in sound]
     read = list(intake.from_files)

@@ -54,6 +54,8 @@ class Part:
 
 @dataclass(frozen=True)
 class Delivery:
+    """All the files and answers that one run brings to the archive."""
+
     parts: Sequence[Part]  # where two state the same count, the later one is used
     day: date  # of the run
     previous_run: date | None = None  # the day of the home's latest run before this one
@@ -85,6 +87,7 @@ class Delivery:
             )
 
     def _implied_zeros(self, part: Part, stored: pd.DataFrame | None) -> list[pd.DataFrame]:
+        """Rows of zero cases for the places that a line list covers and does not mention."""
         tables = [*([] if stored is None else [stored]), *(one.table for one in self.parts)]
         found = []
         for coverage in part.source.coverage:
@@ -103,7 +106,10 @@ class Delivery:
 
 
 def _absent_places(part: Part, coverage: Coverage, tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    """The covered places that are known from this kind of source and have no row, as last described."""
+    """The places that the part covers but has no row for, with their latest population and labels.
+
+    Only places that have had counts from the same kind of source are included.
+    """
     own = part.table[part.table["disease"] == coverage.disease]
     present = {*own["location"].unique(), *part.source.set_aside}
     kinds = part.table["source"].unique()
@@ -127,14 +133,14 @@ def _absent_places(part: Part, coverage: Coverage, tables: Sequence[pd.DataFrame
 
 
 def _covered_weeks(part: Part, coverage: Coverage) -> pd.DataFrame:
-    """Without the weeks at the edges that were left out of the table as covered only in part."""
+    """The weeks that the part covers, less those at its edges that were dropped as incomplete."""
     weeks = pd.date_range(coverage.first_week, coverage.last_week, freq="W-SUN")
     own = part.table["week_start"]
     return pd.DataFrame({"week_start": weeks[(weeks >= own.min()) & (weeks <= own.max())]})
 
 
 def _digests(rows: pd.DataFrame) -> tuple[str, ...]:
-    """The order of the rows makes no difference, nor do the names and populations that a run adds."""
+    """A fingerprint of each disease's counts and weather. It ignores row order, names and populations."""
     values = [name for name in ("as_of", "cases", *TEMPERATURES, RAIN) if name in rows]
     hashes = pd.util.hash_pandas_object(rows[[*period_of(rows).key, *values]], index=False)
     return tuple(

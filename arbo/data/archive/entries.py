@@ -54,6 +54,8 @@ class Rewrite(BaseModel, frozen=True):
 
 
 class Entry(BaseModel, frozen=True):
+    """One load, or the undoing of an earlier entry, as its `entry.json` stores it."""
+
     number: int
     stored: datetime
     undoes: int | None = None  # None for a load
@@ -93,11 +95,13 @@ class Entry(BaseModel, frozen=True):
 
 @dataclass(frozen=True)
 class Entries:
+    """All of an archive's entries, and which of its loads are in force."""
+
     all: Sequence[Entry]  # oldest first
 
     @cached_property
     def undone_by(self) -> dict[int, int]:
-        """For each entry that counts for nothing, the entry that undid it."""
+        """For the number of each entry that is undone, the number of the entry that undid it."""
         undone: dict[int, int] = {}
         for entry in reversed(self.all):
             if entry.undoes is not None and entry.number not in undone:
@@ -164,7 +168,7 @@ def format_1_file(archive: Path, number: int) -> Path:
 
 
 def stored_format(archive: Path) -> int | None:
-    """None for an archive that has never been written to. A format that is too new is refused."""
+    """The archive's format, or None if nothing was ever stored. Raises InputError if it is too new."""
     marker = archive / "format.json"
     if not marker.exists():
         return None
@@ -174,7 +178,7 @@ def stored_format(archive: Path) -> int | None:
 
 
 def read_entries(archive: Path) -> Entries:
-    """Each file of format 1 stays where it is, and counts as a load about which little is known."""
+    """Read the list of entries. Each file of format 1 counts as a load without a day or sources."""
     stored_format(archive)
     entries = [
         Entry(number=int(path.stem), stored=datetime.fromtimestamp(int(path.stat().st_mtime), UTC))
@@ -192,7 +196,7 @@ def read_entries(archive: Path) -> Entries:
 
 
 def write_entry(archive: Path, entry: Entry) -> None:
-    """The step that makes an entry count. Whatever else belongs to it must be on disk already."""
+    """Write `entry.json`, which puts the entry in force. Its other files must be on disk already."""
     needed = _FORMAT_OF_WEEKS if all(source.period == "week" for source in entry.sources) else FORMAT
     if (stored_format(archive) or 0) < needed:
         # First, so that an earlier release refuses the archive rather than overlook its newer loads.

@@ -26,7 +26,7 @@ _FEWEST_LOADS, _LOADS_COMPARED = 3, 26
 def measure(
     stored: pd.DataFrame | None, added: pd.DataFrame, day: date, earlier: Sequence[Rewrite]
 ) -> Rewrite:
-    """What `added` does to the counts of `stored`, beside what `earlier` loads did."""
+    """Measure how far `added` changes the stored counts, and compare that with `earlier` loads."""
     if stored is None:
         return Rewrite()
     period = period_of(stored)
@@ -34,7 +34,7 @@ def measure(
     columns, counted = [*period.key, "known_on", "cases"], stored["cases"].notna()
     last_settled = min(stored[start][counted].max(), pd.Timestamp(day)) - SETTLED_AFTER
     new = _latest(added.loc[added["cases"].notna(), [*columns, "name"]])
-    # With some settled weeks, which show a stall that began before the recent ones.
+    # A few settled weeks are included, to show a stall that began before the recent ones.
     is_late = stored[start] > last_settled - _FILLING_IN
     old = _latest(stored.loc[counted & (is_late | stored[start].isin(new[start].unique())), columns])
     both = _with_context(old, last_settled - _FILLING_IN).merge(new, on=period.key, suffixes=("", "_new"))
@@ -70,7 +70,7 @@ def _latest(versions: pd.DataFrame) -> pd.DataFrame:
 
 
 def _with_context(counts: pd.DataFrame, after: pd.Timestamp) -> pd.DataFrame:
-    """For the weeks `after` that day: their series' `newest` week, and its `highest` count up to each."""
+    """Add to the weeks after the day `after` their series' `newest` week, and its `highest` count so far."""
     start = period_of(counts).column
     series = counts[counts[start] > after].sort_values(start).groupby(_SERIES)
     return counts.assign(newest=series[start].transform("max"), highest=series["cases"].cummax())
@@ -84,7 +84,7 @@ def _is_beyond_late_reports(changed: pd.DataFrame) -> pd.Series:
 
 
 def _in_many_weeks(changed: pd.DataFrame) -> pd.DataFrame:
-    """Without the series in which only a few weeks changed."""
+    """The changed counts, less those of series in which only a few weeks changed."""
     return changed[changed.groupby(_SERIES)["moved"].transform("size") >= _FEWEST_WEEKS]
 
 

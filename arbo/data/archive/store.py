@@ -40,6 +40,8 @@ _AS_STEPS = {"use_dictionary": ["part", "as_of"], "column_encoding": {"position"
 
 
 class Archive:
+    """The archive in one folder. Opening it raises InputError if a later release wrote it."""
+
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         stored_format(folder)
@@ -54,7 +56,7 @@ class Archive:
     def add(self, delivery: Delivery, stored: pd.DataFrame | None) -> tuple[pd.DataFrame, Entry | None]:
         """Store a delivery as one load. `stored` is what `versions` gave. Returns the new versions.
 
-        The latest load delivered once more is not another load, and has no entry.
+        A delivery that only repeats the latest load is not stored, and the entry returned is None.
         """
         entries, now = self.entries(), datetime.now(UTC).astimezone().replace(microsecond=0)
         added = delivery.new_versions(stored, now.date())
@@ -116,7 +118,7 @@ class Archive:
         return appended(*parts)
 
     def _versions_file(self, entries: Entries, load: Entry) -> Path:
-        """What a load adds depends on the loads before it, so the name tells which were withdrawn."""
+        """The path of a load's versions. Like them, its name depends on which earlier loads are withdrawn."""
         if load.is_format_1:
             return format_1_file(self.folder, load.number)
         without = [other.number for other in entries.withdrawn if other.number < load.number]
@@ -160,7 +162,7 @@ def _same_content(load: Entry, delivery: Delivery) -> bool:
 
 
 def _hashes(rows: pd.DataFrame) -> np.ndarray:
-    # Blanks differ in their bits, and come back from a file all alike.
+    # NaNs can differ in their bits until they have been through a file, so one value stands in for them.
     numbers = dict.fromkeys(rows.select_dtypes("float").columns, np.inf)
     return np.asarray(pd.util.hash_pandas_object(rows.fillna(numbers), index=False))
 

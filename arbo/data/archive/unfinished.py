@@ -1,7 +1,7 @@
 """Counts that were written down before their period had ended: one under way, or a prefilled sheet's zeros.
 
-Time passing does not make such a count the week's. It stays unknown until a delivery after the week's end
-changes it, or the same source shows cases in a later week.
+Such a count is not the week's total, however much time passes. It stays unknown until a delivery after
+the week's end changes it, or the same source shows cases in a later week.
 """
 
 from datetime import date
@@ -21,7 +21,7 @@ def is_unfinished(stored: pd.DataFrame, rows: pd.DataFrame, day: date, today: da
     unfinished = (rows["cases"] == 0) & (rows["as_of"] < rows[period.column])  # prefilled, in a dated export
     counts = rows.loc[rows["cases"].notna(), [*period.key, "cases", "as_of", "extracted_on", "part"]]
     for _, source in counts.groupby("part"):
-        # A source that dates itself needs no guessing, and nothing to be remembered.
+        # Where a source gives its own date, a period is unfinished if it ends after that date.
         last_day = source["extracted_on"].fillna(source["as_of"].max())
         has_date = source["extracted_on"].notna() | source["as_of"].notna()
         ends = period.following(source[period.column]) - _DAY
@@ -32,6 +32,7 @@ def is_unfinished(stored: pd.DataFrame, rows: pd.DataFrame, day: date, today: da
 
 
 def _undated(stored: pd.DataFrame, counts: pd.DataFrame, day: pd.Timestamp, today: pd.Timestamp) -> pd.Index:
+    """The undated rows whose period has not ended, or whose count is unchanged since before it ended."""
     period = period_of(counts)
     totals = counts.groupby(period.column)["cases"].sum()
     newest = totals.index[totals > 0].max() if totals.any() else totals.index[0]
@@ -49,7 +50,7 @@ def _undated(stored: pd.DataFrame, counts: pd.DataFrame, day: pd.Timestamp, toda
 
 
 def _is_replay(totals: pd.Series, day: pd.Timestamp, period: Period) -> bool:
-    """Whether the table ends with cases that nobody could have counted by `day`, so that it is younger."""
+    """Whether the table was written after `day`: it ends with cases that nobody could know by then."""
     last = totals.index[-1]
     if totals[last] == 0 or last < day:
         return False

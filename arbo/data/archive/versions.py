@@ -1,6 +1,6 @@
-"""Dating incoming observations, and finding the ones that say something new.
+"""Dates incoming observations, and finds those that differ from what the archive holds.
 
-A version has three dates. `known_on` decides which runs may see it, and is assumed unless `dated`.
+A version has four dates. `known_on` decides which runs may see it, and is assumed unless `dated`.
 `seen_on` is when it demonstrably existed, which is all that the nowcast may learn from.
 `loaded_on` is the calendar day of the load, whatever day the run was replaying. `extracted_on` is the
 last day whose reports the source held, where it says so.
@@ -56,13 +56,13 @@ def new_versions(
 
 
 def appended(*parts: pd.DataFrame | None) -> pd.DataFrame | None:
-    """Tables of versions as one, or None if they hold none."""
+    """Join tables of versions. Returns None if they hold no rows."""
     filled = [part for part in parts if part is not None and len(part)]
     return pd.concat(filled, ignore_index=True) if filled else None
 
 
 def complete(table: pd.DataFrame) -> pd.DataFrame:
-    """The observation columns, all of them, in the types that the archive stores."""
+    """The table with every observation column, in the types that the archive stores."""
     types = {"location": "str", "disease": "str", period_of(table).column: _DATE, "as_of": _DATE}
     types |= dict.fromkeys(NUMBERS, "float64") | dict.fromkeys(LABELS, "str")
     types |= {name: "str" if name == PROFILE else "float64" for name in optional_in(table)}
@@ -95,15 +95,17 @@ def _day_after(rows: pd.DataFrame) -> pd.Series:
 
 
 def _stamp(rows: pd.DataFrame, known_on: pd.Series, dated: bool) -> pd.DataFrame:
+    """The rows as versions that were known, and seen, from `known_on`."""
     return as_versions(rows.assign(known_on=known_on, seen_on=known_on, dated=dated))
 
 
 def as_versions(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows in the columns and types of a table of versions."""
     return rows.reindex(columns=[*_key(rows), *_AFTER_KEY, *optional_in(rows)]).astype(TYPES)
 
 
 def _remember(stored: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
-    """Unfinished counts as rows without any value, so that a later load can tell if they have changed."""
+    """Blank versions that note each unfinished count, so that a later load can tell if it has changed."""
     rows = rows.drop_duplicates(_key(rows), keep="last")
     before = stored.loc[stored[UNFINISHED].notna(), [*_key(rows), UNFINISHED]].drop_duplicates(
         _key(rows), keep="last"
@@ -137,7 +139,7 @@ def _standing(stored: pd.DataFrame, rows: pd.DataFrame, days: pd.Series) -> pd.D
 
 
 def _differs(rows: pd.DataFrame, standing: pd.DataFrame) -> pd.Series:
-    """A blank never replaces a value, so only what a row states can make it new."""
+    """Whether each row states a value that its stored version lacks or contradicts. Blanks change nothing."""
     changed = standing["known_on"].isna()
     for column in [*NUMBERS, "case_definition", *optional_in(rows)]:
         changed |= rows[column].notna() & (rows[column] != standing[column] if column in standing else True)
@@ -147,6 +149,7 @@ def _differs(rows: pd.DataFrame, standing: pd.DataFrame) -> pd.Series:
 def _from_undated(
     stored: pd.DataFrame, rows: pd.DataFrame, day: date, previous_run: date | None
 ) -> pd.DataFrame:
+    """New versions from rows without `as_of`. A new week dates from its end, and a revision from `day`."""
     week_end = _day_after(rows)
     seen = week_end.clip(lower=pd.Timestamp(day))
     standing = _standing(stored, rows, seen)
@@ -162,7 +165,7 @@ def _from_undated(
 
 
 def _was_missed(stored: pd.DataFrame, rows: pd.DataFrame, previous_run: date | None) -> pd.Series:
-    """Weeks of a series that an earlier run looked for and did not find, so they cannot be dated back."""
+    """Whether each row's week was due, but absent, at the previous run. Such a week is not dated back."""
     if previous_run is None or rows.empty:
         return pd.Series(False, rows.index)
     *series, column = _key(rows)
@@ -172,6 +175,7 @@ def _was_missed(stored: pd.DataFrame, rows: pd.DataFrame, previous_run: date | N
 
 
 def _from_dated(stored: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
+    """New versions from rows with `as_of`, which must be sorted by it."""
     standing = _standing(stored, rows, rows["as_of"])
     new = rows[_differs(rows, standing)]
     versions = _stamp(new, new["as_of"], dated=True)
@@ -186,7 +190,7 @@ def _from_dated(stored: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
         return versions
 
     # A newer download of a line list can lose cases, leaving a stored version later than any of its
-    # own. Its last word on that week is then restated on its last day.
+    # own. The download's latest count of that week is then stored again, dated by its last day.
     final = rows.drop_duplicates(_key(rows), keep="last")
     last_day = rows.groupby(["disease", "source"], dropna=False)["as_of"].transform("max")[final.index]
     standing = _standing(pd.concat([stored, versions]), final, last_day)
