@@ -97,3 +97,16 @@ def test_a_broken_list_is_refused_without_quoting_it(tmp_path, content):
     with pytest.raises(InputError) as refusal:
         made.read(tmp_path, content)
     assert "MARIA" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("fault", ["2099-01-08,431490", "1990-01-08,431490", "2024-01-08,"])
+def test_a_list_is_refused_once_over_a_quarter_of_its_records_are_unusable(tmp_path, fault):
+    def listing(bad):
+        records = ["2024-01-08,431490"] * 9 + [fault] * bad
+        return "\n".join(
+            ["DT_SIN_PRI,ID_MN_RESI,DT_NOTIFIC,ID_AGRAVO", *(f"{one},2024-01-09,A90" for one in records)]
+        )
+
+    assert made.read(tmp_path, listing(3))[0]["cases"].sum() == 9
+    with pytest.raises(InputError, match="too few of its 13 records"):
+        made.read(tmp_path, listing(4))
