@@ -10,6 +10,8 @@ from arbo.engine.setup import Setup
 from arbo.models.base import CannotFitError, State, StorableModel
 from arbo.models.catalogue import OUTBREAK
 from arbo.models.ensemble import no_forecast, whole_places
+from arbo.models.learned.model import LearnedModel
+from arbo.models.learned.sampling import for_prediction
 from arbo.nowcast.correction import Nowcast
 from arbo.numerics.arrays import Array, tail
 from arbo.outbreak.classifier import LearnedOdds, OutbreakClassifier
@@ -76,9 +78,14 @@ def predict(now: Nowcast, models: FittedModels, setup: Setup) -> Predictions:
     panel, ahead, failures = now.panel, {}, dict(models.failures)
     # With a population and a full recent record, every model has what it needs.
     able = np.isfinite(tail(panel.cases, RECENT)).all(axis=1) & np.isfinite(panel.population[:, -1])
+    examples = for_prediction(panel)  # the learned models share it, so that their inputs are built once
     for name, model in models.forecasters.items():
         try:
-            ahead[name] = whole_places(model.predict(panel, panel.period.horizon))
+            ahead[name] = whole_places(
+                model.predict_from(examples, panel.period.horizon)
+                if isinstance(model, LearnedModel)
+                else model.predict(panel, panel.period.horizon)
+            )
             if able.any() and np.isnan(ahead[name]).all():
                 raise FloatingPointError("its forecasts are not numbers")
         except Exception as error:
@@ -88,7 +95,7 @@ def predict(now: Nowcast, models: FittedModels, setup: Setup) -> Predictions:
     threshold = epidemic_threshold(panel, setup.settings.alerts.outbreak)
     classifier, odds = models.classifier, None
     try:
-        odds = classifier.predict(panel, threshold.cases) if classifier else None
+        odds = classifier.predict_from(examples, threshold.cases) if classifier else None
     except Exception as error:
         classifier, failures[OUTBREAK] = None, ModelFailure.of(error)
     return Predictions(now, FittedModels(working, classifier, failures), ahead, threshold, odds)

@@ -9,9 +9,10 @@ from arbo.data.panel import Panel
 from arbo.models.base import Parameters, State, state_under
 from arbo.models.learned.examples import Examples
 from arbo.models.learned.hyperparameters import BATCH_SIZE, HEADS, HIDDEN_UNITS, LEARNING_RATE
+from arbo.models.learned.inputs import standardise, standardise_for_training
 from arbo.models.learned.lstm_inputs import FEATURES, FOR_LONG_HISTORIES, SEQUENCE, UNCERTAINTY_FEATURES
 from arbo.models.learned.model import LearnedModel, trained_uncertainty
-from arbo.models.learned.sampling import for_training
+from arbo.models.learned.sampling import draw_batches, for_training
 from arbo.numerics.arrays import Array
 from arbo.numerics.quantiles import HORIZON
 
@@ -22,10 +23,7 @@ _STEP_BUDGET, _MOST_COPIES = 3000, 3  # for all networks together
 # With under ten years of one place, the ensemble is as good with one copy and small batches, for a fifth of
 # the work. docs/methods.md has the comparison.
 _FEW_EXAMPLES, _SMALL_BATCH_SIZE = 520, 64
-_HALF_LIFE = 400  # weeks: surveillance changes, so old examples are drawn less often
 _MOST_TRAINING_UNCERTAINTY = 1.0
-_LEAST_FEATURE_SCALE = 0.05  # keeps a nearly constant feature from being magnified
-_MOST_DEVIATIONS = 6  # a feature further than this from its training mean is clipped
 _LONG_HISTORY_WEEKS = 10 * 52
 _SEED = 1
 
@@ -44,9 +42,7 @@ class Lstm(LearnedModel):
         if len(panel.weeks) < _LONG_HISTORY_WEEKS:
             feature_names = feature_names[~np.isin(feature_names, FOR_LONG_HISTORIES)]
         features = _features(feature_names, examples, _MOST_TRAINING_UNCERTAINTY)
-        centre, scale = features.mean(axis=0), features.std(axis=0) + _LEAST_FEATURE_SCALE
-        features -= centre
-        features /= scale
+        scaling = standardise_for_training(features)
         data = network.as_batch(
             sequence=SEQUENCE.build(sequence_names, examples),
             features=features,
@@ -60,19 +56,17 @@ class Lstm(LearnedModel):
         copies, batch_size = min(_STEP_BUDGET // steps, _MOST_COPIES), BATCH_SIZE
         if distinct < _FEW_EXAMPLES:
             copies, batch_size = 1, _SMALL_BATCH_SIZE
-        recency = 0.5 ** ((len(panel.weeks) - examples.ends) / _HALF_LIFE)
         weights: State = {}
         for copy in range(copies):
-            random = np.random.default_rng(_SEED + copy)
-            draws = random.choice(len(recency), (steps, batch_size), p=recency / recency.sum())
-            fitted = network.fit(data, draws, _SEED + copy)
+            batches = draw_batches(examples.ends, steps, batch_size, np.random.default_rng(_SEED + copy))
+            fitted = network.fit(data, batches, _SEED + copy)
             weights |= {f"weights{copy}.{name}": values for name, values in fitted.items()}
-        self.state = weights | {
+        self.state = {
+            **weights,
+            **scaling,
             "copies": np.array(copies),
             "sequence_inputs": sequence_names,
             "feature_inputs": feature_names,
-            "centre": centre,
-            "scale": scale,
             "trained_uncertainty": trained_uncertainty(examples),
             "steps": np.array(steps),
             "examples": np.array(distinct),
@@ -84,9 +78,10 @@ class Lstm(LearnedModel):
         state = self.state
         sequence = SEQUENCE.build(state["sequence_inputs"], examples)
         features = _features(state["feature_inputs"], examples, float(state["trained_uncertainty"]))
-        features = ((features - state["centre"]) / state["scale"]).clip(-_MOST_DEVIATIONS, _MOST_DEVIATIONS)
         copies = [state_under(f"weights{copy}", state) for copy in range(int(state["copies"]))]
-        return np.asarray(examples.latest[:, None, None] + network.predict(copies, sequence, features))
+        return np.asarray(
+            examples.latest[:, None, None] + network.predict(copies, sequence, standardise(features, state))
+        )
 
     def parameters(self) -> Parameters:
         return {

@@ -12,10 +12,13 @@ import numpy as np
 
 from arbo.data.panel import RECENT
 from arbo.errors import InputError
+from arbo.models.base import State
 from arbo.numerics.arrays import Array
 
 # A holiday is marked with this, about the size of its effect on ln(1 + cases).
 HOLIDAY_SCALE = 0.3
+_LEAST_SCALE = 0.05  # keeps a nearly constant input from being magnified
+_MOST_DEVIATIONS = 6  # an input further than this from its training mean is clipped
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,19 @@ class Inputs:
         for row, column in zip(table, columns, strict=True):
             row[...] = column
         return np.moveaxis(table, 0, -1)
+
+
+def standardise_for_training(inputs: Array) -> State:
+    """Standardise `inputs` [examples, inputs] in place. Return the "centre" and "scale" for the state."""
+    centre, scale = inputs.mean(axis=0), inputs.std(axis=0) + _LEAST_SCALE
+    inputs -= centre
+    inputs /= scale
+    return {"centre": centre, "scale": scale}
+
+
+def standardise(inputs: Array, state: State) -> Array:
+    """Standardise a forecast's inputs as those of the training were, and clip the extreme ones."""
+    return np.asarray(((inputs - state["centre"]) / state["scale"]).clip(-_MOST_DEVIATIONS, _MOST_DEVIATIONS))
 
 
 def sum_of_last(weekly: Array, weeks: int) -> Array:

@@ -4,10 +4,10 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from arbo.data.panel import RECENT, Panel
+from arbo.data.panel import Panel
 from arbo.models.base import State
 from arbo.models.learned.examples import Examples
-from arbo.models.learned.sampling import FEWEST_WEEKS, for_prediction
+from arbo.models.learned.sampling import can_forecast, for_prediction
 from arbo.numerics.arrays import Array
 from arbo.numerics.quantiles import HORIZON, to_cases, widen
 
@@ -38,5 +38,4 @@ class LearnedModel(ABC):
         # The model allows for as much uncertainty as it trained on. The rest is added here.
         excess_variance = examples.uncertainty[:, -1:] ** 2 - self.state["trained_uncertainty"] ** 2
         logged = widen(self.log_quantiles(examples)[:, :horizon], np.sqrt(excess_variance.clip(min=0)))
-        usable = np.isfinite(panel.cases[:, -RECENT:]).sum(axis=1) >= FEWEST_WEEKS
-        return np.where(usable[:, None, None], to_cases(logged, panel.ceiling), np.nan)
+        return np.where(can_forecast(panel)[:, None, None], to_cases(logged, panel.ceiling), np.nan)

@@ -8,9 +8,10 @@ from arbo.models.learned.examples import Examples
 from arbo.models.learned.nowcast_errors import replay_delays
 from arbo.numerics.arrays import Array, trailing_mean
 
-FEWEST_WEEKS = 8  # of the RECENT ones, that a forecast needs
+_FEWEST_WEEKS = 8  # of the RECENT ones, that a forecast needs
 _LEAST_KNOWN_SHARE = 0.75  # of the RECENT weeks, that a training example needs
 _ACTIVITY_WEEKS, _LEAST_ACTIVITY, _FULL_ACTIVITY_LEVEL = 8, 0.15, 2
+_HALF_LIFE = 400  # weeks: surveillance changes, so old examples are drawn less often
 _MOST_REPEATS = 6  # of one example, each with other delays
 
 
@@ -18,6 +19,17 @@ def for_prediction(panel: Panel) -> Examples:
     """Make one example for each place, at the panel's last week."""
     rows = np.arange(len(panel.locations))
     return Examples(panel, rows, np.full(len(rows), len(panel.weeks) - 1), panel.uncertainty)
+
+
+def can_forecast(panel: Panel) -> Array:
+    """[places]: whether enough of the latest weeks are known to forecast from."""
+    return np.asarray(np.isfinite(panel.cases[:, -RECENT:]).sum(axis=1) >= _FEWEST_WEEKS)
+
+
+def draw_batches(ends: Array, steps: int, size: int, random: np.random.Generator) -> Array:
+    """[steps, size]: the examples of each training step, as indexes into their weeks `ends`."""
+    recency = 0.5 ** ((ends.max() - ends) / _HALF_LIFE)
+    return random.choice(len(ends), (steps, size), p=recency / recency.sum())
 
 
 def for_training(panel: Panel, most: int, fewest: int, seed: int) -> Examples:
@@ -28,7 +40,7 @@ def for_training(panel: Panel, most: int, fewest: int, seed: int) -> Examples:
     random = np.random.default_rng(seed)
     rows, ends = _usable_origins(panel)
     if len(rows) < fewest:
-        raise CannotFitError(f"it needs {fewest + FEWEST_WEEKS} weeks of data, over all places together")
+        raise CannotFitError(f"it needs {fewest + _FEWEST_WEEKS} weeks of data, over all places together")
     if len(rows) > most:
         rows, ends = _favour_busy_weeks(panel, rows, ends, most, random)
 
@@ -47,7 +59,7 @@ def _usable_origins(panel: Panel) -> tuple[Array, Array]:
     known = np.isfinite(panel.cases)
     usable = known & (trailing_mean(known, RECENT) >= _LEAST_KNOWN_SHARE)
     usable[:, :-1] &= known[:, 1:]
-    usable[:, : FEWEST_WEEKS - 1] = usable[:, -1] = False
+    usable[:, : _FEWEST_WEEKS - 1] = usable[:, -1] = False
     rows, ends = np.nonzero(usable)
     return rows, ends
 

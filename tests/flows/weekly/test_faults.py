@@ -65,7 +65,7 @@ def test_the_bulletin_goes_out_with_mlflow_mail_and_two_models_down(home, mail_s
         broken.setattr("arbo.mail.post._PAUSES", (0, 0))
         broken.setattr(Lstm, "fit", lambda *_: 1 / 0)
         broken.setattr(
-            Autoregression, "predict", lambda _, panel: np.full((len(panel.locations), 8, 23), np.nan)
+            Autoregression, "log_quantiles", lambda _, examples: np.full((len(examples.rows), 8, 23), np.nan)
         )
         runs.run(home)
     page = (home / "published/2025-W10/index.html").read_text()
