@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 
 from arbo.data import simulate
+from registry import pins
+from registry.pins import Pin
 from tests.support import made, runs
 
 
@@ -137,11 +139,16 @@ def test_a_home_of_every_release_restores_runs_and_backs_up(backup, prefect, tmp
         for row in json.loads(runs.command("models", "list", "--json", "--home", root).stdout)
         if row["role"]
     ]
+    if "pinned" in backup.name:
+        assert champion["role"] == "champion, pinned"
+        assert pins.noted(root) == {"dengue": Pin("ensemble"), "dengue-outbreak": Pin("outbreak", 1)}
     assert runs.command("models", "promote", champion["version"], "--home", root).returncode == 0
     run = runs.run(root, simulate.DAY)
     after = runs.published(root, "indicators.csv")
     assert (run.added, run.problems) == (0, ())
     assert run.report.provenance["dengue"].version == champion["version"]
+    if "pinned" in backup.name:
+        assert run.report.provenance["dengue"].outbreak_version == 1
     assert after["cases_reported"].equals(before["cases_reported"])
     # Later releases may nowcast better, and judge by other rules. Only a changed level is news.
     assert run.letters <= (after["level"] != before["level"]).any()
