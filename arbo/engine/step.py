@@ -186,13 +186,12 @@ def _warnings(
     locations: Array, thresholds: Array, assessed: list[tuple[Figures, pd.DataFrame]]
 ) -> dict[str, Array]:
     """The probabilities, thresholds and alerts of these places, in the form of `RecordedWeek.warnings`."""
+    position = {location: at for at, location in enumerate(locations)}
     chances: dict[str, float] = {}
-    raised: dict[str, list[str]] = {}
+    flags: dict[str, Array] = {}
     for figures, alerts in assessed:
         chances |= zip(figures.columns["location"], figures.columns["p_epidemic"], strict=True)
         for location, name in zip(alerts["location"].tolist(), warnings.alert_names(alerts), strict=True):
-            raised.setdefault(name, []).append(location)
-    flags = {name: pd.Index(locations).isin(places).astype(float) for name, places in sorted(raised.items())}
-    return {"p_epidemic": np.array([chances[one] for one in locations]), "threshold": thresholds} | {
-        name: values for name, values in flags.items() if values.any()
-    }
+            if location in position:
+                flags.setdefault(name, np.zeros(len(locations)))[position[location]] = 1
+    return {"p_epidemic": np.array([chances[one] for one in locations]), "threshold": thresholds} | flags

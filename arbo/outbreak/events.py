@@ -19,13 +19,15 @@ def window_totals(cases: Array, period: Period) -> Array:
 
 def highest_window(cases: Array, period: Period) -> Array:
     """The most cases in any four weeks in a row; NaN if any week is unknown."""
-    return np.asarray(window_totals(cases, period)[..., period.count(WEEKS) - 1 :].max(axis=-1))
+    width = period.count(WEEKS)
+    starts = cases.shape[-1] - width + 1
+    return np.asarray(np.max(sum(cases[..., at : at + starts] for at in range(width)), axis=-1))
 
 
 def highest_ahead(cases: Array, period: Period) -> Array:
-    """The highest such total that ends in the next eight weeks, from `cases` [..., the period's horizons]."""
-    counted = (period.horizons >= 2 - period.count(WEEKS)) & (period.horizons <= period.count(HORIZON))
-    return highest_window(cases[..., counted], period)
+    """The highest four-week total that ends in the next eight weeks. `cases` covers the period's horizons."""
+    first, last = np.searchsorted(period.horizons, [2 - period.count(WEEKS), period.count(HORIZON)])
+    return highest_window(cases[..., first : last + 1], period)
 
 
 def epidemic_weeks(cases: Array, thresholds: Array, period: Period) -> Array:
@@ -41,6 +43,7 @@ def any_within(flags: Array, first: int, last: int) -> Array:
 
 
 def outbreak_starts(cases: Array, thresholds: Array, period: Period) -> Array:
+    """True in each epidemic week that follows QUIET_WEEKS known weeks without an epidemic."""
     epidemic = epidemic_weeks(cases, thresholds, period)
     # Counting as it goes takes a fraction of the memory that `any_within` would on a national panel.
     disturbed = np.cumsum(epidemic != 0, axis=-1).astype(float)

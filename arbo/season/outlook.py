@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from arbo.data.panel import RECENT, Panel
+from arbo.data.periods import WEEKLY
 from arbo.data.seasons import LENGTH
 from arbo.models import paths
 from arbo.numerics.arrays import Array, quantile, tail, windows
 from arbo.numerics.quantiles import HORIZON, NOWCAST_WEEKS
-from arbo.outbreak.threshold import WEEKS
+from arbo.outbreak.events import highest_window
 from arbo.season.climatology import Climatology
 from arbo.season.plan import bridged
 from arbo.season.weekly import weekly_quantiles
@@ -97,8 +98,7 @@ def _summarise(drawn: Array, start: Array, thresholds: Array) -> Array:
     totals = season.sum(axis=1, dtype=float)
     figures = np.stack([totals, start[:, None] + season.argmax(axis=1), season.max(axis=1)], axis=1)
     levels = quantile(figures, OUTLOOK_LEVELS).round() + 0.0  # turns -0.0 into 0.0
-    four_weeks = sum(season[:, back : LENGTH - WEEKS + 1 + back] for back in range(WEEKS))
-    p_epidemic = (np.max(four_weeks, axis=1) >= thresholds[:, None]).mean(axis=1)
+    p_epidemic = (highest_window(season.swapaxes(1, 2), WEEKLY) >= thresholds[:, None]).mean(axis=1)
     summary = np.column_stack([levels.reshape(len(drawn), _SUMMARY_WIDTH - 1), p_epidemic])
     return np.where(np.isfinite(totals[:, :1]), summary, np.nan)
 
