@@ -60,7 +60,7 @@ def backtest(case: Case, file: Path, out: Path, reuse: bool) -> Record:
         run = arbo(
             "backtest", file, "--from", case.first, "--to", case.last, "--every", case.every, "--out", out,
             "--alerts", out.with_suffix(".alerts.csv"), "--levels", out.with_suffix(".levels.csv"),
-            "--home", RESULTS / out.stem, *truth,
+            "--seasons", "--home", RESULTS / out.stem, *truth,
         )  # fmt: skip
         out.with_suffix(".txt").write_text(
             f"{run.output}\nIt took {run.seconds:.0f} s and {run.megabytes:.0f} MB.\n"

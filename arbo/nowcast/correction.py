@@ -160,7 +160,7 @@ def _following_neighbours(cases: Array, silent: Array, states: Array) -> Array:
     rows = np.flatnonzero((silent >= _SILENT_WEEKS_TO_FOLLOW) & (silent < cases.shape[1]))
     if len(rows):
         neighbours = Neighbours.of(np.where(silent[:, None] > 0, 0, cases), states)
-        for row, start in zip(rows, cases.shape[1] - silent[rows], strict=True):
+        for row, start in zip(rows.tolist(), cases.shape[1] - silent[rows], strict=True):
             followed[row] = tail(
                 mean(cases[row, weeks_before(start)]) * neighbours.course(row, start), RECENT
             )
@@ -208,7 +208,7 @@ def _estimates(learned: _LearnedLadder, believed: Array) -> list[Estimate]:
     counts, present = tail(believed, RECENT), len(learned.vintages) - 1
     # Where no place reports late, only missing weeks need an estimate, and earlier vintages teach nothing.
     is_late = learned.lagging.any()
-    rows, drift = is_late | np.isnan(counts).any(axis=1), np.zeros(believed.shape)
+    rows, drift = np.flatnonzero(is_late | np.isnan(counts).any(axis=1)), np.zeros(believed.shape)
     drift[rows] = seasonal_drift(believed, rows)
     estimates: list[Estimate] = []
     for index in range(0 if is_late else present, present + 1):

@@ -109,7 +109,7 @@ def factors(triangle: Triangle, prior: Array, lagging: Array, states: Array) -> 
     factors in `prior`. `states` numbers each place's state. A place that is not `lagging` gets factors of 1.
     """
     # Each place uses its own latest steps, passing over those that say nothing about it.
-    informative = triangle.after.any(axis=2, keepdims=True)[::-1]
+    informative = triangle.after[::-1].any(axis=2, keepdims=True)
     used = informative & (informative.cumsum(axis=0) <= VINTAGES_USED)
     before, after = (side[::-1].sum(axis=0, where=used) for side in (triangle.before, triangle.after))
 

@@ -11,6 +11,7 @@ from datetime import date
 
 import numpy as np
 from scipy.optimize import minimize
+from scipy.stats import pearsonr
 
 from arbo.data.history import Snapshot
 from arbo.data.panel import RECENT, Panel
@@ -74,7 +75,7 @@ def ladder_errors(snapshot: Snapshot, eventual: Array) -> Values:
     scale, power = minimize(laplace_loss, [1.0, 1.0], bounds=[(0.01, 5), (0, 3)]).x
     scaled = errors / mean_size(scale, power)
     pairs = np.stack([scaled[..., 1:].ravel(), scaled[..., :-1].ravel()])
-    persistence = np.corrcoef(pairs[:, np.isfinite(pairs).all(axis=0)])[0, 1]
+    persistence = pearsonr(*pairs[:, np.isfinite(pairs).all(axis=0)]).statistic
     return {
         "Ladder's error, scale": (estimate.ERROR_SCALE, scale),
         "Ladder's error, power": (estimate.ERROR_POWER, power),

@@ -49,7 +49,7 @@ def _examples(first: date, last: date) -> pd.DataFrame:
     # A probability that was rounded to 0 or 1 has no log odds.
     said = said[said["p_epidemic"].between(0, 1, inclusive="neither")]
     truth = panel_of(settled)
-    epidemic = epidemic_weeks(truth.cases, thresholds_of(truth)[:, None])
+    epidemic = epidemic_weeks(truth.cases, thresholds_of(truth)[:, None], truth.period)
     saturdays = said["reference_date"].to_numpy().astype("datetime64[D]")
     cell = truth.rows_of(said["location"].to_numpy()), np.searchsorted(truth.weeks, saturdays) - 1
     examples = said.assign(
