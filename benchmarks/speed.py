@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pyarrow import csv, parquet
+from pyarrow import parquet
 
 from arbo.data.weeks import WEEK
 from benchmarks.common import (
@@ -101,14 +101,12 @@ def _beside_release(label: str, before: Measured, now: Measured) -> list[dict[st
 
 
 def rs(folder: Path) -> list[dict[str, Any]]:
-    file, out = data(_RS), RESULTS / "rs.csv"
-    before = backtest_towns(file, folder / "before.csv", folder / "before", source=_release(folder))
+    file, out = data(_RS), RESULTS / "rs.parquet"
+    before = backtest_towns(file, folder / "before.parquet", folder / "before", source=_release(folder))
     RESULTS.mkdir(exist_ok=True)
     now = backtest_towns(file, out, folder / "now")
-    # The forecasts are kept as `benchmarks.warnings` writes them, which also takes far less room.
-    as_text = csv.ConvertOptions(column_types={"location": "string", "reference_date": "string"})
-    parquet.write_table(csv.read_csv(out, convert_options=as_text), out.with_suffix(".parquet"))
-    out.unlink()
+    # Only the champion's forecasts are kept, as `benchmarks.warnings` writes them.
+    parquet.write_table(parquet.read_table(out, filters=[("model_id", "=", "champion")]), out)
     return _beside_release("Backtest of Rio Grande do Sul", before, now)
 
 

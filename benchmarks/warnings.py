@@ -54,7 +54,7 @@ def thresholds_of(truth: Panel) -> Array:
 def backtest_towns(cases: Path, out: Path, home: Path, *options: object, source: Path = ROOT) -> Measured:
     """Backtest every week of the two years. The levels are written beside `out`, as NAME-levels.csv."""
     return arbo(
-        "backtest", cases, "--from", FIRST, "--to", LAST, "--models", "champion", "--out", out,
+        "backtest", cases, "--from", FIRST, "--to", LAST, "--out", out,
         "--levels", out.with_name(f"{out.stem}-levels.csv"), "--home", home, *options,
         source=source, variables=OUTBREAK_SETTINGS,
     )  # fmt: skip
@@ -68,7 +68,8 @@ def measure(name: str, reuse: bool) -> tuple[list[dict[str, Any]], dict[str, Any
     if not (reuse and levels.exists()):
         if is_delayed:
             with_simulated_delays(read_table(settled), *_EXPORTS).to_csv(cases, index=False)
-        run = backtest_towns(cases, forecasts, RESULTS / name, *(["--truth", settled] if is_delayed else []))
+        outcomes = ["--truth", settled] if is_delayed else []
+        run = backtest_towns(cases, forecasts, RESULTS / name, "--models", "champion", *outcomes)
         print(
             f"## {name}\n{run.output}\nIt took {run.seconds:.0f} s and {run.megabytes:.0f} MB.\n", flush=True
         )
