@@ -77,7 +77,8 @@ def _renderer(template: str, report: Report, words: Words) -> Callable[..., str]
     """Bind a template to the values that all pages share. The result takes a page's own, and renders it."""
     return partial(
         render, __package__, template, words, report=report, say=sentences, page_name=page_name, dense=DENSE,
-        root="", week=sentences.week(report, words), footer=words("site.footer", date=words.date(report.day)),
+        root="", banners=sentences.banners(report, words),
+        week=sentences.week(report, words), footer=words("site.footer", date=words.date(report.day)),
     )  # fmt: skip
 
 

@@ -159,6 +159,8 @@ def _format_rows(pattern: str, *columns: Array) -> str:
 
 def _runs(values: Array) -> list[slice]:
     """Find the unbroken runs of known values, so that a line breaks where values are missing."""
+    if len(values) and math.isfinite(values.sum()):  # most lines have no gap, and this is far quicker
+        return [slice(None)]
     known = np.zeros(len(values) + 2, bool)
     known[1:-1] = np.isfinite(values)
     edges = (known[1:] != known[:-1]).nonzero()[0].tolist()
