@@ -1,4 +1,4 @@
-"""An LSTM layer for small networks. It computes what `torch.nn.LSTM` does, and trains in half the time.
+"""An LSTM layer for small networks. It computes what `torch.nn.LSTM` does, and trains faster.
 
 PyTorch's own layer spends most of a step on preparation when it has so few units. This one is written in
 NumPy, with the examples on the last axis so that each gate is one unbroken block of memory.
@@ -20,7 +20,8 @@ def last_output(sequence: Tensor, from_input: Tensor, from_output: Tensor, bias:
 
     The weights are [4 * units, channels], [4 * units, units] and [4 * units]. Only they get gradients.
     """
-    output: Tensor = _Layer.apply(sequence, torch.cat([from_output, from_input, bias[:, None]], dim=1))
+    weights = torch.cat([from_output, from_input, bias[:, None]], dim=1)
+    output: Tensor = _Layer.apply(sequence, weights)  # type: ignore[no-untyped-call]
     return output
 
 

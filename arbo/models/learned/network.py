@@ -119,4 +119,5 @@ def forward(weights: Weights, sequence: Tensor, features: Tensor, random: Genera
     values = silu(linear("first", dropout(values, INPUT_DROPOUT, random)))
     values = values + silu(linear("second", dropout(values, DROPOUT, random)))
     outputs = linear("last", values) + _OFFSETS
-    return ((outputs * _IS_MEDIAN + softplus(outputs) * _IS_SPREAD) * _UNITS).unflatten(-1, (HORIZON, -1))
+    coefficients = (outputs * _IS_MEDIAN + softplus(outputs) * _IS_SPREAD) * _UNITS
+    return coefficients.view(HEADS, -1, HORIZON, len(SHAPES))
