@@ -1,5 +1,6 @@
 """The `arbo` command. Commands import what they need when called, so that `--help` is instant."""
 
+import atexit
 import os
 import sys
 import warnings
@@ -96,8 +97,21 @@ def main() -> None:
     if not sys.warnoptions:
         warnings.simplefilter("ignore")
     sys.stdout.reconfigure(encoding="utf-8")  # type: ignore[union-attr]
+    succeeded = False
+
+    @atexit.register  # the first to be registered runs last, after the libraries' own exit handlers
+    def leave_quickly() -> None:
+        """Skip the second that Python would spend on freeing the large libraries, object by object."""
+        if succeeded:
+            sys.stdout.flush()
+            sys.stderr.flush()
+            os._exit(0)
+
     try:
         app(prog_name="arbo")
+    except SystemExit as end:
+        succeeded = not end.code
+        raise
     except ArboError as error:
         console.note(f"Error: {error}")
         sys.exit(error.exit_status)

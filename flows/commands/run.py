@@ -104,6 +104,10 @@ def _execute(home: "Home", request: "Request") -> None:
     with home.lock():
         console.note("Starting")
         with fast_imports():
+            from flows.service import servers
+
+            if not request.only_if_changed:  # the server takes longest to start, so it goes first
+                servers.use_prefect(home)
             from flows.service import supervise
         result, delivery = supervise.execute(request)
         console.note("")

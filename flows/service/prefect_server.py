@@ -1,13 +1,31 @@
-"""`python -m flows.service.prefect_server HOST PORT` is Prefect's server, started as quickly as it can be."""
+"""`python -m flows.service.prefect_server FOLDER HOST PORT` runs Prefect's server on FOLDER's data."""
 
+import asyncio
 import sys
+from pathlib import Path
 
 from flows.quiet import fast_imports
 
-if __name__ == "__main__":
+READY = "ready"  # this file holds the server's address, and exists only while the database is whole
+
+
+async def _serve(folder: Path, host: str, port: int) -> None:
+    ready = folder / READY
+    # A database whose set-up was interrupted would never open. It holds only run logs, so it is made anew.
+    if not ready.exists():
+        for leftover in [*folder.glob("prefect.db*"), *folder.glob("memo_store.toml")]:
+            leftover.unlink()
     with fast_imports():
         import uvicorn
         from prefect.server.api.server import create_app
+        from prefect.server.database import provide_database_interface
 
         app = create_app()
-    uvicorn.run(app, host=sys.argv[1], port=int(sys.argv[2]), log_level="warning")
+    ready.unlink(missing_ok=True)
+    await provide_database_interface().create_db()
+    ready.write_text(f"http://{host}:{port}/api")
+    await uvicorn.Server(uvicorn.Config(app, host, port, log_level="warning")).serve()
+
+
+if __name__ == "__main__":
+    asyncio.run(_serve(Path(sys.argv[1]), sys.argv[2], int(sys.argv[3])))

@@ -8,14 +8,16 @@ import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import httpx
-from filelock import FileLock, Timeout
 
 from arbo.errors import ArboError
 from arbo.settings import Settings
 from flows.home import Home
+from flows.service import presence
+from flows.service.prefect_server import READY
 from registry import comparison
 from registry.location import local_uri
 
@@ -95,36 +97,32 @@ def start_prefect(home: Home, port: int, pages: bool) -> tuple[Child, Callable[[
     """Points Prefect's client at a new server. Also returns a function that waits until it is up."""
     folder = home.cache / "prefect"
     folder.mkdir(parents=True, exist_ok=True)
-    # It holds only run logs, and a database whose set-up was interrupted would never open.
-    if not (folder / "ready").exists():
-        for leftover in [*folder.glob("prefect.db*"), *folder.glob("memo_store.toml")]:
-            leftover.unlink()
-    (folder / "ready").unlink(missing_ok=True)
     url = os.environ["PREFECT_API_URL"] = f"http://{LOOPBACK}:{port}/api"
     environment = {
         "PREFECT_SERVER_UI_ENABLED": str(pages),
         "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(folder / "ui"),
         "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
         "PREFECT_LOGGING_LEVEL": "WARNING",
-        "PREFECT_SERVER_SERVICES_SCHEDULER_ENABLED": str(pages),
+        "PREFECT_API_DATABASE_MIGRATE_ON_START": "false",  # `prefect_server` has done that
+        # A server for one run only records it, and leaves out the scheduler and other polling services.
+        "PREFECT__SERVER_EPHEMERAL": "" if pages else "true",
         "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": url.removesuffix("/api"),
     }
-    arguments = ["-m", "flows.service.prefect_server", LOOPBACK, str(port)]
+    arguments = ["-m", "flows.service.prefect_server", str(folder), LOOPBACK, str(port)]
     server = Child.start("The Prefect server", arguments, folder / "server.log", environment)
-
-    def wait() -> None:
-        server.wait_for(f"{url}/health")
-        (folder / "ready").write_text(url)
-
-    return server, wait
+    return server, lambda: server.wait_for(f"{url}/health")
 
 
+@cache
 def use_prefect(home: Home) -> Callable[[], None]:
-    """The configured server, or that of `arbo serve`, or else one that ends with this process."""
-    marker = home.cache / "prefect" / "ready"
+    """Use the configured server, or that of `arbo serve`, or else start one that ends with this process.
+
+    Returns a function that waits until the server is up. A second call reuses the first one's server.
+    """
+    marker = home.cache / "prefect" / READY
     for url in (
         os.environ.get("PREFECT_API_URL"),
-        marker.read_text() if marker.exists() and is_serving(home) else None,
+        marker.read_text() if marker.exists() and presence.state(home) == "running" else None,
     ):
         if url and answers(f"{url.rstrip('/')}/health"):
             os.environ["PREFECT_API_URL"] = url
@@ -132,20 +130,12 @@ def use_prefect(home: Home) -> Callable[[], None]:
     return start_prefect(home, claim_port(), pages=False)[1]
 
 
-def is_serving(home: Home) -> bool:
-    try:
-        with FileLock(home.root / ".serve.lock", timeout=0):
-            return False
-    except Timeout:
-        return True
-
-
 def comparison_link(home: Home, settings: Settings, experiment_id: str) -> str:
     """Where an analyst sees the latest run's models side by side, and what must be running for that."""
     uri, marker = settings.models.tracking_uri, home.cache / "mlflow.url"
     if uri and uri.startswith("http"):
         return comparison.link(uri, experiment_id)
-    if not uri and marker.exists() and is_serving(home):
+    if not uri and marker.exists() and presence.state(home) == "running":
         return comparison.link(marker.read_text(), experiment_id)
     needs = "an MLflow server on `tracking_uri`" if uri else "`arbo serve`"
     return f"{comparison.link(f'http://{LOOPBACK}:{MLFLOW_PORT}', experiment_id)} (once {needs} is running)"

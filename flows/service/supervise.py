@@ -114,10 +114,12 @@ def _run_if_changed(job: Job, plan: RunPlan, last: journal.LastRun, files_digest
 
 
 def _run(job: Job, plan: RunPlan, already_read: list[ingest.Intake]) -> RunResult:
-    """The server, the workers and this process all load their libraries at the same time."""
+    """Run the flow. Prefect's server, the workers and this process all get ready at the same time."""
     wait_for_prefect = servers.use_prefect(job.home)
     with workers.local_processes(job.settings.compute.processes) as local:
         with fast_imports():
             from flows.weekly.flow import run_week
+            from flows.weekly.warm_up import warm_up
+        warm_up(job)
         wait_for_prefect()
         return run_week(job, plan, local, already_read)

@@ -37,7 +37,11 @@ def test_light_commands_load_no_heavy_library(cases, arguments, unloaded):
         (["run", "--cases", "cases.csv", "--to", "nobody"], "not an e-mail address"),
         (["run", "--cases", "cases.csv", "--as-of", "10/03/2024"], "not a date"),
         (["fit", "r0", "cases.csv", "--warmer", "1"], "does not apply"),
-        (["run", "--cases", "cases.csv", "--models", "absent:Model"], "absent:Model cannot be created"),
+        pytest.param(
+            ["run", "--cases", "cases.csv", "--models", "absent:Model"],
+            "absent:Model cannot be created",
+            marks=pytest.mark.slow,
+        ),
         (["models", "list"], "No model is registered"),
     ],
 )
