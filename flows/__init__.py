@@ -1,6 +1,6 @@
-"""Prefect flows and the command line. Wiring only: the arithmetic is in `arbo`."""
+"""The Prefect flows and the command line. They only connect the calculations, which are in `arbo`."""
 
 from flows.quiet import silence
 
-# Here, so that it also holds in scheduled runs and on Dask workers, which import flows by name.
+# This is called on import, so that it also applies to scheduled runs and to Dask workers.
 silence()

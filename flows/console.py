@@ -25,7 +25,7 @@ def note(text: str) -> None:
 
 
 def progress(text: str, about: str = "") -> None:
-    """A passing detail of a long step: one changing line on a terminal, an occasional line in a log."""
+    """Show how long work is going. A terminal gets one changing line, and a log a line every few seconds."""
     global _shown
     text = f"{about}: {text}" if about else text
     if sys.stderr.isatty():
@@ -48,7 +48,7 @@ def _cell(value: Any) -> str:
 
 
 def show_table(rows: Sequence[dict[Any, Any]], columns: Sequence[str]) -> None:
-    """Plain columns, never cut to the terminal's width, so that the output can be saved or searched."""
+    """Print rows in plain columns. They are not cut to the terminal's width, so a saved copy is whole."""
     columns = [name for name in columns if any(_cell(row.get(name)) != "-" for row in rows)] or list(columns)
     cells = [list(columns), *([_cell(row.get(name)) for name in columns] for row in rows)]
     widths = [max(len(line[at]) for line in cells) for at in range(len(columns))]

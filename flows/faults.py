@@ -28,7 +28,7 @@ def tolerated(home: Home, work: str, tell: Callable[[str], None]) -> Iterator[No
 
 
 def explained(error: Exception, home: Home, work: str = "The run") -> ArboError:
-    """The error in words for a user. The traceback of a bug is added to the home's error.log."""
+    """Put the error into words for a user. If it is a bug, add its traceback to the home's error.log."""
     if isinstance(error, ArboError):
         return error
     if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):

@@ -1,4 +1,4 @@
-"""The working folder. Nothing is written outside it."""
+"""The home folder, which holds all of an installation's files. A run writes nothing outside it."""
 
 import os
 import shutil
@@ -43,7 +43,7 @@ class Home:
 
     @property
     def withdrawn(self) -> Path:
-        """Weeks that were published from data since withdrawn."""
+        """Holds the bulletins that were taken out of `published` because the data no longer support them."""
         return self.root / "withdrawn"
 
     @property
@@ -64,12 +64,12 @@ class Home:
 
     @property
     def ended(self) -> Path:
-        """The series whose end has been announced."""
+        """Lists the series that their source no longer reports, so that each is announced only once."""
         return self.root / "ended-series.json"
 
     @property
     def sent_to_dhis2(self) -> Path:
-        """The data values that DHIS2 has accepted."""
+        """Lists the data values that DHIS2 has accepted, so that they are not sent again."""
         return self.root / "dhis2-sent.json"
 
     @property
@@ -78,7 +78,7 @@ class Home:
         return self.root / "cache"
 
     def enter(self) -> None:
-        """Create the folder, and send the libraries' own files into it. Call before importing them."""
+        """Create the folder, and make the libraries keep their files in it. Call before importing them."""
         if self.root.exists() and not self.root.is_dir():
             raise InputError(f"--home {self.root} is a file, not a folder.")
         scratch = self.cache / "tmp"
@@ -93,16 +93,16 @@ class Home:
 
     @contextmanager
     def lock(self) -> Iterator[None]:
-        """The system frees this lock when its process dies, so a killed run never blocks the next."""
+        """Keep other commands out of the home. The system frees the lock if this process is killed."""
         lock = FileLock(self.root / ".lock")
         try:
-            lock.acquire(timeout=2)  # long enough for a passing look by `arbo status` or the schedule
+            lock.acquire(timeout=2)  # `arbo status` and the schedule hold it for less than this
         except Timeout:
             raise BusyError(
                 f"Another arbo command is using {self.root}. Try again when it has finished."
             ) from None
         try:
-            # A killed download may hold patients' records.
+            # A download that a killed run left behind may hold patients' records.
             (self.cache / "download.zip").unlink(missing_ok=True)
             for leftover in (self.cache / "tmp").glob("tmp*"):
                 if leftover.is_dir() and leftover.stat().st_mtime < time.time() - _TEMPORARY_SECONDS:

@@ -1,4 +1,4 @@
-"""Turns off the libraries' telemetry and chatter. They read these variables when first imported."""
+"""Turns off the libraries' telemetry and logging, by variables that they read when first imported."""
 
 import gc
 import os
@@ -44,7 +44,7 @@ def silence() -> None:
 
 @contextmanager
 def fast_imports() -> Iterator[None]:
-    """Large libraries create millions of lasting objects, which the garbage collector need never examine."""
+    """Pause the garbage collector during imports, and make it skip the millions of objects they create."""
     gc.disable()
     try:
         yield

@@ -1,4 +1,4 @@
-"""What one run is asked to do: the settings file, with the command line's options laid over it."""
+"""What one run is asked to do: the settings file, overridden by the command line's options."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -19,14 +19,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Job:
-    """A request that has been checked, with everything that it left open decided."""
+    """A request that has been checked, with its settings loaded and its defaults filled in."""
 
     home: Home
     settings: Settings
     day: date
     lineup: "Lineup"
     dry_run: bool
-    is_day_given: bool = False  # by --as-of
+    is_day_given: bool = False  # whether --as-of set the day
     overridden: frozenset[str] = frozenset()  # the keys of [data] that the command line set
     logo: bytes | None = None
     oni: "Oni" = field(default_factory=dict)
@@ -40,10 +40,10 @@ class Request:
     to: list[str] = field(default_factory=list)
     dry_run: bool = False
     only_if_changed: bool = False
-    models: list[str] = field(default_factory=list)  # only these
+    models: list[str] = field(default_factory=list)  # the models to run; all of them if it is empty
 
     def job(self) -> "Job":
-        """Raises InputError for anything that is wrong with the request."""
+        """Check the request and load what it names. Raises InputError if anything is wrong with it."""
         home, settings = Home(Path(self.home)), self.settings()
         if self.as_of and self.as_of > date.today():
             raise InputError(f"--as-of {self.as_of} is in the future.")
@@ -107,7 +107,7 @@ def lineup(home: Home, settings: Settings, only: list[str]) -> "Lineup":
 
 
 def paths(home: Home, patterns: list[str]) -> list[Path]:
-    """Files by name or pattern, relative to the home folder. A pattern lets new files be dropped in."""
+    """Find the files that these names or wildcard patterns match, relative to the home folder."""
     found: list[Path] = []
     for pattern in patterns:
         matches = [pattern] if (home.root / pattern).exists() else sorted(glob(pattern, root_dir=home.root))  # noqa: PTH207

@@ -1,1 +1,1 @@
-"""MLflow: tracking of scores, packaging of models, and the champion alias."""
+"""Keeps scores and fitted models in MLflow, and marks each disease's champion there."""

@@ -1,4 +1,4 @@
-"""Each disease's registered forecaster and outbreak classifier. The `champion` alias is published."""
+"""Each disease's forecasters and classifiers in MLflow. The alias `champion` marks the published one."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -19,7 +19,11 @@ AUTO = "auto"
 
 @dataclass(frozen=True)
 class Champions:
-    """The tag `pinned` holds a version, published as it is, or a model, still retrained weekly."""
+    """The registered versions of one disease's forecaster, or of its outbreak classifier.
+
+    An operator's pin is kept in the tag `pinned`. A version number there is published unchanged, and a
+    model's name means that each week's new fit of that model is published.
+    """
 
     store: Store
     disease: str
@@ -60,12 +64,12 @@ class Champions:
         return str(current.tags["model"]) if current else None
 
     def versions(self) -> list[ModelVersion]:
-        """Newest first."""
+        """Return the registered versions, newest first."""
         found = self.store.client.search_model_versions(f"name = '{self.name}'")
         return sorted(found, key=lambda version: -int(version.version))
 
     def needed(self) -> set[tuple[str, int]]:
-        """The champion, and the one that a rollback would return to."""
+        """Return the versions that must not be deleted: the champion, and the one before it."""
         current = self.current()
         numbers = [current.version, current.tags.get("previous_champion")] if current else []
         return {(self.name, int(number)) for number in numbers if number}
@@ -82,7 +86,7 @@ class Champions:
         )
 
     def load(self, version: int) -> Any:
-        """A `PackagedModel`, or a `PackagedClassifier`."""
+        """Load a version, as a `PackagedModel` or a `PackagedClassifier`."""
         return packaging.load_model(f"models:/{self.name}/{version}")
 
     def move_alias(self, version: int, reason: str, remember: bool = True) -> None:

@@ -10,7 +10,7 @@ _SCORE_WIDTH, _DATASET_WIDTH = 105, 240  # pixels; the scores must fit on a lapt
 
 
 def saved_view(parent_run: str) -> tuple[str, str]:
-    """The experiment tag, as a key and a value, in which MLflow's pages keep a shared view."""
+    """Return the key and value of the experiment tag that makes MLflow's pages compare this run's models."""
     view = {
         "searchFilter": f"tags.mlflow.parentRunId = '{parent_run}'",
         "orderByKey": "metrics.`relative_wis`",
@@ -23,7 +23,7 @@ def saved_view(parent_run: str) -> tuple[str, str]:
 
 
 def link(server: str, experiment_id: str) -> str:
-    """The view's address, which stays the same from week to week. A password in `server` is left out."""
+    """Return the view's address, which is the same every week. A password in `server` is left out."""
     parts = urlsplit(server)
     base = parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl().rstrip("/")
     return (

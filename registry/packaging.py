@@ -1,4 +1,4 @@
-"""A forecaster or an outbreak classifier as an MLflow model: its name and its state as plain arrays."""
+"""Stores a forecaster or an outbreak classifier as an MLflow model: its name, and its state as arrays."""
 
 import json
 import shutil
@@ -34,7 +34,7 @@ ORIGIN = {"mlflow.source.name": "arbo", "mlflow.user": "arbo"}
 
 
 class PackagedModel(PythonModel):
-    """Stored models import this class by its name, so it must not move."""
+    """A forecaster as MLflow loads it. Stored models import this class by name, so it must not move."""
 
     def load_context(self, context: PythonModelContext) -> None:
         facts, state = _stored(context)
@@ -44,7 +44,7 @@ class PackagedModel(PythonModel):
         self.forecaster.state = _from_format_1(self.name, state) if facts["format"] == 1 else state
 
     def predict(self, context: Any, model_input: pd.DataFrame, params: Any = None) -> pd.DataFrame:
-        """Observations, as `arbo read` prints them, to forecasts from their newest week."""
+        """Forecast from the newest week of a table of observations, such as `arbo read` prints."""
         now = _nowcast(model_input, self.disease)
         members = self.forecaster.members if isinstance(self.forecaster, Ensemble) else [self.name]
         # Refuses weeks for a monthly model, and the reverse.
@@ -56,7 +56,7 @@ class PackagedModel(PythonModel):
 
 
 class PackagedClassifier(PythonModel):
-    """Stored classifiers import this class by its name, so it must not move."""
+    """A classifier as MLflow loads it. Stored models import this class by name, so it must not move."""
 
     def load_context(self, context: PythonModelContext) -> None:
         facts, state = _stored(context)
@@ -65,7 +65,7 @@ class PackagedClassifier(PythonModel):
         self.classifier.state = state
 
     def predict(self, context: Any, model_input: pd.DataFrame, params: Any = None) -> pd.DataFrame:
-        """Observations to the classifier's own probability, for the default thresholds, and its weight."""
+        """Give each place's chance of an epidemic by the default thresholds, and the classifier's weight."""
         panel = _nowcast(model_input, self.disease).panel
         odds = self.classifier.predict(panel, epidemic_threshold(panel, OutbreakRule()).cases)
         return pd.DataFrame(
@@ -106,7 +106,7 @@ def _from_format_1(name: str, state: State) -> State:
 
 
 def log_model(name: str, disease: str, model: StorableModel | OutbreakClassifier) -> str:
-    """Log it in the active run, and return its address."""
+    """Log the model in the active MLflow run, and return its address."""
     facts = {"format": FORMAT, "model": name, "disease": disease}
     if isinstance(model, OwnModel):
         facts["class"] = model.path
@@ -116,7 +116,7 @@ def log_model(name: str, disease: str, model: StorableModel | OutbreakClassifier
         facts_file.write_text(json.dumps(facts))
         arrays: dict[str, Any] = model.state
         np.savez_compressed(state_file, allow_pickle=False, **arrays)
-        # A copy, or the model would record where arbo happens to be installed.
+        # The code is copied, or the model would record where arbo happens to be installed.
         code = shutil.copy(Path(__file__).with_name(loader), folder)
         logged = mlflow.pyfunc.log_model(
             name=name.replace(".", "_"),  # MLflow refuses dots here

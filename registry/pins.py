@@ -1,4 +1,4 @@
-"""A note of the registry's pins in the home folder, for the weeks when MLflow cannot be asked."""
+"""Keeps a copy of the registry's pins in the home folder, for the weeks when MLflow is down."""
 
 import json
 from dataclasses import asdict, dataclass
@@ -24,7 +24,7 @@ def pin_key(disease: str, of_outbreaks: bool = False) -> str:
 
 
 def noted(home: Path) -> dict[str, Pin]:
-    """The pins as they were last seen, by `pin_key`."""
+    """Return the pins as they were last seen in MLflow, keyed by `pin_key`."""
     path = home / _FILE
     if not path.exists():
         return {}

@@ -47,7 +47,7 @@ def connect(home: Path, tracking_uri: str | None) -> Store:
 
 
 def _create(database: Path, artifacts: Path) -> None:
-    """Under another name first: MLflow cannot open a database whose set-up was interrupted."""
+    """Create the database under a temporary name, since MLflow cannot open one that is half set up."""
     from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
 
     with replacing(database) as draft:
@@ -57,7 +57,7 @@ def _create(database: Path, artifacts: Path) -> None:
 
 
 def _follow_move(database: Path, artifacts: Path) -> None:
-    """MLflow stores absolute paths. In a home that was copied they would still lead to the old one."""
+    """Rewrite MLflow's absolute paths if the home was moved or copied, so that they lead to this one."""
     with closing(sqlite3.connect(database, timeout=30)) as db, db:
         stored = db.execute(
             "SELECT artifact_location FROM experiments WHERE name IN (?, ?)", [WEEKLY_RUNS, BACKTESTS]

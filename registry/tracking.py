@@ -1,4 +1,4 @@
-"""Runs in MLflow: a parent for the week or backtest, and a child for each disease and model."""
+"""Logs runs to MLflow: a parent for the week or backtest, and a child for each disease and model."""
 
 import json
 import tempfile
@@ -21,7 +21,7 @@ from registry.store import Store
 
 @contextmanager
 def parent_run(store: Store, experiment: str, name: str, tags: Mapping[str, str]) -> Iterator[str]:
-    """Yields the run's id. Once it is done, the experiment's saved comparison shows its children."""
+    """Start a parent run and yield its id. Once it ends, the saved comparison shows its children."""
     identifier = store.experiment(experiment)
     mlflow.set_experiment(experiment_id=identifier)
     if experiment == WEEKLY_RUNS:  # weekly runs never overlap, so one that is still open is dead
@@ -34,13 +34,13 @@ def parent_run(store: Store, experiment: str, name: str, tags: Mapping[str, str]
 
 @contextmanager
 def reopened(parent: str) -> Iterator[None]:
-    """For a child that can be logged only after its `parent_run` has ended."""
+    """Open a parent run again after it has ended, to log one more child under it."""
     with mlflow.start_run(run_id=parent):
         yield
 
 
 def dataset_of(panel: Panel, name: str) -> Dataset:
-    """A description of the data behind a run. The data themselves stay in the archive."""
+    """Describe the data behind a run for MLflow. The data themselves stay in the archive."""
     profile = {
         "places": len(panel.locations),
         "first_week": str(panel.weeks[0]),
@@ -65,7 +65,7 @@ def log_child(
     tags: Mapping[str, str],
     fitted: StorableModel | OutbreakClassifier | None = None,
 ) -> tuple[str, str | None]:
-    """Call within `parent_run`. Returns the run's id and the stored model's address."""
+    """Log one model's run inside `parent_run`. Returns the run's id and the stored model's address."""
     own_tags = {**packaging.ORIGIN, **tags, "disease": disease, "model": model}
     with mlflow.start_run(run_name=child_name(disease, model, tags), nested=True, tags=own_tags) as run:
         # The model goes first: logging it rereads every metric of the run.

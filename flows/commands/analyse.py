@@ -52,7 +52,7 @@ def _read(files: list[Path], home: Path | None, unnamed: bool, given: Given) -> 
     settings = Request(str(folder.root), given).settings()
     data = settings.data
     gazetteer = read_places(folder.root / data.places if data.places else None)
-    # These settings say what the files named there hold, which others need not.
+    # These settings describe the files that arbo.toml names, and may be wrong for other files.
     own: Given = {name: given.get(name) for name in ("disease", "location", "year", "season", "counts")}
     named = {path.resolve() for pattern in data.cases for path in _matches(folder.root, pattern)}
     are_others = not named.issuperset(path.resolve() for path in files)
@@ -75,7 +75,7 @@ def read(
     *,
     given: Given,
 ) -> None:
-    """Print the table that files are understood as, and say how. Nothing is stored."""
+    """Print the table that arbo reads from the files, and how it read them. Nothing is stored."""
     from arbo.data.tables import to_csv
     from arbo.sources.merged import yearly_totals
 
@@ -140,7 +140,7 @@ def fit(
     *,
     given: Given,
 ) -> None:
-    """One published method on your own file."""
+    """Run one published method on your own file."""
     from arbo import api
 
     asked = {
@@ -195,7 +195,7 @@ def _sensitivity(text: str) -> float | None:
 
 
 def _show_extras(result: "Fit") -> None:
-    """What belongs to a whole series and not to one row."""
+    """Print the results that describe a whole series, and not one row of it."""
     each = list({(row["location"], row["disease"]): row for row in result.rows}.values())
     sections = [
         ("The index at 100 and 300 cases per 100,000", each, "index_at_100 index_at_300"),

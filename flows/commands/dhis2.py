@@ -54,7 +54,7 @@ def send(
     ] = False,
     home: options.HomeFolder = None,
 ) -> None:
-    """Send all that is published and that DHIS2 does not have yet. Exits with 1 if anything is left."""
+    """Send the published values that DHIS2 does not have yet. Exits with 1 if any stay unsent."""
     from flows.service.write_back import outage, write_back
 
     folder = options.home_at(home)

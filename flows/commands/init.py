@@ -48,15 +48,18 @@ def init(
         bool, typer.Option("--open-meteo", help="Fetch temperature. Free for non-commercial use only.")
     ] = False,
     coordinates: Annotated[
-        str | None, typer.Option(metavar="LAT,LON", help="For the weather of places without a boundary.")
+        str | None,
+        typer.Option(metavar="LAT,LON", help="Where to take the weather for places without a boundary."),
     ] = None,
     language: Annotated[
-        Literal["pt-BR", "es", "en"] | None, typer.Option(help="Of the bulletin and the mail.")
+        Literal["pt-BR", "es", "en"] | None, typer.Option(help="The language of the bulletin and the mail.")
     ] = None,
-    department: Annotated[str | None, typer.Option(metavar="NAME", help="Heads the bulletin.")] = None,
+    department: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The name at the top of the bulletin.")
+    ] = None,
     logo: Annotated[Path | None, typer.Option(metavar="FILE", help="A PNG or JPEG, beside the name.")] = None,
     timezone: Annotated[
-        str | None, typer.Option(metavar="ZONE", help="Of the schedule, as in America/Lima.")
+        str | None, typer.Option(metavar="ZONE", help="The schedule's time zone, such as America/Lima.")
     ] = None,
     dhis2: Annotated[
         str | None, typer.Option(metavar="URL", help="Read from this DHIS2. The token is ARBO_DHIS2_TOKEN.")
@@ -69,7 +72,8 @@ def init(
         ),
     ] = None,
     level: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="Of DHIS2's units to forecast. Default: 2.")
+        int | None,
+        typer.Option(min=1, metavar="N", help="The level of DHIS2's units to forecast. Default: 2."),
     ] = None,
     period: Annotated[
         Literal["Monthly", "Weekly", "WeeklySunday"] | None,
@@ -166,7 +170,7 @@ def _coordinates(text: str | None) -> tuple[float, float] | None:
 def _own_places(
     home: "Home", settings: "Settings", coordinates: tuple[float, float] | None, needs_them: bool
 ) -> Given:
-    """Reads the cases, so that a fault shows now. Writes a places file if they or the boundaries give one."""
+    """Read the cases, so that a fault shows now, and write a places file for places outside Brazil."""
     from arbo.data.places import is_brazilian
     from arbo.data.storage import write_bytes
     from arbo.data.tables import to_csv
@@ -210,7 +214,7 @@ def _lines(values: Given, home: Path) -> str:
 
 
 def _toml(value: object, home: Path) -> str:
-    """Paths inside the home are written relative to it, so that it can be moved."""
+    """Write a value as TOML. A path inside the home is made relative, so that the home can be moved."""
     if isinstance(value, dict):
         return (
             f"{{ {', '.join(f'{_toml(key, home)} = {_toml(item, home)}' for key, item in value.items())} }}"

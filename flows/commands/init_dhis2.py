@@ -19,7 +19,7 @@ _CONTEXT = ("population", "temperature", "rain")
 def dhis2_settings(
     given: dict[str, Any], elements: list[str], home: Home, settings: Settings
 ) -> dict[str, Any]:
-    """`given`, with the identifier of each of `elements`, which are ROLE=NAME."""
+    """Look up each of `elements`, written ROLE=NAME, and return `given` with their identifiers added."""
     try:
         dhis2 = Dhis2(**given)
     except ValidationError as error:

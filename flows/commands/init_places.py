@@ -12,7 +12,7 @@ from arbo.sources.parsing.locations import PARENT_SEPARATOR
 def places_table(
     merged: Merged, shapes: Mapping[str, Rings], coordinates: tuple[float, float] | None
 ) -> pd.DataFrame:
-    """A row for each place and each of its parents. `coordinates` serve those without a boundary."""
+    """Make a row for each place and each of its parents. Those without a boundary get `coordinates`."""
     latest = merged.latest.reindex(columns=["location", "name", "population"]).groupby("location").last()
     table = latest.assign(name=latest["name"].astype("str").fillna(latest.index.to_series()))
     table = table.join(centres(shapes, table["name"].to_dict()))
@@ -22,7 +22,7 @@ def places_table(
     for place in table.index.intersection(list(merged.parents)):
         line, child = merged.parents[place].split(PARENT_SEPARATOR), place
         for step, name in enumerate(line):
-            # A parent is known by its whole line, since a province often shares its capital's name.
+            # A parent is identified with all its ancestors, since a province often shares its capital's name.
             parent = PARENT_SEPARATOR.join(line[step:])
             if parent in merged.parents and parent in table.index:
                 parent = f"{parent} (total)"

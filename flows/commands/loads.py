@@ -27,13 +27,13 @@ _COLUMNS = [
     "added",
     "state",
 ]
-_NAMED = 3  # sources in the list, and places of a source
-_NAMED_REWRITTEN = 30  # places; --json has them all
+_NAMED = 3  # how many sources of a load, or places of a source, are shown by name
+_NAMED_REWRITTEN = 30  # how many rewritten places are shown; --json has them all
 
 
 @app.command("list")
 def list_entries(as_json: options.Json = False, home: options.HomeFolder = None) -> None:
-    """What was stored when, oldest first."""
+    """List what was stored and when, oldest first."""
     from arbo.data.archive.entries import read_entries
 
     archive = options.home_at(home).archive
@@ -49,7 +49,7 @@ def list_entries(as_json: options.Json = False, home: options.HomeFolder = None)
 
 @app.command()
 def show(number: Number, as_json: options.Json = False, home: options.HomeFolder = None) -> None:
-    """A load's sources, what they cover, and what it changed."""
+    """Show a load's sources, what they cover, and what it changed."""
     from arbo.data.archive.entries import read_entries
 
     entries = read_entries(options.home_at(home).archive)
@@ -74,7 +74,7 @@ def show(number: Number, as_json: options.Json = False, home: options.HomeFolder
 
 @app.command()
 def undo(number: Number, home: options.HomeFolder = None) -> None:
-    """Withdraw a load, as if it had never come. The number of an undo takes that undo back."""
+    """Withdraw a load, as if it had never come. To take an undo back, give the undo's number."""
     from arbo.data.archive.store import Archive
 
     folder = options.home_at(home)

@@ -10,7 +10,7 @@ from flows import console
 from flows.commands import options
 
 app = typer.Typer(
-    help="Try the mail settings, or see to the messages that are waiting.", no_args_is_help=True
+    help="Try the mail settings, or manage the messages that are waiting.", no_args_is_help=True
 )
 
 
@@ -44,7 +44,7 @@ def test(
 
 @app.command("list")
 def list_unsent(home: options.HomeFolder = None) -> None:
-    """The unsent messages, and why each waits."""
+    """List the unsent messages, and why each is waiting."""
     from arbo.data.weeks import week_label
     from arbo.mail.ledger import Ledger
     from arbo.mail.post import SHORT_ID_LENGTH
@@ -70,7 +70,7 @@ def list_unsent(home: options.HomeFolder = None) -> None:
 
 @app.command()
 def drop(
-    message: Annotated[str, typer.Argument(help="As `arbo mail list` shows it.")],
+    message: Annotated[str, typer.Argument(help="The message's id, from `arbo mail list`.")],
     home: options.HomeFolder = None,
 ) -> None:
     """Give up an unsent message. If nobody received it, the next run tells its team afresh."""

@@ -16,10 +16,15 @@ if TYPE_CHECKING:
     from registry.champions import Champions
 
 app = typer.Typer(help="The registry: list, promote and roll back models.", no_args_is_help=True)
-Disease = Annotated[str | None, typer.Option(help="Needed if several are registered.")]
+Disease = Annotated[str | None, typer.Option(help="The disease. It is needed if several are registered.")]
 Outbreak = Annotated[
     bool, typer.Option("--outbreak", help="The outbreak classifier, and not the forecaster.")
 ]
+
+_COLUMNS = [
+    "name", "version", "model", "week", "relative_wis", "coverage_95", "rmse", "brier_skill", "share_right",
+    "data_digest", "role", "reason",
+]  # fmt: skip
 
 
 @contextmanager
@@ -57,7 +62,7 @@ def _only(found: list["Champions"]) -> "Champions":
 
 @app.command("list")
 def list_versions(
-    disease: Annotated[str | None, typer.Option(help="Only this one.")] = None,
+    disease: Annotated[str | None, typer.Option(help="List only this disease.")] = None,
     everything: Annotated[
         bool, typer.Option("--all", help="Every version, not only each model's newest.")
     ] = False,
@@ -65,7 +70,7 @@ def list_versions(
     as_json: options.Json = False,
     home: options.HomeFolder = None,
 ) -> None:
-    """Versions with their scores, and why the champion is the champion."""
+    """List the registered versions with their scores, and say why the champion was chosen."""
     rows = []
     with _registered(home, disease, outbreak) as found:
         for champions in found:
@@ -86,23 +91,7 @@ def list_versions(
     if as_json:
         print(json.dumps(rows))
     else:
-        console.show_table(
-            rows,
-            [
-                "name",
-                "version",
-                "model",
-                "week",
-                "relative_wis",
-                "coverage_95",
-                "rmse",
-                "brier_skill",
-                "share_right",
-                "data_digest",
-                "role",
-                "reason",
-            ],
-        )
+        console.show_table(rows, _COLUMNS)
 
 
 @app.command()

@@ -58,7 +58,7 @@ def home_at(folder: Path | None, default: str = ".") -> "Home":
 
 
 def data_overrides(**given: Any) -> dict[str, Any]:
-    """The options that were given, as values for [data]."""
+    """Turn the options that were given into values that override the settings under [data]."""
 
     def plain(value: Any) -> Any:
         if isinstance(value, list):

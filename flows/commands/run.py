@@ -61,7 +61,7 @@ def run(
     *,
     given: Given,
 ) -> None:
-    """One weekly run: read, validate, forecast, publish and alert."""
+    """Make one weekly run: read, validate, forecast, publish and alert."""
     from flows.request import Request
 
     folder = options.home_at(home)
@@ -78,7 +78,7 @@ def run(
 
 
 def demo(home: options.HomeFolder = None) -> None:
-    """A whole weekly run, offline, on a simulated region. Default folder: arbo-demo."""
+    """Make a whole weekly run, offline, on a simulated region. Default folder: arbo-demo."""
     from arbo.data import simulate
     from arbo.data.tables import to_csv
     from flows.request import Request

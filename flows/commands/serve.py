@@ -25,10 +25,14 @@ def serve(
     host: Annotated[
         str, typer.Option(help="The bulletin's address. Beyond loopback it needs ARBO_BULLETIN_PASSWORD.")
     ] = "127.0.0.1",
-    mlflow_port: Annotated[int, typer.Option(help="Unless `tracking_uri` names a server.")] = 5000,
-    prefect_port: Annotated[int, typer.Option(help="Unless PREFECT_API_URL names a server.")] = 4200,
+    mlflow_port: Annotated[
+        int, typer.Option(help="MLflow's port, unless `tracking_uri` names a server.")
+    ] = 5000,
+    prefect_port: Annotated[
+        int, typer.Option(help="Prefect's port, unless PREFECT_API_URL names a server.")
+    ] = 4200,
     only: Annotated[
-        Literal["schedule", "bulletin"] | None, typer.Option(help="One part alone, as in a container.")
+        Literal["schedule", "bulletin"] | None, typer.Option(help="Run only this part, as a container does.")
     ] = None,
     home: options.HomeFolder = None,
 ) -> None:
@@ -78,7 +82,7 @@ def serve(
 
 
 def _start_mlflow(home: "Home", settings: "Settings", port: int) -> list["Child"]:
-    """Start the home's own server, unless the settings name another, and print where its models compare."""
+    """Start the home's own server, unless the settings name another, and print the link to its models."""
     from flows.service import servers
 
     children, experiment_id = [], servers.weekly_experiment(home)

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 def status(as_json: options.Json = False, home: options.HomeFolder = None) -> None:
-    """The service, the last run, the data's age and unsent mail. Exits with 1 when a person is needed."""
+    """Show the service, the last run, the data's age and unsent mail. Exits with 1 if any needs attention."""
     from arbo.settings import load_settings
     from flows.service.health import examine
 

@@ -14,7 +14,7 @@ from flows.home import BusyError, Home
 from flows.service import journal, presence
 from flows.weekly.home_state import HomeState
 
-_MOST = 0.5  # of the places
+_NO_DATA_SHARE = 0.5  # `arbo status` asks for attention when more than this share of places is at no_data
 
 
 class Health(BaseModel):
@@ -106,13 +106,13 @@ def _undo_concerns(state: HomeState) -> list[str]:
 
 
 def _level_concerns(levels: dict[str, int] | None) -> list[str]:
-    if not levels or levels[NO_DATA] <= _MOST * (places := sum(levels.values())):
+    if not levels or levels[NO_DATA] <= _NO_DATA_SHARE * (places := sum(levels.values())):
         return []
     return [f"{levels[NO_DATA]} of {places} places are at {NO_DATA}; the bulletin says why"]
 
 
 def _service_concerns(home: Home, service: presence.State, overdue: datetime | None) -> list[str]:
-    """A home that is run by hand, or by another scheduler, is not held to the schedule's hour."""
+    """Report a dead service or an overdue run. No run is overdue in a home that never used `arbo serve`."""
     concerns = []
     if service == "died":
         concerns.append(

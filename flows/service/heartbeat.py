@@ -11,7 +11,10 @@ _TIMEOUT_SECONDS = 10
 
 
 def ping(monitor: Monitor) -> None:
-    """A failure is only noted. The URL is a secret, so neither it nor an error's text is ever shown."""
+    """Fetch the monitor's URL, and only print a note if that fails.
+
+    The URL is a secret, so neither it nor the text of an error is ever shown.
+    """
     if monitor.heartbeat_url is None:
         return
     request_log = logging.getLogger("httpx")  # records every URL

@@ -1,4 +1,4 @@
-"""What the last run did, for `arbo status` and for deciding whether another is due."""
+"""Records what the last run did, for `arbo status`, and decides from that whether another run is due."""
 
 import contextlib
 from datetime import UTC, date, datetime, timedelta
@@ -27,7 +27,7 @@ class LastRun(BaseModel):
     period: str = WEEKLY.name
     weeks_late: int = 0
     new_week_at: datetime | None = None  # when that week was first published
-    files_digest: str | None = None  # of what it read; see `flows.weekly.changes`
+    files_digest: str | None = None  # a hash of the files that it read; see `flows.weekly.changes`
 
 
 def now() -> datetime:
@@ -45,9 +45,9 @@ def write(home: Home, run: LastRun) -> None:
 
 
 def last_tick(schedule: Schedule, moment: datetime) -> datetime:
-    """The latest scheduled time up to `moment`."""
+    """Return the latest scheduled time that is not after `moment`."""
     zone = ZoneInfo(schedule.timezone)
-    # By the wall clock, as Prefect reckons it.
+    # Prefect reads the cron line in local wall-clock time, so this does too.
     clock = moment.astimezone(zone).replace(tzinfo=None, microsecond=0) + timedelta(seconds=1)
     times = croniter(schedule.cron, clock)
     try:
@@ -60,7 +60,10 @@ def last_tick(schedule: Schedule, moment: datetime) -> datetime:
 
 
 def is_due(last: LastRun | None, schedule: Schedule, moment: datetime) -> bool:
-    """However many times were missed, one run catches up, and the rest find nothing due."""
+    """Whether to start a run now: a scheduled time has passed, or the last run failed or found no new week.
+
+    However many scheduled times were missed, one run catches up with them all.
+    """
     tick = last_tick(schedule, moment)
     if last is None or last.started < tick or last.state == "running":
         return True
@@ -71,7 +74,7 @@ def is_due(last: LastRun | None, schedule: Schedule, moment: datetime) -> bool:
 
 
 def missed_tick(last: LastRun | None, schedule: Schedule, moment: datetime) -> datetime | None:
-    """The latest scheduled time that has gone unanswered for too long, if any."""
+    """Return the latest scheduled time that is over four days past, if no new week was published for it."""
     tick = last_tick(schedule, moment - _PATIENCE)
     if last is None or last.new_week_at is None:
         return None
@@ -86,13 +89,13 @@ def missed_tick(last: LastRun | None, schedule: Schedule, moment: datetime) -> d
 
 
 def overdue_tick(last: LastRun | None, schedule: Schedule, moment: datetime) -> datetime | None:
-    """The latest scheduled time, if no run has started since and one should have."""
+    """Return the latest scheduled time that is over an hour past, if no run has started since."""
     tick = last_tick(schedule, moment - _TIME_TO_START)
     return tick if last is None or last.started < tick else None
 
 
 def silence(last: LastRun, settings: Settings) -> list[str]:
-    """A line for the operator if the source has been silent for too long, and otherwise none."""
+    """Return a warning for the operator if the data are over `late_weeks` late, or else an empty list."""
     if last.week is None or last.weeks_late <= settings.alerts.no_data.late_weeks:
         return []
     return [

@@ -1,4 +1,4 @@
-"""Mail to whoever keeps the service running."""
+"""Mails the operator about faults, and sends the messages that are waiting."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -25,14 +25,14 @@ _INCIDENTAL = re.compile(
 
 
 def send_waiting(home: Home, settings: Settings) -> post.SendSummary:
-    """Send what is owed. A message that nobody has received goes to its team's present addresses."""
+    """Send the unsent messages. One that nobody has received goes to its team's present addresses."""
     ledger = Ledger(home.ledger)
     ledger.readdress({team.key: team.to for team in settings.teams} | {OPERATOR: settings.mail.operator})
     return post.deliver(ledger, settings.mail, home.outbox)
 
 
 def faults(lines: Iterable[str]) -> dict[str, str]:
-    """Each line, under a key that is the same whenever that fault recurs."""
+    """Key each line by its text without times and identifiers, so that a repeated fault is recognised."""
     return {_INCIDENTAL.sub("", line): line for line in lines}
 
 

@@ -12,11 +12,11 @@ from arbo.errors import ArboError
 from flows.home import Home
 
 State = Literal["never started", "running", "stopped", "died"]
-_LOCK_SECONDS = 2  # long enough for a passing look by `arbo status`
+_LOCK_SECONDS = 2  # `arbo status` holds the lock for less than this
 
 
 def state_file(home: Home) -> Path:
-    """Says "running" or "stopped". It outlives a killed service, which the lock does not."""
+    """This file says "running" or "stopped". If it says "running" and the lock is free, the service died."""
     return home.root / ".serve.state"
 
 
@@ -26,7 +26,7 @@ def _lock(home: Home) -> FileLock:
 
 @contextmanager
 def serving(home: Home) -> Iterator[None]:
-    """Hold the home's schedule. Unless the block ends without an error, the service counts as dead."""
+    """Mark `arbo serve` as running in this home. If the block raises or is killed, it counts as dead."""
     try:
         held = _lock(home).acquire(timeout=_LOCK_SECONDS)
     except Timeout:

@@ -37,7 +37,7 @@ def check(home: str) -> str:
         return "another run is under way"
     if not due:
         return "nothing is due"
-    # In its own process, so that even a run killed for lack of memory is noticed here.
+    # The run gets its own process, so that this one notices if it is killed for lack of memory.
     status = subprocess.run(
         [sys.executable, "-P", "-m", "flows", "run", "--home", home, "--if-changed"], check=False
     ).returncode

@@ -36,7 +36,7 @@ class Child:
     def start(
         cls, name: str, arguments: list[str], log: Path | None, environment: dict[str, str] | None = None
     ) -> "Child":
-        """`arguments` are Python's. Without a log, the child shares this process's output."""
+        """Start Python with `arguments`. Without a log file, the child shares this process's output."""
         command = [sys.executable, "-P", "-m", "flows.service.child_guard", sys.executable, "-P", *arguments]
         output = log.open("wb") if log else None
         process = subprocess.Popen(
@@ -83,7 +83,7 @@ def answers(url: str) -> bool:
 
 
 def claim_port(port: int = 0) -> int:
-    """A free port, or an error if the one asked for is taken."""
+    """Return `port` if it is free, or any free port for 0. Raises ArboError if it is taken."""
     try:
         with socket.create_server((LOOPBACK, port)) as probe:
             return int(probe.getsockname()[1])
@@ -94,7 +94,7 @@ def claim_port(port: int = 0) -> int:
 
 
 def start_prefect(home: Home, port: int, pages: bool) -> tuple[Child, Callable[[], None]]:
-    """Points Prefect's client at a new server. Also returns a function that waits until it is up."""
+    """Start a server and point Prefect's client at it. Returns it, and a function that waits for it."""
     folder = home.cache / "prefect"
     folder.mkdir(parents=True, exist_ok=True)
     url = os.environ["PREFECT_API_URL"] = f"http://{LOOPBACK}:{port}/api"
@@ -131,7 +131,7 @@ def use_prefect(home: Home) -> Callable[[], None]:
 
 
 def comparison_link(home: Home, settings: Settings, experiment_id: str) -> str:
-    """Where an analyst sees the latest run's models side by side, and what must be running for that."""
+    """Return the link to MLflow's comparison of the latest models, with a hint if no server is running."""
     uri, marker = settings.models.tracking_uri, home.cache / "mlflow.url"
     if uri and uri.startswith("http"):
         return comparison.link(uri, experiment_id)
@@ -142,14 +142,14 @@ def comparison_link(home: Home, settings: Settings, experiment_id: str) -> str:
 
 
 def weekly_experiment(home: Home) -> str | None:
-    """Its id, once it and any local database exist. None if MLflow cannot be opened."""
-    # In a process of its own, so that a long-lived caller never holds MLflow in memory.
+    """Return the id of MLflow's weekly experiment, creating it if need be, or None if MLflow fails."""
+    # This takes a process of its own, so that a long-lived caller never holds MLflow in memory.
     command = [sys.executable, "-P", "-m", "flows.service.open_mlflow", str(home.root)]
     return subprocess.run(command, check=False, stdout=subprocess.PIPE, text=True).stdout.strip() or None
 
 
 def start_mlflow(home: Home, port: int) -> Child:
-    """Call `weekly_experiment` first, which creates the database safely."""
+    """Start MLflow's server. Call `weekly_experiment` first, which creates the database safely."""
     (home.cache / "mlflow.url").write_text(f"http://{LOOPBACK}:{port}")
     arguments = [
         "-m",

@@ -32,7 +32,7 @@ def serving(published: Path, host: str, port: int) -> Iterator[int]:
     password = os.environ.get(PASSWORD_VARIABLE) or None
     if not password and not _is_loopback(host):
         raise InputError(f"To serve the bulletin on {host}, beyond this machine, set {PASSWORD_VARIABLE}.")
-    # Bound here, since uvicorn answers a taken port by ending its thread.
+    # The port is bound here, since uvicorn answers a taken port by ending its thread.
     try:
         listener = socket.create_server((host, port))
     except (OSError, OverflowError) as error:

@@ -1,4 +1,4 @@
-"""Around the flow: the journal, delivery of mail, and telling the operator."""
+"""Plans and starts a run, records it in the journal, sends its mail, and tells the operator of faults."""
 
 import contextlib
 from dataclasses import replace
@@ -31,6 +31,13 @@ def execute(request: Request) -> tuple[RunResult, post.SendSummary]:
             return _run(job, plan, already_read), post.SendSummary()
     except Exception as error:
         raise explained(error, job.home) from None
+    return _run_and_report(job, plan, already_read, request.only_if_changed)
+
+
+def _run_and_report(
+    job: Job, plan: RunPlan | None, already_read: list[ingest.Intake], only_if_changed: bool
+) -> tuple[RunResult, post.SendSummary]:
+    """Make a current or silent run, record it in the journal, and send its mail and the operator's."""
     home, settings, last = job.home, job.settings, journal.read(job.home)
     entry = journal.LastRun(
         started=journal.now(),
@@ -42,7 +49,7 @@ def execute(request: Request) -> tuple[RunResult, post.SendSummary]:
         journal.write(home, entry)
         PublishedWeeks(home.published).tidy()
         plan = plan or _plan(job, already_read)
-        if request.only_if_changed and last and last.state == "done" and not already_read:
+        if only_if_changed and last and last.state == "done" and not already_read:
             result = _run_if_changed(job, plan, last, entry.files_digest)
         else:
             result = _run(job, plan, already_read)
@@ -59,27 +66,24 @@ def execute(request: Request) -> tuple[RunResult, post.SendSummary]:
         raise failure from None
 
     entry.state, entry.problems = "incomplete" if result.problems else "done", list(result.problems)
-    # With nothing new, the last run's warnings stand, but for those on DHIS2, which has been tried again.
-    standing = (
+    # If nothing was new, the last run's warnings still apply, except those on DHIS2, which was tried again.
+    kept = (
         [] if result.report or not last else [line for line in last.warnings if not line.startswith(PREFIX)]
     )
-    entry.warnings = [*standing, *result.warnings]
+    entry.warnings = [*kept, *result.warnings]
     if result.report and not job.dry_run:
         if entry.week is None or (result.data_week or entry.week) > entry.week:
             entry.new_week_at = journal.now()
-        entry.week, entry.weeks_late, entry.period = (
-            result.data_week,
-            result.weeks_late,
-            result.report.period.name,
-        )
-    elif result.report:  # the teams have not been told of these files' news
+        entry.week, entry.weeks_late = result.data_week, result.weeks_late
+        entry.period = result.report.period.name
+    elif result.report:  # a dry run mailed nobody, so the next run must still find these files new
         entry.files_digest = None
     delivery = post.SendSummary() if job.dry_run else operator.send_waiting(home, settings)
     journal.write(home, entry)
     if not job.dry_run:
         found = operator.faults([*result.problems, *result.warnings, *journal.silence(entry, settings)])
         operator.report(home, settings, "The weekly run needs attention", found | delivery.faults)
-        if request.only_if_changed:  # as the schedule runs it
+        if only_if_changed:  # the schedule starts its runs with --if-changed
             heartbeat.ping(settings.monitor)
     return result, delivery
 
@@ -108,9 +112,8 @@ def _run_if_changed(job: Job, plan: RunPlan, last: journal.LastRun, files_digest
     if files_digest and files_digest == last.files_digest:
         return RunResult()
     already_read = [ingest.gather(job.home, job.settings, job.day)]
-    return (
-        _run(job, plan, already_read) if changes.has_news(job, plan, already_read[0], last) else RunResult()
-    )
+    has_news = changes.has_news(job, plan, already_read[0], last)
+    return _run(job, plan, already_read) if has_news else RunResult()
 
 
 def _run(job: Job, plan: RunPlan, already_read: list[ingest.Intake]) -> RunResult:

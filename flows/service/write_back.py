@@ -11,13 +11,13 @@ from arbo.sources.services.dhis2.client import Client
 from arbo.sources.services.web import Web
 from flows.home import Home
 
-PREFIX = "Writing to DHIS2: "  # of every line for the operator
+PREFIX = "Writing to DHIS2: "  # starts every line for the operator
 
 
 def write_back(
     home: Home, settings: Settings, dry_run: bool = False, has_fetched_units: bool = False
 ) -> tuple[Sent, list[str]]:
-    """The caller holds the home's lock. Returns what was sent, and lines on what needs a person."""
+    """Send the published values, and return what was sent and any warnings. The caller holds the lock."""
     with Web(settings.services) as web:
         client = Client(web, settings.dhis2)
         try:

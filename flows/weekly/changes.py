@@ -1,4 +1,4 @@
-"""Whether the sources have anything new. It loads neither Prefect, MLflow nor Great Expectations."""
+"""Checks whether the sources have anything new, without loading Prefect, MLflow or Great Expectations."""
 
 import hashlib
 
@@ -16,7 +16,7 @@ from flows.weekly.plan import RunPlan
 
 
 def files_digest(job: Job) -> str | None:
-    """A fingerprint of all that a run on this day would read. None if it would ask a service."""
+    """Hash the day, the data settings and the files that the run would read. None if it asks a service."""
     data, watch = job.settings.data, job.settings.watch
     if watch.places or watch.companions or watch.open_meteo or job.settings.dhis2.cases:
         return None
@@ -32,7 +32,7 @@ def files_digest(job: Job) -> str | None:
 
 
 def has_news(job: Job, plan: RunPlan, intake: Intake, last: LastRun) -> bool:
-    """True too where anything is amiss, so that the full run can look into it."""
+    """Whether a run would change the bulletin. A fault counts as news, so that the full run reports it."""
     if intake.failures or intake.stored is None or HomeState.of(job.home).has_unpublished_undo:
         return True
     read = [*intake.from_files, *intake.from_services]

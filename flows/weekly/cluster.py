@@ -1,4 +1,4 @@
-"""The optional Dask cluster, which takes the work that is done place by place."""
+"""The executor for an optional Dask cluster, which takes the work that is done place by place."""
 
 import contextlib
 import time
@@ -17,13 +17,13 @@ from flows.weekly.workers import in_order
 
 _CONNECT_SECONDS, _FIRST_WORKER_SECONDS = 10, 30
 _NO_WORKER_SECONDS = 60  # long enough for a worker to be restarted
-_SCHEDULER_SECONDS = 20  # for its answer to a question
+_SCHEDULER_SECONDS = 20  # how long the scheduler may take to answer
 _POLL_SECONDS = 1
 _ADVICE = "Restart the cluster, or remove `dask_address` under [compute] to work locally."
 
 
 def task_runner(address: str) -> Any:
-    """Raises ServiceError if the cluster is not there, or has no worker."""
+    """Return Prefect's task runner for the cluster. Raises ServiceError if it is down or has no worker."""
     try:
         from distributed import Client
         from prefect_dask.task_runners import DaskTaskRunner
@@ -49,7 +49,7 @@ def _work_on_chunk(call: Sealed) -> Sealed:
 
 @dataclass(frozen=True)
 class _Chunk:
-    """Work that was handed to the cluster. Dask itself would wait for ever for a worker to take it."""
+    """A job on the cluster. Unlike Dask's own future, it stops waiting once no worker is left."""
 
     future: Any  # Prefect's
 
@@ -81,5 +81,8 @@ class _Chunk:
 
 
 def spread(function: Callable[[Any], Result], items: Iterable[Any]) -> Iterator[Result]:
-    """Within a flow that has the cluster's task runner. Raises ServiceError if the cluster dies."""
+    """Map `function` over `items` on the cluster. Call this inside a flow that uses `task_runner`.
+
+    Raises ServiceError if the cluster dies.
+    """
     return in_order(lambda item: _Chunk(_work_on_chunk.submit(Sealed((function, item)))), items)

@@ -1,4 +1,4 @@
-"""From what a run has read to the archive. It loads neither Prefect, MLflow nor Great Expectations."""
+"""Stores what a run has read in the archive, without loading Prefect, MLflow or Great Expectations."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,13 +17,16 @@ from flows.weekly.plan import RunPlan
 
 @dataclass(frozen=True)
 class Loaded:
-    versions: pd.DataFrame | None  # all that the run may draw on
-    added: int = 0  # of those, the ones that it stored
+    versions: pd.DataFrame | None  # every row that the run may use, in all of its vintages
+    added: int = 0  # how many of those rows this run stored
     warnings: tuple[str, ...] = ()
 
 
 def as_part(read: Reading, checked: Reading) -> Part:
-    """The rows that passed the checks. A place that lost all of its rows to them is not one with no cases."""
+    """Prepare the rows that passed the checks for the archive.
+
+    A place whose rows all failed is marked as set aside, so that the archive does not give it zero cases.
+    """
     lost: set[str] = set()
     if checked.coverage:
         whole = read.table.loc[~is_partial(read.table), "location"]
@@ -34,7 +37,7 @@ def as_part(read: Reading, checked: Reading) -> Part:
 def delivery_of(
     job: Job, plan: RunPlan, files: Sequence[Part], answers: Sequence[Part]
 ) -> tuple[Delivery, list[str]]:
-    """What the run delivers, and warnings about sources that still hold what a person has withdrawn."""
+    """Choose the files and service answers to store, and warn of any that repeat an undone load."""
     entries, kept, warnings = read_entries(job.home.archive), [], []
     for part in files:
         option, load = _option(part), entries.withdrew(part.source)
@@ -64,7 +67,7 @@ def delivery_of(
 def load(
     job: Job, plan: RunPlan, stored: pd.DataFrame | None, files: Sequence[Part], answers: Sequence[Part]
 ) -> Loaded:
-    """Store the delivery as one load. A look back uses only what counts as known on its day."""
+    """Store the files and answers as one load. A past run stores nothing, and only holds them in memory."""
     delivery, warnings = delivery_of(job, plan, files, answers)
     if plan.is_past:
         new = appended(delivery.new_versions(stored)) if delivery.parts else None
@@ -89,12 +92,12 @@ def brings_counts(
 
 
 def _option(part: Part) -> str:
-    """The option that names such a file."""
+    """The command-line option that takes this kind of file: `cases` or `weather`."""
     return "cases" if part.table["cases"].notna().any() else "weather"
 
 
 def _unused_files(job: Job, files: Sequence[Part], new: pd.DataFrame | None) -> list[str]:
-    """For each file on a look back's command line, a warning that says how little of it counted."""
+    """Warn that a past run ignored the files on its command line, except for periods new to the archive."""
     seen = (
         None
         if new is None

@@ -1,4 +1,4 @@
-"""Imported by the process that workers are forked from, so that each starts with its libraries loaded."""
+"""The process that forks the workers imports this, so that each starts with its libraries loaded."""
 
 import atexit
 import os

@@ -14,14 +14,14 @@ Result = TypeVar("Result")
 
 
 class Sealed:
-    """Prefect and Dask search every list, dictionary and dataclass that a task touches, but not this."""
+    """Hides a value from Prefect and Dask, which would slowly search every list and dataclass inside it."""
 
     def __init__(self, content: Any) -> None:
         self.content = content
 
 
 def step(doing: str) -> Callable[[Callable[Arguments, Result]], Callable[Arguments, Result]]:
-    """The task takes the function's name. `doing` describes it in Prefect's pages and on the console."""
+    """Make a function a task of the same name. `doing` describes it in Prefect's pages and on the console."""
 
     def decorate(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
         @task(

@@ -1,4 +1,4 @@
-"""Work that a run needs later, and can do on the second core while Prefect's server is still starting."""
+"""Does slow one-off work on an idle core, while the run waits for Prefect's server to start."""
 
 from contextlib import suppress
 

@@ -1,4 +1,4 @@
-"""Where work is spread: this machine's cores, and optionally a Dask cluster."""
+"""The executor that spreads jobs over this machine's cores."""
 
 import itertools
 import multiprocessing
@@ -23,7 +23,10 @@ _LONGEST_SOCKET_FOLDER = 70  # a Unix socket's whole path holds 107 bytes
 
 
 def in_order(submit: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
-    """The results of `submit(item)`, which returns a future. The first items start before this returns."""
+    """Submit a few items at a time, and yield their results in order.
+
+    `submit` returns a future. The first items are submitted before this function returns.
+    """
     waiting = iter(items)
     running = deque(map(submit, itertools.islice(waiting, _IN_FLIGHT)))
 
@@ -38,7 +41,7 @@ def in_order(submit: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any
 
 @contextmanager
 def local_processes(count: int | None) -> Iterator[Executor]:
-    """Enter this early: the workers' libraries load while the caller loads its own."""
+    """Yield an executor of `count` processes. Enter early: they load their libraries in the background."""
     count = count or min(len(os.sched_getaffinity(0)), _MOST_PROCESSES)
     if count == 1:
         yield map
@@ -75,7 +78,7 @@ def _start_fork_server() -> None:
 
 
 def _end_with_parent() -> None:
-    """A run that is killed outright must leave no worker behind."""
+    """Make this worker exit when the run's process does, even if that one is killed outright."""
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     parent = multiprocessing.parent_process()
     assert parent
