@@ -22,7 +22,7 @@ POINTS = [
     "arbo.data.archive.store:Archive.add",
     "arbo.models.lstm:Lstm.fit",
     "registry.packaging:log_model",
-    "registry.champions:Champions.choose_version",
+    "registry.champions:Champions.move_alias",
     "arbo.bulletin.published:write_files",
     "flows.weekly.record_files:save",
     "<arbo.mail.ledger:Ledger.record",
