@@ -106,7 +106,7 @@ def test_a_corrupt_or_newer_model_is_not_published(home):
         state.write_bytes(b"torn")
     run = runs.run(home)
     assert "version 1 of arbo-dengue is damaged" in run.problems[0]
-    assert "registry could not be used" in (home / "published/2025-W10/index.html").read_text()
+    assert "pinned model could not be loaded" in (home / "published/2025-W10/index.html").read_text()
     for facts in home.rglob("facts.json"):
         facts.write_text('{"format": 99}')
     with pytest.raises(InputError, match="newer"):

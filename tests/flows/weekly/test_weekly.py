@@ -65,7 +65,7 @@ def test_the_steps_are_prefect_tasks(first_home):
             "validate",
             "archive",
             "nowcast",
-            "fit and evaluate",
+            "fit models",
             "register",
             "publish",
             "alert",
