@@ -63,7 +63,10 @@ class History:
     def __init__(self, versions: pd.DataFrame, disease: str, grouping: Grouping | None = None) -> None:
         self.disease, self._grouping = disease, grouping or Grouping()
         self.period = period_of(versions)
-        counted = versions[(versions["disease"] == disease) & versions["cases"].notna()]
+        # Only the columns that are needed, since filtering copies them.
+        dates = [self.period.column, "known_on", "dated", "seen_on", "loaded_on", "extracted_on"]
+        counted = versions[["location", *dates, "cases", "cases_est", "source"]]
+        counted = counted[(versions["disease"] == disease) & versions["cases"].notna()]
         self._locations = np.array(sorted(counted["location"].unique()), dtype=object)
         self._first = int(self.period.index(counted[self.period.column]).min())
         counted = counted.assign(lags=counted["source"].isin(LAGGING_SOURCES))
@@ -74,7 +77,8 @@ class History:
         needed = ["location", self.period.column, "known_on", "population", *weather]
         context = versions.loc[versions["location"].isin(self._locations), needed]
         middle = context["temp_mean"].fillna((context["temp_min"] + context["temp_max"]) / 2)
-        self._temperature = self._index(context.assign(value=middle)[middle.notna()], ["value"])
+        measured = context[["location", self.period.column, "known_on"]].assign(value=middle)
+        self._temperature = self._index(measured[middle.notna()], ["value"])
         self._population = self._index(context[context["population"].notna()], ["population"])
         self._rain = self._index(context[context[RAIN].notna()], [RAIN]) if RAIN in context else None
 
@@ -103,9 +107,10 @@ class History:
             name: as_days(rows[name]) if name.endswith("_on") else rows[name].to_numpy()
             for name in [*columns, "known_on"]
         }
-        arrays["row"] = pd.Index(self._locations).get_indexer(rows["location"])
-        arrays["column"] = self.period.index(rows[self.period.column]) - self._first
-        return {name: values[order] for name, values in arrays.items()}
+        codes, places = pd.factorize(rows["location"])
+        arrays["row"] = pd.Index(self._locations).get_indexer(places).astype(np.int32)[codes]
+        arrays["column"] = (self.period.index(rows[self.period.column]) - self._first).astype(np.int32)
+        return {name: arrays.pop(name)[order] for name in list(arrays)}  # popping frees each unsorted one
 
     def _column(self, week: date) -> int:
         return int(self.period.index(week)) - self._first

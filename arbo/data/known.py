@@ -10,7 +10,7 @@ from arbo.data.enso import Enso, Oni, enso_on
 from arbo.data.grouping import Grouping
 from arbo.data.history import History
 from arbo.data.nesting import Nesting
-from arbo.data.observations import DISEASES, LABELS, SIMULATED, details_in
+from arbo.data.observations import DISEASES, LABELS, SIMULATED, details_in, group_numbers
 from arbo.data.periods import Period, period_of
 from arbo.data.places import Gazetteer
 from arbo.data.sums import add_up
@@ -100,12 +100,13 @@ def known_on(
     present = set(usable["disease"].unique())
     histories = {disease: History(versions, disease, grouping) for disease in DISEASES if disease in present}
     labels = versions[["location", "disease", *LABELS]].assign(has_temperature=versions["temp_mean"].notna())
+    labels = labels[~group_numbers(labels, list(labels)).duplicated(keep="last")]
     period = period_of(versions)
     data_week = usable[period.column].max().date()
     # A silent source must not leave its last level standing: the present week is published, as unknown.
     is_silent = is_live and period.weeks_late(data_week, day) > settings.alerts.no_data.late_weeks
     week = period.last_complete(day - timedelta(days=period.days_to_report)) if is_silent else data_week
-    labels, details = labels.drop_duplicates(keep="last"), details_in(versions)
+    details = details_in(versions)
     years = period.years_and_numbers(versions[period.column])[0] if details else 0
     is_wanted = (years >= period.year_of(week) - 1) & (versions[period.column] <= pd.Timestamp(week))
     detailed = versions.loc[

@@ -28,10 +28,21 @@ def fit_rt(
     last: date | None = None,
     rates: dict[str, Rates] | None = None,
 ) -> Fit:
-    """The effective reproduction number of each week from `first` to `last`, one row a week.
+    """Estimate each week's effective reproduction number, Rt. The counts are taken as complete.
 
-    A row has Rt, its 95% interval and the probability that it is above 1, or else the reason why there
-    is no estimate. Counts are taken as complete. `rates` gives the generation time by disease.
+    Args:
+        table: Weekly observations, as `arbo.api.read` gives them. Each place and disease is a series.
+        first: A day in the first week to estimate, by default the table's first.
+        last: A day in the last week to estimate, by default the table's last.
+        rates: By disease, the generation time. The defaults are dengue's.
+
+    Returns:
+        A `Fit` with a row for each series and week. It gives Rt, its 95% interval and the probability
+        that it is above 1, or else the reason why there is no estimate.
+
+    Example:
+        >>> town = table[table["location"] == "simulated-01"]
+        >>> latest = api.fit_rt(town).rows[-1]
     """
 
     def fit_one(series: Series, notes: list[str]) -> list[Row]:
