@@ -14,10 +14,14 @@ def cases_on(archive, day):
     return History(archive.versions(), "dengue").as_of(day).panel.cases[0].tolist()
 
 
-def counts_on(archive, day):
-    """Every count known on the day, by place and week."""
+def counts_on(archive, *days):
+    """For each of the days, every count known on it, by place and week."""
     versions = archive.versions()
-    snapshot = versions is not None and versions["cases"].count() and History(versions, "dengue").as_of(day)
+    history = versions is not None and versions["cases"].count() and History(versions, "dengue")
+    return [_counts(history and history.as_of(day)) for day in days]
+
+
+def _counts(snapshot):
     if not snapshot:
         return {}
     panel = snapshot.panel

@@ -45,10 +45,10 @@ def test_any_loads_and_undos_leave_earlier_views_as_if_the_undone_had_never_come
         table = table[random.random(len(table)) < 0.8]
         table = table.assign(as_of=pd.Timestamp(day)) if random.random() < 0.3 else table
         earlier = [previous - timedelta(days=back) for back in (0, 3, 8)]
-        before = [counts_on(archive, then) for then in earlier]
+        before = counts_on(archive, *earlier)
         loads[entries.next_number] = (table, day, previous)
         add(archive, table, day, previous)
-        assert [counts_on(archive, then) for then in earlier] == before
+        assert counts_on(archive, *earlier) == before
 
     never = Archive(tmp_path / "never")
     add(never, start, DAY)
@@ -102,7 +102,7 @@ def test_a_covered_place_with_no_row_has_no_cases_and_others_none_known(
     facts = {"locations": frozenset([CITY]), "absent_is_zero": True} | changes
     coverage = Coverage("dengue", first_week=DAY, last_week=later, **facts)
     add(archive, line_list([CITY]), later, extracted=later, coverage=[coverage], set_aside=set_aside)
-    new = {key: cases for key, cases in counts_on(archive, later + WEEK).items() if key[1] >= DAY}
+    new = {key: cases for key, cases in counts_on(archive, later + WEEK)[0].items() if key[1] >= DAY}
     expected = {CITY: 3} | ({VILLAGE: 0} if has_zeros else {})
     assert new == {(place, week): cases for place, cases in expected.items() for week in (DAY, DAY + WEEK)}
     versions = archive.versions()
