@@ -6,8 +6,10 @@ BIN := .venv/bin
 demo: install
 	$(BIN)/arbo demo
 
+# The readers get fewer random files here than in `make test`.
 quick: install
-	$(BIN)/pytest -n 2 --dist worksteal -m "not slow" $(ARGS)
+	ARBO_TEST_TABLES=30 ARBO_TEST_LAYOUTS=40 \
+		$(BIN)/pytest -n 2 --dist worksteal -m "not slow" $(ARGS)
 
 test: install
 	$(BIN)/pytest -n 2 --dist loadgroup $(ARGS)

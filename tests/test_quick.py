@@ -18,6 +18,7 @@ def test_starting_a_server_fails_a_quick_test(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("models", [["lstm"], ["baseline"]], ids=["the LSTM", "the outbreak classifier"])
 def test_fitting_a_network_fails_a_quick_test(models):
-    table = made.table(np.random.default_rng(0).poisson(80, 200))
+    wave = 2000 * np.exp(-np.abs(np.arange(200) - 150) / 3)
+    table = made.table(np.random.default_rng(0).poisson(5 + wave))
     with pytest.raises(pytest.fail.Exception, match="fits a network"):
         api.forecast(table, made.LAST + WEEK, models=models)

@@ -1,5 +1,6 @@
 import gzip
 import io
+import os
 import zipfile
 from datetime import date, timedelta
 
@@ -46,7 +47,7 @@ def folder(tmp_path_factory):
     return tmp_path_factory.mktemp("tables")
 
 
-@settings(max_examples=150)
+@settings(max_examples=int(os.environ.get("ARBO_TEST_TABLES", 150)))
 @given(
     st.sampled_from(HEADERS),
     st.sampled_from(PERIODS),

@@ -225,7 +225,7 @@ def test_a_pin_is_honoured_or_missed_aloud_when_mlflow_is_down(home, monkeypatch
 
     promote(target, home=home)
     monkeypatch.setattr("flows.weekly.tasks.connect", lambda *_: 1 / 0)
-    run = runs.run(home, runs.FIRST_DAY)
+    run = runs.run(home)
     assert (run.report.provenance["dengue"].model == "sir") == honoured
     assert ("pin" not in dict(run.report.gaps)) == honoured
     assert any("is pinned" in problem for problem in run.problems) != honoured
