@@ -41,7 +41,7 @@ class Snapshot:
     day: date
     panel: Panel  # counts as reported
     estimate: Array  # [places, RECENT], the source's own nowcast
-    exports: list[Vintage]  # oldest first, at most one a week, without the present one
+    vintages: list[Vintage]  # oldest first, at most one a week, without the present one
     lags: Array  # [places]: whether the source is of a kind known to fill in late
     maturity: Array  # [places]: whole weeks between the end of the newest week and its extraction
     regions: list[Array]  # rows of places that may share a fault of reporting
@@ -193,12 +193,12 @@ class History:
             day=day,
             panel=panel,
             estimate=recent(counts["cases_est"]),
-            exports=self._exports(day, visible, rows, first, last),
+            vintages=self._vintages(day, visible, rows, first, last),
             lags=fill_gaps(recent(counts["lags"]))[:, -1] == 1,
             maturity=np.nan_to_num(fill_gaps(recent(waited))[:, -1]).clip(min=0).astype(int),
         )
 
-    def _exports(self, day: date, visible: Array, rows: Array, first: int, last: int) -> list[Vintage]:
+    def _vintages(self, day: date, visible: Array, rows: Array, first: int, last: int) -> list[Vintage]:
         """The vintages of earlier weeks, all taken on the same weekday so that their counts' ages compare."""
         real = np.unique(self._counts["known_on"][visible & self._counts["dated"]])
         if not len(real) or not self.period.has_nowcast:

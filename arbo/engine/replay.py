@@ -140,7 +140,7 @@ def _as_it_stood(history: History, present: Panel, run: RunDay, setup: Setup) ->
     if snapshot is None:  # the archive does not reach back to that day, so today's counts must do
         return Nowcast.of_settled(present.until(run.week))
     # Counts without earlier vintages were first read long after they had settled.
-    return nowcast(snapshot, settings.data.nowcast if snapshot.exports else "never")
+    return nowcast(snapshot, settings.data.nowcast if snapshot.vintages else "never")
 
 
 def _hindcast_weeks(panel: Panel) -> list[date]:

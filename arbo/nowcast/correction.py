@@ -79,10 +79,10 @@ def nowcast(snapshot: Snapshot, mode: Mode = "auto") -> Nowcast:
     present = Vintage(reported.shape[1] - 1, tail(reported, RECENT), snapshot.estimate)
     # Stalls are judged by the usual delay, and the delay is learned without the stalls: each is done twice.
     believed = reported
-    for _ in range(_ROUNDS if snapshot.exports else 1):
+    for _ in range(_ROUNDS if snapshot.vintages else 1):
         learned = _learn_ladder(snapshot, replace(present, cases=tail(believed, RECENT)), mode)
         completeness = np.ones_like(reported)
-        completeness[:, -RECENT:] = 1 / learned.factors(len(snapshot.exports))[:, -reported.shape[1] :]
+        completeness[:, -RECENT:] = 1 / learned.factors(len(snapshot.vintages))[:, -reported.shape[1] :]
         stalls = find_stalls(reported, completeness, snapshot.regions, snapshot.states)
         believed = np.where(stalls, np.nan, reported)
         believed, missing_share = without_silent_parts(believed, snapshot.sums)
@@ -194,7 +194,7 @@ class _LearnedLadder:
 
 
 def _learn_ladder(snapshot: Snapshot, present: Vintage, mode: Mode) -> _LearnedLadder:
-    vintages = [*snapshot.exports, present]
+    vintages = [*snapshot.vintages, present]
     screened = screen_vintages(vintages, snapshot.regions)
     disturbed = np.stack([one.disturbed for one in screened])
     triangle = ladder.reporting_triangle([one.vintage for one in screened], disturbed)

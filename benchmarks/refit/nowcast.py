@@ -33,14 +33,14 @@ Values = dict[str, tuple[float, float]]
 def _eventual_counts(snapshot: Snapshot, settled: Panel) -> Array:
     """Return the settled counts [vintages, places, RECENT] of each vintage's weeks. NaN where too small."""
     rows, offsets = settled.rows_of(snapshot.panel.locations), np.arange(1 - RECENT, 1)
-    ends = [settled.column_of(snapshot.panel.weeks[vintage.end].item()) for vintage in snapshot.exports]
+    ends = [settled.column_of(snapshot.panel.weeks[vintage.end].item()) for vintage in snapshot.vintages]
     counts = np.stack([windows(settled.cases, rows, np.full(len(rows), end), offsets) for end in ends])
     return np.where((counts >= _FEWEST_CASES) & (rows >= 0)[:, None], counts, np.nan)
 
 
 def delay_curve(snapshot: Snapshot, eventual: Array) -> Values:
     """Take the median, over states and vintages, of the share of its settled count that a week showed."""
-    shares = np.nanmedian(np.stack([vintage.cases for vintage in snapshot.exports]) / eventual, axis=(0, 1))
+    shares = np.nanmedian(np.stack([vintage.cases for vintage in snapshot.vintages]) / eventual, axis=(0, 1))
     return {
         f"Share reported at age {age}": (ladder.DEFAULT_SHARES[-1 - age], shares[-1 - age]) for age in _AGES
     }
@@ -48,7 +48,7 @@ def delay_curve(snapshot: Snapshot, eventual: Array) -> Values:
 
 def ladder_errors(snapshot: Snapshot, eventual: Array) -> Values:
     """Fit how the ladder's error in its newest weeks grows with its factor, and how it runs across weeks."""
-    screened = screen_vintages(snapshot.exports, snapshot.regions)
+    screened = screen_vintages(snapshot.vintages, snapshot.regions)
     vintages, places = [one.vintage for one in screened], len(snapshot.states)
     triangle = ladder.reporting_triangle(vintages, np.stack([one.disturbed for one in screened]))
     prior, lagging = ladder.default_factors(np.zeros(places, int)), np.ones(places, bool)

@@ -12,7 +12,7 @@ from flows.home import Home
 
 
 @dataclass(frozen=True)
-class Bulletin:
+class Publication:
     """A published week or month, as its manifest describes it."""
 
     week: date
@@ -25,7 +25,7 @@ class Bulletin:
     diseases: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, manifest: Mapping[str, Any]) -> "Bulletin":
+    def of(cls, manifest: Mapping[str, Any]) -> "Publication":
         return cls(
             start_of(manifest),
             manifest["week"],
@@ -41,14 +41,14 @@ class Bulletin:
 @dataclass(frozen=True)
 class HomeState:
     entries: Entries
-    bulletins: Sequence[Bulletin] = ()  # oldest first
+    bulletins: Sequence[Publication] = ()  # oldest first
     ledger_week: date | None = None  # the newest week whose levels the ledger holds
 
     @classmethod
     def of(cls, home: Home) -> "HomeState":
         return cls(
             read_entries(home.archive),
-            [Bulletin.of(manifest) for manifest in PublishedWeeks(home.published).manifests()],
+            [Publication.of(manifest) for manifest in PublishedWeeks(home.published).manifests()],
             Ledger(home.ledger).newest_week() if home.ledger.exists() else None,
         )
 

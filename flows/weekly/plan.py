@@ -8,7 +8,7 @@ from typing import Literal
 from arbo.data.archive.entries import Entry
 from arbo.data.periods import WEEKLY, Period
 from flows.request import Job
-from flows.weekly.home_state import Bulletin, HomeState
+from flows.weekly.home_state import HomeState, Publication
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class RunPlan:
     is_live: bool  # old data mean that the source is silent, and not that the past is being studied
     other_diseases: tuple[str, ...]  # those to publish again beside the one that --disease names
     # The rest is decided once the bulletin's week has been found.
-    manifest: Mapping[str, int | None] = field(default_factory=dict)  # later runs read it as a `Bulletin`
+    manifest: Mapping[str, int | None] = field(default_factory=dict)  # later runs read it as a `Publication`
     is_published: bool = True  # if not, the bulletin goes to look-backs/
     withdraws: tuple[date, ...] = ()  # the published weeks to move to withdrawn/
     corrects_from: date | None = None  # teams that were mailed about this week or a later get a correction
@@ -97,7 +97,7 @@ def plan_run(state: HomeState, job: Job, found: Findings) -> RunPlan:
     )
 
 
-def _is_valid(bulletin: Bulletin, state: HomeState) -> bool:
+def _is_valid(bulletin: Publication, state: HomeState) -> bool:
     """False if its load was undone, or if it said "no data" and counts have since come for an earlier day."""
     is_overruled = bulletin.is_silent and any(
         load.number > bulletin.load and load.day and load.day < bulletin.day
@@ -106,7 +106,7 @@ def _is_valid(bulletin: Bulletin, state: HomeState) -> bool:
     return not is_overruled and bulletin.load not in state.entries.undone_by
 
 
-def _why_past(loads: Sequence[Entry], bulletins: Sequence[Bulletin]) -> str:
+def _why_past(loads: Sequence[Entry], bulletins: Sequence[Publication]) -> str:
     """Both arguments hold only those that were made as of a later day than the run's."""
     if loads:
         last = loads[-1]

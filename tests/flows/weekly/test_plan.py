@@ -11,7 +11,7 @@ from arbo.data.weeks import WEEK
 from arbo.settings import Settings
 from flows.home import Home
 from flows.request import Job
-from flows.weekly.home_state import Bulletin, HomeState
+from flows.weekly.home_state import HomeState, Publication
 from flows.weekly.plan import Findings, plan_run
 
 
@@ -24,7 +24,7 @@ def day(number):
 
 
 def bulletin(number, load, **facts):
-    return Bulletin(week(number), f"W{number}", day(number), load, **facts)
+    return Publication(week(number), f"W{number}", day(number), load, **facts)
 
 
 def state(entries, *bulletins, ledger_week=None):
