@@ -384,7 +384,7 @@ def _known(
 def _versions(
     table: pd.DataFrame, settings: Settings, gazetteer: Gazetteer, day: date, depth: int = 1
 ) -> pd.DataFrame:
-    """The table as an empty archive would hold it after a run on `day`."""
+    """Validate a table of observations, and return the vintages that a first run on `day` would archive."""
     # Running totals in the settings' files were turned into weekly counts when those were read.
     counts = "plain" if settings.data.counts or was_read(table) else None
     options = Options(

@@ -58,7 +58,7 @@ def correct_all(known: Known, settings: Settings) -> dict[str, Nowcast]:
 def prepare(
     known: Known, nowcasts: Mapping[str, Nowcast], states: Mapping[str, RunState], setup: Setup
 ) -> dict[str, tuple[Predictions, RunState]]:
-    """Refit every model, and meanwhile make a hindcast for each state that has no track record."""
+    """Refit the models and predict for each disease, and make a hindcast for any that has no track record."""
     jobs: dict[tuple[str, str], Callable[[], Any]] = {}
     alone = setup.in_one_process()
     for disease, now in nowcasts.items():

@@ -74,7 +74,7 @@ class Home:
 
     @property
     def cache(self) -> Path:
-        """Anything here can be deleted while nothing is running."""
+        """The cache folder. Anything in it can be deleted while nothing is running."""
         return self.root / "cache"
 
     def enter(self) -> None:

@@ -86,7 +86,7 @@ def _check_rows(reading: Reading, day: date) -> Iterator[Check]:
 def _validate(
     table: pd.DataFrame, expectations: list[Expectation]
 ) -> Iterator[tuple[ExpectationConfiguration, bool, list[Any]]]:
-    """Each expectation, whether it held, and the values that failed it."""
+    """Check the table, and yield each expectation, whether it held, and the values that failed it."""
     context = gx.get_context(mode="ephemeral")
     context.variables.progress_bars = ProgressBarsConfig(globally=False)
     asset = context.data_sources.add_pandas("incoming").add_dataframe_asset("table")

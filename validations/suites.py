@@ -12,7 +12,7 @@ from arbo.sources.rules import Rule
 
 
 def structure(table: pd.DataFrame) -> list[Expectation]:
-    """What must hold before rows are judged. Range checks pass on a blank column, hence `has_values`."""
+    """Return the expectations that a table has rows, and key columns that are typed and not wholly blank."""
     types = {"location": "str", period_of(table).column: "datetime64"}
     if "cases" in table:
         types |= {"disease": "str", "cases": "float64"}

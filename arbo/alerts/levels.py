@@ -36,14 +36,14 @@ def raw_levels(alerts: pd.DataFrame, locations: Iterable[str]) -> dict[str, str]
 
 
 def held_since(week: date, period: Period, hold_weeks: int) -> date:
-    """The earliest week or month whose level is still held in `week`."""
+    """Return the earliest period whose level still counts in `week`, as levels last for `hold_weeks`."""
     return period.shift(week, 1 - period.count(hold_weeks))
 
 
 def decide_levels(
     alerts: pd.DataFrame, locations: Iterable[str], earlier: PastLevels, since: date
 ) -> pd.DataFrame:
-    """By location: the `level` to publish, the `raw_level` of this week alone, and the `previous_level`.
+    """Return each location's `level` to publish, its `raw_level` from this week, and its `previous_level`.
 
     The level to publish is the highest raw level from the week `since` on, unless the feed is silent.
     """

@@ -15,7 +15,7 @@ Told = dict[tuple[str, str], tuple[str, date]]
 def news(
     levels: dict[tuple[str, str], str], told: Told, week: date, lowest: str, remind_until: date
 ) -> tuple[dict[tuple[str, str], str], Told]:
-    """The kind of notice that is due for each series, and the entries of `told` that change with it.
+    """Return the kind of notice that a team is due for each series, and updates to `told`, its last news.
 
     `lowest` is the lowest level that the team wants to hear of. A warning that was last told of in the week
     `remind_until` or earlier is due a reminder.
@@ -44,7 +44,7 @@ def news(
 def corrections(
     levels: dict[tuple[str, str], str], told: Told, since: date, lowest: str, *, digest: bool
 ) -> dict[tuple[str, str], str]:
-    """The kind of notice for each series that a team heard of in the misleading weeks from `since` on."""
+    """Mark as restated or corrected each series that a team was told of from week `since` on."""
     notices = {}
     for key, level in levels.items():
         before, when = told.get(key, (CALM, date.min))
@@ -55,5 +55,5 @@ def corrections(
 
 
 def is_on(level: str, lowest: str) -> bool:
-    """A stalled feed is told to every team: whatever level it asked for may be hidden behind it."""
+    """Whether a team that wants levels from `lowest` up is told of `level`. All teams hear of `no_data`."""
     return level == NO_DATA or URGENCY[level] >= URGENCY[lowest]

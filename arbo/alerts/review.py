@@ -102,7 +102,7 @@ def _is_on(rule: str, alerts: pd.DataFrame, locations: Array) -> Array:
 
 
 def _events(hindsight: Situation, around: Array, reported: Array) -> dict[str, Array]:
-    """For each rule, the places in which it should have been on. `reported` is what the source showed."""
+    """Mark the places where, in hindsight, each rule was due. `reported` are the counts seen at the time."""
     due = rules.evaluate(hindsight)
     events = {rule: _is_on(rule, due, hindsight.panel.locations) for rule in rules.RULES}
 
@@ -119,7 +119,7 @@ def _events(hindsight: Situation, around: Array, reported: Array) -> dict[str, A
 
 
 def _weeks_until(rule: str, hindsight: Situation, around: Array) -> Array:
-    """[places]: weeks until what the rule warns of; 0 for a rule that describes the present."""
+    """Return each place's weeks until the event that the rule warns of, or 0 for a rule about the present."""
     alerts, ahead, period = hindsight.settings.alerts, around[:, NOWCAST_WEEKS:], hindsight.period
     steps = period.count(HORIZON)
     if rule in ("surge", "outbreak"):

@@ -10,7 +10,7 @@ _PROBABILITIES = (0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8)
 
 
 def trade(alarms: Alarms, settings: Alerts) -> pd.DataFrame:
-    """A row of scores for each probability, with the one `in_use` among them.
+    """Score the alarms that each of several warning probabilities would give. `in_use` marks the current one.
 
     `alarms.said` also needs `under_way` and `is_silent`, as the rules found them.
     """

@@ -49,7 +49,7 @@ class Family:
 
 @dataclass(frozen=True)
 class SiteFacts:
-    """The facts about the rest of the site that a chunk of place pages needs for its links and parts."""
+    """What a batch of place pages needs to know of the rest of the site, such as which pages to link to."""
 
     series: pd.DataFrame  # the `location`, `disease` and `level` of these places and their parents
     families: Mapping[str, Family] = field(default_factory=dict)  # by the parent's location

@@ -114,7 +114,7 @@ class Region:
 
     @cached_property
     def totals(self) -> dict[Any, Any]:
-        """The year's totals, named as in the indicators. All but this year's cases need every part known."""
+        """The region's yearly totals. An unknown part makes each unknown, except this year's cases."""
         if self.head:
             return self.head
         tops = self.tops

@@ -135,7 +135,7 @@ class History:
         return bool((self._counts["column"][self._visible(day)] <= self._column(reference)).any())
 
     def arrivals(self, without: Collection[str] = ()) -> dict[date, date]:
-        """For each week that was once the newest, the day on which its counts arrived.
+        """Map each week that was once the newest in the data to the day on which its counts arrived.
 
         Where places send a week on different days, it is the last of those before a later week came.
         The places `without` are not waited for.

@@ -82,7 +82,7 @@ def known_on(
     without: Collection[tuple[str, str]] = (),
     oni: Oni | None = None,
 ) -> Known:
-    """What a run on `day` may know.
+    """Gather each disease's data as they were known on `day`, which is all that a run on that day may see.
 
     A live service speaks of the present however old its data are; otherwise old data are taken as a study
     of the past. `also` names diseases to keep beside the one that the settings select, and `without` the

@@ -1,4 +1,4 @@
-"""One disease as known on one day, as dense arrays."""
+"""Defines `Panel`: one disease's counts as known on one day, in arrays of places by periods."""
 
 import hashlib
 from dataclasses import dataclass, replace
@@ -82,7 +82,7 @@ class Panel:
         )
 
     def until(self, week: date) -> Self:
-        """The panel cut off after `week`, with those weeks taken as settled."""
+        """Return the panel up to and including `week`, with its counts treated as settled."""
         keep = self.weeks <= np.datetime64(week)
         return replace(
             self,

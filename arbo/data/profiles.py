@@ -16,7 +16,7 @@ YEAR_KEY = ["location", "disease", "year"]
 
 
 def attached(table: pd.DataFrame, groups: pd.DataFrame, is_whole: pd.Series) -> pd.DataFrame:
-    """Add a column that holds each place's yearly profile, as JSON, on the year's last row that `is_whole`.
+    """Add each place's yearly cases by sex, age and serotype, as JSON, to the year's last complete row.
 
     `groups` has the YEAR_KEY, `dimension`, `group` and `cases`. A place with under five cases gets none.
     """

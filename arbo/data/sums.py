@@ -22,7 +22,7 @@ class Sums:
 
 
 def add_up(versions: pd.DataFrame, gazetteer: Gazetteer, nesting: Nesting) -> Sums:
-    """The archive's `versions`, summed to each parent that has no counts of its own.
+    """Add up the places' counts in `versions`, to make a series for each parent that has none of its own.
 
     A parent gets a new version whenever one of its parts did, so that its delays can be learned too.
     A week counts only once places holding 95% of the population have reported it: a sum over fewer

@@ -138,7 +138,7 @@ def _write_csv(tables: Iterable[pd.DataFrame], path: Path) -> None:
 
 
 def _write_parquet(tables: Iterable[pd.DataFrame], path: Path) -> None:
-    """Categories are handed over as they are. Without Arrow's schema in the file, they are read as text."""
+    """Write the tables into one Parquet file. Arrow's schema is left out, so categories read back as text."""
     import pyarrow.parquet
 
     with ExitStack() as stack:

@@ -80,7 +80,7 @@ def _recall(record: Path, client: Client) -> Values:
 def _try_batch(
     client: Client, period: str, batch: list[tuple[str, str]], is_deletion: bool, dry_run: bool, sent: Sent
 ) -> set[int] | None:
-    """Send a batch. Returns the positions of the unsaved values (None if unknown); `sent` gets why."""
+    """Send values to DHIS2. Return the positions of unsaved ones (None if unknown); errors go in `sent`."""
     if sent.failure:
         return set(range(len(batch)))
     rows = [

@@ -37,7 +37,7 @@ class RunDay:
 
 
 def run_days(history: History, weeks: Iterable[date], settings: Settings) -> list[RunDay]:
-    """Each week's run day is the one on which its counts arrived.
+    """Pair each week with the day on which to replay its run, which is the day on which its counts arrived.
 
     Settled counts have no such day, nor has a week whose export was skipped or came too late to be
     published. Those weeks are run on the day after they end.
@@ -112,7 +112,7 @@ def _predict_on(
 
 
 def hindcast_job(history: History, now: Nowcast, day: date, pins: Pins, setup: Setup) -> Callable[[], Record]:
-    """A call that makes the hindcast for a run on `day`. It carries only the places that a record follows."""
+    """Return a job that makes the hindcast for a run on `day`, for only the places in the track record."""
     present = now.panel.select(sample_places(now, setup.settings.watch.companions))
     # A pinned version has seen the hindcast's weeks, so its model is refitted in its place.
     state = RunState(pins=Pins(pins.model))

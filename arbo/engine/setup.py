@@ -19,5 +19,5 @@ class Setup:
     place_executor: Executor = map  # applies the alert rules, a chunk of places at a time
 
     def in_one_process(self) -> Self:
-        """The setup for a job that is sent to another process, where this one's executors do not exist."""
+        """Return a copy that runs all work serially, for a job that is itself sent to another process."""
         return replace(self, executor=map, place_executor=map)

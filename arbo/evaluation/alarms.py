@@ -30,7 +30,7 @@ class Alarms:
     said: pd.DataFrame  # `location`, `week`, `threshold` in cases and `p_epidemic`, week by week
 
     def grid(self, values: pd.Series) -> Array:
-        """A value for each row of `said`. One stands until the next reference week; NaN outside them."""
+        """Lay out a value for each row of `said` as [places, weeks]. A skipped week repeats the last."""
         table = self.said.assign(value=values.astype(float)).pivot(
             index="week", columns="location", values="value"
         )
@@ -42,7 +42,7 @@ class Alarms:
         return self.truth.settled().round(), fill_gaps(self.grid(self.said["threshold"]))
 
     def scores(self, is_on: pd.Series) -> dict[str, float]:
-        """`is_on` says, for each row of `said`, whether there was an alarm."""
+        """Score alarms against actual outbreaks. `is_on` marks the rows of `said` that had an alarm."""
         cases, thresholds = self._cases_and_thresholds()
         period = self.truth.period
         ahead, notice, stand_down = map(period.count, (HORIZON, _LEAST_NOTICE, _WEEKS_TO_STAND_DOWN))
@@ -63,7 +63,7 @@ class Alarms:
         }
 
     def outcomes(self) -> pd.DataFrame:
-        """As `warnings.outcomes` gives them, for the reference weeks."""
+        """Tabulate by place and week: `p_epidemic`, whether it was epidemic, and whether one followed."""
         epidemic = epidemic_weeks(*self._cases_and_thresholds(), self.truth.period)
         chance, followed = (
             self.grid(self.said["p_epidemic"]),

@@ -32,7 +32,7 @@ def comparison(scores: Mapping[str, Scored], title: str) -> bytes:
 
 
 def one_model(scored: Scored, title: str) -> bytes:
-    """Forecasts two periods ahead against outcomes in the busiest place, and calibration over all places."""
+    """Plot a model's calibration, and its forecasts two periods ahead for the busiest place, as a PNG."""
     drawn = figure(10, 4)
     series, calibration = drawn.subplots(1, 2, width_ratios=[2, 1])
     busiest = pd.Series(scored.observed).groupby(scored.location).sum().idxmax()
@@ -60,7 +60,7 @@ def reliability(outcomes: pd.DataFrame, title: str) -> bytes:
 
 
 def warning_trade(trade: pd.DataFrame, outcomes: pd.DataFrame, title: str, period: Period) -> bytes:
-    """Earlier warnings against fewer false ones, and the reliability of the probability behind them."""
+    """Plot early and false warnings against the probability from which to warn, and calibration, as a PNG."""
     drawn = figure(12, 4)
     shares, needless, calibration = drawn.subplots(1, 3)
     probability = trade["probability"]

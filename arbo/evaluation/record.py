@@ -34,7 +34,7 @@ class RecordedWeek:
     _losses: dict[bytes, dict[str, Loss]] = field(default_factory=dict, init=False, compare=False, repr=False)
 
     def losses(self, observed: Array, horizon: int) -> dict[str, Loss]:
-        """Each model's loss on `observed` [places, horizons from 1]. Forecasts reach `horizon` ahead."""
+        """Score each model's forecasts, which run `horizon` periods ahead, against the `observed` cases."""
         if (key := observed.tobytes()) not in self._losses:
             near = {name: all_[:, -horizon:][:, : observed.shape[1]] for name, all_ in self.quantiles.items()}
             known = np.isfinite(observed) & np.isfinite(next(iter(near.values()))[..., 0])
@@ -57,7 +57,7 @@ class Record:
     def outcomes(
         self, panel: Panel, cases: Array, horizons: Array, leave_out: Collection[str] = ()
     ) -> Iterator[tuple[RecordedWeek, Array]]:
-        """Each entry with what `cases` shows at these horizons, as [the entry's places, horizons].
+        """Yield each recorded week with the `cases` seen at these horizons, as [its places, horizons].
 
         `cases` has the shape of the panel's. A week or place that it lacks, or that is left out, is NaN.
         """

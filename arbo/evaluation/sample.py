@@ -22,7 +22,7 @@ def sample_places(now: Nowcast, companions: list[str]) -> Array:
 
 
 def _from_quiet_to_busy(panel: Panel, rows: Array, most: int) -> Array:
-    """Sample places in proportion to their cases in the years before those that are scored."""
+    """Choose up to `most` of `rows`, favouring places with more cases before the years that are scored."""
     if len(rows) <= most:
         return rows
     remembered, judged = panel.period.remembered, panel.period.judged

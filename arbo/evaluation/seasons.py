@@ -26,7 +26,7 @@ _FEWEST_REPLAYS = 3
 
 
 def judge_outlook(season: Season, panel: Panel, truth: Panel) -> pd.DataFrame:
-    """A row for each place and target whose season is over in `truth`: whether each interval held it."""
+    """Tabulate, for each place's finished season, whether the outlook's intervals held its total and peak."""
     rows = truth.rows_of(panel.locations)
     observed = outcome(truth.settled(), rows, truth.column_of(panel.reference), season.start)
     known = np.isfinite(observed["total"] + season.total[:, 0]) & (rows >= 0)
@@ -57,7 +57,7 @@ def outlook_coverage(judged: Iterable[pd.DataFrame]) -> pd.DataFrame:
 
 
 def plain_climatology(panel: Panel, horizons: Array) -> Array:
-    """The yardstick, [places, horizons, levels]: each week and the two beside it in the last ten years."""
+    """Return a reference forecast: quantiles of the same week and the two beside it in the last ten years."""
     years = by_year(panel.cases)[:, :_PLAIN_YEARS]
     around = np.concatenate([np.roll(years, step, axis=2) for step in (-1, 0, 1)], axis=1)
     return quantile(around.swapaxes(1, 2), LEVELS)[:, (horizons - 1) % LENGTH]

@@ -41,7 +41,7 @@ def outcomes(record: Record, panel: Panel) -> pd.DataFrame:
 
 
 def how_often_right(judged: pd.DataFrame) -> pd.DataFrame:
-    """For each kind of alert: the `past_weeks` that had it, and the share of them that were `past_right`.
+    """Count the past weeks with each kind of alert (`past_weeks`), and the share it got right (`past_right`).
 
     An alert was right if its week or one of the next eight was epidemic. Too few weeks give no share.
     """
@@ -67,7 +67,7 @@ def probability_scores(judged: pd.DataFrame, warn_from: float) -> dict[str, floa
 
 
 def reliability(judged: pd.DataFrame) -> pd.DataFrame:
-    """For each tenth of the scale: the mean `p_epidemic`, the share `followed`, and the `weeks`."""
+    """Bin non-epidemic weeks by `p_epidemic`, and give the share of each bin that an epidemic followed."""
     before = judged[~judged["is_epidemic"]]
     tenths = before.groupby((before["p_epidemic"] * _BINS).clip(upper=_BINS - 1).astype(int))
     return tenths[["p_epidemic", "followed"]].mean().assign(weeks=tenths.size())

@@ -47,7 +47,7 @@ def labels(known: Known, disease: str, locations: Array) -> pd.DataFrame:
 
 
 def track_record(published: Scored | None, tested: Scored | None) -> pd.DataFrame:
-    """How each location's forecasts turned out: the published ones if there are enough, else the record's."""
+    """Score each place's past forecasts: the published ones if there are enough, else the `tested` ones."""
     tables = []
     for basis, scored in (("published", published), ("test", tested)):
         if scored is not None:

@@ -80,7 +80,7 @@ def fit_rt(
 
 
 def _doubts(cases: Array, reach: int) -> Array:
-    """For each week: why zeros among the `reach` weeks behind its Rt make it meaningless, or None."""
+    """Return, for each week, the reason why suspect zeros in the counts make its Rt unreliable, or None."""
     doubts = np.full(len(cases), None, object)
     for start in np.flatnonzero(cases[1:] == 0) + 1:
         after = cases[start + 1 : start + 2]

@@ -120,7 +120,7 @@ class Situation:
         return np.asarray(np.nansum(self.now.reported[:, -self.period.per_year :], axis=1))
 
     def year_total(self, weeks_ahead: int) -> Array:
-        """[places, draws]: all cases, reported yet or not, of the 52 weeks to `weeks_ahead` weeks on."""
+        """Draw the eventual cases of the 52 weeks that end `weeks_ahead` from now, as [places, draws]."""
         ahead = self.period.count(weeks_ahead)
         earlier = tail(self.panel.cases, self.period.per_year - ahead)[:, :-NOWCAST_WEEKS]
         drawn = self.paths[:, self.period.horizons <= ahead]

@@ -27,7 +27,7 @@ def latest_details(details: pd.DataFrame, disease: str) -> pd.DataFrame:
 
 
 def with_totals(places: pd.DataFrame, now: Nowcast, weeks: pd.DataFrame, sums: Sums) -> pd.DataFrame:
-    """The indicators, in the order of `now`, with all TOTALS and their twins. A sum's are its parts'."""
+    """Add this and last year's totals of cases and outcomes to the indicators. A parent sums its parts."""
     years, numbers = now.panel.years_and_numbers()
     year, reached = years[-1], numbers[-1]
     before = (years == year - 1) & (numbers <= reached)

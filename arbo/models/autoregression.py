@@ -29,7 +29,7 @@ _QUIET_FROM = 0.5  # of the way between the two
 
 
 class Autoregression(LearnedModel):
-    """A `Regression` on the weekly inputs, with two shapes.
+    """The weekly linear quantile model. It learns two distributions of errors, which it calls shapes.
 
     Places with almost no cases get their own, "quiet_shape". They mostly stay at zero and sometimes jump, so
     the tails of their errors are unlike those of other places.

@@ -13,7 +13,7 @@ _PRIOR_STEP = 0.5  # the standard deviation of a weekly change in ln(1 + cases),
 
 
 def flat(panel: Panel, horizon: int = HORIZON) -> Array:
-    """[places, horizon, levels] of ln(1 + cases). It may be below 0, and takes the last count as exact."""
+    """Forecast no change from the last count, as quantiles of ln(1 + cases). They may be below 0."""
     memory, steps = panel.period.count(_MEMORY), np.arange(1, horizon + 1)
     logged = tail(np.log1p(panel.cases[:, -memory - horizon :]), memory + horizon)
     sizes = np.stack([logged[:, horizon - step : -step] for step in steps], axis=1)
@@ -28,7 +28,7 @@ def flat(panel: Panel, horizon: int = HORIZON) -> Array:
 
 
 def _mirrored_quantiles(sizes: Array, counts: Array) -> Array:
-    """The quantiles of the first `counts` sorted `sizes` together with their negatives."""
+    """Return the quantiles of the first `counts` sorted `sizes`, each taken as both positive and negative."""
     position = (2 * counts - 1) * LEVELS - counts  # 0 is the smallest size, and -1 is its negative
     below = np.floor(position).astype(int)
     ranks = np.concatenate([below, below + 1], axis=-1)
@@ -44,7 +44,7 @@ class Baseline:
         self.state: State = {}
 
     def fit(self, panel: Panel) -> None:
-        """Nothing is kept: the spread comes from the panel being forecast."""
+        """Do nothing, since the baseline takes its spread from the panel that it is asked to forecast."""
 
     def predict(self, panel: Panel, horizon: int = HORIZON) -> Array:
         return to_cases(widen(flat(panel, horizon), panel.uncertainty[:, -1:]), panel.ceiling)

@@ -59,7 +59,7 @@ class Ensemble:
         return to_cases(blending.scale_width(blended, self.width_factors), panel.ceiling)
 
     def predict(self, panel: Panel, horizon: int = HORIZON) -> Array:
-        """Run every member and blend them. A member's error is raised: without it this is another model."""
+        """Blend every member's forecast. If a member fails, raise its error rather than blend without it."""
         forecasts = {
             name: no_forecast(panel)
             if member is None

@@ -38,7 +38,7 @@ class Regression:
         importance: Array,
         groups: Mapping[str, Array],
     ) -> State:
-        """The coefficients "centre" and "scale", and a shape under each name in `groups`.
+        """Fit coefficients for the median ("centre") and error size ("scale"), and each group's shape.
 
         `intercept` is the position of the constant among the scale's inputs. `changes` [horizons, examples]
         is NaN where unknown. `importance` weights the examples, and each group is a mask over them.

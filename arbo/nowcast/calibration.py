@@ -80,7 +80,7 @@ def _errors(estimate: Estimate, outcome: Array) -> Array:
 
 
 def _evidence(estimate: Estimate, previous: Estimate | None) -> Array:
-    """Return the features [places, features] that serve for weeks of every age."""
+    """Return the predictors of the nowcast's error that are the same for all recent weeks of a place."""
     smoothed = estimate.mean
     places = len(smoothed)
     residual = estimate.ladder - smoothed
@@ -103,7 +103,7 @@ def _evidence(estimate: Estimate, previous: Estimate | None) -> Array:
 
 
 def _features(evidence: Array, gap_to_source: Array, deviation: Array) -> Array:
-    """Return the features for weeks of one age, given how far the source's nowcast lies above each."""
+    """Add the gap to the source's own nowcast to the features, clip them, and scale them by `deviation`."""
     features = np.nan_to_num(np.column_stack([evidence, gap_to_source]))
     bounded = features.clip(-_LARGEST_FEATURE, _LARGEST_FEATURE)
     return np.asarray(bounded * deviation.clip(max=_LARGEST_DEVIATION)[:, None] / _TYPICAL_DEVIATION)

@@ -52,7 +52,7 @@ class Estimate:
 
     @cached_property
     def expected_error(self) -> Array:
-        """The mean size of error to expect of the ladder in the newest weeks. NaN where cases are too few."""
+        """The chain ladder's expected absolute error in the newest weeks; NaN where cases are too few."""
         log_factor, centre = self.log_factor[:, -_JUDGED_WEEKS:], self.mean[:, -_JUDGED_WEEKS:]
         variance = _typical_error(log_factor) ** 2 + np.expm1(log_factor) / np.exp(centre)
         expected = MEAN_ABSOLUTE_NORMAL * np.sqrt(variance) + _LEAST_EXPECTED_ERROR
@@ -86,7 +86,7 @@ def _typical_error(log_factor: Array) -> Array:
 
 
 def _error_ratio(ladder: Array, end: int, earlier: list[Estimate]) -> Array:
-    """Return each place's past errors over the expected ones, taking `ladder` at week `end` as the truth."""
+    """Return how large each place's past nowcast errors were, as a multiple of their expected size."""
     ratios = [np.ones((len(ladder), _PRIOR_RATIOS))]
     for past in earlier[-VINTAGES_USED:]:
         age = end - past.end

@@ -128,6 +128,6 @@ def _growth(before: Array, after: Array, prior: Array, prior_cases: float) -> Ar
 
 
 def as_when_younger(factor: Array, weeks: Array) -> Array:
-    """Give each count the factor that it had `weeks` [places] ago, because it has not been updated since."""
+    """Give each count the delay factor of one that is `weeks` younger, as its place stopped updating then."""
     columns = (np.arange(RECENT) + weeks[:, None]).clip(max=RECENT - 1)
     return np.take_along_axis(factor, columns, axis=1)

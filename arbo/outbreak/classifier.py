@@ -85,7 +85,7 @@ class OutbreakClassifier:
 
     @property
     def weight(self) -> float:
-        """Its share in `p_epidemic`, which grows with the number of outbreaks that it learned from."""
+        """The classifier's weight in `p_epidemic`. It grows with the number of outbreaks learned from."""
         outbreaks = int(self.state["outbreaks"])
         return _FULL_WEIGHT * outbreaks / (outbreaks + _OUTBREAKS_FOR_HALF)
 

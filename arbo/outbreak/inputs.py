@@ -17,7 +17,7 @@ Formulas = dict[str, Callable[..., Array]]
 
 
 def _level(examples: Examples, weeks: int, ago: int = 0) -> Array:
-    """ln(1 + mean weekly cases) over some of the recent weeks."""
+    """Return ln(1 + mean weekly cases) over the `weeks` that ended `ago` weeks before each example's week."""
     end = examples.recent.shape[1] - ago
     return np.asarray(np.log1p(np.expm1(examples.recent[:, end - weeks : end]).mean(axis=1)))
 

@@ -56,7 +56,7 @@ def epidemic_threshold(panel: Panel, rule: OutbreakRule) -> Threshold:
 
 
 def _past_seasons(panel: Panel) -> Array:
-    """[places, seasons, weeks]: the finished seasons at today's population. NaN for those of little use."""
+    """Return past seasons' cases [places, seasons, weeks] at today's population. Sparse seasons are NaN."""
     last_end = len(panel.weeks) - 1 - seasons.elapsed_weeks(panel)
     cases = panel.cases * np.nan_to_num(panel.population[:, -1:] / panel.population, nan=1.0)
     # Rounding each season's distance keeps it in step with the calendar, whose years are a day longer.

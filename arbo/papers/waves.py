@@ -34,7 +34,7 @@ def find_waves(cases: Array, periods_per_year: int) -> list[tuple[int, int]]:
         return int(peaks[pair] + level[peaks[pair] : peaks[pair + 1]].argmin())
 
     def separation(pair: int) -> float:
-        """Above 1 when two neighbouring peaks are separate waves. Close ones need a deeper trough."""
+        """Score two adjacent peaks by trough depth and distance apart. Above 1, they are separate waves."""
         depth = min(level[peaks[pair]], level[peaks[pair + 1]]) - level[trough(pair)]
         years = (peaks[pair + 1] - peaks[pair]) / periods_per_year
         return float(depth / np.log(_DEPTH) * min(years / _CLOSE_YEARS, 1) ** 2)

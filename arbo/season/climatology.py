@@ -27,7 +27,7 @@ _PERCENT = 100
 
 @dataclass(frozen=True)
 class Climatology:
-    """Arrays over the year are [places, LENGTH], from the week after the reference week."""
+    """Each place's usual year of cases. Weekly arrays are [places, LENGTH], from next week on."""
 
     usual: Array  # the mean of earlier years, in logs; NaN without two years, and all times of year
     spread: Array  # their standard deviation

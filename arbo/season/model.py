@@ -34,7 +34,7 @@ def fitted() -> Coefficients:
 
 
 def inputs(past: Climatology, horizons: Array) -> dict[str, Array]:
-    """Each can be broadcast to [places, horizons]. `usual` is what the median departs from."""
+    """Return the season model's features by name. Each can be broadcast to [places, horizons]."""
     week = (horizons - 1) % LENGTH
     usual, shape, enso = past.usual[:, week], past.pooled_shape[:, week], past.enso
     quietness = FLOOR / np.exp(usual)  # 1 where there is never a case, and near 0 where there are many

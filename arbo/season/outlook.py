@@ -62,7 +62,7 @@ def outlooks(
 
 
 def planned_start(past: Climatology) -> Array:
-    """[places]: the start of the season to plan for. That is the next once the usual peak is a month past."""
+    """Return the weeks to the start of each place's planned season: the next, once a month past the peak."""
     usual_peak = (np.nan_to_num(past.usual).argmax(axis=1) + past.elapsed) % LENGTH + 1  # within the season
     return np.asarray(1 - past.elapsed + LENGTH * (past.elapsed >= usual_peak + _WEEKS_PAST_PEAK))
 
@@ -92,7 +92,7 @@ def draw_weeks(panel: Panel, past: Climatology, forecast: Array | None, weeks: i
 
 
 def _summarise(drawn: Array, start: Array, thresholds: Array) -> Array:
-    """[places, _SUMMARY_WIDTH]: the levels of the total, the peak's week and its cases, then `p_epidemic`."""
+    """Summarise each place's drawn seasons: quantiles of total, peak week and peak cases; `p_epidemic`."""
     columns = (LENGTH - 1 + start)[:, None] + np.arange(LENGTH)
     season = drawn[np.arange(len(drawn))[:, None], columns]
     totals = season.sum(axis=1, dtype=float)

@@ -16,7 +16,7 @@ _ROUNDING = 1e-9
 
 
 def bridged(cases: Array) -> Array:
-    """With short gaps filled from the weeks on either side, since a skipped week is not one without cases."""
+    """Fill short gaps in weekly cases by interpolation, since a skipped week is not one without cases."""
     return np.where(np.isnan(cases), np.expm1(interpolate(np.log1p(cases), _LONGEST_BRIDGE)).round(), cases)
 
 

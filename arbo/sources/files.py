@@ -38,7 +38,7 @@ Part = Reading | tallies.Tally | inmet.Station
 
 
 def read_files(paths: Iterable[Path], options: Options) -> list[Reading]:
-    """One reading for each table, except that line lists are joined, and so are weather stations."""
+    """Read the files into a reading for each table. Line lists are joined, and so are weather stations."""
     if options.disease and options.disease not in DISEASES:
         raise InputError(f"--disease is one of {', '.join(DISEASES)}, not {options.disease!r}.")
     parts = [part for path in paths for part in parts_of(path, options)]
@@ -65,7 +65,7 @@ def _check_headers_named(readings: list[Reading], options: Options) -> None:
 
 
 def parts_of(path: Path, options: Options) -> list[Part]:
-    """What each table in one file holds. Line lists and stations are still to be joined with others."""
+    """Read each table in one file. Line lists and stations have yet to be joined with other files'."""
     name, parts, notes, passed_over = path.name, list[Part](), list[str](), dict[str, InputError]()
     try:
         for member, stream in unpack.members(path):
@@ -112,7 +112,7 @@ def _count_records(
 
 
 def read_content(name: str, content: bytes, options: Options) -> list[Part]:
-    """What each table in these bytes holds. They may be text, Parquet or a workbook."""
+    """Read each table in a file's bytes, which may be text, Parquet or a workbook."""
     if content.startswith(b"PAR1"):
         found = parquet.read(content, options)
         return [

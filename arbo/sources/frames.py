@@ -43,7 +43,7 @@ class _Origin(str):
 
 
 def with_origin(latest: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
-    """Mark `latest` as read, and attach the `rows` behind it if they tell of reporting delays."""
+    """Mark `latest` as made by `api.read`, and attach its source `rows` if they show reporting delays."""
     latest.attrs[_READ] = True
     if _six_digit_codes(latest["location"].dropna().unique()):
         latest.attrs[_FOREIGN_CODES] = True  # the reader would have completed Brazil's

@@ -19,7 +19,7 @@ _CONTEXT = ("population", "temperature", "rain")
 def dhis2_settings(
     given: dict[str, Any], elements: list[str], home: Home, settings: Settings
 ) -> dict[str, Any]:
-    """Look up each of `elements`, written ROLE=NAME, and return `given` with their identifiers added."""
+    """Return the [dhis2] settings `given`, plus the ids of the data elements that are named as ROLE=NAME."""
     try:
         dhis2 = Dhis2(**given)
     except ValidationError as error:

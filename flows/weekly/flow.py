@@ -30,7 +30,7 @@ from validations.gate import Outcome
 
 @dataclass(frozen=True)
 class Ingested:
-    """What is kept of reading and archiving. The tables themselves are large, and are let go."""
+    """The results of reading and archiving that the rest of a run needs, without the large raw tables."""
 
     known: Known
     added: int
@@ -50,7 +50,7 @@ class Ingested:
 
 
 def run_week(job: Job, plan: RunPlan, local: Executor, already_read: list[Intake]) -> RunResult:
-    """`local` spreads work over this machine. With a Dask cluster, the work on places goes there."""
+    """Run the weekly flow on the executor `local`. Work on places goes to a Dask cluster if one is set."""
     runner, problems = None, []
     if job.settings.compute.dask_address:
         try:

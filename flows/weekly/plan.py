@@ -98,7 +98,7 @@ def plan_run(state: HomeState, job: Job, found: Findings) -> RunPlan:
 
 
 def _is_valid(bulletin: Publication, state: HomeState) -> bool:
-    """False if its load was undone, or if it said "no data" and counts have since come for an earlier day."""
+    """Whether a bulletin stands: its load is not undone, nor its "no data" disproved by a later load."""
     is_overruled = bulletin.is_silent and any(
         load.number > bulletin.load and load.day and load.day < bulletin.day
         for load in state.entries.in_force
@@ -107,7 +107,7 @@ def _is_valid(bulletin: Publication, state: HomeState) -> bool:
 
 
 def _why_past(loads: Sequence[Entry], bulletins: Sequence[Publication]) -> str:
-    """Both arguments hold only those that were made as of a later day than the run's."""
+    """Explain why the run cannot publish, given the loads and bulletins that were made as of a later day."""
     if loads:
         last = loads[-1]
         others = f", and is the last of {len(loads)} such loads" if len(loads) > 1 else ""

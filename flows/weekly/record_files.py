@@ -76,7 +76,7 @@ def forget(folder: Path, since: date, period: Period) -> None:
 
 
 def _files(folder: Path, panel: Panel, before: date) -> list[Path]:
-    """The earlier files of the panel's disease and period. Labels of weeks and months differ in length."""
+    """List the track record's files from before `before`, for the panel's disease and kind of period."""
     label = panel.period.label(before)
     return sorted(
         path for path in (folder / panel.disease).glob(f"{'?' * len(label)}.npz") if path.stem < label
@@ -97,7 +97,7 @@ def _entry(arrays: Any, index: int) -> RecordedWeek:
 
 
 def _settled_cases(panel: Panel, entry: RecordedWeek) -> Array:
-    """The cases of the entry's places over a year that had already settled when it was made."""
+    """Add up the cases of a recorded week's places, over the last year that had settled by that week."""
     year = -panel.period.count(RECENT) - np.arange(panel.period.per_year)
     [(_, cases)] = Record((entry,)).outcomes(panel, panel.cases, year)
     return np.asarray(np.nansum(cases))

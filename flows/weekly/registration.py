@@ -66,7 +66,7 @@ def _name_and_tags(known: Known) -> tuple[str, dict[str, str]]:
 
 
 def log_season(store: Store, known: Known, report: Report) -> None:
-    """For each disease, a child of the week's run with the plans, their record and the coefficients."""
+    """Log each disease's season plans, their scores and the coefficients under the week's MLflow run."""
     name, tags = _name_and_tags(known)
     enso = known.enso
     parameters = {
@@ -151,7 +151,7 @@ def _log_classifier(
     tags: dict[str, str],
     settings: Settings,
 ) -> int:
-    """Its scores are those of `p_epidemic` in the track record. Returns its version."""
+    """Log the outbreak classifier to MLflow with the scores of `p_epidemic`, and return its new version."""
     disease, rule = conclusion.now.panel.disease, settings.alerts.outbreak
     scores = warnings.probability_scores(conclusion.warning_outcomes, rule.probability)
     parameters = {**data, **classifier.parameters(), **rule.model_dump()}
@@ -169,7 +169,7 @@ def _log_classifier(
 def _extra_jobs(
     conclusion: Conclusion, plotted: list[str], week_name: str, tags: dict[str, str], settings: Settings
 ) -> Iterator[Callable[[], Any]]:
-    """The papers' fits, a plot for each model, and the plot that compares them all."""
+    """Yield jobs that make MLflow's extras: the papers' fits, each model's plot, and a comparison plot."""
     panel, scores = conclusion.now.panel, conclusion.scores
     yield (
         partial(paper_fits, busiest_place(panel), settings.rates_of(panel.disease))

@@ -43,7 +43,7 @@ _BULLETINS_SCORED = 26
 
 @dataclass(frozen=True)
 class Registry:
-    """MLflow as this run found it."""
+    """What this run read from MLflow: the connection, each disease's champion and pins, and any problems."""
 
     store: Store | None = None
     experiment_id: str | None = None
@@ -63,7 +63,7 @@ class Registered:
 
 @step("Reading the sources")
 def read_sources(job: Job, already_read: list[ingest.Intake]) -> ingest.Intake:
-    """Takes from `already_read` what the check for changes has fetched, so no service is asked twice."""
+    """Read the files and services, or reuse `already_read` if it holds them, so no service is asked twice."""
     return already_read.pop() if already_read else ingest.gather(job.home, job.settings, job.day)
 
 
@@ -240,7 +240,7 @@ def make_report(
 
 @step("Logging the season outlook")
 def log_season(job: Job, registry: Registry, known: Known, report: Report) -> tuple[str, ...]:
-    """Returns a message for each problem that it met."""
+    """Log the season outlook to MLflow, and return a message for each problem met."""
     problems: list[str] = []
     with tolerated(job.home, "Logging the season outlook", problems.append):
         if registry.store and known.period.has_seasons:
@@ -288,7 +288,7 @@ def publish(
 
 @step("Writing alerts")
 def alert(job: Job, report: Report, shapes: Mapping[str, Rings]) -> int:
-    """Returns the number of messages. A dry run leaves them as previews, and the ledger as it was."""
+    """Queue the teams' mail, and return how many messages there are. A dry run only writes previews."""
     ledger, home = Ledger(job.home.ledger), job.home
     if not job.dry_run:
         ledger.record_levels(report.week, report.places)
@@ -305,7 +305,7 @@ def alert(job: Job, report: Report, shapes: Mapping[str, Rings]) -> int:
 
 @step("Clearing out old files")
 def prune(job: Job, report: Report, registry: Registry) -> tuple[str, ...]:
-    """Returns a message for each problem that it met."""
+    """Delete old pages, message contents and models, and return a message for each problem met."""
     keep = job.settings.keep
     PublishedWeeks(job.home.published).prune(keep.bulletins)
     Ledger(job.home.ledger).forget_contents(report.period.shift(report.week, -keep.bulletins))

@@ -7,7 +7,7 @@ from arbo.numerics.arrays import Array
 
 @dataclass(frozen=True)
 class Verdict:
-    """Each field has a value for each place, or one for all."""
+    """One alert rule's result. Each field has a value for each place, or a single value for all places."""
 
     level: Array  # calm where the rule is off
     probability: Array

@@ -70,7 +70,7 @@ def _latest(versions: pd.DataFrame) -> pd.DataFrame:
 
 
 def _with_context(counts: pd.DataFrame, after: pd.Timestamp) -> pd.DataFrame:
-    """Add to the weeks after the day `after` their series' `newest` week, and its `highest` count so far."""
+    """Add each series' `newest` week and `highest` count so far as columns, for weeks after `after`."""
     start = period_of(counts).column
     series = counts[counts[start] > after].sort_values(start).groupby(_SERIES)
     return counts.assign(newest=series[start].transform("max"), highest=series["cases"].cummax())
@@ -84,7 +84,7 @@ def _is_beyond_late_reports(changed: pd.DataFrame) -> pd.Series:
 
 
 def _in_many_weeks(changed: pd.DataFrame) -> pd.DataFrame:
-    """The changed counts, less those of series in which only a few weeks changed."""
+    """Keep the changed counts of only those series in which many weeks changed."""
     return changed[changed.groupby(_SERIES)["moved"].transform("size") >= _FEWEST_WEEKS]
 
 

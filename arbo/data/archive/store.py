@@ -118,7 +118,7 @@ class Archive:
         return appended(*parts)
 
     def _versions_file(self, entries: Entries, load: Entry) -> Path:
-        """The path of a load's versions. Like them, its name depends on which earlier loads are withdrawn."""
+        """Return the path of a load's versions file, whose name depends on the earlier loads withdrawn."""
         if load.is_format_1:
             return format_1_file(self.folder, load.number)
         without = [other.number for other in entries.withdrawn if other.number < load.number]

@@ -81,7 +81,7 @@ def _in_columns(table: pd.DataFrame, types: Mapping[str, Any]) -> pd.DataFrame:
 
 
 def _joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
-    """Tables of the same columns as one. Most often only one has rows, and then nothing is copied."""
+    """Concatenate tables that have the same columns. Empty ones are skipped, which usually avoids a copy."""
     return pd.concat([part for part in parts if len(part)] or parts)
 
 
@@ -105,7 +105,7 @@ def as_versions(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _remember(stored: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
-    """Blank versions that note each unfinished count, so that a later load can tell if it has changed."""
+    """Make blank rows that record each unfinished period's count, so a later load can tell if it changed."""
     rows = rows.drop_duplicates(_key(rows), keep="last")
     before = stored.loc[stored[UNFINISHED].notna(), [*_key(rows), UNFINISHED]].drop_duplicates(
         _key(rows), keep="last"

@@ -63,7 +63,7 @@ class Examples:
 
     @cached_property
     def poisson_noise(self) -> Array:
-        """The share of a weekly count that is chance: near 1 for a few cases, near 0 for thousands."""
+        """The relative Poisson noise of recent counts: near 1 for a few cases, near 0 for thousands."""
         return np.asarray(np.exp(-self.recent[:, -MONTH:].mean(axis=1) / 2))
 
     @cached_property
@@ -72,7 +72,7 @@ class Examples:
         return np.asarray(self.outcomes(_AHEAD) - self.latest[:, None])
 
     def outcomes(self, offsets: Array) -> Array:
-        """The settled counts so many weeks after the origin; NaN where not yet known well enough."""
+        """Return ln(1 + cases) at `offsets` weeks after each example's week; NaN if too uncertain."""
         settled = self._logged.copy()
         too_uncertain = self.panel.uncertainty[:, -settled.shape[1] :] > _MOST_TARGET_UNCERTAINTY
         settled[:, -RECENT:][too_uncertain] = np.nan
@@ -117,16 +117,16 @@ class Examples:
 
     @cached_property
     def above_usual(self) -> Array:
-        """The last month less the same month of earlier years; 0 without an earlier year."""
+        """How far the last month's log cases lie above that month's in earlier years; 0 if there are none."""
         usual = mean(self._around(self._usual_counts, _PAST[-MONTH:]))
         return np.asarray(np.nan_to_num(self.recent[:, -MONTH:].mean(axis=1) - usual))
 
     def region_above_usual(self) -> Array:
-        """The region's last month less the same month of earlier years."""
+        """How far the region's log cases in the last month lie above that month's in earlier years."""
         return self._region_above(trailing_mean(self._usual_counts, MONTH))
 
     def region_above_last_year(self) -> Array:
-        """The region's last month less its mean over the last year."""
+        """How far the region's log cases in the last month lie above their mean over the last year."""
         return self._region_above(self._trailing_mean(self._logged, YEAR))
 
     def highest(self, weeks: int | None = None) -> Array:
@@ -226,7 +226,7 @@ class Examples:
 
     @cached_property
     def _region_activity(self) -> Array:
-        """The share of the region's places with a case in the last month. Only those have errors."""
+        """The share of the region's places with a case in the last month. Only they have nowcast errors."""
         month = self._trailing_mean(self._logged, MONTH)
         return self._at_origin(self._others.regional_mean(month > 0))
 
@@ -236,7 +236,7 @@ class Examples:
 
     @cached_property
     def _case_errors(self) -> Array:
-        """The errors of `recent`, in cases."""
+        """The nowcast errors in the recent weeks, converted from the log scale to cases."""
         return np.asarray(np.expm1(self.recent) - np.expm1(self.recent - self._errors.counts))
 
     @cached_property

@@ -29,7 +29,7 @@ class Inputs:
     retired: tuple[str, ...] = ()
 
     def defaults(self) -> Array:
-        """The names that a new model is fitted on, as an array for its state."""
+        """Return the names of the inputs that a new model is fitted on: all but the retired ones."""
         return np.array([name for name in self.formulas if name not in self.retired], dtype=str)
 
     def build(self, names: Iterable[str], *arguments: object) -> Array:

@@ -55,7 +55,7 @@ def for_training(panel: Panel, most: int, fewest: int, seed: int) -> Examples:
 
 
 def _usable_origins(panel: Panel) -> tuple[Array, Array]:
-    """The rows and columns of the weeks with a count, a count in the next week, and enough before."""
+    """Return the rows and columns to train on: known weeks with enough history and a known next week."""
     known = np.isfinite(panel.cases)
     usable = known & (trailing_mean(known, RECENT) >= _LEAST_KNOWN_SHARE)
     usable[:, :-1] &= known[:, 1:]

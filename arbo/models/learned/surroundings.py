@@ -18,7 +18,7 @@ _CARNIVAL_DAYS, _GOOD_FRIDAY_DAYS = 47, 2  # before Easter
 
 
 def regions(locations: Array) -> list[tuple[Array, Array]]:
-    """Pairs of masks: a group of places, and the places that make up that group's region.
+    """Group the places by region. Each pair of masks gives a group, and the places that form its region.
 
     A municipality's region is its state. If the panel has few places of that state, it is the whole panel.
     """

@@ -117,7 +117,7 @@ def _examples(panel: Panel, rows: Array, months: Array) -> MonthlyExamples:
 
 
 def _usual(values: Array, first: int = 1, memory: float = 1) -> Array:
-    """The mean of the same month in the ten years from `first` years back."""
+    """Return each month's mean over the same month of ten earlier years, starting `first` years back."""
     years = np.stack([shift(values, _YEAR * back) for back in range(first, first + _YEARS_BACK)])
     weights = memory ** np.arange(_YEARS_BACK)[:, None, None] * np.isfinite(years)
     total = weights.sum(axis=0)
@@ -125,7 +125,7 @@ def _usual(values: Array, first: int = 1, memory: float = 1) -> Array:
 
 
 def _spread(steps: Array) -> Array:
-    """The root mean square of the last five years' steps, drawn towards a typical one."""
+    """Return the root mean square of five years' monthly changes, shrunk towards a typical value."""
     count = trailing_sum(np.isfinite(steps), _SPREAD_MONTHS) + _SPREAD_PRIOR_MONTHS
     squares = trailing_sum(steps**2, _SPREAD_MONTHS).clip(min=0) + _SPREAD_PRIOR_MONTHS * _TYPICAL_SPREAD**2
     return np.asarray(np.sqrt(squares / count))

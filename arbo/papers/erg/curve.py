@@ -124,7 +124,7 @@ def fit_wave(cases: Array, population: float) -> Wave:
 
 
 def _through(a: Array | float, gamma: Array | float, peak: Array | float | np.intp) -> Array:
-    """The parameters of a wave of given size and speed that peaks at about the given time."""
+    """Return the eRG parameters of a wave of size `a` and speed `gamma` that peaks near the time `peak`."""
     return np.stack(np.broadcast_arrays(a, gamma * peak - np.log(a), gamma), axis=-1)
 
 
@@ -142,7 +142,7 @@ def fit_unfinished(cases: Array, population: Array, typical_a: Array) -> Array:
 
 
 def _fit_block(cases: Array, population: Array, typical_a: Array, start: int) -> Array:
-    """`fit_unfinished` for waves that have no count before the column `start`."""
+    """Fit the eRG curve to a batch of unfinished waves, none of which has a count before column `start`."""
     weeks = cases.shape[1]
     time = np.arange(-weeks, 1)
     millions = population[:, None] / 1e6

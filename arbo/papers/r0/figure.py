@@ -15,7 +15,7 @@ _MOST_YEARS = 10
 
 
 def paint_incidence(rows: list[Row], series: Series, left: "Axes", right: "Axes") -> None:
-    """Each year's curve, and the index by year."""
+    """Plot each year's cases on the `left` axes, and the incidence index by year on the `right`."""
     for row in rows[-_MOST_YEARS:]:
         cases = series.cases[series.years == row["year"]]
         left.plot(
@@ -38,7 +38,7 @@ def paint_incidence(rows: list[Row], series: Series, left: "Axes", right: "Axes"
 
 
 def paint_r0(rows: list[Row], series: Series, left: "Axes", right: "Axes") -> None:
-    """The windows of growth on the weekly curve, and R0 by year."""
+    """Plot weekly cases and the weeks that R0 was fitted to on the `left`, and yearly R0 on the `right`."""
     left.plot(series.starts, series.cases, color=GREY, linewidth=1)
     for row in rows:
         if row["r0"] is not None:

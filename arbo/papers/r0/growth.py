@@ -81,7 +81,7 @@ def fit(cases: Array, count_error: Array | None = None) -> Growth:
 
 
 def steepest(cases: Array, allowed: Array, count_error: Array | None = None) -> tuple[Growth, Array]:
-    """For each row of [places, weeks], the window of surest fast growth, and the index of its last week.
+    """Find each place's window of fastest credible growth. Return its fit, and the index of its last week.
 
     Only windows ending in an `allowed` week compete. They are ranked by the lower end of the rate's
     interval, so that one lucky week does not win. Without well-defined growth, the last one is returned.

@@ -76,7 +76,7 @@ def _runge_kutta(betas: Iterable[Any], gammas: Iterable[Any], i: Any, steps: int
 def _rates(
     point: Array, anomaly: Array, transmission: Array | float, clock: Array | float, steps: int
 ) -> tuple[Array, Array, Array]:
-    """Weekly beta and gamma, and the share infected at the start. Time stands still where `clock` is 0."""
+    """Return weekly transmission and recovery rates (0 where `clock` is 0), and the share first infected."""
     log_beta, k_beta, log_infected, _, log_gamma, k_gamma = (point[..., index, None] for index in range(6))
     beta = np.exp(log_beta + k_beta * anomaly) * transmission
     # Recovery seldom depends on temperature, and then one exponential serves all weeks.
@@ -198,7 +198,7 @@ def project_unfinished(
 def _project_block(
     cases: Array, anomaly: Array, typical_size: Array, gamma0: float, start: int
 ) -> tuple[Array, Array]:
-    """`project_unfinished` for waves that have no count before the column `start`, where its curves begin."""
+    """Fit and project the SIR model for a batch of unfinished waves with no count before column `start`."""
     weeks, known = cases.shape[1], np.isfinite(cases)
     # The clock stands still before a place's wave starts, so all places share one integration.
     clock = np.pad(

@@ -104,7 +104,7 @@ def _cells(places: pd.DataFrame) -> pd.Series:
 
 
 def _recent(web: Web, cell_of: pd.Series, held: pd.DataFrame, today: date) -> _Need:
-    """Plan the request for recent days and the forecast, for cells without today's, longest waiting first."""
+    """Plan the request for recent and forecast weather, for grid cells not fetched today, stalest first."""
     forecasts = held[held["known_on"] < held["week_start"] + WEEK]
     last = forecasts.groupby("location")["known_on"].max().reindex(cell_of.index)
     last = last.fillna(pd.Timestamp(0)).groupby(cell_of).min().sort_values(kind="stable")

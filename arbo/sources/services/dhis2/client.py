@@ -23,7 +23,7 @@ class Client:
         self._web, self.settings = web, settings
 
     def ask(self, route: str, query: dict[str, Any], read: Callable[[Any], T], body: object = None) -> T:
-        """Call a route, and pass its JSON to `read`, even after a 409, which says what was imported."""
+        """Call a DHIS2 route and parse its JSON with `read`, even on HTTP 409, which reports an import."""
         token = os.environ.get(TOKEN, "").strip()
         if not re.fullmatch(r"[\w.~+/=-]+", token, re.ASCII):
             raise RefusedError(f"{TOKEN} does not hold a personal access token")
