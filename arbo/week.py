@@ -19,6 +19,7 @@ from arbo.engine.fitting import Predictions, fit_and_predict
 from arbo.engine.replay import RunDay, correct, hindcast_job
 from arbo.engine.setup import Setup
 from arbo.engine.step import Conclusion, RunState, step
+from arbo.engine.uncounted import with_uncounted
 from arbo.evaluation import warnings
 from arbo.evaluation.champion import lags_baseline
 from arbo.evaluation.scores import Scored
@@ -86,7 +87,8 @@ def take_steps(
     conclusions = {}
     for disease, (predictions, state) in prepared.items():
         past_years = climatology(predictions.now.panel, known.enso) if known.period.has_seasons else None
-        conclusions[disease], _ = step(predictions, state, setup, known.weeks_behind, past_years, tabulate)
+        conclusion, _ = step(predictions, state, setup, known.weeks_behind, past_years, tabulate)
+        conclusions[disease] = replace(conclusion, past_levels=state.levels)
     return conclusions
 
 
@@ -101,7 +103,7 @@ def report(
     """Add names, totals and track records to the conclusions. `gaps` are what the caller knows is missing."""
     published = published or {disease: {} for disease in conclusions}
     diseases = {
-        disease: _disease_report(known, conclusion, published[disease].get(CHAMPION))
+        disease: _disease_report(known, with_uncounted(conclusion, known), published[disease].get(CHAMPION))
         for disease, conclusion in conclusions.items()
     }
     locations = pd.concat([part.places["location"] for part in diseases.values()])
@@ -142,10 +144,15 @@ def _disease_report(known: Known, conclusion: Conclusion, published: Scored | No
 
     places = pd.DataFrame(conclusion.figures.columns)
     from_baseline = conclusion.published.from_baseline[shown] & np.isfinite(quantiles[:, -1, 0])
-    places["notes"] = (places["notes"] + np.where(from_baseline, " fallback", "")).str.strip()
+    holders = {
+        one for place in now.panel.locations[shown < 0] for one in known.grouping.nesting.ancestors(place)
+    }
+    lacks_parts = places["location"].isin(holders.intersection(known.grouping.sums)) & (shown >= 0)
+    notes = places["notes"] + np.where(from_baseline, " fallback", "")
+    places["notes"] = (notes + np.where(lacks_parts, " blank_parts", "")).str.strip()
     labels = describe.labels(known, disease, now.panel.locations)
     track_record = describe.track_record(published, conclusion.scores.get(conclusion.champion.model))
-    season_record = replay_plans(conclusion.now.panel, shown, known.oni)
+    season_record = replay_plans(conclusion.now.panel, shown[shown >= 0], known.oni)
     places = places.assign(**season_record.columns()).join(
         labels.join(track_record).join(conclusion.levels), on="location"
     )

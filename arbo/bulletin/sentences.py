@@ -25,6 +25,8 @@ def title(place: Row, words: Words) -> str:
 
 
 def headline(place: Row, words: Words) -> str:
+    if pd.isna(place["last_data_week"]):
+        return words("headline.no_counts")
     if place["trend"] == "unknown":
         return words("headline.no_data", date=words.end(place["last_data_week"]))
     count = "one" if place["cases_now"] == 1 else "none" if place["cases_now"] == 0 else "exact"

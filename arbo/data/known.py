@@ -32,6 +32,7 @@ class Known:
     gazetteer: Gazetteer
     grouping: Grouping
     details: pd.DataFrame  # this year's and last year's versions of cases, outcomes and profiles
+    populations: pd.Series  # by location, the latest that a row without a count gives
     is_live: bool = False  # the run speaks of the present, however old its data are
     oni: Oni = field(default_factory=dict)  # in full; `enso_on` takes what had been published
 
@@ -112,7 +113,11 @@ def known_on(
     detailed = versions.loc[
         is_wanted & versions["cases"].notna(), [*period.key, "known_on", "cases", *details]
     ]
-    return Known(day, week, data_week, labels, histories, gazetteer, grouping, detailed, is_live, oni or {})
+    blank = versions.loc[versions["cases"].isna(), ["location", "population"]]
+    people = blank.groupby("location")["population"].last()
+    return Known(
+        day, week, data_week, labels, histories, gazetteer, grouping, detailed, people, is_live, oni or {}
+    )
 
 
 def with_sums(

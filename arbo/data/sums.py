@@ -39,7 +39,7 @@ def add_up(versions: pd.DataFrame, gazetteer: Gazetteer, nesting: Nesting) -> Su
     people = (
         gazetteer.table["population"]
         .astype(float)
-        .combine_first(parts.groupby("location")["population"].last())
+        .combine_first(versions.groupby("location")["population"].last())
     )
     sums = [
         _sum(parts, pd.Series(whole), people, nesting.names)

@@ -62,6 +62,7 @@ class Conclusion:
     alerts: pd.DataFrame
     levels: pd.DataFrame
     record: Record  # its last entry is this week's
+    past_levels: PastLevels = field(default_factory=dict)  # those that the step started from
 
     @cached_property
     def scores(self) -> dict[str, Scored]:

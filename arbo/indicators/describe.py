@@ -26,7 +26,7 @@ def labels(known: Known, disease: str, locations: Array) -> pd.DataFrame:
         listed["name"]
         .astype("str")
         .fillna(names)
-        .fillna(codes.map(lambda code: STATES[code][1] if code in STATES else code))
+        .fillna(codes.map(lambda code: STATES[code][1] if code in STATES else nesting.names.get(code, code)))
     )
     parents = codes.map(nesting.parents.get).astype("str")
     # A name that several places share gets its state or its parent, and failing that its code.

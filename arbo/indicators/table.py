@@ -56,6 +56,9 @@ class Figures:
             {name: np.concatenate([part.curves[name] for part in parts]) for name in parts[0].curves},
         )
 
+    def select(self, rows: Array) -> "Figures":
+        return Figures(*({name: values[rows] for name, values in one.items()} for one in vars(self).values()))
+
 
 def alert_figures(situation: Situation) -> Figures:
     """Only the few figures by which a replay's alarms are scored."""

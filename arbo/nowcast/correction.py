@@ -1,6 +1,7 @@
 """The nowcast: chain ladder, smoothing, and a correction learned from how earlier vintages turned out."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.special import stdtrit
@@ -69,6 +70,18 @@ class Nowcast:
     def select(self, rows: Array) -> "Nowcast":
         arrays = {name: values[rows] for name, values in vars(self).items() if name != "panel"}
         return Nowcast(self.panel.select(rows), **arrays)
+
+    def joined(self, other: "Nowcast") -> "Nowcast":
+        """Add the places of `other`, which covers the same weeks."""
+
+        def stacked(first: object, second: object) -> dict[str, Any]:
+            return {
+                name: np.concatenate([values, getattr(second, name)])
+                for name, values in vars(first).items()
+                if isinstance(values, np.ndarray) and name != "weeks"
+            }
+
+        return Nowcast(replace(self.panel, **stacked(self.panel, other.panel)), **stacked(self, other))
 
 
 def nowcast(snapshot: Snapshot, mode: Mode = "auto") -> Nowcast:

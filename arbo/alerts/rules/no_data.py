@@ -17,7 +17,10 @@ def judge(situation: Situation) -> Verdict:
         & (situation.recent_cases >= FEWEST_CASES)
         & (situation.recent_cases < situation.threshold.cases)
     )
+    is_blank = np.isnan(now.reported).all(axis=1)
     reasons = {
+        "blank_parts": is_blank & (now.silent_share > 0),
+        "blank": is_blank,
         "parts": silent & (now.silent_share > 0) & (now.silent_share < 1),
         "zeros": silent & now.stalled,
         "silent": silent,
