@@ -3,6 +3,11 @@
 import re
 import unicodedata
 
+# Control characters, invisible marks, halves of surrogate pairs, and Unicode's noncharacters. XML, and so
+# a Word file or a workbook, refuses several of them, and UTF-8 cannot hold a surrogate.
+_PLANE_ENDS = "".join(chr(plane << 16 | last) for plane in range(17) for last in (0xFFFE, 0xFFFF))
+_UNPRINTABLE = re.compile(rf"[\x00-\x1f\x7f-\x9f\ufeff\u200b\ud800-\udfff\ufdd0-\ufdef{_PLANE_ENDS}]")
+
 
 def fold(text: object) -> str:
     """Reduce text for comparison: lower case, no accents, and one space for each run of other characters."""
@@ -13,8 +18,9 @@ def fold(text: object) -> str:
 
 
 def one_line(text: object) -> str:
-    """Remove line breaks and control characters, so that the text is safe in a header or a terminal."""
-    return " ".join(re.sub(r"[\x00-\x1f\x7f-\x9f\ufeff\u200b]", " ", str(text)).split())
+    """Remove line breaks and unprintable characters, so that any header, terminal or document can hold it."""
+    text = str(text)
+    return " ".join((text if text.isprintable() else _UNPRINTABLE.sub(" ", text)).split())
 
 
 def listed(items: list[str], most: int = 6) -> str:

@@ -5,6 +5,7 @@ import pandas as pd
 
 from arbo.data.known import Known
 from arbo.data.places import STATES, state_of
+from arbo.data.text import one_line
 from arbo.evaluation.scores import Scored, covered
 from arbo.numerics.arrays import Array
 from arbo.numerics.quantiles import MEDIAN
@@ -22,12 +23,8 @@ def labels(known: Known, disease: str, locations: Array) -> pd.DataFrame:
     names = versions.groupby("location")["name"].last().reindex(table.index)
     listed = known.gazetteer.table.reindex(table.index)
     codes = table.index.to_series()
-    names = (
-        listed["name"]
-        .astype("str")
-        .fillna(names)
-        .fillna(codes.map(lambda code: STATES[code][1] if code in STATES else nesting.names.get(code, code)))
-    )
+    usual = codes.map(lambda code: STATES[code][1] if code in STATES else nesting.names.get(code))
+    names = _printable(listed["name"]).fillna(_printable(names)).fillna(_printable(usual)).fillna(codes)
     parents = codes.map(nesting.parents.get).astype("str")
     # A name that several places share gets its state or its parent, and failing that its code.
     within = (
@@ -39,11 +36,17 @@ def labels(known: Known, disease: str, locations: Array) -> pd.DataFrame:
     weather = versions[versions["has_temperature"]].groupby("location")["source"].last()
     return table.assign(
         weather_source=weather.reindex(table.index),
-        name=names,
-        region=listed["health_region"],
+        name=_printable(names).fillna("?"),
+        region=_printable(listed["health_region"]),
         region_code=listed["health_region_code"],
         parent=parents,
     )
+
+
+def _printable(names: pd.Series) -> pd.Series:
+    """Clean names that a service gave or an earlier release stored. One of which nothing is left is blank."""
+    cleaned = names.map(one_line, na_action="ignore").astype("str")
+    return cleaned.where(cleaned != "")
 
 
 def track_record(published: Scored | None, tested: Scored | None) -> pd.DataFrame:

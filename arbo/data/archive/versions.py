@@ -18,6 +18,7 @@ from arbo.data.periods import period_of
 
 _AFTER_KEY = ["known_on", "dated", "seen_on", "loaded_on", "extracted_on", *NUMBERS, UNFINISHED, *LABELS]
 WEATHER = ""  # the `disease` of a row that holds only temperature
+RENAMED = "(name)"  # the `disease` of a row that holds only a place's new name
 _DATE = "datetime64[s]"
 TYPES = dict.fromkeys(["known_on", "seen_on", "loaded_on", "extracted_on"], _DATE) | {UNFINISHED: "float64"}
 SETTLED_AFTER = pd.Timedelta(weeks=13)
@@ -52,6 +53,7 @@ def new_versions(
         _from_dated(stored, dated.sort_values("as_of", kind="stable")),
         _from_undated(stored, undated, day, previous_run),
     ]
+    parts.append(_new_names([stored, *parts], rows, day))
     return _joined(parts).reset_index(drop=True).assign(loaded_on=pd.Timestamp(today)).astype(TYPES)
 
 
@@ -118,6 +120,27 @@ def _remember(stored: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
         **{UNFINISHED: rows["cases"]}
     )
     return _stamp(notes, _day_after(notes), dated=False)
+
+
+def _new_names(held: list[pd.DataFrame], rows: pd.DataFrame, day: date) -> pd.DataFrame:
+    """Make one row for each place that `rows` name otherwise than the last of its `held` versions does.
+
+    A name is no part of a count. Storing the counts again under it would make them look revised.
+    """
+    column = period_of(rows).column
+    is_named = rows["name"].notna() & (rows["disease"] != WEATHER) & (rows[column] <= pd.Timestamp(day))
+    named = rows.loc[is_named, ["location", column]][::-1]  # of rows for the same period, the last counts
+    given = rows.loc[named.groupby("location")[column].idxmax(), ["location", column, "name"]]
+    latest = [
+        table.loc[table["known_on"] <= pd.Timestamp(day), ["location", "name"]].groupby("location").last()
+        for table in (held if len(given) else [held[0].iloc[:0]])
+    ]
+    before = pd.concat(latest).groupby("location")["name"].last()
+    is_changed = given["location"].isin(before.index) & (
+        given["name"] != before.reindex(given["location"]).array
+    )
+    changed = _in_columns(given[is_changed].assign(disease=RENAMED), rows.dtypes.to_dict())
+    return _stamp(changed, pd.Series(pd.Timestamp(day), changed.index), dated=False)
 
 
 def _standing(stored: pd.DataFrame, rows: pd.DataFrame, days: pd.Series) -> pd.DataFrame:
