@@ -6,13 +6,16 @@ import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
+from pathlib import Path
 
-from arbo.data.text import one_line
+from arbo.bulletin.omissions import Omission, Omissions
+from arbo.data.text import listed, one_line
 from arbo.errors import ArboError
 from flows.home import Home
 
 _OWN_PACKAGES = ("arbo", "flows", "registry", "validations")
 _LONGEST_ERROR = 300
+_MOST_ERRORS, _MOST_NAMED = 10, 3  # of omissions: the errors that get a line each, and the things in a line
 
 
 @contextmanager
@@ -38,11 +41,32 @@ def explained(error: Exception, home: Home, work: str = "The run") -> ArboError:
     text = one_line(error)[:_LONGEST_ERROR]
     if _is_from_mlflow(error):
         return ArboError(f"MLflow failed: {text}")
-    log = home.root / "error.log"
-    with suppress(OSError), log.open("a", encoding="utf-8") as file:
-        print(f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC", file=file)
-        traceback.print_exception(error, file=file)
+    log = _logged(home, "".join(traceback.format_exception(error)))
     return ArboError(f"{work} failed unexpectedly ({type(error).__name__}: {text}). Details are in {log}.")
+
+
+def left_out(omissions: Omissions, home: Home) -> list[str]:
+    """Write a line for each error that cost an omission, and add its traceback to the home's error.log."""
+    by_error: dict[str, list[Omission]] = {}
+    for omission in omissions.found:
+        by_error.setdefault(omission.error, []).append(omission)
+    lines, groups = [], list(by_error.values())
+    for group in groups[:_MOST_ERRORS]:
+        things = listed(list(dict.fromkeys(omission.what for omission in group)), _MOST_NAMED)
+        log = _logged(home, group[0].traceback)
+        lines.append(
+            f"{things} could not be made, and had to be left out ({group[0].error}). Details are in {log}."
+        )
+    if others := sum(map(len, groups[_MOST_ERRORS:])):
+        lines.append(f"{others} more thing(s) had to be left out, for other errors")
+    return lines
+
+
+def _logged(home: Home, details: str) -> Path:
+    log = home.root / "error.log"
+    with suppress(OSError), log.open("a", encoding="utf-8", errors="backslashreplace") as file:
+        file.write(f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC\n{details}")
+    return log
 
 
 def _is_from_mlflow(error: Exception) -> bool:

@@ -1,12 +1,14 @@
 """Builds the published tables, and writes them as CSV files with a dictionary of their columns."""
 
 import math
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from arbo.bulletin import published, sentences
+from arbo.bulletin.omissions import STRICT, Omissions
 from arbo.bulletin.words import Words
 from arbo.data.tables import forecast_csv, forecast_table, to_csv
 from arbo.numerics.arrays import Array
@@ -22,7 +24,7 @@ def published_tables(report: Report) -> Tables:
     return {"forecasts": pd.concat(forecasts, ignore_index=True), **place_tables(report)}
 
 
-def place_tables(report: Report) -> Tables:
+def place_tables(report: Report, omissions: Omissions = STRICT) -> Tables:
     """Build the tables of indicators and of alerts, with each alert's reason put into words."""
     words = Words(report.language, report.period)
     marks = {"simulated": report.simulated, "historical": report.historical}
@@ -31,7 +33,11 @@ def place_tables(report: Report) -> Tables:
         report.places[["location", "disease", "trend"]].drop_duplicates(["location", "disease"]), how="left"
     )
     explanations = [
-        sentences.reason(alert, place, alert["location"] in report.in_brazil, words)
+        omissions.attempt(
+            f"an explanation in alerts.csv for {alert['location']}",
+            partial(sentences.reason, alert, place, alert["location"] in report.in_brazil, words),
+            words("omitted.text"),
+        )
         for alert, place in zip(report.alerts.to_dict("records"), trends.to_dict("records"), strict=True)
     ]
     alerts = report.alerts.assign(name=report.alerts["location"].map(names), explanation=explanations)

@@ -5,19 +5,21 @@ import json
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from importlib.resources import files
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from markupsafe import Markup
 
 from arbo.alerts.levels import CALM, NO_DATA, RANK
 from arbo.bulletin import sentences
-from arbo.bulletin.drawing.charts import Charts
+from arbo.bulletin.drawing.charts import Charts, Drawing
 from arbo.bulletin.drawing.map import DENSE
-from arbo.bulletin.planning import planning
-from arbo.bulletin.region import MapView, Region, curve_of, ranked, yearly_channel
+from arbo.bulletin.omissions import STRICT, Omissions
+from arbo.bulletin.planning import Planning, planning
+from arbo.bulletin.region import Region, curve_of, ranked, yearly_channel
 from arbo.bulletin.words import Words, render
 from arbo.data.text import fold
 from arbo.numerics.arrays import Array, tail
@@ -34,6 +36,7 @@ _OVERVIEW_COLUMNS = [
     "cases_in_4_weeks_low", "cases_in_4_weeks_high", "incidence_4_weeks", "year_cases",
     "year_cases_last_year", "rank",
 ]  # fmt: skip
+_TABLES = {"indicators.csv": "indicators", "alerts.csv": "alerts"}  # every published week has these
 _READABLE_LENGTH, _DIGEST_LENGTH = 40, 8  # of the two parts of a page's name
 
 
@@ -42,7 +45,7 @@ class Family:
     """The table, map and summary that a parent's page shows of the places within it."""
 
     parts: list[dict[Any, Any]]
-    map_view: MapView | None
+    map: str  # its markup, or nothing if the places have no boundaries
     tally: str
     silent: int
 
@@ -52,8 +55,8 @@ class SiteFacts:
     """What a batch of place pages needs to know of the rest of the site, such as which pages to link to."""
 
     series: pd.DataFrame  # the `location`, `disease` and `level` of these places and their parents
-    families: Mapping[str, Family] = field(default_factory=dict)  # by the parent's location
-    with_documents: frozenset[str] = frozenset()
+    families: Mapping[str, Family | None] = field(default_factory=dict)  # by the parent's location
+    documents: frozenset[str] = frozenset()  # the file names of the places' own documents
     has_logo: bool = False
 
 
@@ -69,6 +72,10 @@ def page_name(location: str, disease: str) -> str:
     return f"{file_stem(location)}-{disease}.html"
 
 
+def documents_stem(location: str) -> str:
+    return f"documents/{file_stem(location)}"
+
+
 def static_files() -> dict[str, str]:
     return {file.name: file.read_text("utf-8") for file in (files(__package__) / "static").iterdir()}
 
@@ -76,15 +83,43 @@ def static_files() -> dict[str, str]:
 def _renderer(template: str, report: Report, words: Words) -> Callable[..., str]:
     """Bind a template to the values that all pages share. The result takes a page's own, and renders it."""
     return partial(
-        render, __package__, template, words, report=report, say=sentences, page_name=page_name, dense=DENSE,
+        render, __package__, template, words, report=report, say=sentences, page_name=page_name,
         root="", banners=sentences.banners(report, words),
         week=sentences.week(report, words), footer=words("site.footer", date=words.date(report.day)),
     )  # fmt: skip
 
 
-def family_of(region: Region, shapes: Mapping[str, Rings]) -> Family:
-    tally = sentences.tally(region.leaves, Words(region.report.language, region.report.period))
-    return Family(region.parts.to_dict("records"), region.map_view(shapes), tally, region.silent)
+def _plain_page(
+    report: Report, places: pd.DataFrame, root: str = "", downloads: Mapping[str, str] = _TABLES
+) -> str:
+    """Render the page that stands in for one that could not be drawn. It lists the levels of `places`."""
+    words = Words(report.language, report.period)
+    return render(
+        __package__, "plain.html", words, report=report, root=root, downloads=downloads, page_name=page_name,
+        places=places.filter(["location", "name", "disease", "level"]).to_dict("records"),
+        banners=sentences.plain_banners(report, words),
+    )  # fmt: skip
+
+
+def _map(region: Region, shapes: Mapping[str, Rings], folder: str, words: Words, omissions: Omissions) -> str:
+    """Render the region's map, whose places link to their pages in `folder`."""
+    with omissions.guard(f"the map of {region.title}"):
+        if (view := region.map_view(shapes)) is None:
+            return ""
+        shown = {"view": view, "levels": sentences.LEVELS_SHOWN, "dense": DENSE}
+        return Markup(render(__package__, "map.html", words, folder=folder, page_name=page_name, **shown))
+    return Markup('<p class="small">{}</p>').format(words("omitted.map"))
+
+
+def family_of(region: Region, shapes: Mapping[str, Rings], omissions: Omissions) -> Family | None:
+    """Gather what the page of the region's head shows of its parts. None if it has none."""
+    words = Words(region.report.language, region.report.period)
+    with omissions.guard(f"the parts of {region.title}"):
+        if region.parts.empty:
+            return None
+        drawn, tally = _map(region, shapes, "", words, omissions), sentences.tally(region.leaves, words)
+        return Family(region.parts.to_dict("records"), drawn, tally, region.silent)
+    return Family([], "", words("omitted.parts"), 0)
 
 
 def overview(
@@ -93,12 +128,26 @@ def overview(
     downloads: Mapping[str, str],
     has_logo: bool = False,
     earlier: pd.DataFrame | None = None,
+    omissions: Omissions = STRICT,
 ) -> str:
-    """Render the front page.
+    """Render the front page, or failing that a plain list of all levels.
 
     `downloads` maps each file on offer to the `download.` key of its label. `earlier` holds the previous
     bulletin's indicators, from which new deaths are worked out.
     """
+    with omissions.guard("the overview"):
+        return _overview(report, shapes, downloads, has_logo, earlier, omissions)
+    return _plain_page(report, ranked(report.places), downloads=downloads)
+
+
+def _overview(
+    report: Report,
+    shapes: Mapping[str, Rings],
+    downloads: Mapping[str, str],
+    has_logo: bool,
+    earlier: pd.DataFrame | None,
+    omissions: Omissions,
+) -> str:
     words = Words(report.language, report.period)
     regions = [Region.of(report, disease) for disease in report.diseases]
     # Only the smallest places are counted, or an alert would count again in each parent.
@@ -107,22 +156,29 @@ def overview(
     before = leaves["previous_level"].fillna(CALM)
     worse = (leaves["rank"] > before.map(RANK)) | (leaves["level"] == NO_DATA)
     rose, fell = (_overview_rows(leaves[(leaves["level"] != before) & side]) for side in (worse, ~worse))
-    sections = [
-        {
-            "region": region,
-            "chart": Charts(region.part.now.panel.weeks, words).forecast(region.curve),
-            "plan": region.planning(words),
-            "map_view": region.map_view(shapes),
-            # Without regions, a table of parts would only repeat the table of all places.
-            "parts": region.parts.to_dict("records") if region.has_regions else [],
-        }
-        for region in regions
-    ]
+    sections = [_section(region, shapes, words, omissions) for region in regions]
     return _renderer("index.html", report, words)(
         places=_overview_rows(ranked(report.places)), leaves=leaves,
         first=bool(leaves["previous_level"].isna().all()), rose=rose, fell=fell, shown=_CHANGES_SHOWN,
         sections=sections, downloads=downloads, has_logo=has_logo, new_deaths=_new_deaths(leaves, earlier),
     )  # fmt: skip
+
+
+def _section(
+    region: Region, shapes: Mapping[str, Rings], words: Words, omissions: Omissions
+) -> dict[str, Any]:
+    """Gather what the overview shows of one disease."""
+    charts = Charts(region.part.now.panel.weeks, words)
+    return {
+        "region": region,
+        "chart": omissions.attempt(
+            f"the chart of {region.title}", lambda: charts.forecast(region.curve), Drawing.omitted(words)
+        ),
+        "plan": region.planning(words, omissions),
+        "map": _map(region, shapes, "places/", words, omissions),
+        # Without regions, a table of parts would only repeat the table of all places.
+        "parts": region.parts.to_dict("records") if region.has_regions else [],
+    }
 
 
 def _overview_rows(places: pd.DataFrame) -> list[dict[Any, Any]]:
@@ -144,53 +200,123 @@ def _new_deaths(places: pd.DataFrame, earlier: pd.DataFrame | None) -> list[dict
     return list(both[both["new"] > 0].sort_values("new", ascending=False, kind="stable").to_dict("records"))
 
 
-def validation_files(report: Report, outcomes: Sequence[Any]) -> dict[str, str]:
+def validation_files(
+    report: Report, outcomes: Sequence[Any], omissions: Omissions = STRICT
+) -> dict[str, str]:
     """Render the outcomes of validation, a dataclass for each table, as a page and as JSON."""
-    page = _renderer("validation.html", report, Words(report.language, report.period))
-    return {
-        "validation.html": page(tables=outcomes, has_logo=False),
-        "validation.json": json.dumps([asdict(outcome) for outcome in outcomes], indent=1),
-    }
+    made = {"validation.html": _plain_page(report, pd.DataFrame())}  # every page links to this one
+    with omissions.guard("validation.html"):
+        page = _renderer("validation.html", report, Words(report.language, report.period))
+        made["validation.html"] = page(tables=outcomes, has_logo=False)
+    with omissions.guard("validation.json"):
+        made["validation.json"] = json.dumps([asdict(outcome) for outcome in outcomes], indent=1)
+    return made
 
 
-def place_pages(report: Report, part: DiseaseReport, around: SiteFacts) -> dict[str, bytes]:
-    """Render a page for each place of `part`, by file name. `report` may come without its diseases."""
-    words, panel, pages = Words(report.language, report.period), part.now.panel, {}
-    alerts, tabs, charts = _by_location(part.alerts), _by_location(around.series), Charts(panel.weeks, words)
-    period, page = report.period, _renderer("place.html", report, words)
-    horizons, ends = period.horizons.tolist(), list(map(words.day, period.ends(report.week, period.horizons)))
-    usual_temperature = usual(panel.temperature, period.horizon, in_year=period.in_year)
-    limits, figures = yearly_channel(panel, report.channel_rule), _forecast_figures(part)
+def place_pages(
+    report: Report, part: DiseaseReport, around: SiteFacts, omissions: Omissions = STRICT
+) -> dict[str, bytes]:
+    """Render a page for each place of `part`, by file name. `report` may come without its diseases.
+
+    A place whose page cannot be drawn gets a plain one with its level, so that links to it still work.
+    """
+    renderer, pages = _PlacePages(report, part, around, omissions), {}
     for row, place in enumerate(part.places.to_dict("records")):
+        page = omissions.attempt(f"the page of {_title(place)}", partial(renderer.render, row, place), None)
+        page = page or _plain_page(report, part.places.iloc[[row]], "../")
+        pages[f"places/{page_name(place['location'], place['disease'])}"] = page.encode()
+    return pages
+
+
+def _title(place: sentences.Row) -> str:
+    return f"{place['disease']} in {place['location']}"
+
+
+class _PlacePages:
+    """Renders the pages of a batch of places. What they share is worked out once, when it is first needed."""
+
+    def __init__(self, report: Report, part: DiseaseReport, around: SiteFacts, omissions: Omissions) -> None:
+        self._report, self._part, self._around, self._omissions = report, part, around, omissions
+        self._panel, self._period = part.now.panel, report.period
+        self._words = Words(report.language, report.period)
+        self._alerts, self._tabs = _by_location(part.alerts), _by_location(around.series)
+
+    @cached_property
+    def _page(self) -> Callable[..., str]:
+        return _renderer("place.html", self._report, self._words)
+
+    @cached_property
+    def _charts(self) -> Charts:
+        return Charts(self._panel.weeks, self._words)
+
+    @cached_property
+    def _ends(self) -> list[str]:
+        return list(map(self._words.day, self._period.ends(self._report.week, self._period.horizons)))
+
+    @cached_property
+    def _usual_temperature(self) -> Array:
+        return usual(self._panel.temperature, self._period.horizon, in_year=self._period.in_year)
+
+    @cached_property
+    def _yearly_channel(self) -> Array:
+        return yearly_channel(self._panel, self._report.channel_rule)
+
+    @cached_property
+    def _figures(self) -> Array:
+        return _forecast_figures(self._part)
+
+    def render(self, row: int, place: sentences.Row) -> str:
+        report, words, around, tabs = self._report, self._words, self._around, self._tabs
         location, disease, trusted = place["location"], place["disease"], place["trend"] != "unknown"
-        curves = {name: values[row] for name, values in part.curves.items()}
-        curve = curve_of(part, row, trusted, curves["channel"])
-        drawings = {
-            "forecast": charts.forecast(curve),
-            "seasons": charts.seasons(curve),
-            "control": charts.control(curve, limits[row]) if np.isfinite(limits[row]).any() else None,
-            "rt": charts.rt(curves["rt"]) if "rt" in curves and not part.now.silent_weeks[row] else None,
-            "waves": charts.waves(curve, curves["erg"], curves["sir"]) if "erg" in curves else None,
-            "temperature": charts.temperature(
-                panel.temperature[row], panel.temperature_ahead[row], usual_temperature[row]
-            ),
-        }
-        numbers = [list(map(words.number, values)) for values in figures[row].tolist()]
+        numbers = [list(map(words.number, values)) for values in self._figures[row].tolist()]
         above = [
             one
             for one in report.nesting.ancestors(location)
             if any(tab["disease"] == disease for tab in tabs.get(one, []))
         ]
-        pages[f"places/{page_name(location, disease)}"] = page(
-            root="../", place=place, trusted=trusted, drawings=drawings,
-            reasons=sentences.reasons(place, alerts.get(location, []), report, words),
-            weeks=zip(horizons, ends, numbers, strict=True), tabs=tabs[location], above=above[::-1],
-            plan=planning(place, panel, row, words),
+        plan = self._omissions.attempt(
+            f"the season plan of {_title(place)}",
+            partial(planning, place, self._panel, row, words),
+            Planning.omitted(words),
+        )
+        own = {f"{documents_stem(location)}.{suffix}": suffix for suffix in ("pdf", "docx")}
+        return self._page(
+            root="../", place=place, trusted=trusted, drawings=self._drawings(row, place, trusted), plan=plan,
+            reasons=sentences.reasons(place, self._alerts.get(location, []), report, words),
+            weeks=zip(self._period.horizons.tolist(), self._ends, numbers, strict=True),
+            tabs=tabs[location], above=above[::-1],
             family=around.families.get(location), has_logo=around.has_logo,
-            profile=sentences.profile_lines(part.profiles.get(location, {}), words),
-            documents=file_stem(location) if location in around.with_documents else None,
-        ).encode()  # fmt: skip
-    return pages
+            profile=sentences.profile_lines(self._part.profiles.get(location, {}), words),
+            own_documents=[(f"../{name}", key) for name, key in own.items() if name in around.documents],
+        )  # fmt: skip
+
+    def _drawings(self, row: int, place: sentences.Row, trusted: bool) -> dict[str, Drawing | None]:
+        """Draw the place's charts, by name. One is None if the place has no data for it."""
+        part, panel, charts = self._part, self._panel, self._charts
+        curves = {name: values[row] for name, values in part.curves.items()}
+        curve = curve_of(part, row, trusted, curves["channel"])
+
+        def control() -> Drawing | None:
+            limits = self._yearly_channel[row]
+            return charts.control(curve, limits) if np.isfinite(limits).any() else None
+
+        ways: dict[str, Callable[[], Drawing | None]] = {
+            "forecast": lambda: charts.forecast(curve),
+            "seasons": lambda: charts.seasons(curve),
+            "control": control,
+            "rt": lambda: (
+                charts.rt(curves["rt"]) if "rt" in curves and not part.now.silent_weeks[row] else None
+            ),
+            "waves": lambda: charts.waves(curve, curves["erg"], curves["sir"]) if "erg" in curves else None,
+            "temperature": lambda: charts.temperature(
+                panel.temperature[row], panel.temperature_ahead[row], self._usual_temperature[row]
+            ),
+        }
+        omitted = Drawing.omitted(self._words)
+        return {
+            name: self._omissions.attempt(f"the {name} chart of {_title(place)}", draw, omitted)
+            for name, draw in ways.items()
+        }
 
 
 def _by_location(table: pd.DataFrame) -> dict[str, list[dict[str, Any]]]:

@@ -27,6 +27,11 @@ class Planning:
     rows: list[list[str]]  # the first is the header
     notes: list[str]
 
+    @classmethod
+    def omitted(cls, words: Words) -> "Planning":
+        """Stand in for a plan that could not be put into words. It has only a title, which says so."""
+        return cls(words("omitted.plan"), "", [], [])
+
 
 def planning(place: Row, panel: Panel, row: int, words: Words) -> Planning | None:
     """Build the section for one place, given its indicators and its `row` in the panel. None if no plan."""

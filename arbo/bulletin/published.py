@@ -96,7 +96,7 @@ class PublishedWeeks:
             if not (final := old.with_name(old.name.removeprefix(".old-"))).exists():
                 old.rename(final)
         for leftover in [*self.folder.glob(".old-*"), *self.folder.glob(".draft-*")]:
-            shutil.rmtree(leftover)
+            shutil.rmtree(leftover, ignore_errors=True)  # a reader may hold one of its files open
         latest, link = self.folder / "latest", self.folder / ".latest"
         if (weeks := self.weeks()) and not (
             latest.is_symlink() and latest.readlink().name == weeks[-1].name and latest.exists()
@@ -150,14 +150,19 @@ def write_files(folder: Path, contents: Mapping[str, str | bytes]) -> None:
         (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
 
 
-def provenance_files(report: Report, archive_state: Mapping[str, int | None]) -> dict[str, str | bytes]:
-    """Make the manifest, which names the week's models and data, and the quantiles for later scoring."""
+def manifest_file(report: Report, archive_state: Mapping[str, int | None]) -> dict[str, str]:
+    """Make the manifest, which names the week's models and data."""
     manifest = {
         "format": _FORMAT, "arbo": __version__, "week": report.label, "reference_date": str(report.last_day),
         "as_of": str(report.day), "simulated": report.simulated, "historical": report.historical,
         "models": {disease: asdict(provenance) for disease, provenance in report.provenance.items()},
         "period": report.period.name, **archive_state,
     }  # fmt: skip
+    return {MANIFEST: json.dumps(manifest, indent=2)}
+
+
+def quantiles_file(report: Report) -> dict[str, bytes]:
+    """Store the champion's and the baseline's forecasts, which later runs score."""
     arrays: dict[str, Any] = {"week": np.datetime64(report.week)}
     for disease, part in report.diseases.items():
         arrays |= {
@@ -167,4 +172,4 @@ def provenance_files(report: Report, archive_state: Mapping[str, int | None]) ->
         arrays[f"{disease}.baseline"] = forecast_with(Baseline(), part.now).quantiles.astype(np.float32)
     buffer = io.BytesIO()
     np.savez_compressed(buffer, **arrays)
-    return {MANIFEST: json.dumps(manifest, indent=2), QUANTILES: buffer.getvalue()}
+    return {QUANTILES: buffer.getvalue()}

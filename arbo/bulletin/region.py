@@ -11,10 +11,12 @@ import pandas as pd
 from arbo.alerts.levels import NO_DATA, RANK
 from arbo.bulletin.drawing.charts import Curve
 from arbo.bulletin.drawing.map import Map
+from arbo.bulletin.omissions import Omissions
 from arbo.bulletin.planning import Planning, planning
 from arbo.bulletin.words import Words
 from arbo.data.panel import Panel
 from arbo.data.profiles import Profile, added_up
+from arbo.data.text import listed
 from arbo.indicators.channel import channel
 from arbo.indicators.situation import SHOWN_WEEKS
 from arbo.indicators.year_so_far import LAST_YEAR, TOTALS
@@ -77,6 +79,11 @@ class Region:
     @property
     def part(self) -> DiseaseReport:
         return self.report.diseases[self.disease]
+
+    @property
+    def title(self) -> str:
+        """Names the region for the operator, as in "dengue in RS"."""
+        return f"{self.disease} in {listed(list(self.tops['location']), 2)}"
 
     def _rows(self, locations: Collection[str]) -> pd.DataFrame:
         return self.part.places[self.part.places["location"].isin(list(locations))]
@@ -171,9 +178,11 @@ class Region:
         limits = yearly_channel(self._added[1], self.report.channel_rule)[0]
         return limits if np.isfinite(limits).any() else None
 
-    def planning(self, words: Words) -> Planning | None:
+    def planning(self, words: Words, omissions: Omissions) -> Planning | None:
         """Return the head's season plan. Without a head there is none, as quantiles do not add up."""
-        return planning(self.head, self._added[0].now.panel, 0, words) if self.head else None
+        with omissions.guard(f"the season plan of {self.title}"):
+            return planning(self.head, self._added[0].now.panel, 0, words) if self.head else None
+        return Planning.omitted(words)
 
     def map_view(self, shapes: Mapping[str, Rings]) -> MapView | None:
         """Map the largest places under the head that have a boundary. None if there are fewer than two."""

@@ -117,6 +117,19 @@ def banners(report: Report, words: Words) -> list[str]:
     ]
 
 
+def plain_banners(report: Report, words: Words) -> list[str]:
+    """List the banners for a stand-in page or message. If they cannot be worded, their marks are given."""
+    try:
+        return banners(report, words)
+    except Exception:  # the page or message that failed has already been reported
+        return marks(report, words)
+
+
+def marks(report: Report, words: Words) -> list[str]:
+    """List the words that mark a report as simulated or historical."""
+    return [words(f"mark.{name}") for name in ("simulated", "historical") if getattr(report, name)]
+
+
 def action(level: str, report: Report, words: Words) -> str:
     """Return the advice for a level: the department's own words, or else the default."""
     own = {str(name): text for name, text in report.bulletin.actions.items()}
@@ -151,6 +164,14 @@ def year_so_far(totals: Row, words: Words) -> str:
     ]
     figures += [words("totals.incomplete")] * bool(figures and totals["trend"] == "unknown")
     return words("totals.sentence", year=int(totals["year"]), figures=" ".join(figures)) if figures else ""
+
+
+def year_incidence(place: Row, words: Words) -> str:
+    """State this year's incidence. It has no class where a parent's sum lacks some of its parts."""
+    incidence = words.number(place["incidence"], 1)
+    if pd.isna(place["class"]):
+        return words("place.year_so_far", incidence=incidence)
+    return words("place.year", incidence=incidence, kind=words(f"class.{place['class']}"))
 
 
 def totals_table(totals: Row, words: Words) -> list[list[str]]:

@@ -9,6 +9,7 @@ import pandas as pd
 from arbo.alerts.levels import CALM
 from arbo.alerts.notices import DEATH, Told, corrections, is_on, news
 from arbo.bulletin.documents.files import Artwork, documents
+from arbo.bulletin.omissions import STRICT, Omissions
 from arbo.data.storage import write_bytes
 from arbo.mail import deaths
 from arbo.mail.ledger import Ledger, Letter
@@ -23,18 +24,25 @@ def queue(
     report: Report,
     ledger: Ledger,
     settings: Settings,
-    link: str,
+    link: str | None,
     preview_folder: Path | None,
     artwork: Artwork | None = None,
+    omissions: Omissions = STRICT,
+    with_corrections: bool = True,
 ) -> int:
     """Record the messages that are due in the ledger, for `post.deliver`, and return their number.
 
-    `link` is the address of the week's folder, without a slash at its end. With a `preview_folder`
-    this is a dry run: the messages are written there, and the ledger is left as it was.
+    `link` is the address of the week's folder, without a slash at its end, or None if the bulletin could not
+    be published. With a `preview_folder` this is a dry run: the messages are written there, and the ledger
+    is left as it was. What cannot be drawn is added to `omissions`. Unless `with_corrections`, the
+    corrections that teams are owed are dropped, which is right only if the next run will owe them again.
     """
     count = 0
     for team in settings.teams:
-        told, deaths_told, letter = _draft(team, report, ledger, settings, link, artwork or Artwork())
+        since = ledger.correction_owed(team.key) if with_corrections else None
+        told, deaths_told, letter = _draft(
+            team, report, ledger, settings, link, artwork or Artwork(), omissions, since
+        )
         if letter:
             count += 1
         if preview_folder is None:
@@ -45,16 +53,26 @@ def queue(
 
 
 def _draft(
-    team: Team, report: Report, ledger: Ledger, settings: Settings, link: str, artwork: Artwork
+    team: Team,
+    report: Report,
+    ledger: Ledger,
+    settings: Settings,
+    link: str | None,
+    artwork: Artwork,
+    omissions: Omissions,
+    since: date | None,
 ) -> tuple[Told, deaths.Deaths, Letter | None]:
-    """Return what to record as told to the team, of levels and of deaths, and its message if one is due."""
+    """Return what to record as told to the team, of levels and of deaths, and its message if one is due.
+
+    What the team was told from the week `since` on is corrected.
+    """
     key, places = team.key, subscribed(team, report)
     series = list(zip(places["disease"], places["location"], strict=True))
     levels, told = dict(zip(series, places["level"], strict=True)), ledger.told(key)
     remind_until = report.period.before(report.week, settings.alerts.reminder_weeks)
     notices, updated = news(levels, told, report.week, team.lowest_level, remind_until)
     gone = []
-    if since := ledger.correction_owed(key):
+    if since:
         corrected = corrections(levels, told, since, team.lowest_level, digest=team.digest)
         gone = _gone(team, told, since, report)
         notices |= corrected
@@ -80,18 +98,20 @@ def _draft(
         is_first_count=not deaths_told,
         new_doubtful=[new_deaths.get(one, (0, 0))[1] for one in series],
     )
-    attached = _attachments(team, places, report, artwork)
-    letter = team_letter(identifier, team, places, report, link, settings.mail, gone, attached)
+    attached = _attachments(team, places, report, artwork, omissions)
+    letter = team_letter(identifier, team, places, report, link, settings.mail, gone, attached, omissions)
     return updated, deaths_now, letter
 
 
-def _attachments(team: Team, places: pd.DataFrame, report: Report, artwork: Artwork) -> dict[str, bytes]:
+def _attachments(
+    team: Team, places: pd.DataFrame, report: Report, artwork: Artwork, omissions: Omissions
+) -> dict[str, bytes]:
     """Make the documents that the team asked to have attached, for its own places and in its language."""
     if not team.attach or places.empty:
         return {}
     own = replace(report, diseases={name: report.diseases[name] for name in places["disease"].unique()})
     stem = f"bulletin-{report.label}"
-    return documents(own, set(places["location"]), artwork, stem, team.language, team.attach)
+    return documents(own, set(places["location"]), artwork, stem, team.language, team.attach, omissions)
 
 
 def _gone(team: Team, told: Told, since: date, report: Report) -> list[tuple[str, str]]:

@@ -1,8 +1,8 @@
 """Composes the messages: a team's news, and notes for the operator."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import date
 from email import message_from_bytes
 from email.message import EmailMessage
@@ -19,12 +19,13 @@ from arbo.bulletin import sentences
 from arbo.bulletin.documents.files import MEDIA_TYPES
 from arbo.bulletin.drawing.charts import Charts, Drawing
 from arbo.bulletin.drawing.picture import Picture
+from arbo.bulletin.omissions import STRICT, Omissions
 from arbo.bulletin.pages import page_name
 from arbo.bulletin.region import curve_of
 from arbo.bulletin.words import Words, render
 from arbo.data.text import listed, one_line
 from arbo.mail.ledger import BULLETIN_HEADER, OPERATOR, Letter
-from arbo.report import DiseaseReport, Report
+from arbo.report import Report
 from arbo.settings import Mail, Team
 
 _ORDER = [CORRECTED, ROSE, DEATH, RESUMED, RESTATED, REMINDER, CLEARED, "digest"]
@@ -33,6 +34,7 @@ _WIRE = SMTP.clone(cte_type="7bit", max_line_length=900)
 _DETAILED, _LISTED = 3, 60  # places in a message: with a chart, and then with a line each
 _ID_LENGTH = 32
 _CHART_INCHES = 4.8
+_DEATH_LABELS = {"new_deaths": "totals.deaths", "new_doubtful": "totals.deaths_under_investigation"}
 
 
 def letter_id(*parts: object) -> str:
@@ -63,18 +65,33 @@ def team_letter(
     team: Team,
     places: pd.DataFrame,
     report: Report,
-    link: str,
+    link: str | None,
     mail: Mail,
     gone: Sequence[tuple[str, str]] = (),
     attached: Mapping[str, bytes] | None = None,
+    omissions: Omissions = STRICT,
 ) -> Letter:
     """Compose a team's message, as text and as HTML with charts.
 
     `places` are the team's rows of the indicators, with more columns: `notice` (set on those that are news),
     the level `told` before, and `new_deaths` and `new_doubtful` (the whole year's if `is_first_count`).
-    `gone` are the (disease, location) whose alerts are taken back, as no data remain for them.
+    `gone` are the (disease, location) whose alerts are taken back, as no data remain for them. `link` is
+    None if the bulletin could not be published. Whatever cannot be drawn or worded is added to `omissions`.
     """
     words = Words(team.language or report.language, report.period)
+    draft = _Draft(
+        identifier, team, mail, report, words, places, _in_order(places, team), gone, link, omissions
+    )
+    content = omissions.attempt(
+        f"all but the levels in the message to {team.key}", partial(draft.in_full, attached or {}), None
+    )
+    return Letter(
+        identifier, team.key, report.week, team.to, content or draft.bare(), outbox_only=report.historical
+    )
+
+
+def _in_order(places: pd.DataFrame, team: Team) -> list[dict[Any, Any]]:
+    """Return the rows that are news to the team, the most pressing first."""
     if team.digest:
         places = places.assign(notice=places["notice"].fillna("digest"))
     news = places.dropna(subset="notice")
@@ -85,49 +102,126 @@ def team_letter(
             "size": -news["cases_now"],
         }
     )
-    rows = news.loc[order.sort_values(list(order)).index].to_dict("records")
-    items: list[dict[str, Any]] = [
-        row
-        | {
-            "title": sentences.title(row, words),
-            "news": _news(row, words),
-            "chance": sentences.epidemic_chance(row, words),
-            "link": f"{link}/places/{page_name(row['location'], row['disease'])}",
-        }
-        for row in rows[: _DETAILED + _LISTED]
-    ]
-    charts = {}
-    for index, item in enumerate(items[:_DETAILED]):
-        part = report.diseases[item["disease"]].of(item["location"])
-        item |= {
-            "headline": sentences.headline(item, words),
-            "reasons": sentences.reasons(item, part.alerts.to_dict("records"), report, words),
-            "totals": sentences.year_so_far(item, words),
-        }
-        drawing = _chart(part, words, report.simulated)
-        item |= {"chart": f"chart{index}.{identifier}@arbo", "chart_note": drawing.note}
-        charts[item["chart"]] = drawing.image
+    return list(news.loc[order.sort_values(list(order)).index].to_dict("records"))
 
-    taken_back = [sentences.title({"disease": disease, "name": place}, words) for disease, place in gone]
-    first = items[0] if items else {"notice": "gone", "title": taken_back[0], "level": CALM}
-    subject = _subject(first, len(rows) + len(gone), report, words)
-    context = {
-        "report": report, "subject": subject, "detailed": items[:_DETAILED], "listed": items[_DETAILED:],
-        "more": len(rows) - len(items), "link": f"{link}/index.html", "say": sentences,
-        "summary": _summary(items, places, report, words), "taken_back": listed(taken_back, _LISTED),
-        "corrects": bool(gone) or news["notice"].isin([CORRECTED, RESTATED]).any(),
-    }  # fmt: skip
-    message = _envelope(identifier, mail, team.to, subject, render(__package__, "mail.txt", words, **context))
-    message[BULLETIN_HEADER] = report.label
-    message.add_alternative(render(__package__, "mail.html", words, **context), subtype="html")
-    html = list(message.iter_parts())[-1]
-    for name, image in charts.items():
-        filename = f"{name.partition('.')[0]}.png"
-        html.add_related(image, "image", "png", cid=f"<{name}>", filename=filename, disposition="inline")
-    for name, content in (attached or {}).items():
-        message.add_attachment(content, *MEDIA_TYPES[name.rpartition(".")[2]].split("/"), filename=name)
-    content = message.as_bytes(policy=_WIRE)
-    return Letter(identifier, team.key, report.week, team.to, content, outbox_only=report.historical)
+
+@dataclass(frozen=True)
+class _Draft:
+    """A team's message that is being written. Its fields are those that `team_letter` describes."""
+
+    identifier: str
+    team: Team
+    mail: Mail
+    report: Report
+    words: Words
+    places: pd.DataFrame
+    news: list[dict[Any, Any]]
+    gone: Sequence[tuple[str, str]]
+    link: str | None
+    omissions: Omissions
+
+    def in_full(self, attached: Mapping[str, bytes]) -> bytes:
+        report, words = self.report, self.words
+        # Without a bulletin, the message is the only place where the team can read the rest.
+        items = list(map(self._item, self.news[: _DETAILED + _LISTED] if self.link else self.news))
+        charts = [self._add_details(item, index) for index, item in enumerate(items[:_DETAILED])]
+        taken_back = [
+            sentences.title({"disease": disease, "name": place}, words) for disease, place in self.gone
+        ]
+        first = items[0] if items else {"notice": "gone", "title": taken_back[0], "level": CALM}
+        subject = _subject(first, len(self.news) + len(self.gone), report, words)
+        lacking = [words("omitted.site")] * (not self.link)
+        lacking += [words("omitted.attachment")] * (
+            bool(items) and len(attached) < len(set(self.team.attach))
+        )
+        context = {
+            "report": report, "subject": subject, "detailed": items[:_DETAILED], "listed": items[_DETAILED:],
+            "more": len(self.news) - len(items), "link": self.link and f"{self.link}/index.html",
+            "summary": _summary(items, self.places, report, words), "taken_back": listed(taken_back, _LISTED),
+            "corrects": self._corrects, "banners": [*sentences.banners(report, words), *lacking],
+            "say": sentences,
+        }  # fmt: skip
+        message = self._envelope(subject, render(__package__, "mail.txt", words, **context))
+        page = partial(render, __package__, "mail.html", words, **context)
+        if markup := self.omissions.attempt(f"the HTML of the message to {self.team.key}", page, None):
+            message.add_alternative(markup, subtype="html")
+            html = list(message.iter_parts())[-1]
+            for name, image in filter(None, charts):
+                filename = f"{name.partition('.')[0]}.png"
+                html.add_related(
+                    image, "image", "png", cid=f"<{name}>", filename=filename, disposition="inline"
+                )
+        for name, content in attached.items():
+            message.add_attachment(content, *MEDIA_TYPES[name.rpartition(".")[2]].split("/"), filename=name)
+        return message.as_bytes(policy=_WIRE)
+
+    def bare(self) -> bytes:
+        """Give only the levels and new deaths. As the last resort, it uses no template."""
+        report, words, lines = self.report, self.words, []
+        for row in self.news:
+            said = [f"{words('disease.' + row['disease'])}, {row['name']}: {words('level.' + row['level'])}"]
+            said += [f"{words(key)}: +{row[column]}" for column, key in _DEATH_LABELS.items() if row[column]]
+            lines.append(one_line(". ".join(said)))
+        lines += [
+            one_line(f"{words('disease.' + disease)}, {place}: {words('notice.withdrawn')}")
+            for disease, place in self.gone
+        ]
+        paragraphs = [
+            *sentences.plain_banners(report, words),
+            *[words("mail.corrects")] * self._corrects,
+            "\n".join([report.label, *lines]),
+            words("omitted.mail"),
+            f"{self.link}/index.html" if self.link else words("omitted.site"),
+        ]
+        subject = f"{_prefix(report, words)} {lines[0]}" + (f" (+{len(lines) - 1})" if len(lines) > 1 else "")
+        return self._envelope(subject, "\n\n".join(paragraphs)).as_bytes(policy=_WIRE)
+
+    @property
+    def _corrects(self) -> bool:
+        return bool(self.gone) or any(row["notice"] in (CORRECTED, RESTATED) for row in self.news)
+
+    def _envelope(self, subject: str, text: str) -> EmailMessage:
+        message = _envelope(self.identifier, self.mail, self.team.to, subject, text)
+        message[BULLETIN_HEADER] = self.report.label
+        return message
+
+    def _worded(self, row: sentences.Row, word: Callable[[sentences.Row, Words], str]) -> str:
+        """Return what `word` says of the place, or else a note that a sentence is missing."""
+        what = f"a sentence on {row['location']} in the message to {self.team.key}"
+        return self.omissions.attempt(what, partial(word, row, self.words), self.words("omitted.text"))
+
+    def _item(self, row: dict[Any, Any]) -> dict[Any, Any]:
+        return row | {
+            "title": sentences.title(row, self.words),
+            "news": _news(row, self.words),
+            "chance": self._worded(row, sentences.epidemic_chance),
+            "link": self.link and f"{self.link}/places/{page_name(row['location'], row['disease'])}",
+        }
+
+    def _add_details(self, item: dict[Any, Any], index: int) -> tuple[str, bytes] | None:
+        """Add the sentences of a place that is told in detail. Returns its chart's content id and PNG."""
+        report, words, where = (
+            self.report,
+            self.words,
+            f"{item['location']} in the message to {self.team.key}",
+        )
+        alerts = report.diseases[item["disease"]].alerts
+        own = alerts[alerts["location"] == item["location"]].to_dict("records")
+        drawing = self.omissions.attempt(
+            f"the chart of {where}", partial(_chart, item, report, words), Drawing.omitted(words)
+        )
+        item |= {
+            "headline": self._worded(item, sentences.headline),
+            "reasons": self.omissions.attempt(
+                f"the reasons for {where}",
+                partial(sentences.reasons, item, own, report, words),
+                [words("omitted.text")],
+            ),
+            "totals": self._worded(item, sentences.year_so_far),
+            "chart": f"chart{index}.{self.identifier}@arbo" if drawing.image else None,
+            "chart_note": drawing.note,
+        }
+        return (item["chart"], drawing.image) if drawing.image else None
 
 
 def text_only(letter: Letter) -> Letter:
@@ -178,19 +272,21 @@ def _summary(items: list[dict[str, Any]], places: pd.DataFrame, report: Report, 
     ]
 
 
-def _chart(part: DiseaseReport, words: Words, simulated: bool) -> Drawing:
-    """Draw the forecast chart of the one place in `part`, as a PNG."""
-    mark = f" ({words('mark.simulated')})" if simulated else ""
+def _chart(place: sentences.Row, report: Report, words: Words) -> Drawing:
+    """Draw the place's forecast chart, as a PNG."""
+    part = report.diseases[place["disease"]].of(place["location"])
+    mark = f" ({words('mark.simulated')})" if report.simulated else ""
     charts = Charts(part.now.panel.weeks, words, partial(Picture, inches=_CHART_INCHES), mark)
-    return charts.forecast(
-        curve_of(part, 0, part.places["trend"].iloc[0] != "unknown", part.curves["channel"][0])
-    )
+    return charts.forecast(curve_of(part, 0, place["trend"] != "unknown", part.curves["channel"][0]))
+
+
+def _prefix(report: Report, words: Words) -> str:
+    return f"[{', '.join(['arbo', *sentences.marks(report, words)])}]"
 
 
 def _subject(first: dict[str, Any], count: int, report: Report, words: Words) -> str:
-    marks = [words(f"mark.{name}") for name in ("simulated", "historical") if getattr(report, name)]
     subject = words(
         f"subject.{first['notice']}", title=first["title"], level=words("level." + first["level"])
     )
     more = words("subject.more", count=words.number(count - 1)) if count > 1 else ""
-    return f"[{', '.join(['arbo', *marks])}] {subject}{more}"
+    return f"{_prefix(report, words)} {subject}{more}"

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from arbo.errors import InputError
+from arbo.errors import ArboError, InputError
 from flows.commands import options
 
 
@@ -23,10 +23,12 @@ def bulletin(
     """Write the PDF and the editable document of a place, from a week that is published."""
     from arbo.bulletin.documents import stored
     from arbo.bulletin.documents.files import Artwork, documents
+    from arbo.bulletin.omissions import Omissions
     from arbo.bulletin.pages import file_stem
     from arbo.data.storage import write_bytes
     from arbo.data.text import listed
     from arbo.mail.subscriptions import named
+    from flows.faults import left_out
     from flows.request import Request, boundaries, logo
 
     folder = options.home_at(home)
@@ -38,6 +40,9 @@ def bulletin(
         raise InputError(found if tops else f"The bulletin has no place called {place!r}.")
     stem = "-".join(["bulletin", report.label, *map(file_stem, tops or [])])
     artwork = Artwork(boundaries(folder, settings), logo(folder, settings))
-    for name, content in documents(report, tops, artwork, stem, language).items():
+    omissions = Omissions()
+    for name, content in documents(report, tops, artwork, stem, language, omissions=omissions).items():
         write_bytes(out / name, content)
         print(out / name)
+    if omissions.found:
+        raise ArboError("\n".join(left_out(omissions, folder)))

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from arbo.bulletin.published import PublishedWeeks
 from arbo.data.text import one_line
+from arbo.errors import ArboError
 from arbo.mail import post
 from arbo.mail.ledger import Ledger
 from flows import console
@@ -47,7 +48,8 @@ def _run_and_report(
     try:
         Ledger(home.ledger)  # refuses a format that is too new, before anything is changed
         journal.write(home, entry)
-        PublishedWeeks(home.published).tidy()
+        with contextlib.suppress(OSError):  # publishing meets the same fault, but alerts the teams first
+            PublishedWeeks(home.published).tidy()
         plan = plan or _plan(job, already_read)
         if only_if_changed and last and last.state == "done" and not already_read:
             result = _run_if_changed(job, plan, last, entry.files_digest)
@@ -61,6 +63,8 @@ def _run_and_report(
         with contextlib.suppress(OSError):
             journal.write(home, entry)
         if not job.dry_run:
+            with contextlib.suppress(ArboError, OSError):  # a run that cannot publish still queues alerts
+                operator.send_waiting(home, settings)
             text = f"{failure}\n\nThe last bulletin stays as it was."
             operator.report(home, settings, "The weekly run failed", operator.faults([text]))
         raise failure from None

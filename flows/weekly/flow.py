@@ -5,19 +5,22 @@ sources -> validate -> archive -> panel as of a day -> nowcast -> fit the models
 """
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from prefect import flow
 
+from arbo.bulletin.omissions import Omissions
 from arbo.data.known import Known
 from arbo.engine.setup import Setup
-from arbo.errors import ServiceError
+from arbo.errors import ArboError, ServiceError
 from arbo.evaluation.champion import lags_baseline
 from arbo.mail import dispatch
 from arbo.report import Gap
 from arbo.sources.formats.place_files import Rings
 from arbo.work import Executor
 from flows import console
+from flows.faults import left_out
 from flows.request import Job
 from flows.weekly import cluster, tasks
 from flows.weekly.home_state import HomeState
@@ -93,18 +96,27 @@ def _week(job: Job, ingested: Ingested, local: Executor, by_place: Executor) -> 
     setup = Setup(job.settings, job.lineup.by(known.period), console.progress, local, by_place)
     states = tasks.read_states(job, setup, nowcasts, registry)
     conclusions = tasks.conclude(known, tasks.fit_models(known, nowcasts, states, setup), setup)
-    published = tasks.score_bulletins(job, nowcasts)
-    registered = tasks.register(job, plan, registry, known, conclusions, published, local)
+    omissions = Omissions()
+    published = tasks.score_bulletins(job, nowcasts, omissions)
+    registered = tasks.register(job, plan, registry, known, conclusions, published, local, omissions)
     gaps = [*ingested.gaps, *registered.gaps]
     report = tasks.make_report(job, known, conclusions, registered.provenance, published, gaps)
     season_problems = tasks.log_season(job, registry, known, report)
-    folder = tasks.publish(job, plan, report, ingested.shapes, ingested.outcomes, by_place)
+    try:
+        folder = tasks.publish(job, plan, report, ingested.shapes, ingested.outcomes, by_place, omissions)
+    except Exception:
+        # Teams are alerted all the same. The run still fails, so that it is tried again.
+        if not plan.is_past:
+            console.note("The bulletin could not be published, so the alerts go out without it.")
+            with suppress(ArboError, OSError):  # the ledger may be on the same full disk
+                tasks.alert(job, plan, report, ingested.shapes, omissions, is_published=False)
+        raise
     letters = 0
-    pruning_problems: tuple[str, ...] = ()
+    storing_problems: tuple[str, ...] = ()
     if not plan.is_past:
-        tasks.keep_record(job, conclusions, states)
-        letters = tasks.alert(job, report, ingested.shapes)
-        pruning_problems = tasks.prune(job, report, registry)
+        storing_problems = tasks.keep_record(job, conclusions, states)
+        letters = tasks.alert(job, plan, report, ingested.shapes, omissions, is_published=True)
+        storing_problems += tasks.prune(job, report, registry)
 
     model_faults = [note for one in conclusions.values() for note in one.failure_notes(faults_only=True)]
     weak_forecasts = [
@@ -127,7 +139,8 @@ def _week(job: Job, ingested: Ingested, local: Executor, by_place: Executor) -> 
             *model_faults,
             *registered.problems,
             *season_problems,
-            *pruning_problems,
+            *storing_problems,
+            *left_out(omissions, job.home),
         ),
         warnings=(*ingested.warnings, *weak_forecasts, *dispatch.unmatched(report, job.settings)),
     )

@@ -4,12 +4,12 @@ import json
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from operator import call
 from typing import Any
 
 import numpy as np
 from mlflow.entities import Dataset
 
+from arbo.bulletin.omissions import Omissions
 from arbo.data.known import Known
 from arbo.data.tables import to_csv
 from arbo.data.text import one_line
@@ -43,14 +43,20 @@ class LoggedWeek:
 
 
 def log_week(
-    store: Store, known: Known, conclusions: Mapping[str, Conclusion], settings: Settings, executor: Executor
+    store: Store,
+    known: Known,
+    conclusions: Mapping[str, Conclusion],
+    settings: Settings,
+    executor: Executor,
+    omissions: Omissions,
 ) -> LoggedWeek:
+    """Log and register the week's models. A plot that cannot be drawn is only added to `omissions`."""
     name, tags = _name_and_tags(known)
     with tracking.parent_run(
         store, WEEKLY_RUNS, name, tags | {"pruned": "no", "as_of": str(known.day)}
     ) as parent:
         versions = {
-            disease: _log_disease(store, parent, name, tags, conclusion, settings, executor)
+            disease: _log_disease(store, parent, name, tags, conclusion, settings, executor, omissions)
             for disease, conclusion in conclusions.items()
         }
     return LoggedWeek(parent, versions)
@@ -94,12 +100,14 @@ def _log_disease(
     conclusion: Conclusion,
     settings: Settings,
     executor: Executor,
+    omissions: Omissions,
 ) -> dict[str, int]:
     panel, models, scores = conclusion.now.panel, conclusion.models, conclusion.scores
     disease, dataset = panel.disease, tracking.dataset_of(panel, f"{panel.disease}, {week_name}")
     plotted = [model for model in models.forecasters if model in scores]
     # Started first, so that other processes work on them while this one waits for the database.
-    extras = executor(call, _extra_jobs(conclusion, plotted, week_name, tags, settings))
+    jobs = _extra_jobs(conclusion, plotted, week_name, tags, settings)
+    extras = omissions.spread(executor, [partial(_extra, f"MLflow's {what}", job) for what, job in jobs])
 
     data = {"reference_week": str(panel.reference), "places": len(panel.locations)}
     runs, versions = {}, {}
@@ -129,16 +137,18 @@ def _log_disease(
 
     if models.classifier:
         versions[OUTBREAK] = _log_classifier(
-            store, conclusion, models.classifier, dataset, data, tags, settings
+            store, conclusion, models.classifier, dataset, data, tags, settings, omissions
         )
 
-    for model, fit in next(extras).items():
-        for name, value in fit.items() if model in runs else ():
-            store.client.log_param(runs[model], name, value)
-    for model in plotted:
-        tracking.log_file(store, runs[model], "forecasts.png", next(extras))
-    for image in extras:
-        tracking.log_file(store, parent, f"{disease}-comparison.png", image)
+    with omissions.guard(f"MLflow's plots and papers' fits of {disease}"):
+        for model, fit in (next(extras) or {}).items():
+            for name, value in fit.items() if model in runs else ():
+                store.client.log_param(runs[model], name, value)
+        for model in plotted:
+            if image := next(extras):
+                tracking.log_file(store, runs[model], "forecasts.png", image)
+        for image in filter(None, extras):
+            tracking.log_file(store, parent, f"{disease}-comparison.png", image)
     return versions
 
 
@@ -150,6 +160,7 @@ def _log_classifier(
     data: Mapping[str, object],
     tags: dict[str, str],
     settings: Settings,
+    omissions: Omissions,
 ) -> int:
     """Log the outbreak classifier to MLflow with the scores of `p_epidemic`, and return its new version."""
     disease, rule = conclusion.now.panel.disease, settings.alerts.outbreak
@@ -158,9 +169,9 @@ def _log_classifier(
     run, uri = tracking.log_child(store, OUTBREAK, disease, dataset, scores, parameters, tags, classifier)
     if "brier_skill" in scores:
         title = tracking.child_name(disease, OUTBREAK, tags)
-        tracking.log_file(
-            store, run, "reliability.png", figures.reliability(conclusion.warning_outcomes, title)
-        )
+        with omissions.guard(f"MLflow's plot of {title}"):
+            image = figures.reliability(conclusion.warning_outcomes, title)
+            tracking.log_file(store, run, "reliability.png", image)
     facts = {name: f"{scores[name]:.3f}" for name in _CLASSIFIER_SCORES if name in scores}
     facts |= {"model": OUTBREAK, "data_digest": dataset.digest, "format": str(packaging.FORMAT)}
     return Champions(store, disease, of_outbreaks=True).register(uri or "", run, tags | facts)
@@ -168,18 +179,21 @@ def _log_classifier(
 
 def _extra_jobs(
     conclusion: Conclusion, plotted: list[str], week_name: str, tags: dict[str, str], settings: Settings
-) -> Iterator[Callable[[], Any]]:
-    """Yield jobs that make MLflow's extras: the papers' fits, each model's plot, and a comparison plot."""
+) -> Iterator[tuple[str, Callable[[], Any]]]:
+    """Name and yield the jobs for MLflow's extras: the papers' fits, each model's plot, and a comparison."""
     panel, scores = conclusion.now.panel, conclusion.scores
-    yield (
-        partial(paper_fits, busiest_place(panel), settings.rates_of(panel.disease))
-        if panel.period.has_transmission
-        else dict
-    )
+    fits = partial(paper_fits, busiest_place(panel), settings.rates_of(panel.disease))
+    yield f"papers' fits of {panel.disease}", fits if panel.period.has_transmission else dict
     for model in plotted:
-        yield partial(figures.one_model, scores[model], tracking.child_name(panel.disease, model, tags))
+        title = tracking.child_name(panel.disease, model, tags)
+        yield f"plot of {title}", partial(figures.one_model, scores[model], title)
     if scores:
-        yield partial(figures.comparison, scores, f"{panel.disease}, {week_name}")
+        title = f"{panel.disease}, {week_name}"
+        yield f"comparison of {panel.disease}", partial(figures.comparison, scores, title)
+
+
+def _extra(what: str, job: Callable[[], Any], omissions: Omissions) -> Any:
+    return omissions.attempt(what, job, None)
 
 
 def pins_of(store: Store, disease: str) -> Pins:

@@ -8,7 +8,8 @@ import pandas as pd
 
 from arbo import week
 from arbo.bulletin.documents.files import Artwork
-from arbo.bulletin.published import PublishedWeeks
+from arbo.bulletin.omissions import Omissions
+from arbo.bulletin.published import QUANTILES, PublishedWeeks
 from arbo.bulletin.site import write_site
 from arbo.data.known import Known, known_on
 from arbo.data.observations import mixed_definitions
@@ -19,6 +20,7 @@ from arbo.engine.replay import reusable
 from arbo.engine.setup import Setup
 from arbo.engine.step import Conclusion, Pins, RunState
 from arbo.errors import InputError, ServiceError
+from arbo.evaluation.scores import Scored
 from arbo.mail import dispatch, subscriptions
 from arbo.mail.ledger import Ledger
 from arbo.models.catalogue import CHAMPION
@@ -161,12 +163,13 @@ def read_states(
 
 
 @step("Scoring earlier bulletins")
-def score_bulletins(job: Job, nowcasts: Mapping[str, Nowcast]) -> week.PublishedScores:
-    scores = {}
+def score_bulletins(job: Job, nowcasts: Mapping[str, Nowcast], omissions: Omissions) -> week.PublishedScores:
+    scores: dict[str, Mapping[str, Scored]] = {disease: {} for disease in nowcasts}
     for disease, now in nowcasts.items():
         panel, published = now.panel, PublishedWeeks(job.home.published)
         since = panel.period.shift(panel.reference, -_BULLETINS_SCORED)
-        scores[disease] = published.record(disease, since, panel.reference).scored(panel)
+        with omissions.guard(f"the scores of the forecasts in {job.home.published}/*/{QUANTILES}"):
+            scores[disease] = published.record(disease, since, panel.reference).scored(panel)
     return scores
 
 
@@ -197,13 +200,14 @@ def register(
     conclusions: Mapping[str, Conclusion],
     published: week.PublishedScores,
     executor: Executor,
+    omissions: Omissions,
 ) -> Registered:
     """Log and register the models. If that fails, the forecasts are still published, without a version."""
     store, logged, provenance, gaps = registry.store, None, {}, []
     problems: list[str] = []
-    with tolerated(job.home, "Plotting and logging this week's models", problems.append):
+    with tolerated(job.home, "Logging this week's models", problems.append):
         if store:
-            logged = registration.log_week(store, known, conclusions, job.settings, executor)
+            logged = registration.log_week(store, known, conclusions, job.settings, executor, omissions)
             for disease, scores in published.items():
                 if CHAMPION in scores:
                     tracking.log_published(store, logged.run_id, disease, scores[CHAMPION])
@@ -249,12 +253,17 @@ def log_season(job: Job, registry: Registry, known: Known, report: Report) -> tu
 
 
 @step("Keeping the models' track record")
-def keep_record(job: Job, conclusions: Mapping[str, Conclusion], states: Mapping[str, RunState]) -> None:
-    """Store this week's forecasts, and those of the hindcast if the run had to make one."""
-    for disease, conclusion in conclusions.items():
-        entries = conclusion.record.entries
-        new = entries if states[disease].record is None else entries[-1:]
-        record_files.save(job.home.record, conclusion.now.panel, new)
+def keep_record(
+    job: Job, conclusions: Mapping[str, Conclusion], states: Mapping[str, RunState]
+) -> tuple[str, ...]:
+    """Store this week's forecasts, and any hindcast's, and return a message for each problem met."""
+    problems: list[str] = []
+    with tolerated(job.home, "Keeping the models' track record", problems.append):
+        for disease, conclusion in conclusions.items():
+            entries = conclusion.record.entries
+            new = entries if states[disease].record is None else entries[-1:]
+            record_files.save(job.home.record, conclusion.now.panel, new)
+    return tuple(problems)
 
 
 @step("Publishing")
@@ -265,6 +274,7 @@ def publish(
     shapes: Mapping[str, Rings],
     outcomes: Sequence[Outcome],
     executor: Executor,
+    omissions: Omissions,
 ) -> Path:
     """Write the bulletin and return its folder. Other weeks are withdrawn only once it is in place."""
     home = job.home
@@ -279,6 +289,7 @@ def publish(
         console.progress,
         plan.manifest,
         subscriptions.with_documents(job.settings.teams, report),
+        omissions,
     )
     if weeks := plan.withdraws:
         PublishedWeeks(home.published).withdraw(weeks, home.withdrawn)
@@ -287,7 +298,15 @@ def publish(
 
 
 @step("Writing alerts")
-def alert(job: Job, report: Report, shapes: Mapping[str, Rings]) -> int:
+def alert(
+    job: Job,
+    plan: RunPlan,
+    report: Report,
+    shapes: Mapping[str, Rings],
+    omissions: Omissions,
+    *,
+    is_published: bool,
+) -> int:
     """Queue the teams' mail, and return how many messages there are. A dry run only writes previews."""
     ledger, home = Ledger(job.home.ledger), job.home
     if not job.dry_run:
@@ -297,9 +316,12 @@ def alert(job: Job, report: Report, shapes: Mapping[str, Rings]) -> int:
         report,
         ledger,
         job.settings,
-        link,
+        link if is_published else None,
         home.outbox / "preview" if job.dry_run else None,
         Artwork(shapes, job.logo),
+        omissions,
+        # While the wrong bulletin stands, every run finds a correction due, and would send it again.
+        with_corrections=is_published or not plan.corrects_from,
     )
 
 
@@ -307,9 +329,10 @@ def alert(job: Job, report: Report, shapes: Mapping[str, Rings]) -> int:
 def prune(job: Job, report: Report, registry: Registry) -> tuple[str, ...]:
     """Delete old pages, message contents and models, and return a message for each problem met."""
     keep = job.settings.keep
-    PublishedWeeks(job.home.published).prune(keep.bulletins)
-    Ledger(job.home.ledger).forget_contents(report.period.shift(report.week, -keep.bulletins))
     problems: list[str] = []
+    with tolerated(job.home, "Deleting old pages and messages", problems.append):
+        PublishedWeeks(job.home.published).prune(keep.bulletins)
+        Ledger(job.home.ledger).forget_contents(report.period.shift(report.week, -keep.bulletins))
     with tolerated(job.home, "Deleting old models", problems.append):
         if registry.store:
             tracking.prune(registry.store, list(report.diseases), keep.model_runs)

@@ -12,6 +12,8 @@ from unittest.mock import patch
 
 from PIL import Image
 
+from arbo.bulletin.drawing.svg import Chart
+
 _CHARTS = [
     "arbo.bulletin.drawing.picture.Picture.draw",
     "arbo.evaluation.figures.comparison",
@@ -33,8 +35,22 @@ def taken():
         yield
 
 
+def skip_matplotlib(monkeypatch):
+    """Lay out the charts of documents and mail as those of pages are, and give blank pictures of them."""
+
+    class Blank(Chart):
+        draw = _blank_png
+
+        def __init__(self, *arguments, inches, **options):
+            super().__init__(*arguments, **options)
+
+    monkeypatch.setattr("arbo.bulletin.documents.content.Picture", Blank)
+    monkeypatch.setattr("arbo.mail.letters.Picture", Blank)
+    monkeypatch.setattr("arbo.bulletin.drawing.map.Map.picture", _blank_png)
+
+
 def _blank_png(*_):
-    Image.new("RGB", (600, 200), "white").save(content := io.BytesIO(), "PNG")
+    Image.new("RGB", (60, 20), "white").save(content := io.BytesIO(), "PNG")
     return content.getvalue()
 
 

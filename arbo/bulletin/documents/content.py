@@ -1,6 +1,6 @@
 """Composes a document as blocks of text, tables and pictures, which the PDF and Word writers lay out."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
@@ -11,6 +11,7 @@ from arbo.alerts.levels import CALM, SEVERE, WARNING
 from arbo.bulletin import sentences
 from arbo.bulletin.drawing.charts import Charts, Drawing
 from arbo.bulletin.drawing.picture import Picture
+from arbo.bulletin.omissions import Omissions
 from arbo.bulletin.region import Region
 from arbo.bulletin.words import Words
 from arbo.data.text import one_line
@@ -69,7 +70,8 @@ def compose(
     tops: Collection[str] | None,
     shapes: Mapping[str, Rings],
     logo: bytes | None,
-    language: str | None = None,
+    language: str | None,
+    omissions: Omissions,
 ) -> Document:
     """Compose the document for the places `tops` and all within them, or for every place if that is None."""
     words = Words(language or report.language, report.period)
@@ -83,7 +85,7 @@ def compose(
     blocks += [Text(banner, "banner") for banner in sentences.banners(report, words)]
     blocks += [Text(line) for line in (report.bulletin.note or "").splitlines() if line.strip()]
     for region in regions:
-        blocks += _of_disease(region, shapes, words, in_full=region is regions[0])
+        blocks += _of_disease(region, shapes, words, omissions, in_full=region is regions[0])
     blocks += [*_what_to_do(regions, words), *_about(regions, words)]
     marks = [words("mark.simulated")] * report.simulated
     return Document(
@@ -99,7 +101,9 @@ def _without_controls(block: Block) -> Block:
     return replace(block, text=one_line(block.text)) if isinstance(block, Text) else block
 
 
-def _of_disease(region: Region, shapes: Mapping[str, Rings], words: Words, in_full: bool) -> Iterator[Block]:
+def _of_disease(
+    region: Region, shapes: Mapping[str, Rings], words: Words, omissions: Omissions, in_full: bool
+) -> Iterator[Block]:
     report, head = region.report, region.head
     if head:
         yield Text(f"{sentences.title(head, words)}: {words('level.' + head['level'])}", "heading")
@@ -117,33 +121,17 @@ def _of_disease(region: Region, shapes: Mapping[str, Rings], words: Words, in_fu
     if note := sentences.totals_note(region.totals, region.silent, words):
         yield Text(note, "small")
 
-    mark = f" ({words('mark.simulated')})" if report.simulated else ""
-    charts = Charts(region.part.now.panel.weeks, words, partial(Picture, inches=WIDTH_INCHES), mark)
-    yield from _figure(charts.forecast(region.curve), words("chart.weekly_cases"))
-    if in_full:
-        if region.yearly_channel is not None:
-            yield from _figure(charts.control(region.curve, region.yearly_channel), words("chart.control"))
-            yield Text(words("place.control"), "small")
-        yield from _figure(charts.seasons(region.curve), words("chart.seasons"))
-        if view := region.map_view(shapes):
-            levels = {place["location"]: place["level"] for place in view.places}
-            keys = [(level, words(f"level.{level}")) for level in sentences.LEVELS_SHOWN]
-            yield Image(
-                view.map.picture(levels, view.names, keys, words("overview.map") + mark, _MAP_INCHES),
-                words("overview.map"),
-            )
+    yield from _pictures(region, shapes, words, omissions, in_full)
     if len(region.parts):
         yield Text(words("overview.by_region" if region.has_regions else "place.parts"), "subheading")
         yield from _parts(region.parts, words, _MOST_ROWS if in_full else _MOST_ROWS_OF_OTHERS)
     if in_full and region.has_regions:
         yield Text(words("place.parts"), "subheading")
         yield from _parts(region.leaves, words, _MOST_ROWS_OF_OTHERS)
-    if in_full and (plan := region.planning(words)):
-        yield from (
-            Text(plan.title, "subheading"),
-            Text(plan.lead),
-            Table(plan.rows, [0.3, 0.15, 0.2, 0.17, 0.18]),
-        )
+    if in_full and (plan := region.planning(words, omissions)):
+        yield Text(plan.title, "subheading")
+        if plan.rows:
+            yield from (Text(plan.lead), Table(plan.rows, [0.3, 0.15, 0.2, 0.17, 0.18]))
         yield from (Text(note, "small") for note in plan.notes)
     if lines := sentences.profile_lines(region.profile, words):
         yield Text(words("profile.title"), "subheading")
@@ -151,10 +139,42 @@ def _of_disease(region: Region, shapes: Mapping[str, Rings], words: Words, in_fu
         yield Text(words("profile.note"), "small")
 
 
-def _figure(drawing: Drawing, description: str) -> Iterator[Block]:
-    yield Image(drawing.image, description)
-    if drawing.note:
-        yield Text(drawing.note, "small")
+def _pictures(
+    region: Region, shapes: Mapping[str, Rings], words: Words, omissions: Omissions, in_full: bool
+) -> Iterator[Block]:
+    """Yield the region's charts and its map, or a note in place of each that cannot be drawn."""
+    mark = f" ({words('mark.simulated')})" if region.report.simulated else ""
+    charts = Charts(region.part.now.panel.weeks, words, partial(Picture, inches=WIDTH_INCHES), mark)
+
+    def control() -> Drawing | None:
+        if region.yearly_channel is None:
+            return None
+        return replace(charts.control(region.curve, region.yearly_channel), note=words("place.control"))
+
+    ways: dict[str, Callable[[], Drawing | None]] = {"weekly_cases": lambda: charts.forecast(region.curve)}
+    if in_full:
+        ways |= {"control": control, "seasons": lambda: charts.seasons(region.curve)}
+    for name, draw in ways.items():
+        drawing = omissions.attempt(f"a document's chart of {region.title}", draw, Drawing.omitted(words))
+        if drawing and drawing.image:
+            yield Image(drawing.image, words(f"chart.{name}"))
+        if drawing and drawing.note:
+            yield Text(drawing.note, "small")
+    if in_full:
+        yield from omissions.attempt(
+            f"a document's map of {region.title}",
+            partial(_map, region, shapes, words, mark),
+            [Text(words("omitted.map"), "small")],
+        )
+
+
+def _map(region: Region, shapes: Mapping[str, Rings], words: Words, mark: str) -> list[Block]:
+    if (view := region.map_view(shapes)) is None:
+        return []
+    levels = {place["location"]: place["level"] for place in view.places}
+    keys = [(level, words(f"level.{level}")) for level in sentences.LEVELS_SHOWN]
+    title = words("overview.map")
+    return [Image(view.map.picture(levels, view.names, keys, title + mark, _MAP_INCHES), title)]
 
 
 def _parts(parts: pd.DataFrame, words: Words, most: int) -> Iterator[Block]:

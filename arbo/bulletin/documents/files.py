@@ -3,8 +3,10 @@
 import io
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from importlib import import_module
 from pathlib import Path
 
+from arbo.bulletin.omissions import STRICT, Omissions
 from arbo.errors import InputError
 from arbo.report import Report
 from arbo.sources.formats.place_files import Rings
@@ -13,6 +15,7 @@ MEDIA_TYPES = {
     "pdf": "application/pdf",
     "docx": "application/vnd.openxmlformats-officedocument.wordprocessingml.document",
 }
+_WRITERS = {"pdf": "pdf", "docx": "word"}  # the module of this package that writes each format
 _LOGO_PIXELS = (900, 300)  # the greatest width and height
 
 
@@ -47,10 +50,16 @@ def documents(
     stem: str,
     language: str | None = None,
     formats: Collection[str] = ("pdf", "docx"),
+    omissions: Omissions = STRICT,
 ) -> dict[str, bytes]:
     """Make the files, by name, for the places `tops` and all within them, or for every place if None."""
-    from arbo.bulletin.documents import content, pdf, word
+    made: dict[str, bytes] = {}
+    names = {f"{stem}.{suffix}": module for suffix, module in _WRITERS.items() if suffix in formats}
+    with omissions.guard(" and ".join(names)):
+        from arbo.bulletin.documents import content
 
-    document = content.compose(report, tops, artwork.shapes, artwork.logo, language)
-    writers = {"pdf": pdf.write, "docx": word.write}
-    return {f"{stem}.{suffix}": write(document) for suffix, write in writers.items() if suffix in formats}
+        document = content.compose(report, tops, artwork.shapes, artwork.logo, language, omissions)
+        for name, module in names.items():
+            with omissions.guard(name):
+                made[name] = import_module(f"{__package__}.{module}").write(document)
+    return made

@@ -52,7 +52,7 @@ def files(report: Report) -> dict[str, bytes]:
 
 def load(folder: Path, settings: Settings) -> Report:
     """Rebuild enough of a published report to make its documents, with the wording of today's settings."""
-    if not (folder / FILE).exists():
+    if not ((folder / FILE).exists() and (folder / QUANTILES).exists()):
         raise InputError(f"{folder} holds no bulletin to make documents from. `arbo run` publishes one.")
     manifest = json.loads((folder / MANIFEST).read_text())
     week, period = start_of(manifest), period_in(manifest)

@@ -42,9 +42,14 @@ class Curve:
 
 @dataclass(frozen=True)
 class Drawing:
-    image: Any  # SVG markup, or the bytes of a PNG
+    image: Any  # SVG markup, or the bytes of a PNG; empty if it could not be drawn
     keys: list[tuple[str, str]]  # for the legend: each kind of mark, and its label
     note: str = ""
+
+    @classmethod
+    def omitted(cls, words: Words) -> "Drawing":
+        """Stand in for a chart that could not be drawn, so that its absence is not read as "no cases"."""
+        return cls("", [], words("omitted.chart"))
 
 
 class Charts:

@@ -13,7 +13,7 @@ from arbo.models.autoregression import Autoregression
 from arbo.models.lstm import Lstm
 from flows.home import BusyError, Home
 from flows.service import journal, servers
-from tests.support import runs
+from tests.support import runs, sites
 
 pytestmark = pytest.mark.xdist_group("weekly")
 
@@ -41,7 +41,7 @@ def test_two_runs_never_overlap(tmp_path):
         pass
 
 
-def test_a_full_disk_keeps_last_weeks_bulletin(home, monkeypatch):
+def test_teams_are_alerted_once_though_the_disk_is_full_and_then_pages_and_plots_fail(home, monkeypatch):
     write = Path.write_bytes
 
     def fill_up(path, content):
@@ -49,11 +49,28 @@ def test_a_full_disk_keeps_last_weeks_bulletin(home, monkeypatch):
             raise OSError(errno.ENOSPC, "No space left on device")
         return write(path, content)
 
-    monkeypatch.setattr(Path, "write_bytes", fill_up)
-    with pytest.raises(ArboError, match=r"disk .* is full"):
-        runs.run(home)
+    with monkeypatch.context() as full:
+        full.setattr(Path, "write_bytes", fill_up)
+        with pytest.raises(ArboError, match=r"disk .* is full"):
+            runs.run(home)
     assert sorted(path.name for path in (home / "published").iterdir()) == ["2025-W09", "latest"]
-    assert len(runs.outbox(home)) == len(runs.outbox(home, "operator@example.org")) == 1
+    assert journal.read(Home(home)).state == "failed"
+    assert len(runs.outbox(home, "operator@example.org")) == 1
+    _, alert = runs.outbox(home)
+    assert all("could not be published" in body and "file:" not in body for body in sites.bodies(alert))
+
+    monkeypatch.setattr("arbo.bulletin.sentences.year_incidence", lambda *_: {}["page"])
+    monkeypatch.setattr("flows.weekly.registration.paper_fits", lambda *_: {}["fit"])
+    monkeypatch.setattr("registry.tracking.log_file", lambda *given: given[2].endswith(".png") and {}["plot"])
+    (home / "published/2025-W09/quantiles.npz").write_bytes(b"damaged")
+    assert runs.run(home, only_if_changed=True).report.provenance["dengue"].version
+    assert not sites.dead_links(home / "published/2025-W10")
+    assert len(runs.outbox(home)) == 2
+    status = runs.command("status", "--home", home).stdout
+    operator = " ".join(letter.get_content() for letter in runs.outbox(home, "operator@example.org"))
+    for left_out in ("the page of dengue", "MLflow's papers' fits", "MLflow's plot", "quantiles.npz"):
+        assert left_out in status
+        assert left_out in operator
 
 
 def test_the_bulletin_goes_out_with_mlflow_mail_and_two_models_down(home, mail_server, monkeypatch):
