@@ -53,6 +53,15 @@ def check_address(text: str) -> str:
 Address = Annotated[str, AfterValidator(check_address)]
 
 
+def check_webhook(url: str) -> str:
+    """Allow plain http:// only to this machine, or to a name without dots, such as a container's."""
+    if not re.fullmatch(r"(https://[^\s/?#]+|http://(127\.0\.0\.1|[A-Za-z][\w-]*)(:\d+)?)([/?]\S*)?", url):
+        raise ValueError(
+            "not an address that starts with https://, nor a variable's name such as $MY_WEBHOOK"
+        )
+    return url
+
+
 def _check_encoding(name: str) -> str:
     try:
         b"a".decode(name, "replace")
@@ -247,7 +256,7 @@ class Alerts(_Section):
 
 class Team(_Section):
     name: str = ""
-    to: list[Address] = Field(min_length=1)
+    to: list[Address] = []
     places: list[str] = []
     regions: list[str] = []
     diseases: list[Disease] = []
@@ -255,6 +264,21 @@ class Team(_Section):
     language: Language | None = None
     digest: bool = False
     attach: list[Literal["pdf", "docx"]] = []
+    webhook: SecretStr | None = None  # its address, or $NAME for the environment variable that holds it
+    webhook_format: Literal["json", "text", "teams", "discord"] | None = None
+
+    @field_validator("webhook")
+    @classmethod
+    def _address_or_variable(cls, webhook: SecretStr | None) -> SecretStr | None:
+        if webhook is not None and not re.fullmatch(r"\$[A-Za-z_]\w*", webhook.get_secret_value()):
+            check_webhook(webhook.get_secret_value())
+        return webhook
+
+    @model_validator(mode="after")
+    def _can_be_reached(self) -> Self:
+        if not (self.to or (self.webhook and self.name)):
+            raise ValueError("a team needs an address in `to`, or else a `webhook` and a `name`")
+        return self
 
     @property
     def key(self) -> str:
@@ -270,6 +294,25 @@ class Mail(_Section):
     ca_file: str | None = None
     sender: Address = "arbo@localhost"
     operator: list[Address] = []
+    ehlo_name: str | None = Field(default=None, pattern=r"^[A-Za-z0-9.:\[\]-]+$")
+    per_minute: int | None = Field(default=None, ge=1)
+    oauth: Literal["microsoft-app", "microsoft", "google"] | None = None
+    client_id: str | None = None
+    tenant: str | None = Field(default=None, pattern=r"^[A-Za-z0-9][A-Za-z0-9.-]*$")
+    token_file: str = ".mail-token.json"  # a backup leaves out names that start with a dot
+    token_url: str | None = Field(
+        default=None, pattern=r"^(https://|http://(localhost|127\.0\.0\.1)[:/])[^\s@]+$"
+    )
+
+    @model_validator(mode="after")
+    def _oauth_is_complete(self) -> Self:
+        if self.oauth:
+            needed = ["host", "username", "client_id", *(["tenant"] if self.oauth != "google" else [])]
+            missing = [name for name in needed if not getattr(self, name)]
+            missing += ["sender"] if self.sender.endswith("@localhost") else []
+            if missing:
+                raise ValueError(f"`oauth` also needs {', '.join(f'`{name}`' for name in missing)}")
+        return self
 
     @model_validator(mode="after")
     def _password_stays_secret(self) -> Self:
@@ -412,7 +455,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
     text = re.sub(r"\r\n?", "\n", text)
     # In "data\new.csv" TOML sees a line break, and no error.
     if found := re.search(
-        r'^\s*(?:cases|weather|places|boundaries|enso|ca_file|logo)\s*=[^#\n]*"[^"\n\\]*\\[^\\"uU]',
+        r'^\s*(?:cases|weather|places|boundaries|enso|ca_file|token_file|logo)\s*=[^#\n]*"[^"\n\\]*\\[^\\"uU]',
         text,
         re.M,
     ):

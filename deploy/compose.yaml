@@ -84,6 +84,7 @@ services:
       MLFLOW_TRACKING_USERNAME: admin
       MLFLOW_TRACKING_PASSWORD: ${MLFLOW_PASSWORD:?set it in .env}
       ARBO_SMTP_PASSWORD: ${SMTP_PASSWORD:-}
+      ARBO_SMTP_CLIENT_SECRET: ${SMTP_CLIENT_SECRET:-}
       ARBO_DHIS2_TOKEN: ${DHIS2_TOKEN:-}
     volumes: ["home:/data"]
     depends_on:

@@ -69,8 +69,9 @@ class Request:
             raise InputError(f"--to: {error}.") from None
         extra = [Team(to=addresses)] if addresses else []
         teams = list({team.key: team for team in [*extra, *settings.teams]}.values())
+        files = {"ca_file": settings.mail.ca_file, "token_file": settings.mail.token_file}
         mail = settings.mail.model_copy(
-            update={"ca_file": settings.mail.ca_file and str(home.root / settings.mail.ca_file)}
+            update={key: str(home.root / name) for key, name in files.items() if name}
         )
         return settings.model_copy(update={"data": data, "teams": teams, "mail": mail})
 

@@ -29,11 +29,29 @@ def known(report: Report, places: pd.DataFrame, told: Deaths) -> Deaths:
 def new(now: Deaths, told: Deaths, first_year: int) -> dict[tuple[str, str], tuple[int, int]]:
     """Return each series' rise in confirmed deaths and in those under investigation, from `first_year` on."""
     found: dict[tuple[str, str], tuple[int, int]] = {}
-    for (disease, place, year), (deaths, doubtful) in now.items():
-        deaths_before, doubtful_before = told.get((disease, place, year), (0, 0))
-        confirmed = max(deaths - deaths_before, 0)
-        opened = max(doubtful - doubtful_before, 0)
-        if year >= first_year and (confirmed or opened):
-            earlier = found.get((disease, place), (0, 0))
-            found[disease, place] = earlier[0] + confirmed, earlier[1] + opened
+    for (disease, place, _), (confirmed, opened) in changes(now, told, first_year, with_falls=False).items():
+        earlier = found.get((disease, place), (0, 0))
+        found[disease, place] = earlier[0] + confirmed, earlier[1] + opened
+    return found
+
+
+def is_first_count(now: Deaths, told: Deaths, year: int, first_count_owed: int | None) -> bool:
+    """Whether the news is the year's whole count, as in a team's first message or its repetition."""
+    if not told:
+        return True
+    knows_of_some = any(any(counts) for key, counts in told.items() if key[2] >= year)
+    has_earlier_news = new(now, told, year) != new(now, told, year - 1)
+    return first_count_owed == year and not knows_of_some and not has_earlier_news
+
+
+def changes(now: Deaths, told: Deaths, first_year: int, *, with_falls: bool) -> Deaths:
+    """Return by how much each count has risen since the team was told, and if asked, fallen."""
+    found: Deaths = {}
+    for key, counts in now.items():
+        deaths, doubtful = (
+            count - before for count, before in zip(counts, told.get(key, (0, 0)), strict=True)
+        )
+        change = (deaths, doubtful) if with_falls else (max(deaths, 0), max(doubtful, 0))
+        if key[2] >= first_year and any(change):
+            found[key] = change
     return found

@@ -1,20 +1,22 @@
 """Records the messages that a published report calls for, at most one for each team."""
 
-from dataclasses import replace
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
 import pandas as pd
 
 from arbo.alerts.levels import CALM
-from arbo.alerts.notices import DEATH, Told, corrections, is_on, news
+from arbo.alerts.notices import DEATH, RESTATED, Told, corrections, is_on, news
 from arbo.bulletin.documents.files import Artwork, documents
 from arbo.bulletin.omissions import STRICT, Omissions
-from arbo.data.storage import write_bytes
 from arbo.mail import deaths
-from arbo.mail.ledger import Ledger, Letter
+from arbo.mail.ledger import WEBHOOK, Ledger, Letter
 from arbo.mail.letters import letter_id, team_letter
-from arbo.mail.post import file_name
+from arbo.mail.post import leave_in
+from arbo.mail.retelling import Announced
+from arbo.mail.short import short_message
 from arbo.mail.subscriptions import subscribed
 from arbo.report import Report
 from arbo.settings import Settings, Team
@@ -38,69 +40,106 @@ def queue(
     corrections that teams are owed are dropped, which is right only if the next run will owe them again.
     """
     count = 0
-    for team in settings.teams:
-        since = ledger.correction_owed(team.key) if with_corrections else None
-        told, deaths_told, letter = _draft(
-            team, report, ledger, settings, link, artwork or Artwork(), omissions, since
-        )
-        if letter:
-            count += 1
-        if preview_folder is None:
-            ledger.record(team.key, told, letter, deaths_told)
-        elif letter:
-            write_bytes(preview_folder / file_name(letter), letter.content)
+    with ledger.scratch_copy() if preview_folder else nullcontext(ledger) as used:
+        used.drop_unconfirmed(before=report.week)
+        for team in settings.teams:
+            if not report.historical:
+                # With nowhere else to send to, the outbox has already had that news.
+                used.settle_historical(team.key, retell=bool(settings.mail.host or team.webhook))
+            since = used.correction_owed(team.key) if with_corrections else None
+            due = _news_for(team, report, used, settings, since)
+            letter = None
+            if due.identifier:
+                count += 1
+                letter = _letter(due.identifier, due, team, report, settings, link, artwork, omissions)
+            used.record(team.key, due.told, letter, due.deaths, due.announced)
+            if letter and preview_folder:
+                leave_in(preview_folder, letter)
     return count
 
 
-def _draft(
-    team: Team,
-    report: Report,
-    ledger: Ledger,
-    settings: Settings,
-    link: str | None,
-    artwork: Artwork,
-    omissions: Omissions,
-    since: date | None,
-) -> tuple[Told, deaths.Deaths, Letter | None]:
-    """Return what to record as told to the team, of levels and of deaths, and its message if one is due.
+@dataclass(frozen=True)
+class _News:
+    """What a team is due. `places` and `gone` are as `team_letter` describes them."""
 
-    What the team was told from the week `since` on is corrected.
-    """
+    identifier: str | None  # of its message; None if no message is due
+    places: pd.DataFrame
+    gone: list[tuple[str, str]]
+    told: Told  # this and the next are what to record as known to the team
+    deaths: deaths.Deaths
+    announced: Announced
+
+
+def _news_for(team: Team, report: Report, ledger: Ledger, settings: Settings, since: date | None) -> _News:
+    """Compare the report with what the team knows. What it was told from the week `since` on is corrected."""
     key, places = team.key, subscribed(team, report)
     series = list(zip(places["disease"], places["location"], strict=True))
     levels, told = dict(zip(series, places["level"], strict=True)), ledger.told(key)
     remind_until = report.period.before(report.week, settings.alerts.reminder_weeks)
     notices, updated = news(levels, told, report.week, team.lowest_level, remind_until)
-    gone = []
-    if since:
-        corrected = corrections(levels, told, since, team.lowest_level, digest=team.digest)
-        gone = _gone(team, told, since, report)
-        notices |= corrected
-        updated |= {one: (levels.get(one, CALM), report.week) for one in [*corrected, *gone]}
     deaths_told = ledger.deaths_told(key)
     deaths_now = deaths.known(report, places, deaths_told)
     # A team's first message counts only this year's deaths. Later ones add late reports of last year's.
-    new_deaths = deaths.new(deaths_now, deaths_told, report.year - bool(deaths_told))
+    first_year = report.year - bool(deaths_told)
+    is_first_count = deaths.is_first_count(deaths_now, deaths_told, report.year, ledger.first_count_owed(key))
+    new_deaths = deaths.new(deaths_now, deaths_told, first_year)
+    death_changes = deaths.changes(deaths_now, deaths_told, first_year, with_falls=bool(since))
+    gone = []
+    if since:
+        corrected = corrections(levels, told, since, team.lowest_level, digest=team.digest)
+        present = set(zip(report.places["disease"], report.places["location"], strict=True))
+        gone = _gone(team, told, since, present)
+        notices |= corrected
+        updated |= {one: (levels.get(one, CALM), report.week) for one in [*corrected, *gone]}
+        # A false death is corrected whatever the level, and must not hide a true one if its place returns.
+        fallen = [one[:2] for one, (change, _) in death_changes.items() if change < 0]
+        notices = dict.fromkeys(fallen, RESTATED) | notices
+        deaths_now |= {one: (0, 0) for one in deaths_told if one[:2] not in present}
+    announced = Announced.of(
+        {one: told.get(one) for one in [*notices, *gone] if one in updated},
+        death_changes,
+        first_count_of=report.year if is_first_count else None,
+        corrected_since=since,
+    )
     # A death is announced for its own place, and not again for each place that contains it.
     holding = {(disease, holder) for disease, place in new_deaths for holder in report.holders[place]}
     notices = dict.fromkeys(new_deaths.keys() - holding, DEATH) | notices
-    earlier = ledger.count_letters(key, report.week)
-    if not (notices or gone or (team.digest and series and not earlier)):
-        return updated, deaths_now, None
-    # `earlier` makes each id new, so a level that is corrected back and forth in a week is told each time.
-    identifier = letter_id(
-        ledger.identity, key, report.week, earlier, sorted(told.items()), sorted(updated.items())
-    )
     places = places.assign(
         notice=[notices.get(one) for one in series],
         told=[told.get(one, (CALM,))[0] for one in series],
         new_deaths=[new_deaths.get(one, (0, 0))[0] for one in series],
-        is_first_count=not deaths_told,
+        is_first_count=is_first_count,
         new_doubtful=[new_deaths.get(one, (0, 0))[1] for one in series],
     )
-    attached = _attachments(team, places, report, artwork, omissions)
-    letter = team_letter(identifier, team, places, report, link, settings.mail, gone, attached, omissions)
-    return updated, deaths_now, letter
+    identifier = None
+    if notices or gone or (team.digest and series and not ledger.count_letters(key, report.week)):
+        # The last message makes each id new, so a level that is corrected back and forth is told each time.
+        identifier = letter_id(
+            ledger.identity, key, report.week, ledger.last_letter(key), announced, sorted(updated.items())
+        )
+    return _News(identifier, places, gone, updated, deaths_now, announced)
+
+
+def _letter(
+    identifier: str,
+    due: _News,
+    team: Team,
+    report: Report,
+    settings: Settings,
+    link: str | None,
+    artwork: Artwork | None,
+    omissions: Omissions,
+) -> Letter:
+    """Compose the mail if the team has addresses, and the short message if it has a webhook."""
+    places, gone = due.places, due.gone
+    letter = Letter(identifier, team.key, report.week, [], b"", outbox_only=report.historical)
+    if team.to:
+        attached = _attachments(team, places, report, artwork or Artwork(), omissions)
+        letter = team_letter(identifier, team, places, report, link, settings.mail, gone, attached, omissions)
+    if team.webhook:
+        short = short_message(identifier, team, places, report, link, gone, omissions)
+        letter = replace(letter, addresses=[*letter.addresses, WEBHOOK], short=short)
+    return letter
 
 
 def _attachments(
@@ -114,9 +153,8 @@ def _attachments(
     return documents(own, set(places["location"]), artwork, stem, team.language, team.attach, omissions)
 
 
-def _gone(team: Team, told: Told, since: date, report: Report) -> list[tuple[str, str]]:
+def _gone(team: Team, told: Told, since: date, present: set[tuple[str, str]]) -> list[tuple[str, str]]:
     """List the series that the team was alerted to, and that existed only in the withdrawn data."""
-    present = set(zip(report.places["disease"], report.places["location"], strict=True))
     return sorted(
         one
         for one, (level, when) in told.items()

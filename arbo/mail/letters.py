@@ -13,8 +13,8 @@ from typing import Any
 
 import pandas as pd
 
-from arbo.alerts.levels import CALM, NO_DATA, RANK
-from arbo.alerts.notices import CLEARED, CORRECTED, DEATH, REMINDER, RESTATED, RESUMED, ROSE
+from arbo.alerts.levels import CALM
+from arbo.alerts.notices import CORRECTED, RESTATED
 from arbo.bulletin import sentences
 from arbo.bulletin.documents.files import MEDIA_TYPES
 from arbo.bulletin.drawing.charts import Charts, Drawing
@@ -24,17 +24,16 @@ from arbo.bulletin.pages import page_name
 from arbo.bulletin.region import curve_of
 from arbo.bulletin.words import Words, render
 from arbo.data.text import listed, one_line
+from arbo.mail import wording
 from arbo.mail.ledger import BULLETIN_HEADER, OPERATOR, Letter
 from arbo.report import Report
 from arbo.settings import Mail, Team
 
-_ORDER = [CORRECTED, ROSE, DEATH, RESUMED, RESTATED, REMINDER, CLEARED, "digest"]
 # Folding a subject at 78 columns can leave it starting with a space.
 _WIRE = SMTP.clone(cte_type="7bit", max_line_length=900)
 _DETAILED, _LISTED = 3, 60  # places in a message: with a chart, and then with a line each
 _ID_LENGTH = 32
 _CHART_INCHES = 4.8
-_DEATH_LABELS = {"new_deaths": "totals.deaths", "new_doubtful": "totals.deaths_under_investigation"}
 
 
 def letter_id(*parts: object) -> str:
@@ -80,7 +79,7 @@ def team_letter(
     """
     words = Words(team.language or report.language, report.period)
     draft = _Draft(
-        identifier, team, mail, report, words, places, _in_order(places, team), gone, link, omissions
+        identifier, team, mail, report, words, places, wording.in_order(places, team), gone, link, omissions
     )
     content = omissions.attempt(
         f"all but the levels in the message to {team.key}", partial(draft.in_full, attached or {}), None
@@ -88,21 +87,6 @@ def team_letter(
     return Letter(
         identifier, team.key, report.week, team.to, content or draft.bare(), outbox_only=report.historical
     )
-
-
-def _in_order(places: pd.DataFrame, team: Team) -> list[dict[Any, Any]]:
-    """Return the rows that are news to the team, the most pressing first."""
-    if team.digest:
-        places = places.assign(notice=places["notice"].fillna("digest"))
-    news = places.dropna(subset="notice")
-    order = pd.DataFrame(
-        {
-            "notice": news["notice"].map(_ORDER.index),
-            "level": -news["level"].map(RANK).astype(float),
-            "size": -news["cases_now"],
-        }
-    )
-    return list(news.loc[order.sort_values(list(order)).index].to_dict("records"))
 
 
 @dataclass(frozen=True)
@@ -157,15 +141,8 @@ class _Draft:
 
     def bare(self) -> bytes:
         """Give only the levels and new deaths. As the last resort, it uses no template."""
-        report, words, lines = self.report, self.words, []
-        for row in self.news:
-            said = [f"{words('disease.' + row['disease'])}, {row['name']}: {words('level.' + row['level'])}"]
-            said += [f"{words(key)}: +{row[column]}" for column, key in _DEATH_LABELS.items() if row[column]]
-            lines.append(one_line(". ".join(said)))
-        lines += [
-            one_line(f"{words('disease.' + disease)}, {place}: {words('notice.withdrawn')}")
-            for disease, place in self.gone
-        ]
+        report, words = self.report, self.words
+        lines = wording.bare_lines(self.news, self.gone, words)
         paragraphs = [
             *sentences.plain_banners(report, words),
             *[words("mail.corrects")] * self._corrects,
@@ -193,7 +170,7 @@ class _Draft:
     def _item(self, row: dict[Any, Any]) -> dict[Any, Any]:
         return row | {
             "title": sentences.title(row, self.words),
-            "news": _news(row, self.words),
+            "news": wording.what_changed(row, self.words),
             "chance": self._worded(row, sentences.epidemic_chance),
             "link": self.link and f"{self.link}/places/{page_name(row['location'], row['disease'])}",
         }
@@ -235,23 +212,6 @@ def text_only(letter: Letter) -> Letter:
     return replace(letter, content=message.as_bytes())
 
 
-def _news(row: sentences.Row, words: Words) -> str:
-    """Say in a few words what has changed in one place since the team was last told."""
-    notice = row["notice"]
-    if notice == ROSE:
-        notice = "stopped" if row["level"] == NO_DATA else "new" if row["told"] == CALM else "higher"
-    said = [] if notice == DEATH else [words(f"notice.{notice}", before=words(f"level.{row['told']}"))]
-    return "; ".join([*said, *_deaths(row, words)])
-
-
-def _deaths(row: sentences.Row, words: Words) -> list[str]:
-    return [
-        words(f"notice.{key}{'_first' if row['is_first_count'] else ''}", count=words.number(row[key]))
-        for key in ("new_deaths", "new_doubtful")
-        if row[key]
-    ]
-
-
 def _summary(items: list[dict[str, Any]], places: pd.DataFrame, report: Report, words: Words) -> list[str]:
     """Write the message's first three lines: the chief news, how things stand, and what to do."""
     if not items:
@@ -260,11 +220,8 @@ def _summary(items: list[dict[str, Any]], places: pd.DataFrame, report: Report, 
     leaves = places[
         places["location"].isin(list(followed.difference(*map(report.holders.__getitem__, followed))))
     ]
-    # A death in a town is also one in its region, and is counted once.
-    outermost = places[[followed.isdisjoint(report.holders[place]) for place in places["location"]]]
-    deaths = "; ".join(_deaths(first | dict(outermost[["new_deaths", "new_doubtful"]].sum()), words))
     chief = f"{first['title']}: {words('level.' + first['level'])} ({first['news']})."
-    standing = [sentences.tally(leaves, words), deaths and f"{deaths[0].upper()}{deaths[1:]}."]
+    standing = [sentences.tally(leaves, words), wording.all_deaths(places, report, words)]
     return [
         f"{chief} {first['chance']}".strip(),
         " ".join(filter(None, standing)) if len(places) > 1 else first["headline"],

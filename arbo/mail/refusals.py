@@ -26,6 +26,17 @@ class SendFailure:
     blames_address: bool = False
     too_large: bool = False
     server_unusable: bool = False  # no other message would get through either
+    unconfirmed: bool = False  # it may have arrived, so another attempt might make a second copy
+    wait_seconds: int = 0  # how long the receiver asked to be left alone
+
+
+Failures = dict[str, SendFailure]  # by address
+
+
+def unconfirmed(what_happened: str) -> SendFailure:
+    """Describe a message that was handed over whole, and was neither accepted nor refused."""
+    error = f"unconfirmed, as {what_happened} after it was handed over"
+    return SendFailure(error, "unconfirmed", permanent=True, unconfirmed=True)
 
 
 def refusal(code: int, reply: bytes | str, *, of_recipient: bool) -> SendFailure:

@@ -28,7 +28,7 @@ def send_waiting(home: Home, settings: Settings) -> post.SendSummary:
     """Send the unsent messages. One that nobody has received goes to its team's present addresses."""
     ledger = Ledger(home.ledger)
     ledger.readdress({team.key: team.to for team in settings.teams} | {OPERATOR: settings.mail.operator})
-    return post.deliver(ledger, settings.mail, home.outbox)
+    return post.deliver(ledger, settings.mail, home.outbox, settings.teams)
 
 
 def faults(lines: Iterable[str]) -> dict[str, str]:

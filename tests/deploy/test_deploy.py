@@ -56,7 +56,7 @@ def test_the_compose_file_is_valid_and_has_no_default_password():
         check=True,
     )
     needed = set(re.findall(r"\$\{(\w+):\?", (DEPLOY / "compose.yaml").read_text()))
-    assert needed | {"SMTP_PASSWORD", "DHIS2_TOKEN"} == set(
+    assert needed | {"SMTP_PASSWORD", "SMTP_CLIENT_SECRET", "DHIS2_TOKEN"} == set(
         re.findall(r"(?m)^(\w+)=$", (DEPLOY / "env.example").read_text())
     )
     assert [

@@ -26,7 +26,7 @@ POINTS = [
     "arbo.bulletin.published:write_files",
     "flows.weekly.record_files:save",
     "<arbo.mail.ledger:Ledger.record",
-    "<arbo.mail.post:send",
+    "<arbo.mail.smtp:MailServer.send",
 ]
 # A run imports these only when it needs them, which each fork would do again.
 LOADED = [

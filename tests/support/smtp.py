@@ -1,5 +1,7 @@
 """Real SMTP servers on loopback, which can be told to misbehave."""
 
+import asyncio
+import base64
 import email
 import email.policy
 import ssl
@@ -19,6 +21,21 @@ class Inbox:
     def __init__(self):
         self.received, self.mishaps, self.refused = [], [], set()
         self.replies = {}  # a refusal for every "MAIL", "RCPT" or "DATA" command
+        self.seconds_to_accept = 0
+        self.logins = set()  # the users and tokens that XOAUTH2 takes
+
+    async def handle_EHLO(self, server, session, envelope, hostname, responses):
+        if hostname in ("localhost", "[127.0.0.1]"):  # as Google's relay does
+            return ["421 4.7.0 Try again later, closing connection. (EHLO)"]
+        session.host_name = self.greeted_as = hostname
+        return responses
+
+    async def auth_XOAUTH2(self, server, arguments):
+        given = base64.b64decode(arguments[1]).decode()
+        if given in [f"user={user}\x01auth=Bearer {token}\x01\x01" for user, token in self.logins]:
+            return AuthResult(success=True)
+        await server.challenge_auth('{"status":"401"}')  # as Gmail does
+        return AuthResult(success=False, handled=False, message="535 5.7.3 Authentication unsuccessful")
 
     async def handle_MAIL(self, server, session, envelope, address, options):
         if "MAIL" in self.replies:
@@ -37,13 +54,15 @@ class Inbox:
     async def handle_DATA(self, server, session, envelope):
         if "DATA" in self.replies:
             return self.replies["DATA"]
-        if self.mishaps:
-            if self.mishaps.pop(0) == "drop":
-                server.transport.close()
+        mishap = self.mishaps.pop(0) if self.mishaps else None
+        if mishap == "busy":
             return "451 Try again later"
         self.received.append(
             (envelope.rcpt_tos, email.message_from_bytes(envelope.content, policy=email.policy.default))
         )
+        if mishap == "drop":  # it has the message, and hangs up without saying so
+            server.transport.close()
+        await asyncio.sleep(self.seconds_to_accept)
         return "250 OK"
 
 

@@ -1,10 +1,11 @@
+import smtplib
 import sqlite3
 from dataclasses import replace
 
 import pytest
 
 from arbo.errors import InputError
-from arbo.mail import dispatch, post
+from arbo.mail import dispatch, post, smtp
 from arbo.mail.ledger import Ledger
 from arbo.mail.letters import plain_letter
 from arbo.mail.refusals import refusal
@@ -17,9 +18,8 @@ ADDRESSES = ["a@example.org", "b@example.org"]
 
 
 @pytest.fixture
-def ledger(tmp_path, monkeypatch):
-    monkeypatch.setattr(post, "_PAUSES", (0, 0, 0))
-    monkeypatch.setenv(post.PASSWORD_VARIABLE, PASSWORD)
+def ledger(tmp_path, monkeypatch, pauses):
+    monkeypatch.setenv(smtp.PASSWORD_VARIABLE, PASSWORD)
     ledger = Ledger(tmp_path / "ledger.db")
     ledger.record(
         "team", {}, plain_letter("abc", Mail(), ADDRESSES, "São José\r\nBcc: x@example.org", "Text")
@@ -36,13 +36,97 @@ def test_a_message_is_sent_once(ledger, mail_server, tmp_path, security):
     assert (message["Subject"], message["Bcc"]) == ("[arbo] São José Bcc: x@example.org", None)
 
 
-@pytest.mark.parametrize("mishap", ["busy", "drop"])
-def test_it_is_retried_in_this_run_and_the_next_under_the_same_id(ledger, mail_server, tmp_path, mishap):
+def test_it_is_retried_in_this_run_and_the_next_under_the_same_id(ledger, mail_server, tmp_path):
     inbox, mail = mail_server("starttls")
-    inbox.mishaps = [mishap] * 4
+    inbox.mishaps = ["busy"] * 4
     assert post.deliver(ledger, mail, tmp_path).failures
     assert not post.deliver(Ledger(ledger.path), mail, tmp_path).failures
     assert [message["Message-ID"] for _, message in inbox.received] == ["<abc@localhost>"]
+
+
+def test_a_slow_server_is_waited_for(ledger, mail_server, tmp_path, monkeypatch):
+    inbox, mail = mail_server()
+    inbox.seconds_to_accept, waits = 0.05, []
+    getreply = smtplib.SMTP.getreply
+    monkeypatch.setattr(
+        smtplib.SMTP, "getreply", lambda to: waits.append(to.sock.gettimeout()) or getreply(to)
+    )
+    assert (post.deliver(ledger, mail, tmp_path).sent, len(inbox.received)) == (1, 1)
+    assert waits[-2] == 600  # the last reply is to QUIT
+
+
+@pytest.mark.parametrize("mishap", ["drop", "silence"])
+@pytest.mark.parametrize(("remedy", "copies"), [(["send", "abc"], 2), (["drop", "abc", "--arrived"], 1)])
+def test_a_message_that_may_have_arrived_is_sent_again_only_when_asked(
+    ledger, mail_server, tmp_path, monkeypatch, arbo, mishap, remedy, copies
+):
+    inbox, mail = mail_server()
+    monkeypatch.setenv("ARBO_MAIL", mail.model_dump_json())
+    with monkeypatch.context() as patch:
+        if mishap == "silence":
+            patch.setattr(smtp, "_ACCEPT_SECONDS", 0.5)
+        inbox.mishaps, inbox.seconds_to_accept = [mishap], 60
+        assert f"`arbo mail {' '.join(remedy)}`" in post.deliver(ledger, mail, tmp_path).failures[0]
+    inbox.seconds_to_accept = 0
+    arbo("mail", "send")
+    assert "unconfirmed" in arbo("mail", "list").stdout
+    arbo("mail", *remedy)
+    assert (len(inbox.received), ledger.owed()) == (copies, [])
+
+
+def test_a_refused_address_is_not_among_those_that_may_have_the_message(ledger, mail_server, tmp_path):
+    inbox, mail = mail_server()
+    inbox.mishaps, inbox.refused = ["drop"], {ADDRESSES[0]}
+    post.deliver(ledger, mail, tmp_path)
+    assert (ledger.waiting()[0].addresses, ledger.owed()[0].unconfirmed) == ([ADDRESSES[0]], {ADDRESSES[1]})
+
+
+def test_a_line_of_one_dot_does_not_end_the_message(mail_server):
+    inbox, mail = mail_server()
+    assert not post.send(plain_letter("abc", mail, ADDRESSES, "Subject", "Before\n.\n.After\n"), mail)
+    assert inbox.received[0][1].get_content().splitlines() == ["Before", ".", ".After"]
+
+
+@pytest.mark.parametrize(
+    ("settings", "most"), [({}, None), ({"per_minute": 2}, 2), ({"host": "smtp.office365.com"}, 30)]
+)
+def test_each_server_has_its_rate(settings, most):
+    assert post.per_minute(Mail(**settings)) == most
+
+
+def test_messages_are_paced_from_one_delivery_to_the_next(ledger, mail_server, tmp_path, pauses):
+    inbox, mail = mail_server()
+    mail, waited = mail.model_copy(update={"per_minute": 2}), []
+    for identifier in ("second", "third"):
+        ledger.record("team", {}, plain_letter(identifier, mail, ADDRESSES, "Subject", "Text"))
+        post.deliver(ledger, mail, tmp_path)
+        waited.append(len(pauses))
+    assert (waited, len(inbox.received)) == ([0, 1], 3)
+    assert 30 < pauses[0] <= 61
+
+
+@pytest.mark.parametrize(
+    ("machine", "settings", "name"),
+    [
+        ("server.example.net", {"sender": "arbo@example.org"}, "server.example.net"),
+        ("3f2a9c", {"sender": "arbo@example.org"}, "example.org"),
+        ("localhost.localdomain", {}, "arbo.invalid"),
+        ("1.0.0.127.in-addr.arpa", {}, "arbo.invalid"),
+        ("server.example.net", {"ehlo_name": "arbo.example.org"}, "arbo.example.org"),
+    ],
+)
+def test_the_server_is_greeted_with_a_domain(
+    ledger, mail_server, tmp_path, monkeypatch, machine, settings, name
+):
+    inbox, mail = mail_server("starttls")
+    monkeypatch.setattr("socket.getfqdn", lambda *_: machine)
+    assert post.deliver(ledger, mail.model_copy(update=settings), tmp_path).sent == 1
+    assert inbox.greeted_as == name
+
+
+def test_a_refused_greeting_names_the_setting(ledger, mail_server, tmp_path):
+    mail = mail_server()[1].model_copy(update={"ehlo_name": "localhost"})
+    assert "set `ehlo_name`" in post.deliver(ledger, mail, tmp_path).failures[0]
 
 
 def test_one_refused_address_does_not_block_or_repeat_the_others(ledger, mail_server, tmp_path):
@@ -67,7 +151,7 @@ def test_an_untrusted_certificate_is_refused(ledger, mail_server, tmp_path, secu
 def test_a_wrong_password_or_no_server_keeps_the_message_and_the_secret(
     ledger, mail_server, tmp_path, monkeypatch
 ):
-    monkeypatch.setenv(post.PASSWORD_VARIABLE, "a wrong secret")
+    monkeypatch.setenv(smtp.PASSWORD_VARIABLE, "a wrong secret")
     for mail in (mail_server("starttls")[1], Mail(host="127.0.0.1", port=claim_port())):
         failures = post.deliver(ledger, mail, tmp_path).failures
         assert len(failures) == 2

@@ -1,6 +1,6 @@
 from arbo.mail.ledger import Ledger
 from arbo.mail.letters import plain_letter
-from arbo.mail.post import PASSWORD_VARIABLE
+from arbo.mail.smtp import PASSWORD_VARIABLE
 from flows.home import Home
 from flows.service import journal, schedule
 from tests.support.smtp import PASSWORD
