@@ -19,6 +19,8 @@ from arbo.season.weekly import LAST_WEEK_NUMBER, SeasonAhead
 
 FILE = "mosqlimate.json"
 _ICD_CODES = {"dengue": "A90", "chikungunya": "A92.0", "zika": "A92.5"}
+# Mosqlimate has no name for confirmed cases, and would score their forecasts against probable ones.
+_DEFINITIONS, _UNSTATED_DEFINITION = {"notified": "reported", "probable": "probable"}, "probable"
 _INTERVAL_PERCENTS = (50, 80, 90, 95)
 
 
@@ -76,7 +78,8 @@ def _bodies(
     complete = np.asarray(~np.isnan(quantiles).any(axis=(1, 2)))
     rows = places[["location", "disease", "case_definition"]].itertuples(index=False)
     for row, (location, disease, case_definition) in enumerate(rows):
-        if not is_brazilian(location) or not complete[row]:
+        definition = _UNSTATED_DEFINITION if pd.isna(case_definition) else _DEFINITIONS.get(case_definition)
+        if not (is_brazilian(location) and complete[row] and definition):
             continue
         areas = {}
         if state := state_of(location):
@@ -88,7 +91,7 @@ def _bodies(
             "commit": "",
             "description": description,
             "disease": _ICD_CODES[disease],
-            "case_definition": "reported" if case_definition == "notified" else "probable",
+            "case_definition": definition,
             "published": False,
             "adm_level": len(areas),
             "adm_0": "BRA",

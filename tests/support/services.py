@@ -11,6 +11,7 @@ from epiweeks import Week
 from arbo.settings import Services
 
 TOWNS = {"4314902": "Porto Alegre - RS", "4302303": "Bom Jesus - RS", "2201903": "Bom Jesus - PI"}
+STANDARD_KEY = "of-the-standard-plan"  # Open-Meteo takes it for forecasts, and not for its archive
 FAULTS = {
     "error as text": (200, b"[EE] error_message: Disease sent is empty."),
     "error as JSON": (200, b'{"error_message": "The diseases available are: dengue"}'),
@@ -81,6 +82,8 @@ class StandIn:
         if path.startswith("/sinan"):
             name = path.rpartition("/")[2]
             return (200, self.files[name]) if name in self.files else (403, b"AccessDenied")
+        if "archive" in path and query.get("apikey") == STANDARD_KEY:
+            return 403, b'{"error":true,"reason":"This needs a higher plan"}'
         route = self._infodengue if "alertcity" in path else self._ibge if "ibge" in path else self._weather
         return 200, json.dumps(route(path, query)).encode()
 

@@ -35,6 +35,10 @@ _VARIABLES_PER_CALL, _DAYS_PER_CALL = 10, 14  # a larger request counts as sever
 _RECENT_WEEKS, _FORECAST_DAYS = 3, 16  # together they still count as one call
 _PAUSES_IN_A_MINUTE = 300  # at the default `pause_seconds`
 _QUOTA_FILE = "open-meteo-quota.json"
+_ARCHIVE_PLAN = (
+    ". Its archive takes only a key of the Professional plan or above; with a lesser one, see "
+    "`open_meteo_archive` under [services]"
+)
 
 
 @dataclass(frozen=True)
@@ -78,7 +82,8 @@ def fetch(
         try:
             table = web.request(need.url, partial(parse, cells), query)
         except ServiceError as error:
-            failures.append(f"Open-Meteo failed: {error}")
+            is_forbidden = need is not recent and key_in(need.url) and str(error).startswith("HTTP 403")
+            failures.append(f"Open-Meteo failed: {error}" + (_ARCHIVE_PLAN if is_forbidden else ""))
             break
         tables.append(table)
         served["recent" if need is recent else "history"].update(cells)

@@ -7,6 +7,7 @@ import pytest
 from arbo.data.weeks import WEEK, sunday_of, week_start
 from arbo.sources.services import open_meteo, quota
 from arbo.sources.services.web import Web
+from tests.support.services import STANDARD_KEY
 
 TODAY = date.today()
 SUNDAY = pd.Timestamp(sunday_of(TODAY))
@@ -104,3 +105,15 @@ def test_a_paid_key_is_sent_lifts_the_limits_and_is_never_shown(fetch, service, 
     assert "The key *** has expired" in fetch(towns(2), **urls).failures[0]
     assert "apikey=***" in caplog.text
     assert "invented" not in caplog.text
+
+
+def test_a_key_too_small_for_the_archive_is_explained_and_still_gets_the_forecast(fetch, service):
+    names = ("open_meteo_archive", "open_meteo_forecast")
+    fetched = fetch(
+        towns(1), **{name: f"{getattr(service.settings, name)}?apikey={STANDARD_KEY}" for name in names}
+    )
+    [failure] = fetched.failures
+    assert "HTTP 403" in failure
+    assert "Professional plan" in failure
+    assert fetched.readings[0].table["week_start"].max() >= SUNDAY
+    assert len(service.requests) == 2
