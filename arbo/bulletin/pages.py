@@ -206,8 +206,11 @@ def validation_files(
     """Render the outcomes of validation, a dataclass for each table, as a page and as JSON."""
     made = {"validation.html": _plain_page(report, pd.DataFrame())}  # every page links to this one
     with omissions.guard("validation.html"):
-        page = _renderer("validation.html", report, Words(report.language, report.period))
-        made["validation.html"] = page(tables=outcomes, has_logo=False)
+        words, places = Words(report.language, report.period), report.places
+        silent = places.loc[places["level"] == NO_DATA, ["name", "disease"]].to_numpy()
+        without_data = [f"{name} ({words('disease.' + disease)})" for name, disease in silent]
+        page = _renderer("validation.html", report, words)
+        made["validation.html"] = page(tables=outcomes, without_data=without_data, has_logo=False)
     with omissions.guard("validation.json"):
         made["validation.json"] = json.dumps([asdict(outcome) for outcome in outcomes], indent=1)
     return made

@@ -101,6 +101,9 @@ def continuity_rules(table: pd.DataFrame, day: date) -> list[Rule]:
     series, number = counted["series"], counted["number"]
     steps = number.diff().where(series.diff() == 0).reindex(table.index)
     behind = (period.index(day) - 1 - number[series.diff(-1) != 0]).reindex(table.index)
+    # A series whose counts are all blank is behind by any measure.
+    every = group_numbers(table, ["location", "disease"])
+    behind = behind.mask(~every.isin(series.unique()) & ~every.duplicated(keep="last"), stale + 1)
     return [
         Rule(
             "no_gaps", lambda _: steps, (None, 1), f"{period.name}s are missing before this row", Effect.NOTE

@@ -128,3 +128,8 @@ def test_where_a_run_stops_over_a_column_the_library_blanks_and_says_so(column, 
     keep_sound_rows(kept := mostly_wrong(), lenient=True)
     assert (len(kept.table), kept.table[column].count()) == (40, left)
     assert column in kept.remarks()[0]
+
+
+def test_a_series_without_any_count_is_not_fresh():
+    outcome = admit(reading("A", "B", cases=(slice(40, None), np.nan)), DAY)
+    assert {check.name: check.failures for check in outcome.checks}["fresh"] == 1
