@@ -208,4 +208,6 @@ def _finish(name: str, reading: Reading, sheet: Sheet, options: Options) -> Read
         reading.extracted = days.max().date() if len(days) else None
     if {"cases", "week_start", "source"} <= set(table) and (table["source"] == TABNET).all():
         reading.coverage = coverage.of_tabnet(table)
+    if sheet.is_open_ended and not reading.coverage:  # TabNet's totals have shown that its rows are whole
+        reading.open_row = int(table["row"].max())
     return reading

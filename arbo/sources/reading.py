@@ -93,6 +93,8 @@ class Reading:
     coverage: tuple[Coverage, ...] = ()  # empty if a missing row tells nothing
     account: Account = field(default_factory=Account)
     parents: dict[str, str] = field(default_factory=dict)  # each place's parents by name, nearest first
+    open_row: int | None = None  # the file's last `row`, if no line break follows it
+    warnings: list[str] = field(default_factory=list)  # what the operator has to look into
 
     def copy(self) -> "Reading":
         """A copy that can be screened without changing this reading. The table's values are shared."""

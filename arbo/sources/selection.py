@@ -17,6 +17,8 @@ from arbo.sources.reading import Options, Reading, add_place_facts
 
 def select(readings: list[Reading], options: Options) -> list[Reading]:
     """Filter the readings by the options, and drop those left empty. Raises InputError if none remains."""
+    if not readings:
+        return []
     _keep_namesakes_apart(readings)
     respell(readings)
     tables = [reading.table for reading in readings]
@@ -24,7 +26,7 @@ def select(readings: list[Reading], options: Options) -> list[Reading]:
     for reading in readings:
         _select(reading, wanted, options)
     kept = [reading for reading in readings if len(reading.table)]
-    if readings and not kept:
+    if not kept:
         held = (
             f"{reading.name} holds {_contents(table)}"
             for reading, table in zip(readings, tables, strict=True)

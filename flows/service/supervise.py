@@ -103,7 +103,7 @@ def _plan(job: Job, already_read: list[ingest.Intake]) -> RunPlan:
     plan, with_new_counts = (plan_run(state, job, Findings(has_new_counts=new)) for new in (False, True))
     if plan.kind == with_new_counts.kind:
         return plan
-    already_read.append(intake := ingest.gather(job.home, job.settings, job.day))
+    already_read.append(intake := ingest.gather(job.home, job.settings, job.day, plan.other_diseases))
     with fast_imports():
         from flows.weekly.validation import validate
     # Rows that the checks set aside are never stored, and would look new each time.
@@ -115,7 +115,7 @@ def _plan(job: Job, already_read: list[ingest.Intake]) -> RunPlan:
 def _run_if_changed(job: Job, plan: RunPlan, last: journal.LastRun, files_digest: str | None) -> RunResult:
     if files_digest and files_digest == last.files_digest:
         return RunResult()
-    already_read = [ingest.gather(job.home, job.settings, job.day)]
+    already_read = [ingest.gather(job.home, job.settings, job.day, plan.other_diseases)]
     has_news = changes.has_news(job, plan, already_read[0], last)
     return _run(job, plan, already_read) if has_news else RunResult()
 

@@ -72,7 +72,7 @@ def run_week(job: Job, plan: RunPlan, local: Executor, already_read: list[Intake
 
 
 def _ingest(job: Job, plan: RunPlan, already_read: list[Intake]) -> Ingested:
-    intake = tasks.read_sources(job, already_read)
+    intake = tasks.read_sources(job, plan, already_read)
     gazetteer, shapes, stored, ended = intake.gazetteer, intake.shapes, intake.stored, intake.ended
     validated = tasks.validate(job, intake)
     del intake

@@ -1,6 +1,6 @@
 """Reads the files and asks the services that the settings name."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 
@@ -14,8 +14,10 @@ from arbo.errors import InputError, ServiceError
 from arbo.settings import Data, Settings
 from arbo.sources import stations
 from arbo.sources.absent_towns import add_absent_towns
+from arbo.sources.cuts import check_for_cuts
 from arbo.sources.files import read_files
 from arbo.sources.formats.place_files import Rings, read_places
+from arbo.sources.other_diseases import read_diseases
 from arbo.sources.reading import Options, Reading, add_place_facts
 from arbo.sources.selection import respell
 from arbo.sources.services import ended, ibge, infodengue_api, open_meteo, sinan_portal
@@ -42,9 +44,13 @@ class Intake:
     notes: Sequence[str] = ()  # on what services lack although nothing failed; `gather` has printed them
 
 
-def gather(home: Home, settings: Settings, day: date) -> Intake:
-    """Read the archive, the files and the services for a run on `day`. Nothing is validated or archived."""
-    data, stored = settings.data, Archive(home.archive).versions()
+def gather(home: Home, settings: Settings, day: date, other_diseases: Collection[str] = ()) -> Intake:
+    """Read the archive, the files and the services for a run on `day`. Nothing is validated or archived.
+
+    `other_diseases` are those that the run publishes beside the one that --disease names.
+    """
+    data, archive = settings.data, Archive(home.archive)
+    stored = archive.versions()
     cases, weather = paths(home, data.cases), paths(home, data.weather)
     with Web(settings.services) as web:
         from_dhis2 = _fetch_dhis2(web, home, settings)
@@ -56,10 +62,13 @@ def gather(home: Home, settings: Settings, day: date) -> Intake:
                     f"{reading.name} has no column of cases. If it is a file of temperatures, give "
                     "it with --weather."
                 )
+        if others := set(other_diseases) - {data.disease}:
+            from_files += read_diseases(cases, Options.of(data, gazetteer), others)
         if data.add_up or gazetteer.column("parent"):
             add_absent_towns(from_files, stored, gazetteer)
         from_files += read_files(weather, Options.of(data, gazetteer))
         respell(from_files, () if stored is None else stored["location"].unique())
+        check_for_cuts(from_files, stored, archive.entries().in_force, data, day)
         counts, temperatures = _fetch_cases(web, home, settings, stored, gazetteer), Fetched()
         for reading in from_dhis2.readings:
             add_place_facts(reading, gazetteer)

@@ -1,7 +1,7 @@
 """Stores what a run has read in the archive, without loading Prefect, MLflow or Great Expectations."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -31,13 +31,14 @@ def as_part(read: Reading, checked: Reading) -> Part:
     if checked.coverage:
         whole = read.table.loc[~is_partial(read.table), "location"]
         lost = set(whole.dropna().unique()) - set(checked.table["location"].unique())
-    return Part.of(checked.name, checked.table, checked.extracted, checked.coverage, lost)
+    part = Part.of(checked.name, checked.table, checked.extracted, checked.coverage, lost)
+    return replace(part, warnings=tuple(checked.warnings))
 
 
 def delivery_of(
     job: Job, plan: RunPlan, files: Sequence[Part], answers: Sequence[Part]
 ) -> tuple[Delivery, list[str]]:
-    """Choose the files and service answers to store, and warn of any that repeat an undone load."""
+    """Choose the files and answers to store, and warn of any that seem cut or repeat an undone load."""
     entries, kept, warnings = read_entries(job.home.archive), [], []
     for part in files:
         option, load = _option(part), entries.withdrew(part.source)
@@ -45,6 +46,7 @@ def delivery_of(
             continue  # a look back cannot bring a withdrawn file back
         if load is None or option in job.overridden:
             kept.append(part)
+            warnings += part.warnings
         if load:
             fate = (
                 "it is used again, as it was named on the command line"

@@ -34,7 +34,7 @@ class RunPlan:
     previous_run: date | None  # the day of the home's latest run
     load_day: date  # the day from which changed counts are taken as known
     is_live: bool  # old data mean that the source is silent, and not that the past is being studied
-    other_diseases: tuple[str, ...]  # those to publish again beside the one that --disease names
+    other_diseases: tuple[str, ...]  # those to read and publish beside the one that --disease names
     # The rest is decided once the bulletin's week has been found.
     manifest: Mapping[str, int | None] = field(default_factory=dict)  # later runs read it as a `Publication`
     is_published: bool = True  # if not, the bulletin goes to look-backs/

@@ -64,9 +64,11 @@ class Registered:
 
 
 @step("Reading the sources")
-def read_sources(job: Job, already_read: list[ingest.Intake]) -> ingest.Intake:
+def read_sources(job: Job, plan: RunPlan, already_read: list[ingest.Intake]) -> ingest.Intake:
     """Read the files and services, or reuse `already_read` if it holds them, so no service is asked twice."""
-    return already_read.pop() if already_read else ingest.gather(job.home, job.settings, job.day)
+    if already_read:
+        return already_read.pop()
+    return ingest.gather(job.home, job.settings, job.day, plan.other_diseases)
 
 
 @step("Validating")

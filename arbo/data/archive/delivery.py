@@ -25,6 +25,7 @@ class Part:
 
     source: Source
     table: pd.DataFrame
+    warnings: tuple[str, ...] = ()  # for the operator; they are not stored
 
     @classmethod
     def of(

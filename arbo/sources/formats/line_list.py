@@ -16,7 +16,14 @@ from arbo.errors import InputError
 from arbo.sources.formats.list_layout import Layout, layout_of
 from arbo.sources.opening.encodings import LEGACY, encoding_of, unicode_form
 from arbo.sources.opening.grid import Grid
-from arbo.sources.opening.text_files import delimiter_of, first_lines, is_wrapped, unwrap
+from arbo.sources.opening.text_files import (
+    CUT_IN_A_ROW,
+    delimiter_of,
+    ends_in_short_line,
+    first_lines,
+    is_wrapped,
+    unwrap,
+)
 from arbo.sources.opening.unpack import HEAD, is_dbf
 from arbo.sources.opening.workbooks import is_workbook
 from arbo.sources.parsing.columns import roles_of
@@ -103,6 +110,14 @@ def _delimited(
 
     while lines := text.readlines(_CHUNK_TEXT_BYTES):
         lines = [unwrap(line) for line in lines] if wrapped else lines
+        # A footnote may lack a line break too, but it has words where a record has delimiters.
+        last = lines[-1]
+        if (
+            not last.endswith("\n")
+            and last.count(mark) > last.strip().count(" ")
+            and ends_in_short_line(lines, mark)
+        ):
+            raise InputError(CUT_IN_A_ROW)
         # A stray quotation mark in free text would swallow the patients below it, so every line is a row.
         lines = [line.replace('"', "") if line.count('"') % 2 else line for line in lines]
         try:

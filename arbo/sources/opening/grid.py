@@ -20,6 +20,8 @@ class Grid:
     name: str = ""  # of a workbook's sheet
     merged: frozenset[tuple[int, int]] = frozenset()  # the row and column of each cell that is merged
     serial_offset: int = 0  # days to add to a date that is stored as a number
+    is_open_ended: bool = False  # no line break follows the last row, so the file may have been cut there
+    is_last_row_short: bool = False  # that row also has fewer cells than the rows before it
 
 
 def check_size(rows: int, columns: int, most_cells: int = MOST_CELLS) -> None:

@@ -17,7 +17,12 @@ from arbo.sources.opening.grid import Grid, check_size, from_rows
 from arbo.sources.opening.unpack import HEAD
 from arbo.sources.reading import NoTableError
 
+CUT_IN_A_ROW = (
+    "it ends in the middle of a row, so it was cut short or is still being copied. If it is whole, add a "
+    "line break at its end."
+)
 _SAMPLED_LINES = 200
+_LINES_COMPARED = 5  # with a last line that may be cut
 _MOST_CONTROL_SHARE = 0.02  # of a text file's bytes
 # A delimiter scores a little higher if it gives more cells to a line, and lower if it is the comma.
 _MOST_MARKS_COUNTED, _MARKS_EXPONENT, _COMMA_WEIGHT = 4, 0.3, 0.6
@@ -57,6 +62,12 @@ def first_lines(text: str) -> list[str]:
     return [line for line in re.split(r"\r\n?|\n", text[:HEAD])[:_SAMPLED_LINES] if line.strip()]
 
 
+def ends_in_short_line(lines: list[str], mark: str) -> bool:
+    """Whether the last of these lines has fewer cells than each of the few before it."""
+    widths = [re.sub(r'"[^"]*"', "", line).count(mark) for line in lines[-_LINES_COMPARED - 1 :]]
+    return len(widths) > 1 and widths[-1] < min(widths[:-1])
+
+
 def text_grid(content: bytes, encoding: str | None, notes: list[str]) -> Grid:
     head = content[:HEAD]
     controls = len(re.findall(rb"[\x01-\x08\x0e-\x19\x1c-\x1f]", head))
@@ -74,10 +85,10 @@ def text_grid(content: bytes, encoding: str | None, notes: list[str]) -> Grid:
         raise NoTableError("this is a web page, not a table. Download the data again as CSV.")
     if text.startswith("[EE]"):
         raise InputError("this is an error message from InfoDengue, not data. Download it again.")
-    return Grid(_json(text) if re.match(r"\s*(\[\s*[{\]]|\{)", text) else _delimited(text))
+    return Grid(_json(text)) if re.match(r"\s*(\[\s*[{\]]|\{)", text) else _delimited(text)
 
 
-def _delimited(text: str) -> pd.DataFrame:
+def _delimited(text: str) -> Grid:
     if "\r" in text:
         text = re.sub(r"\r+\n?", "\n", text)
     if is_wrapped(first_lines(text)):
@@ -103,7 +114,12 @@ def _delimited(text: str) -> pd.DataFrame:
         if joined:
             row = cells[column].isin(joined).idxmax()
             raise InputError(f"row {row}: a stray quotation mark joins it to the rows below.")
-    return pd.DataFrame({column: _tidy(cells[column]) for column in cells})
+    is_open_ended = not text.endswith("\n")
+    return Grid(
+        pd.DataFrame({column: _tidy(cells[column]) for column in cells}),
+        is_open_ended=is_open_ended,
+        is_last_row_short=is_open_ended and ends_in_short_line(text[-HEAD:].split("\n"), mark),
+    )
 
 
 def _tidy(column: pd.Series) -> pd.Series:

@@ -17,9 +17,11 @@ MOST_BYTES = 8 * 2**30
 MOST_TABLE_BYTES = 2**29  # everything except a line list is held in memory
 _MOST_GROWTH = 400  # real tables shrink at most about a hundredfold
 _MOST_MEMBERS = 2000
+OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"  # the first bytes of an .xls file
 HEAD = 2**18  # bytes from which a format is recognised
 _TABLES = (".csv", ".txt", ".tsv", ".dbf", ".xlsx", ".xls", ".ods", ".json", ".parquet")
 _ALWAYS_ALLOWED_BYTES = 2**26  # any file may unpack to this size, however small it is
+_UNWRITTEN_BYTES = 4096  # a text file's padding is never this long
 
 
 class _Bounded(io.RawIOBase):
@@ -88,8 +90,27 @@ def _expanded_dbc(path: Path) -> Iterator[IO[bytes]]:
 
 
 def members(path: Path) -> Iterator[tuple[str, io.BufferedReader]]:
-    """Yield each table in a file as its name (in a zip) and a stream, to be read before the next."""
-    size = path.stat().st_size
+    """Yield each table in a file as its name (in a zip) and a stream, to be read before the next.
+
+    Raises InputError after the last one if the file has changed meanwhile.
+    """
+    before = path.stat()
+    yield from _members(path, before.st_size)
+    after = path.stat()
+    if (before.st_size, before.st_mtime_ns) != (after.st_size, after.st_mtime_ns):
+        raise InputError("it changed while it was being read. Try again when it has been copied or saved.")
+
+
+def _ends_unwritten(path: Path, head: bytes) -> bool:
+    """Whether a text file ends in zero bytes. Windows gives a copy its full size first, and then fills it."""
+    if is_dbf(head) or head.startswith(OLD_WORKBOOK):  # these may end in zeros when they are whole
+        return False
+    with path.open("rb") as file:
+        file.seek(-_UNWRITTEN_BYTES, io.SEEK_END)
+        return file.read() == bytes(_UNWRITTEN_BYTES)
+
+
+def _members(path: Path, size: int) -> Iterator[tuple[str, io.BufferedReader]]:
     limit = min(MOST_BYTES, max(_ALWAYS_ALLOWED_BYTES, _MOST_GROWTH * size))
     if size > MOST_BYTES:
         raise InputError(_too_large(MOST_BYTES))
@@ -106,6 +127,8 @@ def members(path: Path) -> Iterator[tuple[str, io.BufferedReader]]:
             with _expanded_dbc(path) as expanded:
                 yield "", bounded(expanded)
         elif not head.startswith(b"PK"):
+            if size >= _UNWRITTEN_BYTES and _ends_unwritten(path, head):
+                raise InputError("its end is blank, so it was cut short or is still being copied.")
             yield "", stream
         else:
             try:

@@ -16,7 +16,7 @@ import numpy as np
 from arbo.errors import InputError
 from arbo.numerics.arrays import Array
 from arbo.sources.opening.grid import MOST_WORKBOOK_CELLS, UNCALCULATED, Grid, check_size, from_rows
-from arbo.sources.opening.unpack import MOST_TABLE_BYTES, check_zip
+from arbo.sources.opening.unpack import MOST_TABLE_BYTES, OLD_WORKBOOK, check_zip
 
 _DAYS_FROM_1900_TO_1904 = 1462
 # Up to so many cells that lie this far below or beside all the others are stray marks.
@@ -27,7 +27,7 @@ _ERROR = re.compile(rb'(<c [^>]*?\bt=")e"')
 
 
 def is_workbook(content: bytes) -> bool:
-    return content.startswith((b"PK", b"\xd0\xcf\x11\xe0"))
+    return content.startswith((b"PK", OLD_WORKBOOK))
 
 
 def workbook_grids(content: bytes, notes: list[str]) -> Iterator[Grid]:

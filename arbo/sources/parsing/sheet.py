@@ -9,12 +9,13 @@ import pandas as pd
 from arbo.data.text import fold, listed
 from arbo.errors import InputError
 from arbo.sources.opening.grid import UNCALCULATED, Grid
+from arbo.sources.opening.text_files import CUT_IN_A_ROW
 from arbo.sources.parsing import columns
 from arbo.sources.parsing.cells import by_value, distinct, is_numeric
 from arbo.sources.parsing.dates import YEAR, moved_serials, season_in
 from arbo.sources.parsing.header_rows import find_header
 from arbo.sources.parsing.headers import PERIODS
-from arbo.sources.parsing.labels import NOT_CASES, disease_in, diseases_in
+from arbo.sources.parsing.labels import NOT_CASES, disease_in, diseases_in, is_total
 from arbo.sources.reading import NoTableError, Options
 
 _MOST_TITLE_ROWS = 40
@@ -32,6 +33,7 @@ class Sheet:
     merged: frozenset[tuple[int, int]] = frozenset()  # the row and column of each merged cell
     own_place: str | None = None  # the sheet's name, where each place has a sheet
     is_filtered: bool = False  # --where has left rows out, so totals no longer add up
+    is_open_ended: bool = False  # the file ends with a row of data that no line break follows
 
     @classmethod
     def of(cls, titles: list[str], header: list[str], body: pd.DataFrame, options: Options) -> "Sheet":
@@ -151,9 +153,13 @@ def split(grid: Grid, options: Options) -> Sheet:
     body = body[(filled > 0) & ~repeated & data[::-1].cummax()[::-1]]
     if body.empty:
         raise NoTableError("it has a header but no rows of data.")
+    is_open_ended = grid.is_open_ended and body.index[-1] == grid.cells.index[-1]
+    if is_open_ended and grid.is_last_row_short and not is_total(str(body.iat[-1, 0])):
+        raise InputError(CUT_IN_A_ROW)
     titles = [" ".join(filter(None, cells)) for cells in top[:first] if any(cells)]
     sheet = Sheet.of([*titles, grid.name] if grid.name else titles, header, body, options)
-    return with_serials_moved(replace(sheet, merged=grid.merged), grid.serial_offset)
+    sheet = replace(sheet, merged=grid.merged, is_open_ended=is_open_ended)
+    return with_serials_moved(sheet, grid.serial_offset)
 
 
 def _refuse_stacked_tables(lone: pd.DataFrame, is_header: pd.Series, titles: list[list[str]]) -> None:
