@@ -156,7 +156,7 @@ def test_deaths_among_the_places_left_out_are_still_counted(hook):
     run(hook, report)
     text = json.loads(hook.requests[0].body)["text"]
     assert "Alto" not in text
-    assert "There are 3 more in the bulletin.\nConfirmed deaths this year: 2;" in text
+    assert "The bulletin has 3 more.\nConfirmed deaths this year: 2;" in text
 
 
 @pytest.mark.parametrize(
