@@ -14,7 +14,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import pandas as pd
 from threadpoolctl import threadpool_limits
@@ -43,6 +43,9 @@ from arbo.sources.formats.place_files import read_places
 from arbo.sources.frames import read_frame, was_read, with_origin
 from arbo.sources.merged import read_table
 from arbo.sources.reading import Options
+
+if TYPE_CHECKING:
+    from arbo.models.catalogue import Lineup
 
 __all__ = [
     "LEVELS",
@@ -217,10 +220,9 @@ def forecast(
     from arbo import week
     from arbo.bulletin.downloads import published_tables
     from arbo.engine.setup import Setup
-    from arbo.models.catalogue import choose_lineup
 
     chosen, gazetteer = _settings(settings)
-    lineup = choose_lineup(_names(models), chosen.models.extra)
+    lineup = _lineup(models, chosen)
     known = _known(table, as_of, chosen, gazetteer, _oni(None, chosen, settings))
     with threadpool_limits(1):  # the sums, and so the forecasts, are then the same on any machine
         conclusions = week.conclude(known, Setup(chosen, lineup.by(known.period)))
@@ -256,11 +258,10 @@ def season(
         >>> ahead = api.season(table, as_of="2025-03-09", models=["baseline"])
     """
     from arbo.engine.setup import Setup
-    from arbo.models.catalogue import choose_lineup
     from arbo.season_ahead import forecast_tables, seasons_ahead
 
     chosen, gazetteer = _settings(settings)
-    lineup = choose_lineup(_names(models), chosen.models.extra)
+    lineup = _lineup(models, chosen)
     known = _known(table, as_of, chosen, gazetteer, _oni(enso, chosen, settings))
     with threadpool_limits(1):
         results = seasons_ahead(known, Setup(chosen, lineup.by(known.period)))
@@ -306,13 +307,12 @@ def backtest(
     """
     from arbo import backtest as replays
     from arbo.engine.setup import Setup
-    from arbo.models.catalogue import choose_lineup
 
     if every < 1 or (refit is not None and refit < 1):
         raise InputError("`every` and `refit` are numbers of weeks or months, from 1 up.")
     chosen, gazetteer = _settings(settings)
     asked = replays.Backtest(_day(first, "first"), _day(last, "last"), every, refit)
-    lineup = choose_lineup(_names(models), chosen.models.extra)
+    lineup = _lineup(models, chosen)
     versions = _versions(table, chosen, gazetteer, date.today())
     outcomes = None if truth is None else _versions(truth, chosen, gazetteer, date.today())
     with threadpool_limits(1):
@@ -401,6 +401,13 @@ def _day(value: date | str, name: str) -> date:
         return date.fromisoformat(str(value)[: len("YYYY-MM-DD")])
     except ValueError:
         raise InputError(f"{name} must be a date like 2024-03-10, not {value!r}.") from None
+
+
+def _lineup(models: Iterable[str], settings: Settings) -> "Lineup":
+    from arbo.models.catalogue import choose_lineup
+    from arbo.models.time_limit import TimeLimit
+
+    return choose_lineup(_names(models), settings.models.extra, TimeLimit(settings.models.time_limit_minutes))
 
 
 def _names(models: Iterable[str]) -> Iterable[str]:

@@ -361,6 +361,8 @@ class Schedule(_Section):
 
 class Monitor(_Section):
     heartbeat_url: SecretStr | None = None  # whoever knows it can hide an outage
+    report_run_after_hours: Positive = 2
+    stop_run_after_hours: Positive = 12
 
     @field_validator("heartbeat_url")
     @classmethod
@@ -374,6 +376,7 @@ class Models(_Section):
     tracking_uri: str | None = None
     extra: list[str] = []  # "module:Class"
     champion_margin: float = Field(default=0.1, ge=0, lt=1)
+    time_limit_minutes: Positive = 30  # for one model's fit and forecast
 
 
 class Keep(_Section):

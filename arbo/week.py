@@ -3,7 +3,6 @@
 `conclude` does it all in one call. The weekly flow calls the same functions as Prefect tasks.
 """
 
-import operator
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -15,7 +14,7 @@ import pandas as pd
 from arbo.alerts.levels import NO_DATA
 from arbo.data.known import Known
 from arbo.data.observations import mixed_definitions
-from arbo.engine.fitting import Predictions, fit_and_predict
+from arbo.engine.fitting import Predictions, fit_and_predict, without_slow_models
 from arbo.engine.replay import RunDay, correct, hindcast_job
 from arbo.engine.setup import Setup
 from arbo.engine.step import Conclusion, RunState, step
@@ -28,6 +27,7 @@ from arbo.indicators import describe, year_so_far
 from arbo.indicators.situation import Situation
 from arbo.indicators.table import Figures, all_figures
 from arbo.models.catalogue import CHAMPION
+from arbo.models.time_limit import TimeLimit
 from arbo.nowcast.correction import Nowcast
 from arbo.report import DiseaseReport, Gap, Provenance, Report
 from arbo.season.climatology import climatology
@@ -67,14 +67,23 @@ def prepare(
         if states[disease].record is None:
             history, pins = known.histories[disease], states[disease].pins
             jobs[disease, "record"] = hindcast_job(history, now, known.day, pins, alone)
-    done = dict(zip(jobs, setup.executor(operator.call, jobs.values()), strict=True))
+    done, limit = {}, setup.lineup.limit
+    outcomes = setup.executor(partial(_with_slow_models, limit), jobs.values())
+    for key, (result, slow_models) in zip(jobs, outcomes, strict=True):
+        done[key] = result
+        limit.passed_by |= slow_models
     return {
         disease: (
-            done[disease, "predictions"],
+            without_slow_models(done[disease, "predictions"], limit),
             replace(states[disease], record=states[disease].record or done[disease, "record"]),
         )
         for disease in nowcasts
     }
+
+
+def _with_slow_models(limit: TimeLimit, job: Callable[[], Any]) -> tuple[Any, set[str]]:
+    """Do a job, perhaps in a worker, and also return the models that have passed the time limit there."""
+    return job(), set(limit.passed_by)
 
 
 def take_steps(

@@ -102,9 +102,11 @@ def boundaries(home: Home, settings: Settings) -> "Mapping[str, Rings]":
 
 def lineup(home: Home, settings: Settings, only: list[str]) -> "Lineup":
     from arbo.models.catalogue import choose_lineup
+    from arbo.models.time_limit import TimeLimit
 
     home.find_own_models()
-    return choose_lineup(only, settings.models.extra)
+    limit = TimeLimit(settings.models.time_limit_minutes, isolates=True)
+    return choose_lineup(only, settings.models.extra, limit)
 
 
 def paths(home: Home, patterns: list[str]) -> list[Path]:

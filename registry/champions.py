@@ -10,6 +10,7 @@ from mlflow.exceptions import MlflowException
 from arbo.errors import InputError
 from arbo.evaluation.champion import PINNED
 from arbo.models.catalogue import CHAMPION
+from arbo.models.own import OwnModel
 from registry import packaging
 from registry.pins import Pin, pin_key
 from registry.store import Store
@@ -113,7 +114,9 @@ class Champions:
                 f"{self.name} has no version or model {target!r}. `arbo models list` shows them."
             )
         try:
-            self.load(found)
+            forecaster = getattr(self.load(found), "forecaster", None)
+            if isinstance(forecaster, OwnModel):
+                forecaster.read_name()  # loading alone does not show that its class can still be created
         except Exception as error:
             raise InputError(
                 f"Version {found} of {self.name} cannot be loaded, so nothing was changed: {error}"

@@ -22,6 +22,7 @@ from arbo.indicators.table import Figures, alert_figures
 from arbo.models.base import StorableModel
 from arbo.models.catalogue import BASELINE, ENSEMBLE, OUTBREAK
 from arbo.models.ensemble import Ensemble
+from arbo.models.own import OwnModel
 from arbo.nowcast.correction import Nowcast
 from arbo.numerics.arrays import Array
 from arbo.outbreak.classifier import OutbreakClassifier
@@ -148,20 +149,24 @@ def _follow_pins(
 ) -> tuple[Predictions, Pins, Forecast | None]:
     """Predict with the pinned versions. Returns the predictions, the usable pins and the pinned forecast."""
     now, failures, forecast = predictions.now, dict(predictions.models.failures), None
+    limit = setup.lineup.limit
     if pins.version:
+        name = f"the pinned version of {pins.model}"
+        version = pins.version.under(limit) if isinstance(pins.version, OwnModel) else pins.version
         try:
-            forecast = forecast_with(pins.version, now)
+            forecast = limit.run(name, partial(forecast_with, version, now))
         except Exception as error:
-            failures[f"the pinned version of {pins.model}"] = ModelFailure.of(error)
+            failures[name] = ModelFailure.of(error)
             pins = replace(pins, model=None, version=None)
     elif pins.model in failures or pins.model not in setup.lineup.names:
         pins = replace(pins, model=None)
     if pins.classifier:
+        name = f"the pinned version of {OUTBREAK}"
         try:
-            odds = pins.classifier.predict(now.panel, predictions.threshold.cases)
+            odds = limit.run(name, partial(pins.classifier.predict, now.panel, predictions.threshold.cases))
             predictions = replace(predictions, odds=odds)
         except Exception as error:
-            failures[f"the pinned version of {OUTBREAK}"] = ModelFailure.of(error)
+            failures[name] = ModelFailure.of(error)
             pins = replace(pins, classifier=None)
     return replace(predictions, models=replace(predictions.models, failures=failures)), pins, forecast
 

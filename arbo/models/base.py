@@ -14,6 +14,14 @@ class CannotFitError(Exception):
     """The data are too few for this model. The message says what is lacking."""
 
 
+class ModelFaultError(Exception):
+    """A model has failed. The message says how, in words that can follow "it is left out, as"."""
+
+    @classmethod
+    def of(cls, error: BaseException) -> "ModelFaultError":
+        return error if isinstance(error, cls) else cls(f"it raised {type(error).__name__}: {error}")
+
+
 class Forecaster(Protocol):
     """What a model of your own must have. arbo creates it without arguments, and it need inherit nothing.
 

@@ -5,18 +5,19 @@ and give it starting weights in `blending.py`.
 """
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from arbo.data.periods import WEEKLY, Period
 from arbo.errors import InputError
 from arbo.models.autoregression import Autoregression
-from arbo.models.base import StorableModel
+from arbo.models.base import ModelFaultError, StorableModel
 from arbo.models.baseline import Baseline
 from arbo.models.curves import Erg, Sir
 from arbo.models.lstm import Lstm
 from arbo.models.monthly.pooled_network import MonthlyNetwork
 from arbo.models.monthly.regression import MonthlyRegression
 from arbo.models.own import OwnModel, is_class_path
+from arbo.models.time_limit import TimeLimit
 
 BASELINE, ENSEMBLE, CHAMPION = "baseline", "ensemble", "champion"
 # The ensemble's members. Stored models refer to them by these names.
@@ -42,6 +43,7 @@ class Lineup:
     asked_for: tuple[str, ...] = ()  # the names, where the user chose some models only
     has_classifier: bool = True  # whether the outbreak classifier is fitted too
     period: Period = WEEKLY  # `by` gives the lineup for another
+    limit: TimeLimit = field(default_factory=TimeLimit, compare=False)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -73,15 +75,17 @@ class Lineup:
     def create(self, recovery_rate: float) -> dict[str, StorableModel]:
         """Unfitted models by name, without the ensemble."""
         members = {name: Sir(recovery_rate) if name == "sir" else MEMBERS[name]() for name in self.members}
-        return members | {name: OwnModel(path) for name, path in self.own}
+        return members | {name: OwnModel(path, self.limit) for name, path in self.own}
 
 
-def choose_lineup(only: Iterable[str] = (), extra: Iterable[str] = ()) -> Lineup:
+def choose_lineup(
+    only: Iterable[str] = (), extra: Iterable[str] = (), limit: TimeLimit | None = None
+) -> Lineup:
     """The built-in models and the `extra` ones, or else `only` those given, beside the baseline.
 
     A model is a built-in name or "module:Class". Asking for the ensemble runs all its members.
     """
-    only = tuple(dict.fromkeys(only))
+    only, limit = tuple(dict.fromkeys(only)), limit or TimeLimit()
     if unknown := [
         one for one in only if one not in (*MEMBERS, ENSEMBLE, CHAMPION) and not is_class_path(one)
     ]:
@@ -90,7 +94,7 @@ def choose_lineup(only: Iterable[str] = (), extra: Iterable[str] = ()) -> Lineup
             f'{", ".join([*MEMBERS, ENSEMBLE])}; give one of your own as "module:Class".'
         )
     paths = [one for one in only if is_class_path(one)] if only else dict.fromkeys(extra)
-    name_of = {path: OwnModel(path).name for path in paths}
+    name_of = {path: _own_name(path, limit) for path in paths}
     for path, name in name_of.items():
         if name in _RESERVED_NAMES or list(name_of.values()).count(name) > 1:
             raise InputError(f"{path} is named {name!r}, which another model is too. Give it its own name.")
@@ -98,7 +102,17 @@ def choose_lineup(only: Iterable[str] = (), extra: Iterable[str] = ()) -> Lineup
         members=_members(WEEKLY.models, only),
         own=tuple((name, path) for path, name in name_of.items()),
         asked_for=tuple(name_of.get(one, one) for one in only),
+        limit=limit,
     )
+
+
+def _own_name(path: str, limit: TimeLimit) -> str:
+    """Ask a user's model for its name. One that hangs or crashes even at this is named after its path."""
+    stand_in = path.replace(":", ".")
+    try:
+        return limit.run(stand_in, OwnModel(path, limit).read_name)
+    except ModelFaultError:
+        return stand_in
 
 
 def _members(able: tuple[str, ...], only: tuple[str, ...]) -> tuple[str, ...]:

@@ -3,6 +3,7 @@
 import copy
 import random
 import re
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pkgutil import resolve_name
@@ -14,6 +15,7 @@ from arbo.data.panel import Panel
 from arbo.data.periods import PERIODS
 from arbo.errors import InputError
 from arbo.models.base import Forecaster, Parameters, State
+from arbo.models.time_limit import TimeLimit
 from arbo.numerics.arrays import Array
 from arbo.numerics.quantiles import HORIZON, LEVELS
 
@@ -29,25 +31,35 @@ class OwnModel:
     """Wraps a user's model. It is stored as the panel that it was fitted on, and is fitted again when used.
 
     That asks nothing of the user's class, and needs no pickle, which a library's upgrade can break.
+    The user's code runs where `limit` can stop it.
     """
 
-    def __init__(self, path: str) -> None:
+    def __init__(self, path: str, limit: TimeLimit | None = None) -> None:
         self.path = path
-        self.name = _create(path).name
         self.state: State = {}
-        self._fitted: Forecaster | None = None
+        self._limit = limit or TimeLimit()
+        self._fit_id: uuid.UUID | None = None
+
+    def under(self, limit: TimeLimit) -> "OwnModel":
+        """Return a copy of this fitted model that `limit` can stop."""
+        limited = OwnModel(self.path, limit)
+        limited.state = self.state
+        return limited
+
+    def read_name(self) -> str:
+        """Create the user's model and return its name. Raises InputError if the class is unusable."""
+        return str(self._call("name", self.path))
 
     def fit(self, panel: Panel) -> None:
-        self._fitted = self._fit(panel)
+        self._fit(panel)
         values = vars(panel) | {"locations": panel.locations.astype(str), "period": panel.period.name}
         del values["delays"]  # for built-in models alone
         self.state = {name: np.asarray(value) for name, value in values.items() if value is not None}
 
     def predict(self, panel: Panel, horizon: int = HORIZON) -> Array:
-        if self._fitted is None:
-            self._fitted = self._fit(self._stored_panel())
-        with _seeded():
-            answer = np.array(self._fitted.predict(copy.deepcopy(panel), horizon), dtype=float)
+        if not self._call("holds", self._fit_id):
+            self._fit(self._stored_panel())
+        answer = self._call("predict", panel, horizon)
         expected = (len(panel.locations), horizon, len(LEVELS))
         if answer.shape != expected:
             raise ValueError(
@@ -59,11 +71,12 @@ class OwnModel:
     def parameters(self) -> Parameters:
         return {"class": self.path}
 
-    def _fit(self, panel: Panel) -> Forecaster:
-        with _seeded():
-            model = _create(self.path)
-            model.fit(copy.deepcopy(panel))  # a copy, since the other models read the same arrays
-        return model
+    def _fit(self, panel: Panel) -> None:
+        self._fit_id = uuid.uuid4()
+        self._call("fit", self.path, panel, self._fit_id)
+
+    def _call(self, method: str, *arguments: Any) -> Any:
+        return self._limit.host(self.path, _LatestFit).call(method, *arguments)
 
     def _stored_panel(self) -> Panel:
         labels = {"disease": str(self.state["disease"]), "locations": self.state["locations"].astype(object)}
@@ -72,9 +85,33 @@ class OwnModel:
         )
         return Panel(**values)
 
-    def __getstate__(self) -> dict[str, Any]:
-        """Leave the user's object out when this is sent to another process, since it may not pickle."""
-        return vars(self) | {"_fitted": None}
+
+class _LatestFit:
+    """Keeps the latest fitted object of a user's class. That object may not pickle, so it stays in its host.
+
+    The user's code gets copies of the panels, since the other models read the same arrays.
+    """
+
+    def __init__(self) -> None:
+        self._fits: dict[uuid.UUID, Forecaster] = {}  # at most one
+
+    def name(self, path: str) -> str:
+        return _create(path).name
+
+    def holds(self, fit_id: uuid.UUID | None) -> bool:
+        return fit_id in self._fits
+
+    def fit(self, path: str, panel: Panel, fit_id: uuid.UUID) -> None:
+        self._fits = {}
+        with _seeded():
+            model = _create(path)
+            model.fit(copy.deepcopy(panel))
+        self._fits = {fit_id: model}
+
+    def predict(self, panel: Panel, horizon: int) -> Array:
+        [model] = self._fits.values()
+        with _seeded():
+            return np.array(model.predict(copy.deepcopy(panel), horizon), dtype=float)
 
 
 def _create(path: str) -> Forecaster:

@@ -1,6 +1,13 @@
 """Models as a user would write them, sound and faulty."""
 
+import ctypes
+import os
+import subprocess
+import sys
 import threading
+import time
+from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 
@@ -50,3 +57,65 @@ class Formula(Vandal):
 class Nameless:
     def fit(self, panel):
         pass
+
+
+class Sleeps(RepeatsEveryFiveWeeks):
+    """Blocks in compiled code. Each try leaves a line in the file `tries`, with the id of its process."""
+
+    name = "slow"
+
+    def fit(self, panel):
+        self.note(os.getpid())
+        self.hang()
+
+    def hang(self):
+        time.sleep(900)
+
+    def note(self, pid):
+        with Path(os.environ["TRIES"]).open("a") as file:
+            print(pid, file=file)
+
+
+class Spins(Sleeps):
+    def hang(self):
+        while True:
+            with suppress(Exception):
+                sum(range(100))
+
+
+class HoldsTheInterpreter(Sleeps):
+    """Starts a process, and then blocks in compiled code that keeps Python's interpreter lock."""
+
+    def hang(self):
+        self.note(subprocess.Popen([sys.executable, "-c", "import time; time.sleep(900)"]).pid)
+        ctypes.PyDLL(None).sleep(900)
+
+
+class SleepsInTheHindcast(Sleeps):
+    """Forecasts from the week that it was fitted on, but hangs in any later one."""
+
+    def fit(self, panel):
+        RepeatsEveryFiveWeeks.fit(self, panel)
+        self.week = panel.reference
+
+    def predict(self, panel, horizon):
+        if panel.reference != self.week:
+            Sleeps.fit(self, panel)
+        return super().predict(panel, horizon)
+
+
+class SleepsWhenCreated(Sleeps):
+    def __init__(self):
+        self.fit(None)
+
+
+class Crashes(Sleeps):
+    def hang(self):
+        os._exit(7)
+
+
+class Chatters(RepeatsEveryFiveWeeks):
+    def fit(self, panel):
+        print("fitting")
+        os.write(1, b"and so does compiled code\n")
+        super().fit(panel)
