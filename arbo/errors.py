@@ -1,5 +1,8 @@
 """Errors whose message is meant for the user. Anything else that is raised is a bug."""
 
+# The way out for a damaged file that cannot be made again.
+FROM_BACKUP = "Copy it from a backup, which `arbo restore FILE --home NEW` unpacks"
+
 
 class ArboError(Exception):
     """The work could not be done. Its only argument is a message for the user, which `str(error)` gives.

@@ -40,7 +40,10 @@ def explained(error: Exception, home: Home, work: str = "The run") -> ArboError:
         )
     text = one_line(error)[:_LONGEST_ERROR]
     if _is_from_mlflow(error):
-        return ArboError(f"MLflow failed: {text}")
+        from flows.upkeep import damage  # it loads pandas, which the commands put off until they need it
+
+        found = damage.find(home, thorough=True, within=home.registry)
+        return ArboError(". ".join([f"MLflow failed: {text}", *map(str, found)]))
     log = _logged(home, "".join(traceback.format_exception(error)))
     return ArboError(f"{work} failed unexpectedly ({type(error).__name__}: {text}). Details are in {log}.")
 

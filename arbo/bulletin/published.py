@@ -50,13 +50,15 @@ class PublishedWeeks:
         """Read every week's manifest, oldest first."""
         return [json.loads((week / MANIFEST).read_text()) for week in self.weeks()]
 
-    def levels(self) -> Counter[str] | None:
-        """Count the newest week's places at each level. A place counts once for each disease."""
+    def levels(self) -> dict[str, Counter[str]]:
+        """Count the newest week's places at each level, for each disease."""
+        counts: dict[str, Counter[str]] = {}
         weeks = self.weeks()
-        if not weeks or not (path := weeks[-1] / "indicators.csv").exists():
-            return None
-        with path.open(encoding="utf-8-sig", newline="") as file:
-            return Counter(row["level"] for row in csv.DictReader(file))
+        if weeks and (path := weeks[-1] / "indicators.csv").exists():
+            with path.open(encoding="utf-8-sig", newline="") as file:
+                for row in csv.DictReader(file):
+                    counts.setdefault(row["disease"], Counter())[row["level"]] += 1
+        return counts
 
     def indicators_before(self, label: str) -> pd.DataFrame | None:
         """Read the indicators of the latest week that was published before the one with this label."""

@@ -42,6 +42,8 @@ def wanted_values(published: PublishedWeeks, units: Mapping[str, str], kind: Per
         if manifest["simulated"] or period_in(manifest) != period:
             wanted.passed_over.append(folder.name)
             continue
+        if not (folder / "indicators.csv").exists():  # it was damaged, and has been set aside
+            continue
         places = read_csv(folder / "indicators.csv").reindex(columns=_COLUMNS)
         wanted.unmatched = set(places["location"]) - set(units) - set(places["parent"])
         for disease, own in places[places["location"].isin(list(units))].groupby("disease"):
@@ -62,6 +64,8 @@ def _figures(places: pd.DataFrame, disease: str, folder: Path) -> Iterator[tuple
     """Yield each figure of a bulletin: its name, its horizon, and a value or NaN for each place."""
     yield "level", 0, places["level"].map(LEVEL_CODES).to_numpy(float)
     yield "p_epidemic", 0, places["p_epidemic"].to_numpy(float)
+    if not (folder / QUANTILES).exists():
+        return
     with np.load(folder / QUANTILES) as stored:
         rows = pd.Index(stored[f"{disease}.locations"]).get_indexer(places["location"])
         ahead = stored[disease][rows, NOWCAST_WEEKS:]

@@ -129,8 +129,11 @@ class Ledger:
         try:
             with closing(sqlite3.connect(self.path, timeout=_LOCK_SECONDS)) as db, db:
                 yield db
-        except sqlite3.DatabaseError as error:
-            raise ArboError(f"The alert ledger {self.path} cannot be used: {error}.") from error
+        except (sqlite3.DatabaseError, UnicodeDecodeError) as error:
+            raise ArboError(
+                f"The alert ledger {self.path} cannot be used: {error}. If it is damaged, copy it from a "
+                "backup; `arbo status` says what to do without one."
+            ) from error
 
     @contextmanager
     def _open(self, *, to_read: bool = False) -> Iterator[sqlite3.Connection]:

@@ -30,9 +30,11 @@ def bulletin(
     from arbo.mail.subscriptions import named
     from flows.faults import left_out
     from flows.request import Request, boundaries, logo
+    from flows.upkeep import damage
 
     folder = options.home_at(home)
     settings = Request(str(folder.root)).settings()
+    damage.refuse(folder, (folder.published / week).resolve(), folder.cache)
     report = stored.load(folder.published / week, settings)
     tops = sorted(named([place], report) & set(report.holders)) if place else None
     if tops is not None and len(tops) != 1:

@@ -99,9 +99,11 @@ def demo(home: options.HomeFolder = None) -> None:
 
 
 def _execute(home: "Home", request: "Request") -> None:
+    from flows.service.watchdog import watching
+
     settings = request.settings()  # wrong settings should leave no folder behind
     home.enter()
-    with home.lock():
+    with home.lock(), watching(home, settings.monitor, tells_operator=not request.dry_run):
         console.note("Starting")
         with fast_imports():
             from flows.service import servers

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from arbo.errors import ArboError, InputError
+from arbo.errors import InputError
 from flows import console
 from flows.commands import options
 
@@ -87,8 +87,11 @@ def _start_mlflow(home: "Home", settings: "Settings", port: int) -> list["Child"
 
     children, experiment_id = [], servers.weekly_experiment(home)
     if not settings.models.tracking_uri:
-        if experiment_id is None:
-            raise ArboError(f"{home.root / 'mlflow.db'} cannot be opened.")
+        if experiment_id is None:  # the runs do without the registry, so the schedule must still be kept
+            console.note(
+                f"Needs attention: {home.registry} cannot be opened, so MLflow's pages are not served."
+            )
+            return []
         children.append(servers.start_mlflow(home, servers.claim_port(port)))
         children[0].wait_for(f"http://{servers.LOOPBACK}:{port}/health")
     if experiment_id:

@@ -1,20 +1,25 @@
 """The state of a home, as `arbo status` reports it."""
 
+from collections import Counter
+from collections.abc import Callable, Mapping
 from datetime import date, datetime
+from pathlib import Path
 
 from pydantic import BaseModel, field_serializer
 
 from arbo.alerts.levels import NO_DATA, RANK
-from arbo.bulletin.published import PublishedWeeks
-from arbo.data.archive.store import Archive
+from arbo.bulletin.published import MANIFEST, PublishedWeeks
 from arbo.data.periods import PERIODS
 from arbo.mail.ledger import Ledger, Owed
 from arbo.settings import Settings
-from flows.home import BusyError, Home
-from flows.service import journal, presence
+from arbo.work import Result
+from flows.home import Home
+from flows.service import journal, presence, watchdog
+from flows.upkeep import damage
 from flows.weekly.home_state import HomeState
 
-_NO_DATA_SHARE = 0.5  # `arbo status` asks for attention when more than this share of places is at no_data
+# `arbo status` asks for attention when at least this share of a disease's places is at no_data.
+_NO_DATA_SHARE = 0.5
 
 
 class Health(BaseModel):
@@ -41,16 +46,29 @@ class Health(BaseModel):
 
 
 def examine(home: Home, settings: Settings) -> Health:
-    last, manifest = journal.read(home), PublishedWeeks(home.published).manifest()
-    Archive(home.archive)  # refuses a format that a run would refuse
-    owed = Ledger(home.ledger).owed() if home.ledger.exists() else []
+    damaged = damage.find(home)
+    last, published = journal.read(home), PublishedWeeks(home.published)
+
+    def unless_damaged(read: Callable[[], Result], *sources: Path) -> Result | None:
+        is_damaged = any(one.path.is_relative_to(source) for one in damaged for source in sources)
+        return None if is_damaged else read()
+
+    newest = published.weeks()[-1:]
+    manifest = unless_damaged(published.manifest, *(week / MANIFEST for week in newest))
+    counts = unless_damaged(published.levels, *(week / "indicators.csv" for week in newest)) or {}
+    owed = (
+        unless_damaged(lambda: Ledger(home.ledger).owed() if home.ledger.exists() else [], home.ledger) or []
+    )
+    manifests = (week / MANIFEST for week in published.weeks())
+    # This also refuses a format that a run would refuse.
+    state = unless_damaged(lambda: HomeState.of(home), home.archive, home.ledger, *manifests)
     service, overdue = presence.state(home), journal.overdue_tick(last, settings.schedule, journal.now())
-    state, counts = HomeState.of(home), PublishedWeeks(home.published).levels()
-    levels = {level: counts[level] for level in RANK} if counts else None
+    levels = {level: sum(own[level] for own in counts.values()) for level in RANK} if counts else None
     attention = [
+        *map(str, damaged),
         *_run_concerns(home, settings, last, state),
         *_undo_concerns(state),
-        *_level_concerns(levels),
+        *_level_concerns(counts),
         *_service_concerns(home, service, overdue),
         *_mail_concerns(owed),
     ]
@@ -76,26 +94,26 @@ def examine(home: Home, settings: Settings) -> Health:
 
 
 def _run_concerns(
-    home: Home, settings: Settings, last: journal.LastRun | None, state: HomeState
+    home: Home, settings: Settings, last: journal.LastRun | None, state: HomeState | None
 ) -> list[str]:
-    if last is None:
-        return [f"there has been no run in {home.root}"]
-    followed = [load.undo_command for load in state.entries.withdrawn]
+    concerns, monitor = [], settings.monitor
+    if since := journal.slow_since(home, last, monitor):
+        slow = watchdog.slow_run(monitor.report_run_after_hours, monitor.stop_run_after_hours)
+        concerns.append(f"{slow}. It began at {since:%Y-%m-%d %H:%M} UTC")
+    if last is None:  # a journal that exists and cannot be read is among the damaged files
+        return concerns if home.last_run.exists() else [*concerns, f"there has been no run in {home.root}"]
+    followed = [load.undo_command for load in state.entries.withdrawn] if state else []
     warnings = [line for line in last.warnings if not any(command in line for command in followed)]
-    concerns = [*last.problems, *warnings, *journal.silence(last, settings)]
-    if last.state == "running":
-        try:
-            with home.lock():
-                concerns.append("the last run was killed before it finished")
-        except BusyError:
-            pass
+    concerns += [*last.problems, *warnings, *journal.silence(last, settings)]
+    if last.state == "running" and not home.is_busy():
+        concerns.append("the last run was killed before it finished")
     if tick := journal.missed_tick(last, settings.schedule, journal.now()):
         concerns.append(f"no new week was published for the run scheduled on {tick:%Y-%m-%d}")
     return concerns
 
 
-def _undo_concerns(state: HomeState) -> list[str]:
-    if not state.bulletins:
+def _undo_concerns(state: HomeState | None) -> list[str]:
+    if not state or not state.bulletins:
         return []
     changes = {"undone": state.newly_withdrawn, "brought back": state.newly_restored}
     return [
@@ -105,10 +123,13 @@ def _undo_concerns(state: HomeState) -> list[str]:
     ]
 
 
-def _level_concerns(levels: dict[str, int] | None) -> list[str]:
-    if not levels or levels[NO_DATA] <= _NO_DATA_SHARE * (places := sum(levels.values())):
-        return []
-    return [f"{levels[NO_DATA]} of {places} places are at {NO_DATA}; the bulletin says why"]
+def _level_concerns(counts: Mapping[str, Counter[str]]) -> list[str]:
+    """Judge each disease alone, or two that report would hide a third that has gone dark."""
+    return [
+        f"{own[NO_DATA]} of {own.total()} places are at {NO_DATA} for {disease}; the bulletin says why"
+        for disease, own in counts.items()
+        if own[NO_DATA] >= _NO_DATA_SHARE * own.total()
+    ]
 
 
 def _service_concerns(home: Home, service: presence.State, overdue: datetime | None) -> list[str]:

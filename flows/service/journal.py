@@ -6,11 +6,11 @@ from typing import Literal
 from zoneinfo import ZoneInfo
 
 from croniter import CroniterBadDateError, croniter
-from pydantic import BaseModel, ValidationError
+from pydantic import AwareDatetime, BaseModel, ValidationError, field_validator
 
 from arbo.data.periods import PERIODS, WEEKLY
 from arbo.data.storage import write_bytes
-from arbo.settings import Schedule, Settings
+from arbo.settings import Monitor, Schedule, Settings
 from flows.home import Home
 
 _PATIENCE = timedelta(days=4)  # sources have been seen to publish from Monday to Friday
@@ -19,15 +19,22 @@ _LONG_AGO = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 class LastRun(BaseModel):
-    started: datetime
+    started: AwareDatetime
     state: Literal["running", "done", "incomplete", "failed"] = "running"
     problems: list[str] = []  # things that failed and are worth trying again
     warnings: list[str] = []  # things that a person should look at
     week: date | None = None  # the newest week with data, as published by this run or an earlier one
     period: str = WEEKLY.name
     weeks_late: int = 0
-    new_week_at: datetime | None = None  # when that week was first published
+    new_week_at: AwareDatetime | None = None  # when that week was first published
     files_digest: str | None = None  # a hash of the files that it read; see `flows.weekly.changes`
+
+    @field_validator("period")
+    @classmethod
+    def _known_period(cls, period: str) -> str:
+        if period not in PERIODS:
+            raise ValueError("not a period")
+        return period
 
 
 def now() -> datetime:
@@ -92,6 +99,16 @@ def overdue_tick(last: LastRun | None, schedule: Schedule, moment: datetime) -> 
     """Return the latest scheduled time that is over an hour past, if no run has started since."""
     tick = last_tick(schedule, moment - _TIME_TO_START)
     return tick if last is None or last.started < tick else None
+
+
+def slow_since(home: Home, last: LastRun | None, monitor: Monitor) -> datetime | None:
+    """Return when the command that holds the lock began, if that is longer ago than a run should take."""
+    starts = [home.busy_since()]
+    if last and last.state == "running" and home.is_busy():
+        starts.append(last.started)
+    since = min(filter(None, starts), default=None)
+    is_slow = since and (now() - since).total_seconds() > 3600 * monitor.report_run_after_hours
+    return since if is_slow else None
 
 
 def silence(last: LastRun, settings: Settings) -> list[str]:

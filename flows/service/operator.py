@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from datetime import date
 
 from arbo.data.weeks import last_complete_week
@@ -54,6 +55,10 @@ def report(home: Home, settings: Settings, subject: str, found: Mapping[str, str
             ledger.record_faults(week, new, letter(ledger.identity, new))
         send_waiting(home, settings)
     except (ArboError, OSError):
-        # With a full disk nothing can be recorded, and that is when the operator most needs to hear.
+        # A full disk or a damaged ledger records nothing, and that is when the operator most needs to hear.
+        unrecorded = letter(home.root, list(found))
         if mail.host:
-            post.send(letter(home.root, list(found)), mail)
+            post.send(unrecorded, mail)
+        else:
+            with suppress(OSError):
+                post.leave_in(home.outbox, unrecorded)

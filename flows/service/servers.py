@@ -122,12 +122,16 @@ def use_prefect(home: Home) -> Callable[[], None]:
     marker = home.cache / "prefect" / READY
     for url in (
         os.environ.get("PREFECT_API_URL"),
-        marker.read_text() if marker.exists() and presence.state(home) == "running" else None,
+        _address_in(marker) if marker.exists() and presence.state(home) == "running" else None,
     ):
         if url and answers(f"{url.rstrip('/')}/health"):
             os.environ["PREFECT_API_URL"] = url
             return lambda: None
     return start_prefect(home, claim_port(), pages=False)[1]
+
+
+def _address_in(marker: Path) -> str:
+    return marker.read_text("ascii", "replace")  # a garbled one is then only an address that does not answer
 
 
 def comparison_link(home: Home, settings: Settings, experiment_id: str) -> str:
@@ -136,7 +140,7 @@ def comparison_link(home: Home, settings: Settings, experiment_id: str) -> str:
     if uri and uri.startswith("http"):
         return comparison.link(uri, experiment_id)
     if not uri and marker.exists() and presence.state(home) == "running":
-        return comparison.link(marker.read_text(), experiment_id)
+        return comparison.link(_address_in(marker), experiment_id)
     needs = "an MLflow server on `tracking_uri`" if uri else "`arbo serve`"
     return f"{comparison.link(f'http://{LOOPBACK}:{MLFLOW_PORT}', experiment_id)} (once {needs} is running)"
 
@@ -163,7 +167,7 @@ def start_mlflow(home: Home, port: int) -> Child:
         "1",
         "--no-serve-artifacts",
         "--backend-store-uri",
-        local_uri(home.root / "mlflow.db"),
+        local_uri(home.registry),
         "--default-artifact-root",
         (home.root / "artifacts").as_uri(),
     ]

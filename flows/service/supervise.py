@@ -9,11 +9,12 @@ from arbo.errors import ArboError
 from arbo.mail import post
 from arbo.mail.ledger import Ledger
 from flows import console
-from flows.faults import explained
+from flows.faults import explained, tolerated
 from flows.quiet import fast_imports
 from flows.request import Job, Request
 from flows.service import heartbeat, journal, operator, servers
 from flows.service.write_back import PREFIX, outage, write_back
+from flows.upkeep import damage
 from flows.weekly import changes, ingest, loading, workers
 from flows.weekly.home_state import HomeState
 from flows.weekly.plan import Findings, RunPlan, plan_run
@@ -25,6 +26,9 @@ def execute(request: Request) -> tuple[RunResult, post.SendSummary]:
     job = request.job()
     already_read: list[ingest.Intake] = []
     try:
+        set_aside = damage.set_aside(job.home)
+        for line in set_aside:  # now too, in case the run goes no further
+            console.note(line)
         # Without --as-of the plan waits until below, where a damaged home is reported to the operator.
         plan = _plan(job, already_read) if job.is_day_given else None
         if plan and plan.is_past:  # it leaves the journal and all mail alone
@@ -32,16 +36,24 @@ def execute(request: Request) -> tuple[RunResult, post.SendSummary]:
             return _run(job, plan, already_read), post.SendSummary()
     except Exception as error:
         raise explained(error, job.home) from None
-    return _run_and_report(job, plan, already_read, request.only_if_changed)
+    return _run_and_report(job, plan, already_read, request.only_if_changed, set_aside)
 
 
 def _run_and_report(
-    job: Job, plan: RunPlan | None, already_read: list[ingest.Intake], only_if_changed: bool
+    job: Job,
+    plan: RunPlan | None,
+    already_read: list[ingest.Intake],
+    only_if_changed: bool,
+    set_aside: list[str],
 ) -> tuple[RunResult, post.SendSummary]:
-    """Make a current or silent run, record it in the journal, and send its mail and the operator's."""
+    """Make a current or silent run, record it in the journal, and send its mail and the operator's.
+
+    `set_aside` has a line for each damaged file that was moved away. A whole run then makes good the loss.
+    """
     home, settings, last = job.home, job.settings, journal.read(job.home)
     entry = journal.LastRun(
         started=journal.now(),
+        warnings=set_aside,
         files_digest=changes.files_digest(job),
         **last.model_dump(include={"week", "period", "weeks_late", "new_week_at"}) if last else {},
     )
@@ -51,7 +63,7 @@ def _run_and_report(
         with contextlib.suppress(OSError):  # publishing meets the same fault, but alerts the teams first
             PublishedWeeks(home.published).tidy()
         plan = plan or _plan(job, already_read)
-        if only_if_changed and last and last.state == "done" and not already_read:
+        if only_if_changed and last and last.state == "done" and not (already_read or set_aside):
             result = _run_if_changed(job, plan, last, entry.files_digest)
         else:
             result = _run(job, plan, already_read)
@@ -59,6 +71,8 @@ def _run_and_report(
             result = _written_back(job, result)
     except Exception as error:
         failure = explained(error, home)
+        if failure is not error and (found := damage.find(home, thorough=True)):  # it may be the cause
+            failure = ArboError("\n".join([str(failure), *map(str, found)]))
         entry.state, entry.problems = "failed", [one_line(failure)]
         with contextlib.suppress(OSError):
             journal.write(home, entry)
@@ -66,9 +80,10 @@ def _run_and_report(
             with contextlib.suppress(ArboError, OSError):  # a run that cannot publish still queues alerts
                 operator.send_waiting(home, settings)
             text = f"{failure}\n\nThe last bulletin stays as it was."
-            operator.report(home, settings, "The weekly run failed", operator.faults([text]))
+            operator.report(home, settings, "The weekly run failed", operator.faults([text, *set_aside]))
         raise failure from None
 
+    result = replace(result, warnings=(*set_aside, *result.warnings))
     entry.state, entry.problems = "incomplete" if result.problems else "done", list(result.problems)
     # If nothing was new, the last run's warnings still apply, except those on DHIS2, which was tried again.
     kept = (
@@ -85,16 +100,23 @@ def _run_and_report(
     delivery = post.SendSummary() if job.dry_run else operator.send_waiting(home, settings)
     journal.write(home, entry)
     if not job.dry_run:
-        found = operator.faults([*result.problems, *result.warnings, *journal.silence(entry, settings)])
-        operator.report(home, settings, "The weekly run needs attention", found | delivery.faults)
+        lines = [*result.problems, *result.warnings, *journal.silence(entry, settings)]
+        lines += [str(one) for one in damage.find(home) if not any(str(one) in line for line in lines)]
+        faults = operator.faults(lines) | delivery.faults
+        operator.report(home, settings, "The weekly run needs attention", faults)
         if only_if_changed:  # the schedule starts its runs with --if-changed
             heartbeat.ping(settings.monitor)
     return result, delivery
 
 
 def _written_back(job: Job, result: RunResult) -> RunResult:
-    sent, warnings = write_back(job.home, job.settings, has_fetched_units=bool(job.settings.dhis2.cases))
-    return replace(result, problems=(*result.problems, *outage(sent)), warnings=(*result.warnings, *warnings))
+    """Write to DHIS2. Whatever goes wrong there must not hold up the alerts, which are sent next."""
+    problems: list[str] = []
+    warnings: list[str] = []
+    with tolerated(job.home, "Writing to DHIS2", problems.append):
+        sent, warnings = write_back(job.home, job.settings, has_fetched_units=bool(job.settings.dhis2.cases))
+        problems += outage(sent)
+    return replace(result, problems=(*result.problems, *problems), warnings=(*result.warnings, *warnings))
 
 
 def _plan(job: Job, already_read: list[ingest.Intake]) -> RunPlan:

@@ -10,6 +10,7 @@ from arbo.sources.services.dhis2 import units
 from arbo.sources.services.dhis2.client import Client
 from arbo.sources.services.web import Web
 from flows.home import Home
+from flows.upkeep import damage
 
 PREFIX = "Writing to DHIS2: "  # starts every line for the operator
 
@@ -18,6 +19,7 @@ def write_back(
     home: Home, settings: Settings, dry_run: bool = False, has_fetched_units: bool = False
 ) -> tuple[Sent, list[str]]:
     """Send the published values, and return what was sent and any warnings. The caller holds the lock."""
+    damage.refuse(home, home.published, home.cache)
     with Web(settings.services) as web:
         client = Client(web, settings.dhis2)
         try:

@@ -11,7 +11,7 @@ from pydantic import BaseModel, ValidationError
 
 from arbo.data.observations import Coverage
 from arbo.data.storage import flush, write_bytes
-from arbo.errors import ArboError, InputError, require_format
+from arbo.errors import FROM_BACKUP, ArboError, InputError, require_format
 
 FORMAT = 3
 _FORMAT_OF_WEEKS = 2  # format 3 adds only months, so an archive of weeks stays as earlier releases read it
@@ -159,6 +159,18 @@ def _digests(load: Entry) -> set[str]:
     return {digest for source in load.sources for digest in source.digests}
 
 
+class MissingEntryError(ArboError):
+    """The list of entries has a gap."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(f"{path} is missing. {FROM_BACKUP}.")
+        self.path = path
+
+
+def damaged(path: Path) -> ArboError:
+    return ArboError(f"{path} is damaged. {FROM_BACKUP}.")
+
+
 def entry_folder(archive: Path, number: int) -> Path:
     return archive / "loads" / f"{number:06d}"
 
@@ -172,7 +184,10 @@ def stored_format(archive: Path) -> int | None:
     marker = archive / "format.json"
     if not marker.exists():
         return None
-    found: int = json.loads(marker.read_text())["format"]
+    try:
+        found = int(json.loads(marker.read_bytes())["format"])
+    except (ValueError, KeyError, TypeError):
+        raise damaged(marker) from None
     require_format("The archive", found, FORMAT)
     return found
 
@@ -188,9 +203,9 @@ def read_entries(archive: Path) -> Entries:
         try:
             entry = Entry.model_validate_json(path.read_bytes())
         except ValidationError:
-            raise ArboError(f"{path} is damaged. Restore it from a backup.") from None
+            raise damaged(path) from None
         if entry.number != Entries(entries).next_number:
-            raise ArboError(f"The entry before {path} is missing. Restore the archive from a backup.")
+            raise MissingEntryError(entry_folder(archive, Entries(entries).next_number) / "entry.json")
         entries.append(entry)
     return Entries(entries)
 

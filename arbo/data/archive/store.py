@@ -16,12 +16,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow
 
 from arbo.data.archive import rewrites
 from arbo.data.archive.delivery import Delivery, Part
 from arbo.data.archive.entries import (
     Entries,
     Entry,
+    MissingEntryError,
+    damaged,
     entry_folder,
     format_1_file,
     read_entries,
@@ -52,6 +55,16 @@ class Archive:
     def versions(self) -> pd.DataFrame | None:
         """The versions of every load in force, in the order of loading. None if there are none."""
         return self._versions(keep_replayed=False)
+
+    def missing_files(self) -> list[Path]:
+        """The files that the archive lacks and cannot make again."""
+        try:
+            row_files = self._row_files(self.entries())
+        except MissingEntryError as gap:
+            return [gap.path]
+        return [
+            path for rows in row_files for path in (rows, rows.with_name(_DELIVERED)) if not path.exists()
+        ]
 
     def add(self, delivery: Delivery, stored: pd.DataFrame | None) -> tuple[pd.DataFrame, Entry | None]:
         """Store a delivery as one load. `stored` is what `versions` gave. Returns the new versions.
@@ -169,13 +182,15 @@ def _hashes(rows: pd.DataFrame) -> np.ndarray:
 
 def _write(table: pd.DataFrame, path: Path, **options: Any) -> None:
     with replacing(path) as draft:
-        table.to_parquet(draft, index=False, compression="zstd", **options)
+        table.to_parquet(draft, index=False, compression="zstd", write_page_checksum=True, **options)
 
 
 def _read(path: Path) -> pd.DataFrame:
     try:
-        rows = pd.read_parquet(path)
-    except (OSError, ValueError) as error:
-        raise ArboError(f"{path} is damaged ({error}). Restore it from a backup.") from error
+        rows = pd.read_parquet(path, page_checksum_verification=True)
+    except (PermissionError, MemoryError):
+        raise
+    except (OSError, ValueError, KeyError, TypeError, pyarrow.ArrowException) as error:
+        raise damaged(path) from error
     # Parquet has no unit of seconds, and joins need both sides in the same unit.
     return rows.astype(dict.fromkeys(rows.select_dtypes("datetime").columns, "datetime64[s]"))

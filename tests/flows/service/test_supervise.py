@@ -139,20 +139,27 @@ def test_a_failed_heartbeat_neither_fails_the_run_nor_shows_its_url(
     assert status(home)["ok"]
 
 
-def publish(home, levels, **state):
+def publish(home, levels, zika=(), **state):
     manifest = {"week": "W", "reference_date": str(THIS_WEEK), "as_of": str(date.today()), "simulated": False}
-    table = "\n".join(["name,level", *(f'"Town, {row}",{level}' for row, level in enumerate(levels))])
+    rows = [*(f"dengue,{level}" for level in levels), *(f"zika,{level}" for level in zika)]
+    table = "\n".join(["location,disease,level", *(f'"Town, {at}",{row}' for at, row in enumerate(rows))])
     with PublishedWeeks(home.published).publishing(week_label(THIS_WEEK)) as draft:
-        write_files(draft, {"manifest.json": json.dumps(manifest | state), "indicators.csv": table})
+        write_files(draft, {"manifest.json": json.dumps(manifest | state), "indicators.csv": f"{table}\n"})
 
 
-@pytest.mark.parametrize(("unknown", "ok"), [(2, True), (3, False)])
-def test_status_counts_the_levels_and_minds_when_most_are_unknown(home, run, unknown, ok):
+@pytest.mark.parametrize(("unknown", "ok"), [(1, True), (2, False)])
+def test_status_counts_the_levels_and_minds_when_half_are_unknown(home, run, unknown, ok):
     run(PUBLISHED)
     publish(home, ["no_data"] * unknown + ["severe"] * 2)
     health = status(home)
     assert health["levels"] == {"calm": 0, "watch": 0, "no_data": unknown, "warning": 0, "severe": 2}
     assert health["ok"] == ok
+
+
+def test_diseases_that_report_do_not_hide_one_that_has_gone_dark(home, run):
+    run(PUBLISHED)
+    publish(home, ["calm"] * 9, zika=["no_data"] * 2)
+    assert status(home)["attention"] == ["2 of 2 places are at no_data for zika; the bulletin says why"]
 
 
 def test_status_follows_an_undo_and_its_undoing(home, run):
