@@ -18,6 +18,7 @@ from pydantic import (
     Field,
     SecretStr,
     ValidationError,
+    ValidationInfo,
     field_validator,
     model_validator,
 )
@@ -39,7 +40,11 @@ Language = Literal["pt-BR", "es", "en"]
 Level = Literal["calm", "watch", "warning", "severe", "no_data"]
 CaseDefinition = Literal["notified", "probable", "confirmed"]
 PeriodType = Literal["Monthly", "Weekly", "WeeklySunday"]  # as DHIS2 names them
-Dhis2Id = Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9]{10}$")]
+_DHIS2_ID = "[A-Za-z][A-Za-z0-9]{10}"
+_DHIS2_ITEM = rf"{_DHIS2_ID}(\.{_DHIS2_ID})?"  # an indicator, a data element, or one of its option combos
+DHIS2_ITEMS = rf"^{_DHIS2_ITEM}(;{_DHIS2_ITEM})*$"  # several are added up
+Dhis2Id = Annotated[str, Field(pattern=rf"^{_DHIS2_ID}$")]
+Dhis2Items = Annotated[str, Field(pattern=DHIS2_ITEMS)]
 Positive = Annotated[float, Field(gt=0)]
 Probability = Annotated[float, Field(gt=0, le=1)]
 
@@ -131,13 +136,16 @@ class Watch(_Section):
 
 
 class Dhis2(_Section):
+    allow_http: bool = False  # it comes first, as the check of `url` reads it
     url: str | None = None
+    ca_file: str | None = None
+    root: Dhis2Id | None = None  # the unit to stay within; by default those whose data the user may see
     level: int = Field(default=2, ge=1, le=10)  # of the organisation units to forecast; 1 is the country
     period: PeriodType = "Monthly"
-    cases: dict[Disease, Dhis2Id] = {}  # this and the next three are data elements
-    population: Dhis2Id | None = None
-    temperature: Dhis2Id | None = None
-    rain: Dhis2Id | None = None
+    cases: dict[Disease, Dhis2Items] = {}
+    population: Dhis2Items | None = None
+    temperature: Dhis2Items | None = None
+    rain: Dhis2Items | None = None
     first_year: int = Field(default=2014, ge=1990)
     missing_is_zero: bool = False
     wait_days: int | None = Field(default=None, ge=0, le=90)
@@ -145,12 +153,14 @@ class Dhis2(_Section):
 
     @field_validator("url")
     @classmethod
-    def _token_stays_secret(cls, url: str | None) -> str | None:
+    def _token_stays_secret(cls, url: str | None, info: ValidationInfo) -> str | None:
+        scheme = "https?" if info.data.get("allow_http") else "https"
         if url and not re.fullmatch(
-            r"(https://[^\s/@?#]+|http://(localhost|127\.0\.0\.1)(:\d+)?)(/[^\s?#]*)?", url
+            rf"({scheme}://[^\s/@?#]+|http://(localhost|127\.0\.0\.1)(:\d+)?)(/[^\s?#]*)?", url
         ):
             raise ValueError(
-                "the token is only sent encrypted, so give an address like https://dhis.example.org"
+                "the token is only sent encrypted, so give an address like https://dhis.example.org. For "
+                "http:// within a private network, set `allow_http`"
             )
         return url and url.rstrip("/").removesuffix("/api")
 

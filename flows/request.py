@@ -73,7 +73,10 @@ class Request:
         mail = settings.mail.model_copy(
             update={key: str(home.root / name) for key, name in files.items() if name}
         )
-        return settings.model_copy(update={"data": data, "teams": teams, "mail": mail})
+        dhis2 = settings.dhis2.model_copy(
+            update={"ca_file": settings.dhis2.ca_file and str(home.root / settings.dhis2.ca_file)}
+        )
+        return settings.model_copy(update={"data": data, "teams": teams, "dhis2": dhis2, "mail": mail})
 
 
 def logo(home: Home, settings: Settings) -> bytes | None:

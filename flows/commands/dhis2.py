@@ -26,24 +26,32 @@ def metadata(
 ) -> None:
     """Write the file that creates arbo's data elements and data set. Nothing in DHIS2 changes."""
     from arbo.data.storage import write_bytes
+    from arbo.dhis2.metadata import keep_what_exists
     from arbo.dhis2.metadata import metadata as describe
     from arbo.sources.services.dhis2 import units
-    from arbo.sources.services.dhis2.client import Client
-    from arbo.sources.services.web import Web
+    from arbo.sources.services.dhis2.client import connect
 
     folder = options.home_at(home)
     settings = _settings(folder)
     dhis2 = settings.dhis2
-    try:
-        with Web(settings.services) as web:
-            own = [unit.id for unit in units.refresh(Client(web, dhis2), folder.cache)]
-    except ServiceError as error:
-        raise ServiceError(f"DHIS2 gave no organisation units: {error}.") from None
     diseases = list(dhis2.cases) if dhis2.cases and not settings.data.cases else settings.watch.diseases
-    write_bytes(out, json.dumps(describe(diseases, own, dhis2.period), indent=1).encode())
+    try:
+        with connect(settings.services, dhis2) as client:
+            own = [unit.id for unit in units.refresh(client, folder.cache)]
+            described = describe(diseases, own, dhis2.period)
+            is_update = keep_what_exists(client, described)
+    except ServiceError as error:
+        raise ServiceError(f"DHIS2 could not be used: {error}.") from None
+    write_bytes(out, json.dumps(described, indent=1).encode())
+    sharing = (
+        "; it keeps the sharing that the data set has now"
+        if is_update
+        else ", and let the token's user capture data in its data set"
+    )
     print(
-        f"Wrote {out}, for {len(own):,} unit(s). Import it in DHIS2's Import/Export app, and let the "
-        "token's user capture data in its data set. Next: arbo dhis2 send --dry-run"
+        f"Wrote {out}, for {len(own):,} unit(s). Import it in DHIS2's Import/Export app{sharing}. Do not "
+        "import it again later, as that would reset the sharing; write a new file instead. "
+        "Next: arbo dhis2 send --dry-run"
     )
 
 

@@ -68,7 +68,7 @@ def init(
         list[str] | None,
         typer.Option(
             metavar="ROLE=NAME",
-            help="DHIS2's data element for a disease, population, temperature or rain. May be repeated.",
+            help="What holds a disease, population, temperature or rain in DHIS2. May be repeated.",
         ),
     ] = None,
     level: Annotated[
@@ -79,6 +79,16 @@ def init(
         Literal["Monthly", "Weekly", "WeeklySunday"] | None,
         typer.Option(case_sensitive=False, help="DHIS2's period type. Default: Monthly."),
     ] = None,
+    root: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Only DHIS2's units within this one."),
+    ] = None,
+    ca_file: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The private authority behind DHIS2's certificate.")
+    ] = None,
+    allow_http: Annotated[
+        bool, typer.Option("--allow-http", help="Send DHIS2's token unencrypted, within a private network.")
+    ] = False,
     home: options.HomeFolder = None,
     *,
     given: Given,
@@ -97,13 +107,15 @@ def init(
     bulletin = options.data_overrides(language=language, department=department, logo=logo)
     schedule = options.data_overrides(timezone=timezone)
     _check(logo, schedule)
-    server = options.data_overrides(url=dhis2, level=level, period=period)
+    server = options.data_overrides(
+        url=dhis2, level=level, period=period, ca_file=ca_file, allow_http=allow_http or None
+    )
     if dhis2:
         from flows.commands.init_dhis2 import dhis2_settings
 
-        server = dhis2_settings(server, element or [], folder, settings)
-    elif server or element:
-        raise InputError("--element, --level and --period need --dhis2 URL.")
+        server = dhis2_settings(server, element or [], root, folder, settings)
+    elif server or element or root:
+        raise InputError("--element, --level, --period, --root, --ca-file and --allow-http need --dhis2 URL.")
     if cases and not place:
         data |= _own_places(folder, settings, _coordinates(coordinates), open_meteo)
     watched = _resolve(place or [], folder, settings)

@@ -7,8 +7,7 @@ from arbo.dhis2.values import wanted_values
 from arbo.errors import ServiceError
 from arbo.settings import Settings
 from arbo.sources.services.dhis2 import units
-from arbo.sources.services.dhis2.client import Client
-from arbo.sources.services.web import Web
+from arbo.sources.services.dhis2.client import connect
 from flows.home import Home
 from flows.upkeep import damage
 
@@ -20,23 +19,24 @@ def write_back(
 ) -> tuple[Sent, list[str]]:
     """Send the published values, and return what was sent and any warnings. The caller holds the lock."""
     damage.refuse(home, home.published, home.cache)
-    with Web(settings.services) as web:
-        client = Client(web, settings.dhis2)
-        try:
+    try:
+        with connect(settings.services, settings.dhis2) as client:
             cached = units.at_level(home.cache, settings.dhis2.level) if has_fetched_units else []
             own = cached or units.refresh(client, home.cache)
-        except ServiceError as error:
-            return Sent(failure=str(error)), []
-        # A file may name a unit by its code. Only one level is written, or DHIS2 would add them up.
-        known = {unit.code: unit.id for unit in own if unit.code} | {unit.id: unit.id for unit in own}
-        wanted = wanted_values(PublishedWeeks(home.published), known, settings.dhis2.period)
-        sent = send(client, wanted.values, home.sent_to_dhis2, dry_run)
+            # A file may name a unit by its code. Only one level is written, or DHIS2 would add them up.
+            known = {unit.code: unit.id for unit in own if unit.code} | {unit.id: unit.id for unit in own}
+            wanted = wanted_values(PublishedWeeks(home.published), known, settings.dhis2.period)
+            sent = send(client, wanted.values, home.sent_to_dhis2, dry_run, own)
+    except ServiceError as error:
+        return Sent(failure=str(error)), []
     lines = []
     if sent.conflicts:
         reasons = listed([reason for reason, _ in sent.conflicts.most_common()])
         lines.append(
             f"{sent.waiting:,} value(s) were not accepted, and will be tried again: {reasons}. If an "
-            "element or a unit is unknown, import the file from `arbo dhis2 metadata`"
+            "element or a unit is unknown or outside the data set, import a new file from `arbo dhis2 "
+            "metadata`; an old one resets the sharing. The token's user must also have each unit in their "
+            "hierarchy"
         )
     if wanted.unmatched:
         lines.append(f"no unit of its `level` has the identifier or code {listed(sorted(wanted.unmatched))}")

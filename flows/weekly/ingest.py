@@ -10,6 +10,7 @@ from arbo.data.archive.store import Archive
 from arbo.data.observations import INFODENGUE, KEY
 from arbo.data.periods import MONTHLY, WEEKLY, period_of
 from arbo.data.places import STATES, Gazetteer, as_location, is_municipality
+from arbo.data.text import listed
 from arbo.errors import InputError, ServiceError
 from arbo.settings import Data, Settings
 from arbo.sources import stations
@@ -23,7 +24,7 @@ from arbo.sources.selection import respell
 from arbo.sources.services import ended, ibge, infodengue_api, open_meteo, sinan_portal
 from arbo.sources.services.dhis2 import cases as dhis2_cases
 from arbo.sources.services.dhis2 import units
-from arbo.sources.services.dhis2.client import Client
+from arbo.sources.services.dhis2.client import connect
 from arbo.sources.services.web import Fetched, Web
 from flows import console
 from flows.home import Home
@@ -53,7 +54,7 @@ def gather(home: Home, settings: Settings, day: date, other_diseases: Collection
     stored = archive.versions()
     cases, weather = paths(home, data.cases), paths(home, data.weather)
     with Web(settings.services) as web:
-        from_dhis2 = _fetch_dhis2(web, home, settings)
+        from_dhis2 = _fetch_dhis2(home, settings)
         gazetteer = _gazetteer(web, home, settings)
         from_files = read_files(cases, Options.of(data, gazetteer))
         for reading in from_files:
@@ -97,7 +98,7 @@ def gather(home: Home, settings: Settings, day: date, other_diseases: Collection
         [*counts.failures, *temperatures.failures],
         shapes,
         stored,
-        over,
+        over | _closed_units(home, settings, readings, stored, day),
         [*notes, *news],
     )
 
@@ -128,6 +129,20 @@ def _ended_series(
         console.note(note)
     ended.remember(home.ended, now)
     return frozenset(now), news
+
+
+def _closed_units(
+    home: Home, settings: Settings, readings: list[Reading], stored: pd.DataFrame | None, day: date
+) -> set[ended.Series]:
+    """The series of DHIS2's closed units, which would otherwise show as no_data for good."""
+    if not settings.dhis2.cases:
+        return set()
+    tables = [reading.table for reading in readings] + ([] if stored is None else [stored])
+    if series := units.closed_series(home.cache, tables, day):
+        closed = {place for place, _ in series}
+        names = [unit.name for unit in units.remembered(home.cache) if unit.id in closed]
+        console.note(f"Closed in DHIS2, and so left out of the bulletin: {listed(names)}")
+    return series
 
 
 def _gazetteer(web: Web, home: Home, settings: Settings) -> Gazetteer:
@@ -193,15 +208,14 @@ def _fetch_cases(
     return fetched
 
 
-def _fetch_dhis2(web: Web, home: Home, settings: Settings) -> Fetched:
+def _fetch_dhis2(home: Home, settings: Settings) -> Fetched:
     if not settings.dhis2.cases:
         return Fetched()
-    client = Client(web, settings.dhis2)
     try:
-        known = units.refresh(client, home.cache)
+        with connect(settings.services, settings.dhis2) as client:
+            return dhis2_cases.fetch(client, units.refresh(client, home.cache), date.today())
     except ServiceError as error:
         return Fetched(failures=[f"DHIS2 gave no organisation units: {error}"])
-    return dhis2_cases.fetch(client, known, date.today())
 
 
 def _counted_places(readings: list[Reading], stored: pd.DataFrame | None) -> list[str]:

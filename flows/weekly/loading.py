@@ -39,7 +39,7 @@ def delivery_of(
     job: Job, plan: RunPlan, files: Sequence[Part], answers: Sequence[Part]
 ) -> tuple[Delivery, list[str]]:
     """Choose the files and answers to store, and warn of any that seem cut or repeat an undone load."""
-    entries, kept, warnings = read_entries(job.home.archive), [], []
+    entries, kept, warnings = read_entries(job.home.archive), [], list[str]()
     for part in files:
         option, load = _option(part), entries.withdrew(part.source)
         if load and plan.is_past:

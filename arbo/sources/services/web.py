@@ -3,6 +3,7 @@
 import json
 import logging
 import re
+import ssl
 import time
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
@@ -65,11 +66,26 @@ def _hide_key(record: logging.LogRecord) -> bool:
 logging.getLogger("httpx").addFilter(_hide_key)  # it logs each request's address
 
 
+def _trusting(ca_file: str) -> ssl.SSLContext:
+    context = httpx.create_ssl_context()
+    try:
+        context.load_verify_locations(ca_file)
+    except OSError as error:
+        raise RefusedError(f"`ca_file`, {ca_file}, is not a certificate in PEM form ({error})") from None
+    return context
+
+
 class Web:
-    def __init__(self, settings: Services) -> None:
+    def __init__(self, settings: Services, ca_file: str | None = None) -> None:
+        """`ca_file` holds a certificate authority to trust beside the public ones."""
         self.settings = settings
         headers = {"User-Agent": f"arbo/{__version__}"}
-        self._client = httpx.Client(timeout=settings.timeout_seconds, follow_redirects=True, headers=headers)
+        self._client = httpx.Client(
+            timeout=settings.timeout_seconds,
+            follow_redirects=True,
+            headers=headers,
+            verify=_trusting(ca_file) if ca_file else True,
+        )
 
     def __enter__(self) -> Self:
         return self

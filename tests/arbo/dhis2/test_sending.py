@@ -5,11 +5,12 @@ import pytest
 from arbo.dhis2.metadata import element_id, metadata
 from arbo.dhis2.sending import send
 from arbo.settings import Dhis2, Settings
+from arbo.sources.services.dhis2 import units
 from arbo.sources.services.dhis2.client import Client
 from arbo.sources.services.web import Web
 from tests.support.dhis2 import PROVINCES, VERSIONS
 
-A, B, _ = PROVINCES
+A, B, C = PROVINCES
 FORECAST = element_id("dengue", "forecast", "Monthly")
 WANTED = {"202601": {f"{FORECAST}.{A}": "12", f"{FORECAST}.{B}": "0"}, "202602": {f"{FORECAST}.{A}": "7"}}
 HELD = {(FORECAST, "202601", A): "12", (FORECAST, "202601", B): "0", (FORECAST, "202602", A): "7"}
@@ -20,7 +21,12 @@ def sending(request, dhis, tmp_path):
     dhis.version, dhis.metadata = request.param, metadata(["dengue"], PROVINCES, "Monthly")
     with Web(Settings().services) as web:
         client = Client(web, Dhis2(url=dhis.url))
-        yield lambda wanted=WANTED, **options: send(client, wanted, tmp_path / "sent.json", **options)
+
+        def sending(wanted=WANTED, knows_units=False, **options):
+            own = units.refresh(client, tmp_path) if knows_units else ()
+            return send(client, wanted, tmp_path / "sent.json", units=own, **options)
+
+        yield sending
 
 
 def test_a_dry_run_saves_nothing_and_writing_twice_changes_nothing(dhis, sending, tmp_path):
@@ -88,3 +94,39 @@ def test_the_metadata_keep_to_dhis2s_limits():
     assert all(re.fullmatch(r"[A-Za-z][A-Za-z0-9]{10}", one["id"]) for one in objects)
     assert max(len(one[key]) for one in objects for key in ("shortName", "code")) <= 50
     assert found["dataSets"][0]["openFuturePeriods"] > 8
+
+
+EVERYWHERE = {"202601": {f"{FORECAST}.{unit}": "3" for unit in PROVINCES}}
+
+
+@pytest.mark.parametrize("names_units", [True, False])
+@pytest.mark.parametrize("code", ["E8011", "E8022", "E8031"])
+def test_one_refused_unit_does_not_hold_up_the_others(dhis, sending, code, names_units):
+    dhis.names_units = names_units
+    if code == "E8011":
+        dhis.captures = [A, C]
+    elif code == "E8022":
+        dhis.metadata = metadata(["dengue"], [A, C], "Monthly")
+    else:
+        dhis.dates = {B: {"closedDate": "2020-01-01T00:00:00.000"}}
+    sent = sending(EVERYWHERE)
+    assert {A, C} <= {unit for _, _, unit in dhis.values}
+    if dhis.version == 43:
+        assert (sent.written, sent.waiting) == (2, 1)
+        assert [reason.split()[0] for reason in sent.conflicts] == [code]
+
+
+def test_nothing_is_sent_or_deleted_for_a_unit_that_is_not_open(dhis, sending):
+    sending()
+    dhis.dates = {B: {"closedDate": "2025-12-31T00:00:00.000"}, C: {"openingDate": "2026-02-01T00:00:00.000"}}
+    sent = sending(
+        {"202601": {f"{FORECAST}.{A}": "1", f"{FORECAST}.{C}": "1"}, "202602": EVERYWHERE["202601"]}, True
+    )
+    assert (sent.written, sent.deleted, sent.waiting, sent.conflicts) == (3, 0, 0, {})
+    assert {unit for _, period, unit in dhis.values if period == "202602"} == {A, C}
+
+
+def test_nothing_is_written_into_another_calendar(dhis, sending):
+    dhis.calendar = "nepali"
+    sent = sending()
+    assert ("its calendar is nepali" in sent.failure, sent.waiting, dhis.posts) == (True, 3, 0)

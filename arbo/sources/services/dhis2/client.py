@@ -2,19 +2,22 @@
 
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cached_property
 from typing import Any, TypeVar
 
 import httpx
 
-from arbo.data.text import fold, listed, one_line
-from arbo.errors import InputError, ServiceError
-from arbo.settings import Dhis2
+from arbo.data.text import one_line
+from arbo.errors import ServiceError
+from arbo.settings import Dhis2, Services
 from arbo.sources.services.web import RefusedError, Web, body_of, json_of
 
 T = TypeVar("T")
 TOKEN = "ARBO_DHIS2_TOKEN"
-_PAGE_SIZE, _QUOTED_CHARACTERS, _ELEMENTS_LISTED = 500, 200, 15
+_PAGE_SIZE, _QUOTED_CHARACTERS = 500, 200
+_GREGORIAN = ("iso8601", "gregorian")
 _PARSED_ERRORS = (httpx.codes.UNAUTHORIZED, httpx.codes.CONFLICT)
 
 
@@ -30,17 +33,14 @@ class Client:
 
         def parse(response: httpx.Response) -> T:
             if response.status_code == httpx.codes.UNAUTHORIZED:
-                raise RefusedError(f"it refused the token in {TOKEN}")
+                raise RefusedError(_token_refusal(body_of(response)))
             if (content := body_of(response)).lstrip().startswith(b"<"):
                 raise RefusedError("it answered with a web page, perhaps a login page, and not with data")
             answer = json_of(content)
             try:
                 return read(answer)
             except (KeyError, IndexError, TypeError, ValueError, AttributeError):
-                said = answer.get("message") if isinstance(answer, dict) else None
-                raise RefusedError(
-                    one_line(said or "its answer has an unknown form")[:_QUOTED_CHARACTERS]
-                ) from None
+                raise RefusedError(_message(answer) or "its answer has an unknown form") from None
 
         headers = {"Authorization": f"ApiToken {token}", "Accept": "application/json"}
         try:
@@ -48,7 +48,9 @@ class Client:
                 f"{self.settings.url}/api/{route}", parse, query, headers, body, _PARSED_ERRORS
             )
         except ServiceError as error:
-            raise type(error)(str(error).replace(token, "***")) from None
+            is_untrusted = "CERTIFICATE_VERIFY_FAILED" in str(error)
+            advice = ". For a private certificate authority, set `ca_file`" if is_untrusted else ""
+            raise type(error)(str(error).replace(token, "***") + advice) from None
 
     def all_of(self, kind: str, query: dict[str, Any]) -> list[dict[str, Any]]:
         """Fetch every page of a list of metadata. Each object has at least an `id` and a `name`."""
@@ -65,25 +67,35 @@ class Client:
             page += 1
         return list(found.values())
 
-    def elements_like(self, text: str) -> dict[str, str]:
-        """Find the data elements whose name contains this text, or whose id it is. Returns names by id."""
-        for condition in (f"name:ilike:{text}", f"id:eq:{text}"):
-            if found := self.all_of("dataElements", {"filter": condition, "fields": "id,name"}):
-                return {one["id"]: one["name"] for one in found}
-        return {}
-
-    def element_named(self, text: str) -> tuple[str, str]:
-        """Return the id and name of the one element that fits the text. Raises InputError if not just one."""
-        found = self.elements_like(text)
-        found = {uid: name for uid, name in found.items() if fold(name) == fold(text)} or found
-        if not found:
-            raise InputError(f"DHIS2 has no data element with {text!r} in its name.")
-        if len(found) > 1:
-            raise InputError(
-                f"Several data elements fit {text!r}. Give a whole name, or an identifier: {choices(found)}."
+    def require_gregorian(self) -> None:
+        """Raise RefusedError unless the server's periods are Gregorian. Its ids do not show the calendar."""
+        if self._calendar not in _GREGORIAN:
+            raise RefusedError(
+                f"its calendar is {self._calendar}, and arbo reads and writes only Gregorian periods. Export "
+                "the counts to a file with Gregorian dates instead"
             )
-        return next(iter(found.items()))
+
+    @cached_property
+    def _calendar(self) -> str:
+        return self.ask("systemSettings/keyCalendar", {}, lambda answer: one_line(answer["keyCalendar"]))
 
 
-def choices(elements: dict[str, str]) -> str:
-    return listed([f"{name} ({uid})" for uid, name in elements.items()], _ELEMENTS_LISTED)
+@contextmanager
+def connect(services: Services, settings: Dhis2) -> Iterator[Client]:
+    with Web(services, settings.ca_file) as web:
+        yield Client(web, settings)
+
+
+def _message(answer: Any) -> str:
+    """DHIS2's own words in an answer, or an empty string."""
+    return one_line(answer.get("message") or "")[:_QUOTED_CHARACTERS] if isinstance(answer, dict) else ""
+
+
+def _token_refusal(content: bytes) -> str:
+    reason = ""
+    with suppress(ServiceError):  # a proxy may answer with a page
+        reason = _message(json_of(content))
+    return (
+        f"it refused the token in {TOKEN}{f' ({reason})' if reason else ''}. A token expires, by default "
+        "after 30 days, and may be limited to some addresses or methods; writing needs POST"
+    )
