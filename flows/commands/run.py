@@ -158,5 +158,6 @@ def _mail_summary(
         "sent": delivery.sent,
         f"left in {home.outbox}": delivery.in_outbox,
         "waiting to be tried again": len(Ledger(home.ledger).waiting()),
+        "unconfirmed": sum(bool(message.unconfirmed) for message in Ledger(home.ledger).owed()),
     }
     return ", ".join(f"{count} {fate}" for fate, count in counts.items() if count) or "nothing new to tell"

@@ -59,11 +59,12 @@ def check(home: str) -> str:
 
 
 def _send_waiting(home: Home, settings: Settings) -> None:
-    """Send the unsent mail. If the ledger cannot be used, tell the operator, and let the check go on."""
+    """Send the unsent mail. Tell the operator of whatever fails, and let the check go on."""
     problems: list[str] = []
+    failures: dict[str, str] = {}
     with tolerated(home, "Sending the waiting mail", problems.append):
-        operator.send_waiting(home, settings)
-    operator.report(home, settings, "Mail cannot be sent", operator.faults(problems))
+        failures = operator.send_waiting(home, settings).faults
+    operator.report(home, settings, "Mail cannot be sent", operator.faults(problems) | failures)
 
 
 def _run(home: Home, settings: Settings) -> int:
