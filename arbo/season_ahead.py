@@ -53,7 +53,7 @@ def forecast_tables(results: list[SeasonAhead]) -> Iterator[pd.DataFrame]:
 
 def _of_disease(known: Known, conclusion: Conclusion) -> SeasonAhead:
     situation, everywhere = conclusion.situation, conclusion.now.panel
-    panel, forecast = situation.panel, situation.quantiles[:, NOWCAST_WEEKS:]
+    panel, forecast = situation.panel, situation.season_start[:, NOWCAST_WEEKS:]
     weeks = (week_start(year_of(known.week) + 1, LAST_WEEK_NUMBER) - known.week) // WEEK
     quantiles = weekly_quantiles(situation.climatology, panel.ceiling, forecast, weeks).round()
     labels = describe.labels(known, panel.disease, panel.locations).reset_index(drop=True)
@@ -75,6 +75,7 @@ def _notes(known: Known, situation: Situation) -> Iterator[str]:
             situation.is_silent & ~is_short,
             "have stopped reporting: their weeks rest on old counts, and they get no plan",
         ),
+        (situation.has_spike & ~is_short, "have a recent spike, which their seasons leave out"),
     ):
         if flags.any():
             named = ", ".join(panel.locations[flags][:_PLACES_NAMED])

@@ -95,7 +95,9 @@ def take_steps(
     """Take the week's step for each disease."""
     conclusions = {}
     for disease, (predictions, state) in prepared.items():
-        past_years = climatology(predictions.now.panel, known.enso) if known.period.has_seasons else None
+        past_years = (
+            climatology(predictions.now.without_spikes, known.enso) if known.period.has_seasons else None
+        )
         conclusion, _ = step(predictions, state, setup, known.weeks_behind, past_years, tabulate)
         conclusions[disease] = replace(conclusion, past_levels=state.levels)
     return conclusions

@@ -8,7 +8,8 @@ import pandas as pd
 from arbo.data.periods import Period
 
 CALM, WATCH, WARNING, SEVERE, NO_DATA = "calm", "watch", "warning", "severe", "no_data"
-NO_REFERENCE = "no_reference"  # the reason for `no_data` where there are counts, but no threshold to trust
+# The reasons for `no_data` where counts are coming, but cannot show that all is calm.
+NO_REFERENCE, BACKLOG, POPULATION = INCONCLUSIVE = "no_reference", "backlog", "population"
 # The order in which levels are listed and compared: a silent feed comes just under a warning.
 RANK = {CALM: 0, WATCH: 1, NO_DATA: 1.9, WARNING: 2, SEVERE: 3}
 # A silent feed may hide anything, so for mail it is as urgent as a warning.
@@ -28,9 +29,9 @@ def raw_levels(alerts: pd.DataFrame, locations: Iterable[str]) -> dict[str, str]
         zip(*(alerts[name].tolist() for name in ("location", "level", "rule", "reason")), strict=True)
     )
     levels = highest((location, level) for location, level, _, _ in rows)
-    # Counts that are known but have nothing to be measured against may still grow enough for a warning.
+    # Counts that cannot show calm may still be high enough for a warning.
     levels |= {
-        place: NO_DATA for place, _, rule, reason in rows if rule == NO_DATA and reason != NO_REFERENCE
+        place: NO_DATA for place, _, rule, reason in rows if rule == NO_DATA and reason not in INCONCLUSIVE
     }
     return {location: levels.get(location, CALM) for location in locations}
 

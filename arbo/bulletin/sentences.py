@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from arbo.alerts import doubts
 from arbo.alerts.levels import CALM, NO_DATA, RANK, SEVERE, WARNING, WATCH
 from arbo.bulletin.words import Words
 from arbo.data.observations import LINE_LIST, OUTCOMES, SIMULATED
@@ -96,7 +97,7 @@ def reasons(place: Row, alerts: Sequence[Row], report: Report, words: Words) -> 
     if place["level"] == CALM:
         key = "reason.calm_without_population" if "no_population" in place["notes"] else "reason.calm"
         lines.append(words(key, threshold=words.number(place["epidemic_threshold_cases"])))
-    return lines
+    return lines + [words(f"note.{note}") for note in place["notes"].split() if note in doubts.NOTES]
 
 
 def week(report: Report, words: Words) -> str:

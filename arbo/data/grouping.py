@@ -18,6 +18,7 @@ class Grouping:
     health_regions: Mapping[str, str] = field(default_factory=dict)  # by place
     sums: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # the parts of each
     nesting: Nesting = field(default_factory=Nesting)
+    populations: Mapping[str, float] = field(default_factory=dict)  # as the places file or IBGE gives them
 
     def without(self, locations: Array) -> Self:
         """Drop the sums that include any of these locations, so that each is treated as an ordinary place."""

@@ -5,7 +5,7 @@ Everything downstream receives a `Snapshot`, which holds nothing that came after
 
 from collections.abc import Collection
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -16,6 +16,7 @@ from arbo.data.observations import LAGGING_SOURCES, RAIN, TEMPERATURES
 from arbo.data.panel import RECENT, Panel
 from arbo.data.periods import period_of
 from arbo.data.places import state_of
+from arbo.data.population import CHANGE_NOTED_DAYS, CHANGED, believable, differ
 from arbo.data.weeks import as_days, last_complete_week
 from arbo.numerics.arrays import Array, fill_gaps, tail
 from arbo.numerics.quantiles import HORIZON
@@ -47,6 +48,7 @@ class Snapshot:
     regions: list[Array]  # rows of places that may share a fault of reporting
     states: Array  # [places]: a number for each state; places outside Brazil share one
     sums: dict[int, Array]  # for each row that is a sum, the rows of its parts
+    population_doubt: Array  # [places]: why the population may be mistyped, or ""
 
 
 def _extraction_day(counts: pd.DataFrame) -> pd.Series:
@@ -80,6 +82,8 @@ class History:
         measured = context[["location", self.period.column, "known_on"]].assign(value=middle)
         self._temperature = self._index(measured[middle.notna()], ["value"])
         self._population = self._index(context[context["population"].notna()], ["population"])
+        stated = pd.Series(self._population["population"]).groupby(self._population["row"])
+        self._population_varies = bool(differ(stated.min().to_numpy(), stated.max().to_numpy()).any())
         self._rain = self._index(context[context[RAIN].notna()], [RAIN]) if RAIN in context else None
 
     def only(self, locations: Array) -> "History":
@@ -186,12 +190,22 @@ class History:
         )
         waited = self.period.index(counts["taken_on"]) - self._first - last - 1
         regions, sums = self._grouping.rows(panel)
+        listed = np.array([self._grouping.populations.get(place, np.nan) for place in panel.locations], float)
+        population, doubts = believable(panel.population, listed, sums)
+        # A load that mistypes the population of every week leaves no jump, but differs from earlier loads.
+        if self._population_varies:
+            table = self._population
+            was_known = table["known_on"] <= today - CHANGE_NOTED_DAYS
+            earlier = fill_gaps(self._grid(table, table["population"], was_known, first, last)[rows])
+            is_changed = differ(believable(earlier, listed, sums)[0][:, -1], population[:, -1])
+            doubts[is_changed & (doubts == "")] = CHANGED
         return Snapshot(
             regions=regions,
             states=pd.factorize(np.array([state_of(place) or "" for place in panel.locations]))[0],
             sums=sums,
             day=day,
-            panel=panel,
+            panel=replace(panel, population=population),
+            population_doubt=doubts,
             estimate=recent(counts["cases_est"]),
             vintages=self._vintages(day, visible, rows, first, last),
             lags=fill_gaps(recent(counts["lags"]))[:, -1] == 1,

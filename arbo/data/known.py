@@ -131,10 +131,13 @@ def with_sums(
     )
     nesting = Nesting.of(gazetteer, settings.data.add_up, parts["location"].unique())
     regions = gazetteer.column("parent") | gazetteer.column("health_region_code")
+    listed = dict(gazetteer.table["population"].dropna().items())
     if not nesting.parents:
-        return versions, Grouping(regions)
+        return versions, Grouping(regions, populations=listed)
     sums = add_up(parts, gazetteer, nesting)
-    return pd.concat([versions, sums.versions], ignore_index=True), Grouping(regions, sums.parts, nesting)
+    return pd.concat([versions, sums.versions], ignore_index=True), Grouping(
+        regions, sums.parts, nesting, listed
+    )
 
 
 def reference_week(day: date, versions: pd.DataFrame, settings: Settings) -> date:

@@ -10,6 +10,8 @@ from arbo.settings import Rates
 
 WINDOW = 3
 FEWEST_CASES = 11  # under this the prior, whose mean is 5, shows through
+# Mosquitoes do not spread a virus faster than this. Higher estimates come from reporting, or imported cases.
+HIGHEST_RT, HIGHEST_R0 = 10, 20
 _PRIOR_SHAPE, _PRIOR_SCALE = 1.0, 5.0
 _INTERVAL_LEVELS = 0.025, 0.975
 _GENERATION_TAIL = 4  # standard deviations beyond the mean, after which no secondary case is counted

@@ -58,6 +58,8 @@ def fit_rt(
                 "the latest weeks are taken as complete; if cases are still coming in, their Rt is too low"
             )
         doubts = _doubts(series.cases, len(rt.generation_weights(own_rates)) + rt.WINDOW)
+        is_abrupt = (found.mean > rt.HIGHEST_RT) & pd.isna(doubts)
+        doubts[is_abrupt] = "cases rise faster than transmission can explain, perhaps from a backlog"
         doubts[np.isnan(found.mean)] = None
         for doubt in dict.fromkeys(filter(None, doubts[span])):
             weeks = series.starts[span][doubts[span] == doubt]

@@ -13,11 +13,11 @@ from arbo.indicators import rt
 from arbo.indicators.channel import channel
 from arbo.models import paths
 from arbo.nowcast.correction import Nowcast
-from arbo.numerics.arrays import Array, interpolate, tail
+from arbo.numerics.arrays import Array, interpolate, tail, trailing_sum
 from arbo.numerics.quantiles import NOWCAST_WEEKS
 from arbo.outbreak.classifier import LearnedOdds
 from arbo.outbreak.probability import epidemic_probability
-from arbo.outbreak.threshold import WEEKS, Threshold, epidemic_threshold
+from arbo.outbreak.threshold import FEWEST_CASES, WEEKS, Threshold, epidemic_threshold
 from arbo.papers.r0 import growth
 from arbo.papers.r0.incidence import PER
 from arbo.season.climatology import Climatology, climatology
@@ -27,6 +27,9 @@ from arbo.settings import Settings
 SHOWN_WEEKS = 30
 _BRIDGED_SPAN = 2 * SHOWN_WEEKS  # a week's Rt needs the cases of the weeks before it
 _LONGEST_BRIDGE, _BRIDGE_ERROR = 2, 0.3  # weeks; and the standard deviation of such a week's log count
+_LUMP_WEEKS = 8  # for this long, a backlog or a spike bears on the forecast and on Rt
+_FAR_UNDER = 20  # a threshold so many times a place's record suggests too large a population
+_RECORD_BEFORE_WEEKS = 26  # a record is measured against the counts before the wave under way
 
 
 @dataclass(frozen=True)
@@ -91,13 +94,36 @@ class Situation:
     @cached_property
     def recent_cases(self) -> Array:
         """Estimated cases in the `window` up to the reference period. A skipped week is not a zero."""
-        return np.asarray(np.nansum(tail(self._bridged, self.window).round(), axis=1))
+        return np.asarray(np.nansum(tail(self.gapless, self.window).round(), axis=1))
 
     @cached_property
-    def _bridged(self) -> Array:
-        """The latest weeks' cases, with short gaps filled from the weeks on either side."""
-        logged = interpolate(np.log1p(tail(self.panel.cases, _BRIDGED_SPAN)), _LONGEST_BRIDGE)
-        return np.asarray(np.expm1(logged).round(6))  # whole counts stay whole
+    def gapless(self) -> Array:
+        """The cases, with every gap filled from the weeks on either side. Totals add these up."""
+        cases = self.panel.cases.copy()
+        rows = np.isnan(cases).any(axis=1)
+        cases[rows] = _bridged(cases[rows], cases.shape[1])
+        return cases
+
+    @cached_property
+    def has_backlog(self) -> Array:
+        return np.asarray(self.now.backlog[:, -_LUMP_WEEKS:].any(axis=1))
+
+    @cached_property
+    def has_spike(self) -> Array:
+        return np.asarray(self.now.spikes[:, -_LUMP_WEEKS:].any(axis=1))
+
+    @cached_property
+    def is_dwarfed(self) -> Array:
+        """[places]: cases are at a record, and only the population's size keeps them from an epidemic."""
+        threshold, recent = self.threshold, self.recent_cases
+        is_lifted = np.isclose(threshold.incidence, self.settings.alerts.outbreak.lowest)
+        is_lifted |= np.isfinite(self.population) & (threshold.cases >= _FAR_UNDER * recent)
+        rows = np.flatnonzero(is_lifted & (recent >= FEWEST_CASES) & (recent < threshold.cases))
+        earlier = self.panel.cases[rows, : -self.period.count(_RECORD_BEFORE_WEEKS)]
+        has_year = np.isfinite(earlier).sum(axis=1) >= self.period.per_year
+        dwarfed = np.zeros(len(recent), bool)
+        dwarfed[rows] = has_year & (recent[rows] > trailing_sum(earlier, self.window).max(axis=1, initial=0))
+        return dwarfed
 
     @property
     def drawn_window(self) -> Array:
@@ -122,7 +148,7 @@ class Situation:
     def year_total(self, weeks_ahead: int) -> Array:
         """Draw the eventual cases of the 52 weeks that end `weeks_ahead` from now, as [places, draws]."""
         ahead = self.period.count(weeks_ahead)
-        earlier = tail(self.panel.cases, self.period.per_year - ahead)[:, :-NOWCAST_WEEKS]
+        earlier = tail(self.gapless, self.period.per_year - ahead)[:, :-NOWCAST_WEEKS]
         drawn = self.paths[:, self.period.horizons <= ahead]
         return np.asarray(np.nansum(earlier, axis=1)[:, None] + np.nansum(drawn, axis=1))
 
@@ -145,22 +171,42 @@ class Situation:
 
     @cached_property
     def rt(self) -> rt.Rt:
-        """Rt for each of the last SHOWN_WEEKS."""
-        error = self._count_error(_BRIDGED_SPAN)
-        error[np.isnan(tail(self.panel.cases, _BRIDGED_SPAN))] = _BRIDGE_ERROR
-        whole = rt.estimate(self._bridged, self.settings.rates_of(self.panel.disease), error)
-        return rt.Rt(*(values[:, -SHOWN_WEEKS:] for values in vars(whole).values()))
+        """Rt for each of the last SHOWN_WEEKS. An abrupt rise has only its chance of being above 1."""
+        cases, error = tail(self._transmitted, _BRIDGED_SPAN), self._count_error(_BRIDGED_SPAN)
+        error[np.isnan(cases)] = _BRIDGE_ERROR
+        whole = rt.estimate(
+            _bridged(cases, _LONGEST_BRIDGE), self.settings.rates_of(self.panel.disease), error
+        )
+        is_abrupt = whole.mean > rt.HIGHEST_RT
+        is_abrupt[:, -1] |= self.now.spikes[:, -1] > 0
+        sizes = (np.where(is_abrupt, np.nan, values) for values in (whole.mean, whole.low, whole.high))
+        return rt.Rt(*(values[:, -SHOWN_WEEKS:] for values in (*sizes, whole.above_one)))
+
+    @cached_property
+    def _transmitted(self) -> Array:
+        """The cases that measure growth. A spike is left out, unless it is so new that it may yet be real."""
+        cases = self.now.without_spikes.cases
+        cases[:, -1] = self.panel.cases[:, -1]
+        return cases
+
+    def r0(self, found: growth.Growth) -> tuple[Array, Array, Array]:
+        """R0 and its 95% interval; NaN where growth is not well defined, or too fast to be transmission."""
+        estimates = found.r0(self.settings.rates_of(self.panel.disease))
+        r0, low, high = (np.where(estimates[0] > rt.HIGHEST_R0, np.nan, values) for values in estimates)
+        return r0, low, high
 
     @cached_property
     def latest_growth(self) -> growth.Growth:
-        return growth.fit(tail(self.panel.cases, growth.WINDOW), self._count_error(growth.WINDOW))
+        return growth.fit(tail(self._transmitted, growth.WINDOW), self._count_error(growth.WINDOW))
 
     @cached_property
     def season_growth(self) -> tuple[growth.Growth, Array]:
         """The season's steepest credible growth, and how many weeks before the reference week it ended."""
         span = seasons.LENGTH + growth.WINDOW
         allowed = np.arange(span)[::-1] < seasons.elapsed_weeks(self.panel)[:, None]
-        found, ends = growth.steepest(tail(self.panel.cases, span), allowed, self._count_error(span))
+        found, ends = growth.steepest(
+            tail(self.now.without_spikes.cases, span), allowed, self._count_error(span)
+        )
         return found, span - 1 - ends
 
     @cached_property
@@ -170,7 +216,18 @@ class Situation:
 
     @cached_property
     def climatology(self) -> Climatology:
-        return self.past_years or climatology(self.panel)
+        return self.past_years or climatology(self.now.without_spikes)
+
+    @cached_property
+    def season_start(self) -> Array:
+        """The nowcast and forecast that seasons go on from. A forecast that follows a spike is left out."""
+        quantiles = self.quantiles.copy()
+        if (rows := self.has_spike).any():
+            steady = tail(self.now.without_spikes.cases[rows], NOWCAST_WEEKS)[..., None]
+            is_spike = self.now.spikes[rows, -NOWCAST_WEEKS:, None] > 0
+            quantiles[rows, :NOWCAST_WEEKS] = np.where(is_spike, steady, quantiles[rows, :NOWCAST_WEEKS])
+            quantiles[rows, NOWCAST_WEEKS:] = np.nan
+        return quantiles
 
     @cached_property
     def outlook(self) -> Season:
@@ -183,4 +240,11 @@ class Situation:
         return self._seasons(1 - self.climatology.elapsed, planned_start(self.climatology))
 
     def _seasons(self, *starts: Array) -> list[Season]:
-        return outlooks(self.panel, self.climatology, self.quantiles, starts, self.threshold.cases)
+        return outlooks(
+            self.now.without_spikes, self.climatology, self.season_start, starts, self.threshold.cases
+        )
+
+
+def _bridged(cases: Array, longest: int) -> Array:
+    """Fill gaps of up to `longest` periods from the cases on either side."""
+    return np.asarray(np.expm1(interpolate(np.log1p(cases), longest)).round(6))  # whole counts stay whole

@@ -7,6 +7,7 @@ from itertools import product
 import numpy as np
 
 from arbo.data.periods import MONTHLY
+from arbo.data.population import CHANGED, CONFLICTS, JUMPS
 from arbo.indicators.situation import Situation
 from arbo.models import paths
 from arbo.models.curves import Erg, Sir
@@ -99,7 +100,7 @@ def _keys(situation: Situation) -> dict[str, Array]:
 
 
 def _notes(situation: Situation) -> Array:
-    """For each place, the names of whatever its data lack."""
+    """For each place, the names of whatever its data lack, and of the doubts about them."""
     panel, period = situation.panel, situation.period
     _, usual_now, _ = situation.channel[:, -period.horizon - 1].T
     lacking = {
@@ -113,9 +114,23 @@ def _notes(situation: Situation) -> Array:
         "default_delay": situation.now.method == "default",
         "year_has_gaps": np.isnan(panel.cases[:, situation.years == situation.years[-1]]).any(axis=1)
         | (situation.years[0] == situation.years[-1]),
+        "recent_gap": np.isnan(panel.cases[:, -situation.window :]).any(axis=1) & _has_window(situation),
+        **{doubt: situation.now.population_doubt == doubt for doubt in (JUMPS, CONFLICTS, CHANGED)},
+        "population_large": situation.is_dwarfed,
+        "backlog": situation.has_backlog,
+        "spike": situation.has_spike,
     }
+    if period.has_transmission:
+        lacking["abrupt"] = np.isnan(situation.rt.mean[:, -1]) & np.isfinite(situation.rt.above_one[:, -1])
     places = range(len(panel.locations))
     return np.array([" ".join(name for name, flags in lacking.items() if flags[row]) for row in places])
+
+
+def _has_window(situation: Situation) -> Array:
+    """[places]: whether each of the last four weeks has a count or an estimate, and reports are coming."""
+    return np.asarray(
+        np.isfinite(tail(situation.gapless, situation.window)).all(axis=1) & ~situation.is_silent
+    )
 
 
 def _dates(situation: Situation, weeks_later: Array) -> Array:
@@ -148,7 +163,7 @@ def _cases(situation: Situation) -> dict[str, Array]:
         "trend": direction,
         "p_rising": rising.round(3),
         "incidence_4_weeks": np.where(
-            situation.is_silent, np.nan, situation.recent_cases / situation.population * incidence.PER
+            _has_window(situation), situation.recent_cases / situation.population * incidence.PER, np.nan
         ).round(1),
         "last_data_week": _dates(
             situation, np.where(now.silent_weeks < len(now.panel.weeks), -now.silent_weeks, np.nan)
@@ -174,18 +189,26 @@ def _year(situation: Situation) -> dict[str, Array]:
         situation.now.believed, situation.panel.population, situation.years
     )
     latest = cases[:, -1] / situation.population * incidence.PER
+    classes = incidence.classify(latest, rule.moderate, rule.high)
+    # The class is unknown if the weeks without a count would probably lift it.
+    this_year = situation.years == years[-1]
+    missing = np.where(np.isnan(situation.now.believed), situation.gapless, 0)[:, this_year]
+    # A backlog's cases are counted already, in the week to which they were booked.
+    missing[tail(situation.now.backlog, missing.shape[1]) == 1] = 0
+    whole = latest + np.nansum(missing, axis=1) / situation.population * incidence.PER
+    classes[classes != incidence.classify(whole, rule.moderate, rule.high)] = None
     return {
         "year": np.full(len(cases), years[-1]),
         "year_cases": cases[:, -1],
         "incidence": latest.round(1),
-        "class": incidence.classify(latest, rule.moderate, rule.high),
+        "class": classes,
         "index": incidence.index(rates, rates)[:, -1].round(2),
     }
 
 
 def _transmission(situation: Situation) -> dict[str, Array]:
     found, weeks_ago = situation.season_growth
-    r0, low, high = found.r0(situation.settings.rates_of(situation.panel.disease))
+    r0, low, high = situation.r0(found)
     reporting = situation.now.silent_weeks == 0
     rt = {name: np.where(reporting, values[:, -1], np.nan) for name, values in vars(situation.rt).items()}
     return {
@@ -193,7 +216,7 @@ def _transmission(situation: Situation) -> dict[str, Array]:
         "r0_low": low.round(2),
         "r0_high": high.round(2),
         "r0_first_week": _dates(situation, np.where(np.isfinite(r0), 1 - growth.WINDOW - weeks_ago, np.nan)),
-        "r0_reason": found.reason,
+        "r0_reason": np.where((found.reason == "") & np.isnan(r0), "abrupt", found.reason),
         "rt": rt["mean"].round(2),
         "rt_low": rt["low"].round(2),
         "rt_high": rt["high"].round(2),

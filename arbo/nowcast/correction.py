@@ -8,13 +8,14 @@ from scipy.special import stdtrit
 
 from arbo.data.history import Snapshot, Vintage
 from arbo.data.panel import RECENT, Delays, Panel
-from arbo.nowcast import ladder
+from arbo.nowcast import ladder, lumps
 from arbo.nowcast.calibration import calibrate
 from arbo.nowcast.drift import seasonal_drift
 from arbo.nowcast.estimate import Estimate, estimate_vintage
 from arbo.nowcast.lagging import Mode, lagging_places
 from arbo.nowcast.neighbours import Neighbours, weeks_before
 from arbo.nowcast.screening import ScreenedVintage, screen_vintages
+from arbo.nowcast.small_stalls import find_small_stalls
 from arbo.nowcast.stalls import find_stalls, silent_weeks
 from arbo.nowcast.sums import without_silent_parts
 from arbo.numerics.arrays import Array, carry_forward, mean, tail
@@ -29,6 +30,7 @@ _STALLED_FROM_WEEKS = 1  # a place is called stalled once this many whole weeks 
 # A count is final once the ladder adds almost nothing to it and the estimate, in logs, agrees with it.
 _FINAL_FACTOR, _FINAL_GAP = 1.005, 0.05
 _LARGEST_DEVIATION = 2.0
+_BACKLOG_DEVIATION = 0.3  # in logs, of a week's share of a backlog
 _FEWEST_USUAL_CASES = 5
 _SILENT_WEEKS_TO_FOLLOW = 2  # after a shorter silence, a place's own trend says more than its neighbours'
 _LEAST_LAGGING_SHARE = 0.2  # if a smaller share of the places report late, models train on exact counts
@@ -49,19 +51,39 @@ class Nowcast:
     disbelieved: Array  # [places, weeks]: a count was given, but it is part of a stall
     stalled: Array  # [places]: the latest counts are disbelieved, and no ordinary delay explains them
     silent_share: Array  # [places]: for a sum, the share that its parts without a count usually have
+    backlog: Array  # [places, lumps.WEEKS]: the week's cases are its share of a backlog
+    spikes: Array  # [places, lumps.WEEKS]: a spike's cases above the level before it; 0 in other weeks
+    population_doubt: Array  # [places], as in the snapshot
 
     @classmethod
     def of_settled(cls, panel: Panel) -> "Nowcast":
         """Take a panel's counts as final."""
         quantiles = np.repeat(tail(panel.cases, NOWCAST_WEEKS)[..., None], len(LEVELS), axis=2)
         method, nothing = np.full(len(quantiles), "settled"), np.zeros(panel.cases.shape, bool)
-        silent, stalled = silent_weeks(panel.cases), nothing[:, -1]
-        return cls(panel, panel.cases, quantiles, silent, method, nothing, stalled, np.zeros(len(silent)))
+        no_lumps = np.zeros((len(method), lumps.WEEKS))
+        return cls(
+            panel,
+            panel.cases,
+            quantiles,
+            silent_weeks(panel.cases),
+            method,
+            disbelieved=nothing,
+            stalled=nothing[:, -1],
+            silent_share=np.zeros(len(method)),
+            backlog=no_lumps > 0,
+            spikes=no_lumps,
+            population_doubt=np.full(len(method), "", object),
+        )
 
     @property
     def believed(self) -> Array:
         """The counts as reported, without stalled weeks."""
         return np.where(self.disbelieved, np.nan, self.reported)
+
+    @property
+    def without_spikes(self) -> Panel:
+        """The panel with each spike cut down to the level before it."""
+        return replace(self.panel, cases=_less(self.panel.cases, self.spikes))
 
     def as_truth(self) -> Panel:
         """Return the panel of believed counts, against which forecasts are scored."""
@@ -98,10 +120,12 @@ def nowcast(snapshot: Snapshot, mode: Mode = "auto") -> Nowcast:
         completeness[:, -RECENT:] = 1 / learned.factors(len(snapshot.vintages))[:, -reported.shape[1] :]
         stalls = find_stalls(reported, completeness, snapshot.regions, snapshot.states)
         believed = np.where(stalls, np.nan, reported)
+        believed[find_small_stalls(believed, completeness, snapshot.states, snapshot.panel.period)] = np.nan
         believed, missing_share = without_silent_parts(believed, snapshot.sums)
         if np.array_equal(np.isnan(believed), np.isnan(reported)):
             break
     disbelieved = np.isnan(believed) & np.isfinite(reported)
+    believed, backlog = lumps.spread_backlogs(believed, completeness, snapshot.sums)
     lagging, factor = learned.lagging, 1 / tail(completeness, RECENT)
 
     estimates = _estimates(learned, believed)
@@ -114,13 +138,15 @@ def nowcast(snapshot: Snapshot, mode: Mode = "auto") -> Nowcast:
     long_silent = np.isnan(counts).all(axis=1, keepdims=True)
     centre = np.where(long_silent, np.log1p(carry_forward(believed)[:, -1:]), centre)
     silent = silent_weeks(believed)
-    followed = _following_neighbours(believed / completeness, silent, snapshot.states)
+    eventual = believed / completeness
+    spikes = lumps.find_spikes(believed, completeness, snapshot.sums)
+    followed = _following_neighbours(_less(eventual, spikes), silent, snapshot.states)
     centre = np.where(np.isnan(followed), centre, np.log1p(followed))
     deviation = np.where(long_silent, _LARGEST_DEVIATION, deviation.clip(max=_LARGEST_DEVIATION))
     deviation = np.hypot(
         np.where(final, 0, deviation), np.where(np.isfinite(counts), tail(missing_share, RECENT), 0)
     )
-    floor = np.nan_to_num(present.cases)
+    floor = np.fmin(np.nan_to_num(present.cases), counts)  # a backlog's week keeps only its share
     medians = np.where(final, counts, np.maximum(np.expm1(centre), floor))
 
     # Only the silence at the end is filled in; gaps further back stay missing.
@@ -128,6 +154,7 @@ def nowcast(snapshot: Snapshot, mode: Mode = "auto") -> Nowcast:
     cases = believed.copy()
     cases[:, -RECENT:] = np.where(filled, medians, np.nan)[:, -cases.shape[1] :]
     delays = _delays_for_training(estimates[-1], deviation, lagging & (silent == 0))
+    deviation = np.hypot(deviation, _BACKLOG_DEVIATION * backlog[:, -RECENT:])
     panel = replace(snapshot.panel, cases=cases, uncertainty=np.where(filled, deviation, 0), delays=delays)
 
     latest = np.s_[:, -NOWCAST_WEEKS:, None]
@@ -137,14 +164,36 @@ def nowcast(snapshot: Snapshot, mode: Mode = "auto") -> Nowcast:
     # Weeks that are mostly still to be reported prove no stall, however large the place.
     in_silence = _last_weeks(silent, reported.shape[1])
     stalled = (completeness * (disbelieved & in_silence)).sum(axis=1) >= _STALLED_FROM_WEEKS
-    return Nowcast(panel, reported, quantiles, silent, method, disbelieved, stalled, missing_share[:, -1])
+    # The nowcast of a spike's week need not be the chain ladder's, by which the spike was measured.
+    spikes = np.where(spikes > 0, spikes + tail(cases - eventual, lumps.WEEKS), 0).clip(min=0)
+    return Nowcast(
+        panel,
+        reported,
+        quantiles,
+        silent,
+        method,
+        disbelieved,
+        stalled,
+        missing_share[:, -1],
+        backlog,
+        spikes,
+        snapshot.population_doubt,
+    )
+
+
+def _less(cases: Array, spikes: Array) -> Array:
+    """Subtract `spikes`, which cover only the latest weeks, from `cases`."""
+    cases = cases.copy()
+    cases[:, -lumps.WEEKS :] -= spikes[:, -cases.shape[1] :]
+    return cases
 
 
 def _without_stalls(snapshot: Snapshot) -> Nowcast:
     """Counts taken as complete. Months are too coarse to show the delay in reporting."""
-    panel = snapshot.panel
-    stalls = find_stalls(
-        panel.cases, np.ones_like(panel.cases), snapshot.regions, snapshot.states, panel.period.weeks
+    panel, complete = snapshot.panel, np.ones_like(snapshot.panel.cases)
+    stalls = find_stalls(panel.cases, complete, snapshot.regions, snapshot.states, panel.period.weeks)
+    stalls |= find_small_stalls(
+        np.where(stalls, np.nan, panel.cases), complete, snapshot.states, panel.period
     )
     # A season can end within one month, so a fall is suspect only in a month that usually has cases.
     stalls &= ~(np.expm1(usual(np.log1p(panel.cases), in_year=panel.period.in_year)) < _FEWEST_USUAL_CASES)
@@ -156,6 +205,7 @@ def _without_stalls(snapshot: Snapshot) -> Nowcast:
         disbelieved=disbelieved,
         stalled=disbelieved[:, -1],
         silent_share=missing_share[:, -1],
+        population_doubt=snapshot.population_doubt,
     )
 
 

@@ -33,8 +33,12 @@ class Neighbours:
         )
         return cls(own, totals, np.where(sizes[states] >= _FEWEST_PLACES, states, len(sizes)))
 
+    def others(self, row: int) -> Array:
+        """Return the neighbours' cases in each week."""
+        return np.asarray(self.totals[self.group[row]] - self.own[row])
+
     def course(self, row: int, start: int) -> Array:
         """Return the neighbours' cases from column `start` on, as a ratio to their prior level, or NaN."""
-        others = self.totals[self.group[row]] - self.own[row]
+        others = self.others(row)
         before = others[weeks_before(start)].mean()
         return np.asarray(others[start:] / before if before >= _FEWEST_CASES else others[start:] * np.nan)

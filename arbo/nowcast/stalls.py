@@ -3,7 +3,8 @@
 The proof is that FEWEST_MISSING (15) more cases should have come, even if they had halved every week. Such a
 halving series adds up to just under the level before it, so a place needs more than 15 cases a week to prove
 any stall. Zeros prove one in the first week from 30 cases a week, in the second from 20, and in the fourth
-from 16. Where reports come late, fewer are due, and the proof takes longer.
+from 16. Where reports come late, fewer are due, and the proof takes longer. `small_stalls` judges
+smaller places.
 """
 
 from collections.abc import Sequence
@@ -89,12 +90,13 @@ def _stalls_alone(
             if length := _length(counts[place, start:], shares[place, start:], level, around, step):
                 cut_short = counts[place, start - 1] < _CUT_SHORT_SHARE * level * shares[place, start - 1]
                 stalled[row, start - cut_short : start + length] = True
-                explained[row, start : start + length] = _is_quiet(level * around[:length])
+                explained[row, start : start + length] = is_quiet(level * around[:length])
         rows = rows[stalled[rows].any(axis=1)]
     return np.asarray(stalled & ~explained)
 
 
-def _is_quiet(expected: Array) -> Array:
+def is_quiet(expected: Array) -> Array:
+    """Mark the weeks of a stall in which so few cases are `expected` that zeros can be believed."""
     return np.asarray((np.fmin.accumulate(expected) < _QUIET_UNDER) & (expected < _BUSY_FROM))
 
 

@@ -13,6 +13,7 @@ from arbo.data.seasons import LENGTH, elapsed_weeks
 from arbo.numerics.arrays import Array, carry_forward, centred_mean, mean, tail, trailing_mean
 from arbo.numerics.seasonality import WEEKS_IN_YEAR
 from arbo.papers.r0.incidence import PER
+from arbo.season.plan import bridged
 
 # Work is on ln(FLOOR + cases). A floor under 1 tells a town with a case a month from one with none.
 FLOOR = 0.3
@@ -58,7 +59,7 @@ def climatology(panel: Panel, enso: Enso | None = None) -> Climatology:
         pooled_shape=pooled(usual - mean(usual)[:, None], usual, panel.locations),
         departure=np.nan_to_num(carry_forward(departures)[:, -1]),
         incidence=mean(np.log(mean(np.exp(years)))) - np.log(population / PER),
-        recent_burden=np.log1p(_PERCENT * np.nansum(panel.cases[:, -LENGTH:], axis=1) / population),
+        recent_burden=np.log1p(_PERCENT * np.nansum(bridged(panel.cases[:, -LENGTH:]), axis=1) / population),
         elapsed=elapsed_weeks(panel),
         enso=enso,
     )

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 from prefect import flow
 
+from arbo.alerts import doubts
 from arbo.bulletin.omissions import Omissions
 from arbo.data.known import Known
 from arbo.engine.setup import Setup
@@ -124,6 +125,11 @@ def _week(job: Job, ingested: Ingested, local: Executor, by_place: Executor) -> 
         for disease, scores in published.items()
         if (ratio := lags_baseline(scores))
     ]
+    odd_data = []
+    for part in report.diseases.values():
+        odd_data += doubts.warnings(part.places, part.now)
+        for remark in doubts.remarks(part.places, part.now):
+            console.note(remark)
     return RunResult(
         report=report,
         is_newest=not plan.is_past,
@@ -142,5 +148,5 @@ def _week(job: Job, ingested: Ingested, local: Executor, by_place: Executor) -> 
             *storing_problems,
             *left_out(omissions, job.home),
         ),
-        warnings=(*ingested.warnings, *weak_forecasts, *dispatch.unmatched(report, job.settings)),
+        warnings=(*ingested.warnings, *odd_data, *weak_forecasts, *dispatch.unmatched(report, job.settings)),
     )

@@ -1,21 +1,24 @@
-"""The situation is unknown: the feed has stalled, or there is nothing to measure the counts against."""
+"""The situation is unknown: the feed has stalled, or the counts cannot show that all is calm."""
 
 import numpy as np
 
-from arbo.alerts.levels import CALM, NO_DATA, NO_REFERENCE
+from arbo.alerts.levels import BACKLOG, CALM, NO_DATA, NO_REFERENCE, POPULATION
 from arbo.alerts.rules.verdict import Verdict
+from arbo.data.population import CHANGED
 from arbo.indicators.situation import Situation
 from arbo.outbreak.threshold import FEWEST_CASES
 
 
 def judge(situation: Situation) -> Verdict:
     now, silent = situation.now, situation.is_silent
+    threshold = situation.threshold.cases
+    is_under = situation.recent_cases < threshold
     # Under a year of counts may all belong to one epidemic, so they cannot show that the present is usual.
     cannot_be_judged = (
         np.isnan(situation.population)
         & (np.isfinite(situation.panel.cases).sum(axis=1) < situation.period.per_year)
         & (situation.recent_cases >= FEWEST_CASES)
-        & (situation.recent_cases < situation.threshold.cases)
+        & is_under
     )
     is_blank = np.isnan(now.reported).all(axis=1)
     reasons = {
@@ -25,9 +28,12 @@ def judge(situation: Situation) -> Verdict:
         "zeros": silent & now.stalled,
         "silent": silent,
         NO_REFERENCE: cannot_be_judged,
+        # Only the next week can show that a count was a backlog, and not an epidemic that began in the gap.
+        BACKLOG: now.backlog[:, -1] & is_under & (situation.window * now.reported[:, -1] >= threshold),
+        POPULATION: (now.population_doubt == CHANGED) & situation.is_dwarfed,
     }
     return Verdict(
-        level=np.where(silent | cannot_be_judged, NO_DATA, CALM),
+        level=np.where(np.any(list(reasons.values()), axis=0), NO_DATA, CALM),
         probability=np.ones(len(silent)),
         reason=np.select(list(reasons.values()), list(reasons), ""),
         value=np.where(

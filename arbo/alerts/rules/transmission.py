@@ -19,11 +19,11 @@ def judge(situation: Situation) -> Verdict:
     by_r0 = growth.probability_of_growth()
     enough = situation.recent_cases >= situation.least_cases(rule.least_incidence)
     states = [enough & (by_rt >= rule.probability), enough & (by_r0 >= rule.probability)]
-    r0 = growth.r0(situation.settings.rates_of(situation.panel.disease))[0]
+    value = np.select(states, [situation.rt.mean[:, -1], situation.r0(growth)[0]])
     return Verdict(
         level=np.where(states[0] | states[1], WATCH, CALM),
         probability=np.select(states, [by_rt, by_r0]),
-        reason=np.select(states, ["rt", "r0"], ""),
-        value=np.select(states, [situation.rt.mean[:, -1], r0]),
+        reason=np.select([np.isnan(value), *states], ["abrupt", "rt", "r0"], ""),
+        value=value,
         threshold=1.0,
     )
