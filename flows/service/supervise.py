@@ -83,7 +83,11 @@ def _run_and_report(
             operator.report(home, settings, "The weekly run failed", operator.faults([text, *set_aside]))
         raise failure from None
 
-    result = replace(result, warnings=(*set_aside, *result.warnings))
+    delivery, problems = post.SendSummary(), list(result.problems)
+    with tolerated(home, "Sending the mail", problems.append):
+        if not job.dry_run:
+            delivery = operator.send_waiting(home, settings)
+    result = replace(result, problems=tuple(problems), warnings=(*set_aside, *result.warnings))
     entry.state, entry.problems = "incomplete" if result.problems else "done", list(result.problems)
     # If nothing was new, the last run's warnings still apply, except those on DHIS2, which was tried again.
     kept = (
@@ -97,7 +101,6 @@ def _run_and_report(
         entry.period = result.report.period.name
     elif result.report:  # a dry run mailed nobody, so the next run must still find these files new
         entry.files_digest = None
-    delivery = post.SendSummary() if job.dry_run else operator.send_waiting(home, settings)
     journal.write(home, entry)
     if not job.dry_run:
         lines = [*result.problems, *result.warnings, *journal.silence(entry, settings)]

@@ -132,6 +132,14 @@ def test_a_damaged_ledger_stops_the_mail_commands_and_reaches_the_operator(home,
     assert "ledger.db" in told(home)
 
 
+def test_damage_that_is_met_only_when_the_mail_is_sent_reaches_the_operator(home, run, monkeypatch):
+    flow = supervise._run
+    monkeypatch.setattr(supervise, "_run", lambda *given: (flow(*given), harm.cut(home.ledger))[0])
+    assert "ledger.db" in run().problems[0]
+    assert journal.read(home).state == "incomplete"
+    assert "ledger.db" in told(home)
+
+
 def test_an_emptied_ledger_is_started_anew_and_reported(home, run):
     harm.empty(home.ledger)
     assert "ledger.db is damaged (it is empty)" in run().warnings[0]
