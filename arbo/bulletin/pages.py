@@ -201,7 +201,7 @@ def _by_location(table: pd.DataFrame) -> dict[str, list[dict[str, Any]]]:
 
 
 def _forecast_figures(part: DiseaseReport) -> Array:
-    """Return [places, horizons, 4]: the reported count, the median, and the ends of the 95% interval."""
+    """Return the reported count, the median and the 95% interval's ends, for each place and horizon."""
     reported = np.full(part.quantiles.shape[:2], np.nan)
     reported[:, :NOWCAST_WEEKS] = tail(part.now.reported, NOWCAST_WEEKS)
     return np.stack([reported, part.quantiles[..., MEDIAN], *interval(part.quantiles, 0.95)], axis=-1)

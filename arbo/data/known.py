@@ -49,7 +49,7 @@ class Known:
 
     @property
     def weeks_behind(self) -> int:
-        """How many weeks overdue the period after the reference period is; 0 in a study of the past."""
+        """How many weeks overdue the next period's counts are. It is 0 for historical data."""
         return 0 if self.historical else self.period.weeks_late(self.week, self.day)
 
     @property
@@ -63,7 +63,7 @@ class Known:
 
     @property
     def enso(self) -> Enso | None:
-        """El Niño as published by the run's day or, in a study of the past, by the end of its data."""
+        """El Niño's state as published by the run's day or, for historical data, by the data's end."""
         return enso_on(self.period.shift(self.week, 1) if self.historical else self.day, self.oni)
 
     @property

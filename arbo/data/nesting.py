@@ -50,6 +50,6 @@ class Nesting:
         ]
 
     def in_brazil(self, locations: Collection[str]) -> frozenset[str]:
-        """Each location, with its ancestors, where it or one of them has a Brazilian code."""
+        """Return the locations and their ancestors, for each such chain that has a Brazilian code in it."""
         lines = ([location, *self.ancestors(location)] for location in locations)
         return frozenset(place for line in lines if any(map(is_brazilian, line)) for place in line)

@@ -108,7 +108,7 @@ def _quoted(cell: object) -> str:
 
 
 def forecast_csv(table: pd.DataFrame) -> memoryview:
-    """What `to_csv` gives for the rows of a `forecast_table`, in UTF-8 and without the header.
+    """Write a `forecast_table` as `to_csv` would, but as UTF-8 bytes and without the header.
 
     Each distinct value is formatted once, which is many times faster on millions of rows.
     """

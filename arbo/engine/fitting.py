@@ -43,7 +43,7 @@ class FittedModels:
 
 @dataclass(frozen=True)
 class Predictions:
-    """All that is worked out from one week's data alone, before the track record is consulted."""
+    """One week's nowcast, fitted models and their predictions, before the track record is consulted."""
 
     now: Nowcast
     models: FittedModels  # a model that failed to predict has moved to the failures

@@ -150,7 +150,7 @@ def _hindcast_weeks(panel: Panel) -> list[date]:
 
 
 def reusable(record: Record, now: Nowcast, setup: Setup) -> Record | None:
-    """The entries of an earlier run's record that fit this week's models and places.
+    """Keep the weeks of an earlier run's track record that match this week's models and places.
 
     Returns None if too few do, so that a hindcast must start the record anew.
     """

@@ -24,7 +24,7 @@ _WEEKS_TO_STAND_DOWN = 4
 
 @dataclass(frozen=True)
 class Alarms:
-    """What was said in past weeks, laid over the settled counts. Grids are [places, weeks] of `truth`."""
+    """Scores past weeks' alarms, in the table `said`, against the settled counts in `truth`."""
 
     truth: Panel
     said: pd.DataFrame  # `location`, `week`, `threshold` in cases and `p_epidemic`, week by week

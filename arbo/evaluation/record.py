@@ -114,7 +114,7 @@ class Record:
         }
 
     def past_errors(self, panel: Panel) -> PastErrors | None:
-        """The members' forecasts whose outcomes have settled, for the ensemble to learn from."""
+        """Return the ensemble members' past forecasts with their settled outcomes, to learn weights from."""
         ages = panel.period.index(panel.reference) - panel.period.index([one.week for one in self.entries])
         judged = self.outcomes(panel, panel.settled(), np.arange(panel.period.horizon) + 1)
         usable, relevance, evidence, is_provisional = [], [], 0.0, panel.is_provisional

@@ -51,7 +51,7 @@ def judge_outlook(season: Season, panel: Panel, truth: Panel) -> pd.DataFrame:
 
 
 def outlook_coverage(judged: Iterable[pd.DataFrame]) -> pd.DataFrame:
-    """By target: the number of outlooks, and the share of outcomes within each interval."""
+    """Count the season outlooks for each target, and give the share of outcomes within each interval."""
     groups = pd.concat(judged).groupby("target", sort=False)
     return groups.mean().assign(outlooks=groups.size()).reset_index()
 

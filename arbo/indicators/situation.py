@@ -101,7 +101,7 @@ class Situation:
 
     @property
     def drawn_window(self) -> Array:
-        """[places, window, draws]: whole cases in the periods up to the reference one."""
+        """Draws of the cases in the latest four weeks or month, rounded, as [places, window, draws]."""
         return np.asarray(self.paths[:, NOWCAST_WEEKS - self.window : NOWCAST_WEEKS].round())
 
     @cached_property

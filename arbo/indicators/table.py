@@ -68,7 +68,7 @@ def alert_figures(situation: Situation) -> Figures:
 
 
 def season_figures(situation: Situation) -> Figures:
-    """The figures of `alert_figures`, and the columns on seasons."""
+    """Return the figures by which alarms are scored, plus the indicators' columns on seasons."""
     return Figures({**alert_figures(situation).columns, **_seasons(situation)})
 
 

@@ -47,7 +47,7 @@ def queue(
 def _draft(
     team: Team, report: Report, ledger: Ledger, settings: Settings, link: str, artwork: Artwork
 ) -> tuple[Told, deaths.Deaths, Letter | None]:
-    """Return what to record as told to the team, of levels and of deaths, and its message if one is due."""
+    """Return the levels and deaths to record as told to the team, and its message if one is due."""
     key, places = team.key, subscribed(team, report)
     series = list(zip(places["disease"], places["location"], strict=True))
     levels, told = dict(zip(series, places["level"], strict=True)), ledger.told(key)

@@ -128,7 +128,7 @@ def nowcast(snapshot: Snapshot, mode: Mode = "auto") -> Nowcast:
 
 
 def _without_stalls(snapshot: Snapshot) -> Nowcast:
-    """Counts taken as complete. Months are too coarse to show the delay in reporting."""
+    """Return a nowcast that only blanks stalled counts. Months are too coarse to show reporting delay."""
     panel = snapshot.panel
     stalls = find_stalls(
         panel.cases, np.ones_like(panel.cases), snapshot.regions, snapshot.states, panel.period.weeks

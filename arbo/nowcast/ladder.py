@@ -38,7 +38,7 @@ class Triangle:
     vintage: Array  # [steps]: the position of the vintage with which each step became known
 
     def until(self, vintage: int) -> "Triangle":
-        """Return the steps that were known when the vintage at this position came out."""
+        """Return the reporting triangle as it was known when the vintage at this position came out."""
         known = slice(np.searchsorted(self.vintage, vintage, side="right"))
         return Triangle(self.before[known], self.after[known], self.vintage[known])
 
@@ -82,7 +82,7 @@ def reporting_triangle(vintages: Sequence[Vintage], disturbed: Array | None = No
 
 
 def _weekly_steps(earlier: Array, later: Array, gap: int, shares: Array) -> list[tuple[Array, Array]]:
-    """Split the growth between vintages that are `gap` weeks apart into a before and an after for each week.
+    """Interpolate between two vintages `gap` weeks apart, giving a (before, after) pair for each week.
 
     `shares` [RECENT] says how much of each of a vintage's weeks has usually been reported.
     """
@@ -123,7 +123,7 @@ def factors(triangle: Triangle, prior: Array, lagging: Array, states: Array) -> 
 
 
 def _growth(before: Array, after: Array, prior: Array, prior_cases: float) -> Array:
-    """Return `after` over `before`, as if `prior_cases` more cases had grown by the factor `prior`."""
+    """Return the ratio of `after` to `before`, shrunk towards `prior` with the weight of `prior_cases`."""
     return np.asarray((after + prior_cases) / (before + prior_cases / prior))
 
 

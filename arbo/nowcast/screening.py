@@ -71,7 +71,7 @@ def screen_vintages(vintages: Sequence[Vintage], regions: Sequence[Array]) -> li
 
 
 def _latest_counts(vintages: Sequence[Vintage]) -> list[Array]:
-    """Return, for each vintage, its weeks' counts as shown by the last vintage that still held each week."""
+    """Return each vintage's weeks with their most up-to-date counts, taken from later vintages."""
     latest = [vintages[-1].cases]
     for later, earlier in pairwise(reversed(vintages)):
         gap = later.end - earlier.end

@@ -13,7 +13,7 @@ COUNTED_OFFSETS = np.arange(2 - WEEKS, HORIZON + 1)
 
 
 def window_totals(cases: Array, period: Period) -> Array:
-    """The cases of the four weeks that end with each week. A month stands for four weeks."""
+    """Return rolling four-week totals of cases. In monthly data, each month's count is its own total."""
     return np.asarray(sum(shift(cases, back) for back in range(period.count(WEEKS))))
 
 

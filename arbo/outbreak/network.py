@@ -45,7 +45,7 @@ def predict(weights: State, inputs: Array) -> Array:
 
 
 def _forward(weights: Weights, inputs: Tensor, random: Generator | None = None) -> Tensor:
-    """[heads, examples]: log odds. Training passes `random`, for dropout."""
+    """Run the networks, and return log odds as [heads, examples]. `random` turns dropout on, for training."""
     for_each_head = inputs.expand(len(weights["hidden"]), -1, -1)
     hidden = silu(torch.baddbmm(weights["hidden_bias"], for_each_head, weights["hidden"]))
     return (dropout(hidden, _DROPOUT, random) * weights["output"].mT).sum(-1) + weights["output_bias"][:, 0]

@@ -65,7 +65,7 @@ class Series:
         return slice(start, stop)
 
     def periods_from(self, first: str, length: int) -> slice:
-        """`length` periods, from the one that starts on the ISO date `first`."""
+        """Return the slice of `length` periods that begins on the ISO date `first`."""
         start = int(np.searchsorted(self.starts, np.datetime64(first)))
         return slice(start, start + length)
 

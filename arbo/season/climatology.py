@@ -65,7 +65,7 @@ def climatology(panel: Panel, enso: Enso | None = None) -> Climatology:
 
 
 def by_year(values: Array) -> Array:
-    """[places, years, LENGTH]: the last 52 weeks first, then the same weeks of each earlier year."""
+    """Cut weekly values into years of 52 weeks, newest year first, as [places, years, LENGTH]."""
     weeks = values.shape[1]
     back = np.round(np.arange(min(_YEARS, -(-weeks // LENGTH))) * WEEKS_IN_YEAR).astype(int)
     columns = weeks - LENGTH - back[:, None] + np.arange(LENGTH)
@@ -73,7 +73,7 @@ def by_year(values: Array) -> Array:
 
 
 def pooled(values: Array, usual: Array, locations: Array) -> Array:
-    """`values` [places, n] averaged over each place's group. Places with next to no cases count little."""
+    """Average `values` over each state's towns, or over all other places. Quiet places count little."""
     groups = pd.factorize(np.array([state_of(one) if is_municipality(one) else "" for one in locations]))[0]
     weekly = (np.exp(mean(usual)) - FLOOR).clip(min=0)
     weights = np.nan_to_num((_LEAST_WEIGHT - np.expm1(-weekly))[:, None] * np.isfinite(values))

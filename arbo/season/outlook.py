@@ -39,7 +39,7 @@ class Season:
 def outlooks(
     panel: Panel, past: Climatology, forecast: Array | None, starts: Sequence[Array], thresholds: Array
 ) -> list[Season]:
-    """For each of `starts`, the season that begins so many weeks after the reference week.
+    """Forecast each place's season once for each of `starts`, given in weeks after the reference week.
 
     `forecast` is the published one, [places, HORIZONS, levels]. `thresholds` are cases in four weeks.
     """

@@ -146,7 +146,7 @@ def _are_doubtful_codes(places: Sequence[str], gazetteer: Gazetteer) -> bool:
 
 
 def _restore_versions(table: pd.DataFrame, origin: _Origin) -> pd.DataFrame:
-    """Give back all its versions to each week whose count is unedited. Edits to other columns are kept."""
+    """Restore earlier vintages for each week whose count the user did not edit. Other edits are kept."""
     key = period_of(table).key
     table = table.astype(origin.latest.dtypes[key[-1:]].to_dict())
     read = table[key].merge(origin.latest, on=key, how="left").set_axis(table.index)

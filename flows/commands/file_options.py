@@ -54,7 +54,7 @@ def _declared(
     ] = None,
     encoding: Annotated[str | None, _option("The code page, such as cp874.", metavar="NAME")] = None,
 ) -> None:
-    """Declares the options. It is never called: `with_file_options` copies its signature."""
+    """Declares the options for reading files. It is never called: `with_file_options` copies them."""
 
 
 def with_file_options(command: Callable[..., None]) -> Callable[..., None]:

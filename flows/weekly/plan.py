@@ -23,7 +23,7 @@ class Findings:
 
 @dataclass(frozen=True)
 class RunPlan:
-    """A current run stores data, publishes and mails. A silent run does the same, to say "no data".
+    """What a run will do. A current run stores, publishes and mails, as does a silent ("no data") one.
 
     A past run, which users know as a look back, is for a day before the home's latest run. It only
     writes a bulletin.

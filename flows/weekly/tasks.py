@@ -54,7 +54,7 @@ class Registry:
 
 @dataclass(frozen=True)
 class Registered:
-    """What the registry added to the week, and what went wrong with it."""
+    """The result of registering a week's models in MLflow: each disease's provenance, and any problems."""
 
     provenance: Mapping[str, Provenance]
     problems: tuple[str, ...]

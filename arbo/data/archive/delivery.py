@@ -61,7 +61,7 @@ class Delivery:
     previous_run: date | None = None  # the day of the home's latest run before this one
 
     def new_versions(self, stored: pd.DataFrame | None, today: date | None = None) -> pd.DataFrame:
-        """The versions to append to `stored`. `today` is the calendar day on which the delivery came."""
+        """Return the new or changed rows to add to the archive's `stored`. `today` is the day of arrival."""
         self._require_one_period(stored)
         implied = [(index, self._implied_zeros(part, stored)) for index, part in enumerate(self.parts)]
         # The implied zeros go first, so that any source's own row for the week takes their place.

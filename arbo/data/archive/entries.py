@@ -140,7 +140,7 @@ class Entries:
         raise InputError(f"There is no load {name!r}. Give a number from `arbo loads list`, or `{LAST}`.")
 
     def load_behind(self, entry: Entry) -> Entry:
-        """The entry if it is a load, and otherwise the load that its chain of undos begins with."""
+        """Return the load that an entry concerns: the entry itself, or the load at the end of its undos."""
         return entry if entry.undoes is None else self.load_behind(self.find(str(entry.undoes)))
 
     def withdrew(self, source: Source) -> Entry | None:

@@ -121,7 +121,7 @@ def _remember(stored: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _standing(stored: pd.DataFrame, rows: pd.DataFrame, days: pd.Series) -> pd.DataFrame:
-    """For each row, the stored version of its week that stood on the given day."""
+    """Return, for each row, the archived version of its count that was current on its day in `days`."""
     compared = [*NUMBERS, "case_definition", "known_on", *optional_in(stored)]
     if stored.empty or rows.empty:
         return _in_columns(rows[[]], stored.dtypes[compared].to_dict())
@@ -149,7 +149,7 @@ def _differs(rows: pd.DataFrame, standing: pd.DataFrame) -> pd.Series:
 def _from_undated(
     stored: pd.DataFrame, rows: pd.DataFrame, day: date, previous_run: date | None
 ) -> pd.DataFrame:
-    """New versions from rows without `as_of`. A new week dates from its end, and a revision from `day`."""
+    """Make versions of rows without `as_of`. A new week dates from its end, and a revision from `day`."""
     week_end = _day_after(rows)
     seen = week_end.clip(lower=pd.Timestamp(day))
     standing = _standing(stored, rows, seen)
@@ -175,7 +175,7 @@ def _was_missed(stored: pd.DataFrame, rows: pd.DataFrame, previous_run: date | N
 
 
 def _from_dated(stored: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
-    """New versions from rows with `as_of`, which must be sorted by it."""
+    """Make versions of the rows whose values changed, dated by `as_of`. Rows must be sorted by it."""
     standing = _standing(stored, rows, rows["as_of"])
     new = rows[_differs(rows, standing)]
     versions = _stamp(new, new["as_of"], dated=True)

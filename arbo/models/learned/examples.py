@@ -47,7 +47,7 @@ class Examples:
 
     @cached_property
     def recent(self) -> Array:
-        """The counts, with gaps filled."""
+        """Each example's ln(1 + cases) in its recent weeks, with gaps filled and nowcast errors added."""
         counts = np.nan_to_num(fill_gaps(windows(self._logged, self.rows, self.ends, _PAST)))
         return np.asarray((counts + self._errors.counts).clip(min=0))
 
@@ -106,7 +106,7 @@ class Examples:
 
     @cached_property
     def usual_changes(self) -> Array:
-        """The place's weekly change at this time of earlier years, recent and ahead."""
+        """The place's usual weekly change in earlier years, for both the recent weeks and those ahead."""
         return np.nan_to_num(self._around(self._usual_changes, _PAST_AND_AHEAD))
 
     @cached_property

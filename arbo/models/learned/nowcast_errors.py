@@ -27,7 +27,7 @@ _EXACT_SHARE = 0.1  # of examples, left settled
 
 @dataclass(frozen=True)
 class NowcastErrors:
-    """What to add to each example's recent weeks, as [examples, RECENT] in ln(1 + cases)."""
+    """Simulated nowcast errors to add to each example's recent ln(1 + cases), as [examples, RECENT]."""
 
     counts: Array
     region: Array  # the mean error in the example's region, in the same week's reports

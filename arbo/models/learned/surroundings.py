@@ -75,7 +75,7 @@ class Surroundings:
 
     @cached_property
     def _peers(self) -> list[tuple[Array, Array, Array]]:
-        """For each group of places: its mask, the rows of its possible peers, and weights [places, peers]."""
+        """List each group's mask, its candidate peers' rows, and how alike their weekly changes have been."""
         shapes = trailing_mean(self.changes[:, -_COMPARED_WEEKS:], _SMOOTHING_WEEKS)
         shapes[np.isnan(shapes)] = 0
         shapes -= shapes.mean(axis=1, keepdims=True)

@@ -29,7 +29,7 @@ class MonthlyExamples:
 
     @property
     def importance(self) -> Array:
-        """[examples]: the weight in training. Months with many cases count more, as they fill the beds."""
+        """Each example's weight in training. Months with many cases count more, as they fill the beds."""
         return np.asarray(_LEAST_IMPORTANCE + self.latest / _LEVEL_IN_UNIT)
 
     def matrix(self, names: Array) -> Array:

@@ -53,7 +53,7 @@ def predict(weights: State, inputs: Array) -> Array:
 
 
 def _changes(weights: Weights, inputs: Tensor, random: Generator | None = None) -> Tensor:
-    """[networks, examples, levels]: quantiles of the change. Training passes `random`, for dropout."""
+    """Run each network, and return its quantiles of the change in log cases. `random` turns dropout on."""
     hidden = silu(inputs @ weights["hidden"] + weights["hidden_bias"])
     if random is not None:
         kept = torch.empty_like(hidden).bernoulli_(1 - _DROPOUT, generator=random)

@@ -24,7 +24,7 @@ def classify(incidence: Array, moderate: float = MODERATE, high: float = HIGH) -
 
 
 def index(incidence: Array, years: Array) -> Array:
-    """`incidence` on the scale where the lowest of `years` is 0 and the highest 3. NaN if they are equal."""
+    """Rescale log incidence so that the lowest of `years` is 0 and the highest 3. NaN if they are equal."""
     with missing_is_expected():
         low, high = (np.log1p(end(years, axis=-1, keepdims=True)) for end in (np.nanmin, np.nanmax))
         return np.where(high > low, _HIGHEST_INDEX * (np.log1p(incidence) - low) / (high - low), np.nan)

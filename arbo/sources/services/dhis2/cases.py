@@ -36,7 +36,7 @@ def fetch(client: Client, units: Sequence[Unit], today: date) -> Fetched:
 
 
 def _periods(settings: Dhis2, today: date) -> dict[str, date]:
-    """Map each period's DHIS2 id to its first day, up to the last that the units have had time to report."""
+    """Map DHIS2's period ids to their first days, omitting periods too recent to have been reported."""
     period = period_of_type(settings.period)
     usual_wait = period.days_to_report or _WAIT_DAYS_FOR_WEEKS
     wait = timedelta(
