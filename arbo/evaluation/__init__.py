@@ -1,1 +1,1 @@
-"""Fitting models side by side, their track record and scores, and the choice of champion."""
+"""The track record, the scores of forecasts and alarms, and the choice of champion."""

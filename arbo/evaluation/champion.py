@@ -1,4 +1,4 @@
-"""Which model is published. Changing it takes clear evidence, because recent scores are noisy."""
+"""Chooses the model to publish. A change takes clear evidence, because recent scores are noisy."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""How forecasts did: for comparing models in MLflow."""
+"""Plots of how forecasts and warnings turned out, for comparing models in MLflow."""
 
 from collections.abc import Mapping
 

@@ -1,4 +1,4 @@
-"""The weekly run's network put to the LSTM paper's test: one series, one week ahead."""
+"""Tests the weekly run's network as the LSTM paper tests its own: on one series, one week ahead."""
 
 import numpy as np
 

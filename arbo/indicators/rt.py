@@ -17,7 +17,7 @@ _GENERATION_TAIL = 4  # standard deviations beyond the mean, after which no seco
 
 @dataclass(frozen=True)
 class Rt:
-    """Arrays like the cases. NaN where there is no estimate."""
+    """Estimates of Rt. Each array has the shape of the cases, and is NaN where there is no estimate."""
 
     mean: Array
     low: Array

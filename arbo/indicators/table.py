@@ -58,7 +58,7 @@ class Figures:
 
 
 def alert_figures(situation: Situation) -> Figures:
-    """Only the few figures by which a replay's alarms are scored."""
+    """Work out only the figures that a backtest or hindcast needs to score its alarms."""
     threshold = situation.threshold.cases
     return Figures(
         _keys(situation)
@@ -73,7 +73,7 @@ def season_figures(situation: Situation) -> Figures:
 
 
 def all_figures(situation: Situation) -> Figures:
-    """Every indicator and curve. No place's result depends on which others come with it."""
+    """Work out every indicator and curve. No place's result depends on which others come with it."""
     panel, period = situation.panel, situation.period
     temperature = mean(tail(panel.temperature, period.count(_TEMPERATURE_WEEKS))).round(1)
     columns = _keys(situation) | _cases(situation) | _threshold(situation) | _year(situation)

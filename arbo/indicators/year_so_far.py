@@ -18,7 +18,7 @@ Sums = Mapping[str, tuple[str, ...]]  # the places that each sum is made of
 
 
 def latest_details(details: pd.DataFrame, disease: str) -> pd.DataFrame:
-    """Each place and week once, with its `year` and week `number`. `details` are as `Known` has them."""
+    """Keep the latest version of each place's weekly cases and outcomes, and add its `year` and `number`."""
     own = details[details["disease"] == disease].sort_values("known_on", kind="stable")
     period = period_of(details)
     weeks = own.groupby(["location", period.column], as_index=False).last()

@@ -9,6 +9,7 @@ from arbo.numerics.arrays import Array
 from arbo.numerics.quantiles import HORIZON, HORIZONS, at_scores
 
 DRAWS = 400
+# The figures on how errors are correlated are judgements.
 _OWN_NOISE = 0.15  # the share of a week's error variance that is independent of the other weeks
 # Months ahead, errors are about the size of a season. They stop building up, and the noise counts for less.
 _MEMORY_WEEKS, _LEAST_OWN_NOISE = 30, 0.03

@@ -25,6 +25,7 @@ _FEWEST_STEPS, _MOST_STEPS = 100, 800
 # epidemics to learn from, and a model that still holds when a threshold moves.
 _THRESHOLD_SPREAD = 0.7
 # The classifier's weight against the forecast's paths, and the past outbreaks at which it earns half of it.
+# Both are judgements, made with the warnings' benchmark in view.
 _FULL_WEIGHT, _OUTBREAKS_FOR_HALF = 0.75, 20
 _SEED = 2
 

@@ -56,7 +56,7 @@ def inputs(past: Climatology, horizons: Array) -> dict[str, Array]:
 
 
 def log_quantiles(given: Mapping[str, Array], horizons: Array, coefficients: Coefficients) -> Array:
-    """[..., levels] of ln(FLOOR + cases), from `inputs`. Anything under ln(FLOOR) stands for no cases."""
+    """Forecast the quantiles of ln(FLOOR + cases) from the features. A value under ln(FLOOR) means none."""
 
     def linear(part: str) -> Array:
         terms = (

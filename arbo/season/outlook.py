@@ -18,7 +18,8 @@ from arbo.season.weekly import weekly_quantiles
 
 OUTLOOK_LEVELS = [0.025, 0.1, 0.5, 0.9, 0.975]
 _WEEKS_PAST_PEAK = 4  # after the usual peak, from which plans are for the next season
-# A source that reports late goes on adding to weeks that are months old. As a deviation in logs.
+# A source that reports late goes on adding to weeks that are months old. This deviation in logs
+# is a judgement, checked on the states' exports.
 _REVISION = 0.05
 _BRIDGE_ERROR = 0.3  # the deviation in logs of a week that was filled in
 _PLACES_AT_ONCE = 16
@@ -68,7 +69,7 @@ def planned_start(past: Climatology) -> Array:
 
 
 def draw_weeks(panel: Panel, past: Climatology, forecast: Array | None, weeks: int) -> Array:
-    """[places, LENGTH + weeks, DRAWS]: whole cases in the last 52 weeks, and in `weeks` more."""
+    """Draw counts for the last 52 weeks and the next `weeks`, as [places, LENGTH + weeks, DRAWS]."""
     ahead = weekly_quantiles(
         past, panel.ceiling, None if forecast is None else forecast[:, NOWCAST_WEEKS:], weeks
     )

@@ -1,4 +1,4 @@
-"""What a season to plan for would ask of the hospitals, and the past seasons to set it against."""
+"""Turns a planned season into admissions and beds, and finds the past seasons to compare it with."""
 
 from dataclasses import dataclass
 

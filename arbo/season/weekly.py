@@ -1,4 +1,4 @@
-"""Weekly quantiles for the seasons ahead: the eight-week forecast, passing into the season model's."""
+"""Joins the eight-week forecast to the season model's, to give weekly quantiles for the seasons ahead."""
 
 from dataclasses import dataclass
 from datetime import date

@@ -109,7 +109,8 @@ class Reading:
     def drop_faults(self, leave_unknown: Sequence[str] = ()) -> None:
         """Drop the flagged rows, and any place with many of them. Raises InputError if there are too many.
 
-        Before rows are added up, give their key as `leave_unknown`: a bad row then stays, without a count.
+        If the rows will be added up, pass the columns that group them as `leave_unknown`. A bad row is then
+        kept with a blank count, so that its group's sum is unknown and not too low.
         """
         if "fault" not in self.table:
             return

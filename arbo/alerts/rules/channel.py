@@ -1,4 +1,4 @@
-"""Four weeks in a row, or a month, above the endemic channel, and the contingency stage this suggests."""
+"""The channel rule: alert when cases have been above the endemic channel for four weeks, or a month."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The last 52 weeks reach, or are likely to reach, 100 or 300 cases per 100,000."""
+"""The incidence rule: alert when the last 52 weeks reach, or may reach, 100 or 300 cases per 100,000."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The situation is unknown: the feed has stalled, or there is nothing to measure the counts against."""
+"""The no_data rule: alert when reports have stalled, or there is nothing to measure the counts against."""
 
 import numpy as np
 

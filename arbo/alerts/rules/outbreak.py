@@ -1,4 +1,4 @@
-"""An epidemic is under way, likely, or possible within eight weeks."""
+"""The outbreak rule: alert when an epidemic is under way, likely, or possible within eight weeks."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Four-week incidence is under 100 per 100,000, and likely to reach it in the next four weeks."""
+"""The surge rule: alert when four-week incidence is likely to reach 100 per 100,000 within four weeks."""
 
 import numpy as np
 

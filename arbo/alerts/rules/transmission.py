@@ -1,4 +1,4 @@
-"""Rt, or R0 over the latest seven weeks, is credibly above 1."""
+"""The transmission rule: alert when Rt, or R0 over the latest seven weeks, is credibly above 1."""
 
 import numpy as np
 

@@ -53,12 +53,12 @@ class Examples:
 
     @property
     def latest(self) -> Array:
-        """The count at the origin. Models forecast the change from it."""
+        """ln(1 + cases) in the week that is forecast from. Models forecast the change from it."""
         return self.recent[:, -1]
 
     @cached_property
     def changes(self) -> Array:
-        """The change into each week; 0 for the first."""
+        """Each recent week's change in log cases from the week before; 0 for the first."""
         return np.diff(self.recent, axis=1, prepend=self.recent[:, :1])
 
     @cached_property
@@ -68,7 +68,7 @@ class Examples:
 
     @cached_property
     def target(self) -> Array:
-        """[examples, HORIZON]: the change from `latest`; NaN where it is not yet known well enough."""
+        """The change in log cases that followed, as [examples, HORIZON]; NaN where it has not settled."""
         return np.asarray(self.outcomes(_AHEAD) - self.latest[:, None])
 
     def outcomes(self, offsets: Array) -> Array:
@@ -155,7 +155,7 @@ class Examples:
 
     @cached_property
     def temperature(self) -> Array:
-        """In °C; NaN if unknown."""
+        """The weekly mean temperature in °C; NaN if unknown."""
         return windows(self.panel.temperature, self.rows, self.ends, _PAST)
 
     @cached_property

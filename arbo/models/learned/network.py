@@ -108,7 +108,10 @@ def backpropagate(weights: Weights, batch: Batch, random: Generator | None = Non
 
 
 def forward(weights: Weights, sequence: Tensor, features: Tensor, random: Generator | None = None) -> Tensor:
-    """[heads, examples, horizons, shapes]: the factors of `SHAPES`. Training passes `random`, for dropout."""
+    """Run the network, with dropout if `random` is given.
+
+    Returns the coefficients that turn `SHAPES` into quantiles, as [heads, examples, horizons, shapes].
+    """
 
     def linear(layer: str, values: Tensor) -> Tensor:
         return torch.baddbmm(weights[f"{layer}.bias"], values, weights[f"{layer}.weight"])

@@ -20,6 +20,7 @@ from arbo.numerics.arrays import Array, median, windows
 _TAIL_DEGREES = 4  # errors in the delay follow Student's t with these degrees of freedom
 _REGIONS_SHARE = 0.4  # of their variance, common to the places of a region
 # Real feeds also stall, and discard cases. Larger errors in the delay than the nowcast's stand in for that.
+# This factor and the shares around it are judgements.
 _SIZE = 1.6
 _SIZE_SPREAD = 0.3  # between examples, on the log scale
 _EXACT_SHARE = 0.1  # of examples, left settled

@@ -23,7 +23,7 @@ _SCORE_95 = 1.96
 _BOUNDS = (np.array([0.1, -10, 1e-3]), np.array([MOST_A, 60, 10]))
 _START_EXCESSES, _START_SPEEDS = (0, 0.7), (3, 6, 12, 24)
 
-# For a wave under way. Spreads are standard deviations on the log scale.
+# Judgements, for a wave under way. Spreads are standard deviations on the log scale.
 _WEEKLY_DISCOUNT = 0.9  # a week weighs this much of the next one
 _COUNT_SPREAD = 0.2  # beyond Poisson noise
 _USUAL_GAMMA, _GAMMA_SPREAD, _A_SPREAD = 0.12, 0.5, 0.7

@@ -23,7 +23,7 @@ _STRONG_SENSITIVITY = 0.3  # per °C
 _FEWEST_CASES = 20
 _FEW_EPIDEMICS = 16  # up to this many are integrated faster one by one, in plain Python, than by NumPy
 
-# For a wave under way. Spreads are standard deviations, on the log scale but for that of k_beta.
+# Judgements, for a wave under way. Spreads are standard deviations, on the log scale but for that of k_beta.
 _WEEKLY_DISCOUNT = 0.92  # a week weighs this much of the next one
 _COUNT_SPREAD = 0.2  # beyond Poisson noise
 _USUAL_R0, _USUAL_K_BETA = 1.25, 0.03

@@ -176,7 +176,10 @@ def _mostly_rise(table: pd.DataFrame, key: list[str]) -> bool:
 
 
 def reports_to_versions(reading: Reading, kind: str) -> str:
-    """Accumulate each period's new reports into a version for each day. Returns the period column's name."""
+    """Turn rows of newly reported cases into each period's running total as of each day of report.
+
+    Returns the name of the table's period column, since days are added up to weeks.
+    """
     table = reading.table
     if kind == DAILY:
         days, kind = table.pop(DAILY), WEEKLY
