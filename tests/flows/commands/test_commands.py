@@ -79,6 +79,7 @@ def test_backtest_writes_forecasts_alerts_and_scores(cases, tmp_path):
         "autoregression",
         "--out",
         out,
+        "--seasons",
         "--alerts",
         alerts,
         "--levels",
