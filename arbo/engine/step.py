@@ -116,7 +116,7 @@ def step(
         now, published.quantiles, settings, weeks_late, predictions.odds, past_years, predictions.threshold
     )
     shown, sampled = ~np.isin(panel.locations, companions), sample_places(now, companions)
-    situation = everywhere.select(np.flatnonzero(shown))
+    situation = everywhere if shown.all() else everywhere.select(np.flatnonzero(shown))
     figures, alerts = _assess(situation, tabulate, setup)
     since = held_since(panel.reference, panel.period, settings.alerts.hold_weeks)
     levels = decide_levels(alerts, situation.panel.locations, state.levels, since)
