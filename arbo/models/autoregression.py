@@ -13,6 +13,7 @@ from arbo.numerics.arrays import Array
 from arbo.numerics.quantiles import HORIZON
 
 _MOST_EXAMPLES, _FEWEST_EXAMPLES = 20_000, 26
+# The penalties and priors are judgements.
 _REGRESSION = Regression(
     penalty=4.0,
     scale_penalty=3.0,

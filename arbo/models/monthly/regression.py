@@ -17,6 +17,7 @@ _CENTRE = [
     "rain_of_quarter", "usual_warming", "usual_wetting",
 ]  # fmt: skip
 _SCALE = ["constant", "spread", "level", "quietness", "usual_quietness", "no_season"]
+# The penalties and priors are judgements.
 _REGRESSION = Regression(
     penalty=10.0,
     scale_penalty=5.0,
