@@ -189,7 +189,7 @@ def _less(cases: Array, spikes: Array) -> Array:
 
 
 def _without_stalls(snapshot: Snapshot) -> Nowcast:
-    """Counts taken as complete. Months are too coarse to show the delay in reporting."""
+    """Return a nowcast that only blanks stalled counts. Months are too coarse to show reporting delay."""
     panel, complete = snapshot.panel, np.ones_like(snapshot.panel.cases)
     stalls = find_stalls(panel.cases, complete, snapshot.regions, snapshot.states, panel.period.weeks)
     stalls |= find_small_stalls(

@@ -1,4 +1,4 @@
-"""The situation is unknown: the feed has stalled, or the counts cannot show that all is calm."""
+"""The no_data rule: alert when reports have stalled, or the counts cannot show that all is calm."""
 
 import numpy as np
 

@@ -47,18 +47,18 @@ class Examples:
 
     @cached_property
     def recent(self) -> Array:
-        """The counts, with gaps filled."""
+        """Each example's ln(1 + cases) in its recent weeks, with gaps filled and nowcast errors added."""
         counts = np.nan_to_num(fill_gaps(windows(self._logged, self.rows, self.ends, _PAST)))
         return np.asarray((counts + self._errors.counts).clip(min=0))
 
     @property
     def latest(self) -> Array:
-        """The count at the origin. Models forecast the change from it."""
+        """ln(1 + cases) in the week that is forecast from. Models forecast the change from it."""
         return self.recent[:, -1]
 
     @cached_property
     def changes(self) -> Array:
-        """The change into each week; 0 for the first."""
+        """Each recent week's change in log cases from the week before; 0 for the first."""
         return np.diff(self.recent, axis=1, prepend=self.recent[:, :1])
 
     @cached_property
@@ -68,7 +68,7 @@ class Examples:
 
     @cached_property
     def target(self) -> Array:
-        """[examples, HORIZON]: the change from `latest`; NaN where it is not yet known well enough."""
+        """The change in log cases that followed, as [examples, HORIZON]; NaN where it has not settled."""
         return np.asarray(self.outcomes(_AHEAD) - self.latest[:, None])
 
     def outcomes(self, offsets: Array) -> Array:
@@ -106,7 +106,7 @@ class Examples:
 
     @cached_property
     def usual_changes(self) -> Array:
-        """The place's weekly change at this time of earlier years, recent and ahead."""
+        """The place's usual weekly change in earlier years, for both the recent weeks and those ahead."""
         return np.nan_to_num(self._around(self._usual_changes, _PAST_AND_AHEAD))
 
     @cached_property
@@ -155,7 +155,7 @@ class Examples:
 
     @cached_property
     def temperature(self) -> Array:
-        """In °C; NaN if unknown."""
+        """The weekly mean temperature in °C; NaN if unknown."""
         return windows(self.panel.temperature, self.rows, self.ends, _PAST)
 
     @cached_property

@@ -20,6 +20,7 @@ from arbo.numerics.arrays import Array, median, windows
 _TAIL_DEGREES = 4  # errors in the delay follow Student's t with these degrees of freedom
 _REGIONS_SHARE = 0.4  # of their variance, common to the places of a region
 # Real feeds also stall, and discard cases. Larger errors in the delay than the nowcast's stand in for that.
+# This factor and the shares around it are judgements.
 _SIZE = 1.6
 _SIZE_SPREAD = 0.3  # between examples, on the log scale
 _EXACT_SHARE = 0.1  # of examples, left settled
@@ -27,7 +28,7 @@ _EXACT_SHARE = 0.1  # of examples, left settled
 
 @dataclass(frozen=True)
 class NowcastErrors:
-    """What to add to each example's recent weeks, as [examples, RECENT] in ln(1 + cases)."""
+    """Simulated nowcast errors to add to each example's recent ln(1 + cases), as [examples, RECENT]."""
 
     counts: Array
     region: Array  # the mean error in the example's region, in the same week's reports
