@@ -172,7 +172,7 @@ def _disease_report(known: Known, conclusion: Conclusion, published: Scored | No
     return DiseaseReport(
         now,
         quantiles,
-        year_so_far.with_totals(places, now, weeks, sums),
+        year_so_far.with_totals(places, now, weeks, sums, conclusion.situation.settings.alerts.incidence),
         alerts,
         conclusion.figures.curves,
         year_so_far.profiles(weeks, known.period.year_of(known.week), sums),

@@ -33,6 +33,10 @@ SEEDS = range(*map(int, os.environ.get("ARBO_ODD_REGIONS", "36").split(":")))
 ONE_IN = 18
 # What Python, pandas and Babel print for a missing or infinite number, and what it becomes as an integer.
 NO_NUMBER = re.compile(r"\b(nan|NaN|NaT|None|inf|Infinity|9,?223,?372[\d,]+)\b|<NA>|&lt;NA|∞")
+# A dash marks an unknown cell of a table, but makes nonsense of a sentence.
+# It is right for a model without a version, and after the disease in a Portuguese title.
+DASH_FOR_A_FIGURE = re.compile(r"(?<!version|versión)(?<!versão|Dengue)(?<!Zika)(?<!Chikungunya)[ (]–(?!\w)")
+SENTENCES = re.compile(r"<(?:p|li)\b.*?</(?:p|li)>", re.DOTALL)
 
 
 @pytest.mark.filterwarnings("ignore:Glyph .* missing from font")
@@ -54,8 +58,16 @@ def test_an_odd_region_is_published_and_mailed_in_full(seed, tmp_path, monkeypat
         assert_every_place_appears(region, site, sites.messages(ledger)[0])
         assert not sites.dead_links(site)
     for name, text in all_texts(site, ledger):
-        found = NO_NUMBER.search(text.replace(tmp_path.as_uri(), ""))
-        assert not found, f"{name}: {found.string[max(found.start() - 80, 0) : found.end() + 40]}"
+        assert_absent(NO_NUMBER, text.replace(tmp_path.as_uri(), ""), name)
+    for page in site.glob("**/*.html"):
+        assert_absent(DASH_FOR_A_FIGURE, " ".join(SENTENCES.findall(page.read_text())), page.name)
+    for message in sites.messages(ledger):
+        assert_absent(DASH_FOR_A_FIGURE, sites.bodies(message)[0], "mail")
+
+
+def assert_absent(pattern, text, name):
+    found = pattern.search(text)
+    assert not found, f"{name}: {text[max(found.start() - 80, 0) : found.end() + 40]}"
 
 
 def report_on(day, stored, region, ledger, with_hindcast):
@@ -79,11 +91,15 @@ def assert_every_place_appears(region, site, digest):
     shown = read_csv(site / "indicators.csv").set_index(["location", "disease"])
     overview, mail = (site / "index.html").read_text(), sites.bodies(digest)
     assert set(shown["level"]) <= set(RANK)
+    classed = shown.dropna(subset="class")
+    rule, rounding = region.settings.alerts.incidence, 0.05
+    assert not (classed["incidence"] > rule.moderate + rounding)[classed["class"] == "low"].any()
+    assert not (classed["incidence"] > rule.high + rounding)[classed["class"] == "moderate"].any()
     counted = region.table.groupby(["location", "disease"])["cases"].count()
     # A disease that no place has a count of is not under watch.
     for (location, disease), counts in counted[counted.groupby("disease").transform("sum") > 0].items():
         name, level = shown.loc[(location, disease), ["name", "level"]]
-        assert counts or level == NO_DATA
+        assert counts or level == NO_DATA or location in set(shown["parent"]), (location, level)
         assert name.strip()
         assert f'href="places/{page_name(location, disease)}">{escape(name)}</a>' in overview
         assert all(escape(name) in body or name in body for body in mail)

@@ -168,7 +168,7 @@ def year_so_far(totals: Row, words: Words) -> str:
 
 
 def year_incidence(place: Row, words: Words) -> str:
-    """State this year's incidence. It has no class where a parent's sum lacks some of its parts."""
+    """State this year's incidence. It has no class where missing reports could change that."""
     incidence = words.number(place["incidence"], 1)
     if pd.isna(place["class"]):
         return words("place.year_so_far", incidence=incidence)

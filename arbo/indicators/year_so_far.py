@@ -10,7 +10,8 @@ from arbo.data.observations import OUTCOMES, PROFILE
 from arbo.data.periods import period_of
 from arbo.data.profiles import Profile, added_up
 from arbo.nowcast.correction import Nowcast
-from arbo.papers.r0.incidence import PER
+from arbo.papers.r0.incidence import PER, classify
+from arbo.settings import IncidenceRule
 
 LAST_YEAR = "_last_year"  # ends the name of each total's twin
 TOTALS = [f"year_{name}" for name in ("cases", *OUTCOMES)]
@@ -26,7 +27,9 @@ def latest_details(details: pd.DataFrame, disease: str) -> pd.DataFrame:
     return weeks.assign(year=years, number=numbers)
 
 
-def with_totals(places: pd.DataFrame, now: Nowcast, weeks: pd.DataFrame, sums: Sums) -> pd.DataFrame:
+def with_totals(
+    places: pd.DataFrame, now: Nowcast, weeks: pd.DataFrame, sums: Sums, rule: IncidenceRule
+) -> pd.DataFrame:
     """Add this and last year's totals of cases and outcomes to the indicators. A parent sums its parts."""
     years, numbers = now.panel.years_and_numbers()
     year, reached = years[-1], numbers[-1]
@@ -50,11 +53,12 @@ def with_totals(places: pd.DataFrame, now: Nowcast, weeks: pd.DataFrame, sums: S
         )
     places = places.assign(**{name: values.to_numpy() for name, values in totals.items()})
     is_sum = places["location"].isin(list(sums))
-    return places.assign(
-        incidence=places["incidence"].mask(
-            is_sum, (places["year_cases"] / places["population"] * PER).round(1)
-        )
-    )
+    added = places["year_cases"] / places["population"] * PER
+    # A parent's class comes from its own curve, which lacks the weeks that too few of its parts reported.
+    is_contradicted = is_sum & (places["class"] != classify(added.to_numpy(), rule.moderate, rule.high))
+    places["incidence"] = places["incidence"].mask(is_sum, added.round(1))
+    places["class"] = places["class"].mask(is_contradicted)
+    return places
 
 
 def deaths_by_year(weeks: pd.DataFrame, sums: Sums) -> pd.DataFrame:

@@ -112,7 +112,7 @@ class Charts:
             keys |= {"forecast": "forecast_short", "fan": "fan"}
             if (is_cut := widest > chart.top).any():
                 chart.cut_off(self._period.horizons[is_cut])
-                notes.append(self._words("chart.cut", cases=self._words.number(widest.max())))
+                notes.append(self._words("chart.cut", cases=self._words.number(widest[is_cut].max())))
         if curve.estimate is not None:
             if quantiles is not None:
                 chart.spans(_BEHIND, *interval(quantiles[:NOWCAST_WEEKS], max(_FAN_WIDTHS)), "whisker")

@@ -114,6 +114,18 @@ def test_a_silent_town_is_not_on_alert_and_brings_no_fall_on_last_year(tmp_path)
     assert "cannot be compared" in page_text(tmp_path / "latest/places/A-dengue.html")
 
 
+@pytest.mark.parametrize(("silent_from", "incidence"), [("2023-12-24", "255.0"), ("2024-01-06", "256.5")])
+def test_a_parent_with_a_part_silent_in_the_new_year_has_an_incidence_and_no_class(
+    tmp_path, silent_from, incidence
+):
+    towns = reports.three_towns()
+    towns.loc[(towns["location"] == "A") & (towns["week_start"] > "2024-01-06"), "cases"] = 550
+    towns = towns[(towns["location"] != "B") | (towns["week_start"] < silent_from)]
+    write_site(reports.of(towns, reports.NESTED), tmp_path, Artwork(), [], 400)
+    north = page_text(tmp_path / "latest/places/N-dengue.html")
+    assert f"come to {incidence} per 100,000. Some reports are missing" in north
+
+
 def test_a_departments_words_stay_text_in_both_documents(tmp_path):
     hostile = '<b>R&D</b> <img src="x"/> $\\frac$ {0} &amp;'
     levels = dict.fromkeys(sentences.LEVELS_SHOWN, f"Do {hostile}")

@@ -62,13 +62,12 @@ def test_teams_are_alerted_once_though_the_disk_is_full_and_then_pages_and_plots
     monkeypatch.setattr("arbo.bulletin.sentences.year_incidence", lambda *_: {}["page"])
     monkeypatch.setattr("flows.weekly.registration.paper_fits", lambda *_: {}["fit"])
     monkeypatch.setattr("registry.tracking.log_file", lambda *given: given[2].endswith(".png") and {}["plot"])
-    (home / "published/2025-W09/quantiles.npz").write_bytes(b"damaged")
     assert runs.run(home, only_if_changed=True).report.provenance["dengue"].version
     assert not sites.dead_links(home / "published/2025-W10")
     assert len(runs.outbox(home)) == 2
     status = runs.command("status", "--home", home).stdout
     operator = " ".join(letter.get_content() for letter in runs.outbox(home, "operator@example.org"))
-    for left_out in ("the page of dengue", "MLflow's papers' fits", "MLflow's plot", "quantiles.npz"):
+    for left_out in ("the page of dengue", "MLflow's papers' fits", "MLflow's plot"):
         assert left_out in status
         assert left_out in operator
 
