@@ -182,8 +182,10 @@ def _extra_jobs(
 ) -> Iterator[tuple[str, Callable[[], Any]]]:
     """Name and yield the jobs for MLflow's extras: the papers' fits, each model's plot, and a comparison."""
     panel, scores = conclusion.now.panel, conclusion.scores
-    fits = partial(paper_fits, busiest_place(panel), settings.rates_of(panel.disease))
-    yield f"papers' fits of {panel.disease}", fits if panel.period.has_transmission else dict
+    fits: Callable[[], Any] = dict
+    if panel.period.has_transmission:
+        fits = partial(paper_fits, busiest_place(panel), settings.rates_of(panel.disease))
+    yield f"papers' fits of {panel.disease}", fits
     for model in plotted:
         title = tracking.child_name(panel.disease, model, tags)
         yield f"plot of {title}", partial(figures.one_model, scores[model], title)
