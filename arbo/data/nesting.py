@@ -43,11 +43,9 @@ class Nesting:
         """The ancestors, and then the state and country that a Brazilian code implies."""
         line = [location, *self.ancestors(location)]
         state = next(filter(None, map(state_of, line)), None)
-        return [
-            place
-            for place in dict.fromkeys([*line, *([state, *_BRAZIL] if state else [])])
-            if place != location
-        ]
+        # The places file has the last word: a place is not held by one that the file puts within it.
+        implied = [one for one in ([state, *_BRAZIL] if state else []) if location not in self.ancestors(one)]
+        return [place for place in dict.fromkeys([*line, *implied]) if place != location]
 
     def in_brazil(self, locations: Collection[str]) -> frozenset[str]:
         """Return the locations and their ancestors, for each such chain that has a Brazilian code in it."""

@@ -68,3 +68,8 @@ def test_sums_follow_revisions_and_wait_for_missing_members(level, whole):
     assert before.locations.tolist() == [whole]
     assert (before.cases.tolist(), after.cases.tolist()) == ([[11, 22]], [[16, 22]])
     assert after.population[0, -1] == 1000
+
+
+def test_a_town_and_the_state_that_a_places_file_puts_within_it_do_not_hold_each_other():
+    nesting = Nesting({"RS": "4314902"})
+    assert (nesting.holders("4314902"), nesting.holders("RS")) == (["BR", "BRA"], ["4314902", "BR", "BRA"])
