@@ -157,11 +157,13 @@ def test_a_home_of_every_release_restores_runs_and_backs_up(backup, prefect, tmp
     assert after["cases_reported"].equals(before["cases_reported"])
     # Later releases may nowcast better, and judge by other rules. Only a changed level is news.
     assert run.letters <= (after["level"] != before["level"]).any()
-    assert (
-        after["cases_in_4_weeks"]
-        .between(before["cases_in_4_weeks_low"], before["cases_in_4_weeks_high"])
-        .all()
+    is_within = after["cases_in_4_weeks"].between(
+        before["cases_in_4_weeks_low"], before["cases_in_4_weeks_high"]
     )
+    # One fixture's release believed a small town's stall, and forecast from its zeros.
+    stall_was_missed = (after["level"] == "no_data") & (before["level"] != "no_data")
+    assert (is_within | stall_was_missed).all()
+    assert stall_was_missed.sum() <= 1
 
     assert runs.command("backup", tmp_path / "again.tar.gz", "--home", root).returncode == 0
     assert [

@@ -131,7 +131,7 @@ def test_published_forecasts_are_scored_in_mlflow_and_a_failure_to_log_them_is_r
 
     monkeypatch.setattr("registry.tracking.log_published", lambda *_: 1 / 0)
     [problem] = runs.run(home, models=["baseline"]).problems
-    assert "logging this week's models failed unexpectedly (ZeroDivisionError" in problem
+    assert "Logging this week's models failed unexpectedly (ZeroDivisionError" in problem
 
 
 def test_rows_after_the_day_make_no_difference_and_a_dry_run_sends_nothing(first_home, tmp_path):
