@@ -64,6 +64,8 @@ def planning(place: Row, panel: Panel, row: int, words: Words) -> Planning | Non
                 **weeks,
             )
         )
+    if "spike" in place["notes"].split():  # the plan may then be far below the cases already reported
+        lead.append(words("note.spike"))
     rates = words(
         "plan.rates",
         share=words.number(100 * place["plan_admitted"], 1),

@@ -97,7 +97,12 @@ def reasons(place: Row, alerts: Sequence[Row], report: Report, words: Words) -> 
     if place["level"] == CALM:
         key = "reason.calm_without_population" if "no_population" in place["notes"] else "reason.calm"
         lines.append(words(key, threshold=words.number(place["epidemic_threshold_cases"])))
-    return lines + [words(f"note.{note}") for note in place["notes"].split() if note in doubts.NOTES]
+    return lines + data_doubts(place, words)
+
+
+def data_doubts(place: Row, words: Words) -> list[str]:
+    """Word each doubt about the place's data that bears on its level."""
+    return [words(f"note.{note}") for note in place["notes"].split() if note in doubts.NOTES]
 
 
 def week(report: Report, words: Words) -> str:

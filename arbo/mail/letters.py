@@ -172,6 +172,7 @@ class _Draft:
             "title": sentences.title(row, self.words),
             "news": wording.what_changed(row, self.words),
             "chance": self._worded(row, sentences.epidemic_chance),
+            "doubts": self._worded(row, lambda place, words: " ".join(sentences.data_doubts(place, words))),
             "link": self.link and f"{self.link}/places/{page_name(row['location'], row['disease'])}",
         }
 

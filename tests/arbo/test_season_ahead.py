@@ -131,4 +131,7 @@ def test_the_planning_section_gives_three_seasons_the_past_ones_and_the_rates():
     assert place["plan_total_low"] < place["plan_total"] < place["plan_total_high"]
     assert place["plan_admissions"] == round(place["plan_total"] / 10)
     assert "10.0% of cases" in section.notes[1]
+    spiked = planning({**place, "notes": "spike"}, part.now.panel, 0, Words("en", WEEKLY))
+    assert "the season plan leave it out" in spiked.lead
+    assert "leave it out" not in section.lead
     assert planning({"location": "RS"}, part.now.panel, 0, Words("en", WEEKLY)) is None

@@ -9,6 +9,7 @@ from arbo.mail.ledger import Ledger, Letter
 from arbo.mail.subscriptions import subscribed
 from arbo.settings import Settings, Team
 from tests.arbo.bulletin import reports
+from tests.support import made, shortcuts, sites
 
 LINK = "https://example.org/2024-W10"
 
@@ -130,3 +131,14 @@ def test_subscriptions(wanted, rows):
     report = reports.one_town()
     report = replace(report, diseases={"dengue": replace(report.diseases["dengue"], places=places)})
     assert subscribed(Team(to=["a@example.org"], **wanted), report).index.tolist() == rows
+
+
+def test_a_place_that_gets_only_a_line_keeps_the_doubt_about_its_data(tmp_path, monkeypatch):
+    shortcuts.skip_matplotlib(monkeypatch)
+    towns = [made.table([5] * 200 + [5000] * 10, location, 1e5) for location in "ABC"]
+    report = reports.of(pd.concat([*towns, made.table([5] * 209 + [900], "D", 1e5)], ignore_index=True))
+    ledger, settings = Ledger(tmp_path / "ledger.db"), Settings(teams=[Team(to=["a@example.org"])])
+    dispatch.queue(report, ledger, settings, LINK, None)
+    text, html = sites.bodies(sites.messages(ledger)[0])
+    for body in (text, html):
+        assert "a backlog or a typing error" in body.partition("Other places and diseases")[2]
