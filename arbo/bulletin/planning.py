@@ -47,14 +47,10 @@ def planning(place: Row, panel: Panel, row: int, words: Words) -> Planning | Non
         rows.append(
             [_name(season, panel, words), *counts, *[MISSING] * (len(_FIGURES) - _FIGURES_OF_PAST_SEASONS)]
         )
-    lead = [
-        words("plan.span", first=words.date(first), last=words.date(first + LENGTH * WEEK, -1)),
-        words(
-            "plan.epidemic",
-            chance=words.chance(place["p_epidemic_season"]),
-            cases=words.number(place["epidemic_threshold_cases"]),
-        ),
-    ]
+    lead = [words("plan.span", first=words.date(first), last=words.date(first + LENGTH * WEEK, -1))]
+    if pd.notna(chance := place["p_epidemic_season"]):
+        threshold = words.number(place["epidemic_threshold_cases"])
+        lead.append(words("plan.epidemic", chance=words.chance(chance), cases=threshold))
     if place["plan_total"] >= FEWEST_CASES:
         weeks = {key: words.end(place[f"plan_peak_week{suffix}"]) for key, suffix in _SUFFIXES.items()}
         lead.append(

@@ -285,5 +285,8 @@ def _seasons(situation: Situation) -> dict[str, Array]:
         ),
         "plan_admitted": np.full(len(plan.start), rates.admitted),
         "plan_stay_days": np.full(len(plan.start), rates.stay_days),
-        "p_epidemic_season": np.where(situation.is_silent, np.nan, plan.p_epidemic.round(3)),
+        # A plan leaves a spike out, so its chance of an epidemic would be falsely calm if the spike is real.
+        "p_epidemic_season": np.where(
+            situation.is_silent | situation.has_spike, np.nan, plan.p_epidemic.round(3)
+        ),
     }

@@ -174,6 +174,7 @@ def test_a_spike_raises_the_alarm_but_not_rt_or_the_plan(latest, rt):
     assert place["rt"] == pytest.approx(rt, abs=0.1, nan_ok=True)
     assert place["plan_total"] < 1.5 * usual["plan_total"]
     assert place["plan_peak_cases"] < 2 * usual["plan_peak_cases"]
+    assert np.isnan(place["p_epidemic_season"]) and usual["p_epidemic_season"] >= 0
     assert "far above the weeks before it" in reasons
     assert ("far above" in told) == (len(latest) == 1)
 
